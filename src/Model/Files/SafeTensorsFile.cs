@@ -1,0 +1,127 @@
+using System.Buffers.Binary;
+using System.Text;
+using System.Text.Json;
+using System.Text.Json.Nodes;
+using Strata.Model.Native;
+using static TorchSharp.torch;
+
+namespace Strata.Model.Files;
+
+/// <summary>Where one tensor lies in a safetensors file.</summary>
+internal sealed record StoredTensor(string Path, string Name, string Type, long[] Shape, long Start, long End);
+
+/// <summary>The safetensors format: a length, a JSON header, then the tensors' bytes.</summary>
+internal static class SafeTensorsFile
+{
+    private const int MaxHeaderBytes = 100_000_000;
+    private const int ChunkElements = 4 << 20;
+
+    private static readonly Dictionary<string, Precision> Types = new()
+    {
+        ["F32"] = Precision.Fp32,
+        ["BF16"] = Precision.Bf16,
+        ["F16"] = Precision.Fp16,
+        ["F64"] = Precision.Fp64,
+    };
+
+    public static List<StoredTensor> List(string path)
+    {
+        if (!File.Exists(path))
+            throw new InvalidDataException($"{path}: no such file. Download the model's weights again.");
+        using var file = File.OpenRead(path);
+        var prefix = new byte[8];
+        var length = file.ReadAtLeast(prefix, 8, throwOnEndOfStream: false) == 8 ? BinaryPrimitives.ReadInt64LittleEndian(prefix) : -1;
+        if (prefix.AsSpan().SequenceEqual("version "u8))
+            throw new InvalidDataException($"{path}: this is a Git LFS pointer, not the weights. Run \"git lfs pull\".");
+        if (length is < 2 or > MaxHeaderBytes || 8 + length > file.Length)
+            throw new InvalidDataException($"{path}: cut off, or not a safetensors file. Download it again.");
+
+        var header = new byte[length];
+        file.ReadExactly(header);
+        var tensors = ParseHeader(path, header);
+        var needed = tensors.Select(tensor => tensor.End).DefaultIfEmpty().Max();
+        return needed <= file.Length
+            ? tensors
+            : throw new InvalidDataException($"{path}: cut off at {file.Length:N0} of {needed:N0} bytes. Download it again.");
+    }
+
+    public static Precision PrecisionOf(StoredTensor stored)
+    {
+        if (!Types.TryGetValue(stored.Type, out var precision))
+            throw new InvalidDataException($"{stored.Path}: {stored.Name} is {stored.Type}. Use fp32, fp16 or bf16 weights.");
+        return stored.End - stored.Start == stored.Shape.Aggregate((long)precision.Bytes(), (a, b) => a * b)
+            ? precision
+            : throw new InvalidDataException($"{stored.Path}: the size of {stored.Name} does not fit its shape. Download it again.");
+    }
+
+    /// <summary>Fills a contiguous tensor of any type and device, a chunk at a time.</summary>
+    public static void ReadInto(StoredTensor stored, Tensor target)
+    {
+        using var file = File.OpenRead(stored.Path);
+        file.Position = stored.Start;
+        var type = PrecisionOf(stored).ToScalarType();
+        ForEachChunk(target, chunk =>
+        {
+            var staged = empty(chunk.shape, type);
+            file.ReadExactly(staged.bytes);
+            chunk.copy_(staged);
+        });
+    }
+
+    public static void Write(Stream output, IReadOnlyList<(string Name, Tensor Value)> tensors, Precision precision)
+    {
+        var header = new JsonObject { ["__metadata__"] = new JsonObject { ["format"] = "pt" } };
+        long offset = 0;
+        foreach (var (name, value) in tensors)
+        {
+            header[name] = new JsonObject
+            {
+                ["dtype"] = Types.First(type => type.Value == precision).Key,
+                ["shape"] = JsonSerializer.SerializeToNode(value.shape),
+                ["data_offsets"] = new JsonArray(offset, offset += value.numel() * precision.Bytes()),
+            };
+        }
+
+        var json = header.ToJsonString();
+        var bytes = Encoding.ASCII.GetBytes(json.PadRight((json.Length + 7) / 8 * 8));
+        Span<byte> prefix = stackalloc byte[8];
+        BinaryPrimitives.WriteInt64LittleEndian(prefix, bytes.Length);
+        output.Write(prefix);
+        output.Write(bytes);
+        foreach (var (_, value) in tensors)
+            ReadBytes(value, precision, output.Write);
+    }
+
+    /// <summary>Hands over a tensor's bytes in the given precision, a chunk at a time.</summary>
+    public static void ReadBytes(Tensor tensor, Precision precision, Action<ReadOnlySpan<byte>> consume) =>
+        ForEachChunk(tensor, chunk => consume(chunk.to(precision.ToScalarType(), CPU).bytes));
+
+    private static void ForEachChunk(Tensor tensor, Action<Tensor> visit)
+    {
+        for (long start = 0; start < tensor.numel(); start += ChunkElements)
+        {
+            using var scope = NewDisposeScope();
+            visit(tensor.detach().view(-1).narrow(0, start, Math.Min(ChunkElements, tensor.numel() - start)));
+        }
+    }
+
+    private static List<StoredTensor> ParseHeader(string path, byte[] header)
+    {
+        try
+        {
+            using var json = JsonDocument.Parse(header);
+            return [.. json.RootElement.EnumerateObject().Where(entry => entry.Name != "__metadata__").Select(entry =>
+            {
+                var offsets = entry.Value.GetProperty("data_offsets");
+                return new StoredTensor(
+                    path, entry.Name, entry.Value.GetProperty("dtype").ToString(),
+                    [.. entry.Value.GetProperty("shape").EnumerateArray().Select(size => size.GetInt64())],
+                    8 + header.Length + offsets[0].GetInt64(), 8 + header.Length + offsets[1].GetInt64());
+            })];
+        }
+        catch (Exception error) when (error is JsonException or KeyNotFoundException or InvalidOperationException or FormatException)
+        {
+            throw new InvalidDataException($"{path}: the safetensors header is damaged. Download the file again.", error);
+        }
+    }
+}

@@ -1,0 +1,96 @@
+using System.Text.Json.Nodes;
+using Strata.Model.Native;
+using Strata.Model.Transformer;
+using static TorchSharp.torch;
+
+namespace Strata.Model.Files;
+
+/// <summary>A set of weights as Hugging Face stores it: <c>STEM.safetensors</c>, or shards and their index.</summary>
+internal static class WeightFiles
+{
+    public const string ModelStem = "model";
+    public const long ShardBytes = 5_000_000_000;
+
+    public static IReadOnlyList<string> Paths(string folder, string stem = ModelStem)
+    {
+        var single = Path.Combine(folder, $"{stem}.safetensors");
+        if (File.Exists(single))
+            return [single];
+        if (JsonFile.ReadIfPresent($"{single}.index.json") is { } index)
+        {
+            var shards = index.Required<Dictionary<string, string>>("weight_map").Values;
+            return [.. shards.Distinct().Order(StringComparer.Ordinal).Select(shard => Path.Combine(folder, Path.GetFileName(shard)))];
+        }
+        throw new InvalidDataException($"{folder}: no {stem}.safetensors or {stem}.safetensors.index.json. "
+            + (Directory.EnumerateFiles(folder, "pytorch_model*.bin").Any()
+                ? "Convert the .bin weights to safetensors."
+                : "Download the weights, or pass --set model.random-weights=true to build from config.json alone."));
+    }
+
+    /// <summary>Finds every tensor that the configuration calls for, and checks its shape and type.</summary>
+    public static Dictionary<string, StoredTensor> Locate(string folder, ModelConfig config, string stem = ModelStem)
+    {
+        var stored = Paths(folder, stem).SelectMany(SafeTensorsFile.List).DistinctBy(tensor => tensor.Name).ToDictionary(t => t.Name);
+        // Tied weights are stored under either name.
+        if (config.TiedEmbeddings && stored.Remove(WeightLayout.HeadName, out var head))
+            stored.TryAdd(WeightLayout.EmbeddingName, head);
+
+        var located = new Dictionary<string, StoredTensor>();
+        foreach (var part in WeightLayout.Of(config).SelectMany(block => block.Parts))
+        {
+            if (!stored.Remove(part.Name, out var tensor))
+                throw new InvalidDataException($"{folder}: the weights have no {part.Name}. Check that config.json belongs to them.");
+            if (!tensor.Shape.SequenceEqual(part.Shape))
+            {
+                throw new InvalidDataException($"{tensor.Path}: {part.Name} is [{string.Join(", ", tensor.Shape)}] but config.json "
+                    + $"calls for [{string.Join(", ", part.Shape)}]. Check that config.json belongs to these weights.");
+            }
+            SafeTensorsFile.PrecisionOf(tensor);
+            located[part.Name] = tensor;
+        }
+        return stored.Values.FirstOrDefault(tensor => !tensor.Name.EndsWith("rotary_emb.inv_freq", StringComparison.Ordinal)) is { } extra
+            ? throw new InvalidDataException($"{extra.Path}: config.json has no place for {extra.Name}. Check that it belongs to them.")
+            : located;
+    }
+
+    public static void ReadInto(Weights weights, string folder, string stem = ModelStem)
+    {
+        var stored = Locate(folder, weights.Config, stem);
+        using var scope = NewDisposeScope();
+        foreach (var (name, value) in weights.Parts())
+            SafeTensorsFile.ReadInto(stored[name], value);
+    }
+
+    public static void Write(Weights weights, string folder, Precision precision, string stem = ModelStem, long shardBytes = ShardBytes)
+    {
+        using var scope = NewDisposeScope();
+        var shards = new List<List<(string Name, Tensor Value)>>();
+        long total = 0, room = 0;
+        foreach (var part in weights.Parts())
+        {
+            var bytes = part.Value.numel() * precision.Bytes();
+            if (bytes > room)
+            {
+                shards.Add([]);
+                room = shardBytes;
+            }
+            shards[^1].Add(part);
+            room -= bytes;
+            total += bytes;
+        }
+
+        var map = new JsonObject();
+        foreach (var (index, shard) in shards.Index())
+        {
+            var name = shards.Count == 1 ? $"{stem}.safetensors" : $"{stem}-{index + 1:D5}-of-{shards.Count:D5}.safetensors";
+            using var file = File.Create(Path.Combine(folder, name));
+            SafeTensorsFile.Write(file, shard, precision);
+            shard.ForEach(part => map[part.Name] = name);
+        }
+        if (shards.Count > 1)
+        {
+            var index = new JsonObject { ["metadata"] = new JsonObject { ["total_size"] = total }, ["weight_map"] = map };
+            File.WriteAllText(Path.Combine(folder, $"{stem}.safetensors.index.json"), index.ToJsonString(JsonFile.Indented));
+        }
+    }
+}

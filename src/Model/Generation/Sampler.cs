@@ -1,0 +1,37 @@
+using static TorchSharp.torch;
+
+namespace Strata.Model.Generation;
+
+/// <summary>Draws tokens on the device, by inverting the cumulative distribution at given uniform numbers.</summary>
+internal static class Sampler
+{
+    /// <param name="logits">[rows, vocabulary]</param>
+    public static (long[] Tokens, float[] LogProbabilities) Draw(Tensor logits, Sampling sampling, double[] uniforms)
+    {
+        var logProbabilities = (sampling.Temperature is 0 or 1 ? logits : logits / sampling.Temperature).log_softmax(-1);
+        Tensor tokens;
+        if (sampling.Temperature == 0)
+        {
+            tokens = logits.argmax(-1, keepdim: true);
+        }
+        else if (sampling.TopP >= 1)
+        {
+            tokens = Invert(logProbabilities.exp(), uniforms);
+        }
+        else
+        {
+            var (sorted, order) = logProbabilities.exp().sort(-1, descending: true, stable: true);
+            tokens = order.gather(-1, Invert(sorted.masked_fill(sorted.cumsum(-1) - sorted >= sampling.TopP, 0), uniforms));
+        }
+        return (tokens.cpu().data<long>().ToArray(), logProbabilities.gather(-1, tokens).to(ScalarType.Float32, CPU).data<float>().ToArray());
+    }
+
+    private static Tensor Invert(Tensor weights, double[] uniforms)
+    {
+        var cumulative = weights.cumsum(-1);
+        var size = weights.shape[1];
+        // 1 − u lies in (0, 1], so the first sum that reaches it belongs to a token of positive weight.
+        var targets = tensor(uniforms.Select(u => 1 - u).ToArray()).to(weights.dtype, weights.device).unsqueeze(1) * cumulative.narrow(1, size - 1, 1);
+        return searchsorted(cumulative, targets).clamp_max(size - 1);
+    }
+}

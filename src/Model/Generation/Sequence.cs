@@ -1,0 +1,26 @@
+using System.Runtime.InteropServices;
+
+namespace Strata.Model.Generation;
+
+/// <summary>A turn being generated.</summary>
+internal sealed class Sequence(GenerationRequest request)
+{
+    private readonly List<int> tokens = [.. request.Context];
+    private readonly List<float> logProbabilities = [];
+
+    public GenerationRequest Request => request;
+
+    public TaskCompletionSource<GeneratedTurn> Result { get; } = new(TaskCreationOptions.RunContinuationsAsynchronously);
+
+    public ReadOnlySpan<int> Tokens => CollectionsMarshal.AsSpan(tokens);
+
+    public ReadOnlySpan<int> Generated => Tokens[request.Context.Length..];
+
+    public void Append(int token, float logProbability)
+    {
+        tokens.Add(token);
+        logProbabilities.Add(logProbability);
+    }
+
+    public void Finish(StopReason reason) => Result.TrySetResult(new GeneratedTurn(Generated.ToArray(), [.. logProbabilities], reason));
+}

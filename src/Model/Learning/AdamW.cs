@@ -1,0 +1,53 @@
+using Strata.Model.Transformer;
+using static TorchSharp.torch;
+
+namespace Strata.Model.Learning;
+
+/// <param name="GradientClip">The largest norm of the whole gradient; 0 for no limit.</param>
+public sealed record AdamWSettings(double Beta1 = 0.9, double Beta2 = 0.999, double Epsilon = 1e-8, double WeightDecay = 0.01, double GradientClip = 1);
+
+/// <summary>PyTorch's AdamW and gradient clipping, in place: the spent gradient is the only scratch space.</summary>
+internal sealed class AdamW(Weights weights, AdamWSettings settings) : IDisposable
+{
+    public Weights FirstMoments { get; } = Weights.Zeros(weights.Config, weights.Device, weights.Precision);
+
+    public Weights SecondMoments { get; } = Weights.Zeros(weights.Config, weights.Device, weights.Precision);
+
+    public long Updates { get; set; }
+
+    public static double Norm(Weights gradients) => Math.Sqrt(gradients.Blocks.Sum(gradient =>
+    {
+        using var scope = NewDisposeScope();
+        // By rows, since one long fp32 sum loses its small terms.
+        return gradient.norm(-1).to_type(ScalarType.Float64).square().sum().item<double>();
+    }));
+
+    public void Step(Weights gradients, double norm, double learningRate)
+    {
+        using var noGradient = no_grad();
+        Updates++;
+        var clip = settings.GradientClip > 0 ? Math.Min(1, settings.GradientClip / (norm + 1e-6)) : 1;
+        double firstBias = 1 - Math.Pow(settings.Beta1, Updates), secondBias = 1 - Math.Pow(settings.Beta2, Updates);
+        foreach (var (index, weight) in weights.Blocks.Index())
+        {
+            Tensor gradient = gradients.Blocks[index], first = FirstMoments.Blocks[index], second = SecondMoments.Blocks[index];
+            first.mul_(settings.Beta1).add_(gradient, (1 - settings.Beta1) * clip);
+            second.mul_(settings.Beta2).addcmul_(gradient, gradient, (1 - settings.Beta2) * clip * clip);
+            var denominator = gradient.copy_(second).sqrt_().div_(Math.Sqrt(secondBias)).add_(settings.Epsilon);
+            weight.mul_(1 - learningRate * settings.WeightDecay).addcdiv_(first, denominator, -learningRate / firstBias);
+        }
+    }
+
+    public void Reset()
+    {
+        Updates = 0;
+        foreach (var moment in FirstMoments.Blocks.Concat(SecondMoments.Blocks))
+            moment.zero_();
+    }
+
+    public void Dispose()
+    {
+        FirstMoments.Dispose();
+        SecondMoments.Dispose();
+    }
+}

@@ -1,0 +1,12 @@
+namespace Strata.Model.Learning;
+
+/// <summary>A trajectory as the loss sees it.</summary>
+/// <param name="Trained">For each token, whether the policy wrote it. The first token cannot be trained.</param>
+/// <param name="Advantage">With 1, and no KL term, the gradient is that of supervised learning.</param>
+public sealed record Example(int[] Tokens, bool[] Trained, double Advantage = 1)
+{
+    /// <summary>One for each trained token. Absent when the policy has not changed since it sampled them, so that the ratio is 1.</summary>
+    public double[]? OldLogProbabilities { get; init; }
+
+    public int TrainedCount => Trained.AsSpan().Count(true);
+}

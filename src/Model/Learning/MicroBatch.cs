@@ -1,0 +1,57 @@
+using Strata.Model.Transformer;
+using static TorchSharp.torch;
+
+namespace Strata.Model.Learning;
+
+/// <summary>Some rows of the decoder's output, and the tokens that they should predict.</summary>
+internal sealed record TargetChunk(int FirstRow, int Rows, Target[] Targets, Tensor Cells)
+{
+    /// <returns>For each target, its log-probability and the entropy of the distribution that it came from.</returns>
+    public (Tensor LogProbabilities, Tensor Entropies) Score(Decoder decoder, Tensor hiddenRows, double temperature, bool trainEntropy = false)
+    {
+        var logits = decoder.Logits(hiddenRows);
+        var all = (temperature == 1 ? logits : logits / temperature).log_softmax(-1);
+        var forEntropy = trainEntropy ? all : all.detach();
+        return (
+            all.view(-1).index_select(0, Cells),
+            -(forEntropy.exp() * forEntropy).sum(-1).index_select(0, Cells.floor_divide(all.shape[1])));
+    }
+}
+
+/// <summary>
+/// A prefix tree as tensors, owned by the caller's dispose scope. Logits are made only where a token is trained, and a chunk
+/// at a time, so that tokens × vocabulary is never held.
+/// </summary>
+internal sealed class MicroBatch
+{
+    public MicroBatch(PrefixTree tree, Weights weights, long logitsPerChunk)
+    {
+        var device = weights.Device.Torch;
+        var vocabulary = weights.Config.Vocabulary;
+        var rows = tree.Targets.GroupBy(target => target.Node).ToList();
+        Tokens = new TokenBatch(
+            tensor(tree.Tokens.ToArray(), device: device), new Rotary(weights, [.. tree.Positions]), new TreeAttention(tree, device),
+            tensor(rows.Select(row => (long)row.Key).ToArray(), device: device));
+
+        var rowsPerChunk = (int)Math.Clamp(logitsPerChunk / vocabulary, 1, rows.Count);
+        Chunks = [.. rows.Chunk(rowsPerChunk).Select((chunk, index) => new TargetChunk(
+            index * rowsPerChunk, chunk.Length, [.. chunk.SelectMany(row => row)],
+            tensor(chunk.SelectMany((row, at) => row.Select(target => (long)at * vocabulary + target.Token)).ToArray(), device: device)))];
+    }
+
+    public TokenBatch Tokens { get; }
+
+    public IReadOnlyList<TargetChunk> Chunks { get; }
+
+    /// <returns>For each chunk, the log-probabilities of its targets, with no gradient.</returns>
+    public Tensor[] LogProbabilities(Decoder decoder, double temperature)
+    {
+        using var noGradient = no_grad();
+        using var hidden = decoder.Forward(Tokens);
+        return [.. Chunks.Select(chunk =>
+        {
+            using var scope = NewDisposeScope();
+            return chunk.Score(decoder, hidden.narrow(0, chunk.FirstRow, chunk.Rows), temperature).LogProbabilities.MoveToOuterDisposeScope();
+        })];
+    }
+}

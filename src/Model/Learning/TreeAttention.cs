@@ -1,0 +1,55 @@
+using Strata.Model.Transformer;
+using static TorchSharp.torch;
+
+namespace Strata.Model.Learning;
+
+/// <summary>
+/// Causal attention along each branch of a prefix tree. A node's output is taken from the one branch that owns it, while its
+/// key and value collect gradient from every branch through it, so the gradient is that of separate sequences.
+/// </summary>
+internal sealed class TreeAttention : IAttention
+{
+    /// <summary>Branches are padded to the longest of their bucket, and are at least this share of it.</summary>
+    private const double MinFill = 0.8;
+
+    private readonly List<(Tensor Nodes, int Length)> buckets = [];
+    private readonly Tensor outputOfNode;
+
+    public TreeAttention(PrefixTree tree, Device device)
+    {
+        var outputs = new long[tree.Tokens.Count];
+        var offset = 0;
+        var remaining = new Queue<Branch>(tree.Branches.OrderByDescending(branch => branch.Nodes.Length));
+        while (remaining.Count > 0)
+        {
+            var length = remaining.Peek().Nodes.Length;
+            var nodes = new List<long>();
+            while (remaining.TryPeek(out var branch) && branch.Nodes.Length >= MinFill * length)
+            {
+                for (var position = 0; position < length; position++)
+                    nodes.Add(branch.Nodes[Math.Min(position, branch.Nodes.Length - 1)]);
+                for (var position = branch.FirstOwn; position < branch.Nodes.Length; position++)
+                    outputs[branch.Nodes[position]] = offset + position;
+                offset += length;
+                remaining.Dequeue();
+            }
+            buckets.Add((tensor(nodes.ToArray(), device: device), length));
+        }
+        outputOfNode = tensor(outputs, device: device);
+    }
+
+    public Tensor Attend(int layer, Tensor query, Tensor key, Tensor value)
+    {
+        long heads = query.shape[1], size = query.shape[2];
+        var outputs = buckets.ConvertAll(bucket =>
+        {
+            // [branches, heads, length, head size]
+            Tensor Gather(Tensor source) => source.flatten(1).index_select(0, bucket.Nodes)
+                .view(-1, source.shape[1], 1, size).expand(-1, -1, heads / source.shape[1], -1)
+                .reshape(-1, bucket.Length, heads, size).transpose(1, 2);
+            return nn.functional.scaled_dot_product_attention(Gather(query), Gather(key), Gather(value), is_casual: true)
+                .transpose(1, 2).reshape(-1, heads * size);
+        });
+        return (outputs.Count == 1 ? outputs[0] : cat(outputs)).index_select(0, outputOfNode);
+    }
+}

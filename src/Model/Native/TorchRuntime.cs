@@ -1,0 +1,67 @@
+using System.Runtime.InteropServices;
+
+namespace Strata.Model.Native;
+
+/// <summary>Loads libtorch. Must run before the first use of TorchSharp; <see cref="ComputeDevice"/> sees to that.</summary>
+internal static partial class TorchRuntime
+{
+    private const string Bindings = "libLibTorchSharp.so";
+    private static readonly Lazy<bool> Loaded = new(LoadOnce);
+
+    public static void Load() => _ = Loaded.Value;
+
+    private static bool LoadOnce()
+    {
+        if (!OperatingSystem.IsLinux() || FindNativeFolder() is not { } folder)
+            return true;
+
+        KeepFreedMemory();
+        // OpenMP's workers otherwise spin for milliseconds after each operation, on cores that the actors need.
+        _ = SetEnvironment("GOMP_SPINCOUNT", "10000", overwrite: 0);
+        NativeLibrary.Load(Path.Combine(folder, "libtorch.so"));
+        if (!NativeLibrary.TryLoad(Path.Combine(folder, Bindings), out _))
+            LoadWithoutNewerLibstdcxx(Path.Combine(folder, Bindings));
+        return true;
+    }
+
+    /// <summary>
+    /// The bindings ask for GLIBCXX_3.4.32 (GCC 13) on account of one marker symbol that nothing refers to. A private copy with
+    /// that need made optional loads on older systems, and TorchSharp then finds it by its library name.
+    /// </summary>
+    private static void LoadWithoutNewerLibstdcxx(string original)
+    {
+        var elf = File.ReadAllBytes(original);
+        ElfVersionNeeds.Weaken(elf, "GLIBCXX_3.4.32");
+        var scratch = Directory.CreateTempSubdirectory("strata-native-");
+        try
+        {
+            var copy = Path.Combine(scratch.FullName, Bindings);
+            File.WriteAllBytes(copy, elf);
+            NativeLibrary.Load(copy);
+        }
+        finally
+        {
+            scratch.Delete(recursive: true);
+        }
+    }
+
+    private static string? FindNativeFolder() =>
+        (AppContext.GetData("NATIVE_DLL_SEARCH_DIRECTORIES") as string ?? "")
+            .Split(Path.PathSeparator, StringSplitOptions.RemoveEmptyEntries)
+            .Prepend(AppContext.BaseDirectory)
+            .FirstOrDefault(folder => File.Exists(Path.Combine(folder, Bindings)) && File.Exists(Path.Combine(folder, "libtorch.so")));
+
+    /// <summary>By default glibc hands each large tensor back to the kernel, and the next one pays for every page again.</summary>
+    private static void KeepFreedMemory()
+    {
+        const int trimThreshold = -1, mmapThreshold = -3;
+        _ = SetMallocOption(trimThreshold, 256 << 20);
+        _ = SetMallocOption(mmapThreshold, 32 << 20);
+    }
+
+    [LibraryImport("libc", EntryPoint = "mallopt")]
+    private static partial int SetMallocOption(int option, int value);
+
+    [LibraryImport("libc", EntryPoint = "setenv", StringMarshalling = StringMarshalling.Utf8)]
+    private static partial int SetEnvironment(string name, string value, int overwrite);
+}

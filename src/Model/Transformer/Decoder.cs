@@ -1,0 +1,67 @@
+using Strata.Model.Native;
+using static TorchSharp.torch;
+
+namespace Strata.Model.Transformer;
+
+/// <summary>A flat batch of tokens.</summary>
+/// <param name="Wanted">The tokens whose output is needed. The last layer finishes only these.</param>
+internal sealed record TokenBatch(Tensor Ids, Rotary Rotary, IAttention Attention, Tensor Wanted);
+
+/// <summary>The arithmetic of Qwen2, Qwen3 and Llama. Results belong to the caller's dispose scope.</summary>
+internal sealed class Decoder(Weights weights)
+{
+    public Weights Weights => weights;
+
+    /// <returns>[wanted tokens, width], before the final norm.</returns>
+    public Tensor Forward(TokenBatch batch)
+    {
+        var hidden = Embed(batch);
+        for (var layer = 0; layer < weights.Config.Layers; layer++)
+        {
+            using var input = hidden;
+            hidden = Layer(layer, input, batch);
+        }
+        return hidden;
+    }
+
+    public Tensor Embed(TokenBatch batch) => weights[WeightLayout.NoLayer, "embedding"].index_select(0, batch.Ids);
+
+    public Tensor Layer(int layer, Tensor hidden, TokenBatch batch)
+    {
+        using var scope = NewDisposeScope();
+        var attended = Attend(layer, Normalize(hidden, layer, "attention-norm"), batch);
+        if (layer == weights.Config.Layers - 1)
+            (hidden, attended) = (hidden.index_select(0, batch.Wanted), attended.index_select(0, batch.Wanted));
+
+        hidden += Project(attended, layer, "output");
+        var gateAndUp = Project(Normalize(hidden, layer, "feed-forward-norm"), layer, "gate-up").chunk(2, -1);
+        return (hidden + Project(nn.functional.silu(gateAndUp[0]) * gateAndUp[1], layer, "down")).MoveToOuterDisposeScope();
+    }
+
+    /// <returns>[tokens, vocabulary], in at least fp32.</returns>
+    public Tensor Logits(Tensor hidden) =>
+        Project(Normalize(hidden, WeightLayout.NoLayer, "final-norm"), WeightLayout.NoLayer, weights.Config.TiedEmbeddings ? "embedding" : "head")
+            .Widened();
+
+    private Tensor Attend(int layer, Tensor input, TokenBatch batch)
+    {
+        var config = weights.Config;
+        var heads = Project(input, layer, "qkv").view(input.shape[0], -1, config.HeadSize)
+            .split([config.Heads, config.KvHeads, config.KvHeads], 1);
+        var (query, key) = config.NormalizesHeads
+            ? (Normalize(heads[0], layer, "query-norm"), Normalize(heads[1], layer, "key-norm"))
+            : (heads[0], heads[1]);
+        return batch.Attention.Attend(layer, batch.Rotary.Apply(query), batch.Rotary.Apply(key), heads[2]);
+    }
+
+    private Tensor Project(Tensor input, int layer, string role) =>
+        nn.functional.linear(input, weights[layer, role], weights.Find(layer, role + ".bias"));
+
+    /// <summary>RMS norm, summed in at least fp32 as in Hugging Face's models.</summary>
+    private Tensor Normalize(Tensor input, int layer, string role)
+    {
+        var wide = input.Widened();
+        var scale = ((wide * wide).mean([-1], keepdim: true) + weights.Config.NormEpsilon).rsqrt();
+        return (wide * scale).to_type(input.dtype) * weights[layer, role];
+    }
+}

@@ -1,0 +1,55 @@
+using Strata.Model.Files;
+
+namespace Strata.Model.Transformer;
+
+/// <summary>A tensor under its Hugging Face name.</summary>
+internal sealed record WeightPart(string Name, long[] Shape);
+
+/// <summary>A tensor as the decoder holds it: its parts stacked by rows, so that one product serves them all.</summary>
+internal sealed record WeightBlock(int Layer, string Role, WeightPart[] Parts)
+{
+    public long[] Shape => [Parts.Sum(part => part.Shape[0]), .. Parts[0].Shape[1..]];
+
+    public long Elements => Shape.Aggregate(1L, (a, b) => a * b);
+}
+
+internal static class WeightLayout
+{
+    public const int NoLayer = -1;
+    public const string EmbeddingName = "model.embed_tokens.weight";
+    public const string HeadName = "lm_head.weight";
+
+    /// <summary>The order is part of the weights' hash.</summary>
+    public static List<WeightBlock> Of(ModelConfig c)
+    {
+        List<WeightBlock> blocks = [new(NoLayer, "embedding", [new(EmbeddingName, [c.Vocabulary, c.Width])])];
+        for (var layer = 0; layer < c.Layers; layer++)
+        {
+            var prefix = $"model.layers.{layer}.";
+            void Norm(string role, string name, int size) => blocks.Add(new(layer, role, [new($"{prefix}{name}.weight", [size])]));
+            void Linear(string role, int inputs, bool bias, params (string Name, int Outputs)[] parts)
+            {
+                blocks.Add(new(layer, role, [.. parts.Select(p => new WeightPart($"{prefix}{p.Name}.weight", [p.Outputs, inputs]))]));
+                if (bias)
+                    blocks.Add(new(layer, $"{role}.bias", [.. parts.Select(p => new WeightPart($"{prefix}{p.Name}.bias", [p.Outputs]))]));
+            }
+
+            int queries = c.Heads * c.HeadSize, keys = c.KvHeads * c.HeadSize;
+            Norm("attention-norm", "input_layernorm", c.Width);
+            Linear("qkv", c.Width, c.QkvBias, ("self_attn.q_proj", queries), ("self_attn.k_proj", keys), ("self_attn.v_proj", keys));
+            if (c.NormalizesHeads)
+            {
+                Norm("query-norm", "self_attn.q_norm", c.HeadSize);
+                Norm("key-norm", "self_attn.k_norm", c.HeadSize);
+            }
+            Linear("output", queries, c.OutputBias, ("self_attn.o_proj", c.Width));
+            Norm("feed-forward-norm", "post_attention_layernorm", c.Width);
+            Linear("gate-up", c.Width, c.FeedForwardBias, ("mlp.gate_proj", c.FeedForwardWidth), ("mlp.up_proj", c.FeedForwardWidth));
+            Linear("down", c.FeedForwardWidth, c.FeedForwardBias, ("mlp.down_proj", c.Width));
+        }
+        blocks.Add(new(NoLayer, "final-norm", [new("model.norm.weight", [c.Width])]));
+        if (!c.TiedEmbeddings)
+            blocks.Add(new(NoLayer, "head", [new(HeadName, [c.Vocabulary, c.Width])]));
+        return blocks;
+    }
+}
