@@ -1,0 +1,80 @@
+using Strata.Search.Corpus;
+using Strata.Search.Questions;
+
+namespace Strata.Search.Demo;
+
+/// <summary>One link in the chain that answers a question.</summary>
+public sealed record Hop(string From, Relation Relation, string To)
+{
+    public string Query => $"{Relation.Noun} of {From}";
+}
+
+/// <summary>Invented people and towns, each with three facts that lead to others.</summary>
+public sealed class DemoWorld
+{
+    private readonly Random random;
+    private readonly string[] names;
+    private readonly Dictionary<string, Hop[]> facts = [];
+
+    /// <param name="size">How many entities; half are towns.</param>
+    public DemoWorld(IReadOnlyList<string> pool, int size, Random random)
+    {
+        this.random = random;
+        var chosen = new HashSet<string>();
+        while (chosen.Count < Math.Min(size, pool.Count))
+            chosen.Add(pool[random.Next(pool.Count)]);
+        names = [.. chosen];
+
+        foreach (var (index, name) in names.Index())
+        {
+            Hop[] hops = [.. DemoLanguage.Relations.Where(relation => relation.OfTown == (index % 2 == 1))
+                .Select(relation => new Hop(name, relation, Other(name, relation.ToTown)))];
+            random.Shuffle(hops);
+            facts[name] = hops;
+        }
+    }
+
+    public IEnumerable<Passage> Passages => names.SelectMany(About);
+
+    public IEnumerable<Passage> About(string name) =>
+        facts[name].Select(fact => Passage.Of($"{name}-{fact.Relation.Noun}", name, $"{name} {fact.Relation.Phrase} {fact.To}."));
+
+    /// <summary>A random chain that visits no entity twice, so that no shorter one gives the answer.</summary>
+    public IReadOnlyList<Hop> Chain(int hops)
+    {
+        while (true)
+        {
+            var chain = new List<Hop>();
+            for (var name = names[random.Next(names.Length)]; chain.Count < hops; name = chain[^1].To)
+                chain.Add(facts[name][random.Next(facts[name].Length)]);
+            if (chain.Select(hop => hop.To).Append(chain[0].From).Distinct().Count() == hops + 1)
+                return chain;
+        }
+    }
+
+    public static Question Ask(IReadOnlyList<Hop> chain, string id) => new(
+        id,
+        $"{(chain[^1].Relation.ToTown ? "What" : "Who")} is{string.Concat(chain.Reverse().Select(hop => $" the {hop.Relation.Noun} of"))} {chain[0].From}?",
+        [chain[^1].To], $"{chain.Count}-hop", []);
+
+    /// <summary>Distinct questions of one, two and three hops in turn.</summary>
+    public IEnumerable<Question> Questions(int count)
+    {
+        var asked = new HashSet<string>();
+        while (asked.Count < count)
+        {
+            var question = Ask(Chain(1 + asked.Count % 3), $"q{asked.Count}");
+            if (asked.Add(question.Text))
+                yield return question;
+        }
+    }
+
+    private string Other(string name, bool town)
+    {
+        while (true)
+        {
+            if (names[2 * random.Next(names.Length / 2) + (town ? 1 : 0)] is var other && other != name)
+                return other;
+        }
+    }
+}

@@ -1,0 +1,65 @@
+using System.Text.Json;
+using System.Text.Json.Serialization;
+
+namespace Strata.Search.Indexes;
+
+public enum IndexKind { Bm25, Flat, Hnsw }
+
+/// <summary>An index folder's <c>index.json</c>: what it was built from, and how far the build got.</summary>
+public sealed record IndexManifest
+{
+    public const int FormatVersion = 1;
+    private const string FileName = "index.json";
+
+    private static readonly JsonSerializerOptions Json = new()
+    {
+        PropertyNamingPolicy = JsonNamingPolicy.SnakeCaseLower,
+        DefaultIgnoreCondition = JsonIgnoreCondition.WhenWritingNull,
+        Converters = { new JsonStringEnumConverter(JsonNamingPolicy.SnakeCaseLower) },
+        WriteIndented = true,
+        RespectNullableAnnotations = true,
+    };
+
+    public int Format { get; init; } = FormatVersion;
+
+    public required IndexKind Kind { get; init; }
+
+    public required string CorpusName { get; init; }
+
+    public required string CorpusSha256 { get; init; }
+
+    /// <summary>Absent until the passages are stored.</summary>
+    public int? Passages { get; init; }
+
+    public bool Complete { get; init; }
+
+    public static IndexManifest? ReadIfPresent(string folder)
+    {
+        var path = Path.Combine(folder, FileName);
+        if (!File.Exists(path))
+            return null;
+        try
+        {
+            var json = JsonElement.Parse(File.ReadAllText(path));
+            return json.GetProperty("format").GetInt32() is var format and not FormatVersion
+                ? throw new InvalidDataException($"{path}: index format {format} is not this Strata's {FormatVersion}. Upgrade Strata.")
+                : json.Deserialize<IndexManifest>(Json);
+        }
+        catch (Exception error) when (error is JsonException or KeyNotFoundException or InvalidOperationException)
+        {
+            throw new InvalidDataException($"{path}: damaged, or not written by Strata. Delete the folder and build the index again.", error);
+        }
+    }
+
+    internal IndexManifest WriteTo(string folder)
+    {
+        var path = Path.Combine(folder, FileName);
+        using (var file = File.Create($"{path}.partial"))
+        {
+            JsonSerializer.Serialize(file, this, Json);
+            file.Flush(flushToDisk: true);
+        }
+        File.Move($"{path}.partial", path, overwrite: true);
+        return this;
+    }
+}

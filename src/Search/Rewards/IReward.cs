@@ -1,0 +1,24 @@
+using Strata.Search.Questions;
+
+namespace Strata.Search.Rewards;
+
+/// <summary>A finished episode, as far as the model wrote it. Neither the prompt's examples nor passages are in it.</summary>
+/// <param name="Answer">Null if the model gave none.</param>
+/// <param name="Turns">The text of each turn.</param>
+public sealed record Attempt(Question Question, string? Answer, IReadOnlyList<string> Turns, int Searches);
+
+/// <summary>Scores an episode. It must depend on nothing else, or the run cannot be replayed.</summary>
+public interface IReward
+{
+    double Score(Attempt attempt);
+}
+
+public sealed class ExactMatchReward : IReward
+{
+    public double Score(Attempt attempt) => AnswerScores.ExactMatch(attempt.Answer, attempt.Question.Answers);
+}
+
+public sealed class F1Reward : IReward
+{
+    public double Score(Attempt attempt) => AnswerScores.F1(attempt.Answer, attempt.Question.Answers);
+}
