@@ -1,0 +1,13 @@
+using Strata.Actors.Wire;
+
+namespace Strata.Actors.Journal;
+
+/// <summary>The names of a run's event streams. Each starts with the run's id, so that one database can hold many runs.</summary>
+internal static class PersistenceIds
+{
+    public static string Run(string run) => $"{run}-run";
+
+    public static string Learner(string run) => $"{run}-learner";
+
+    public static string Prompt(PromptId id) => $"{id.Run}-{(id.Evaluation ? "eval" : "train")}-{id.Step}-{id.Slot}";
+}

@@ -1,0 +1,143 @@
+using Akka.Actor;
+using Akka.Event;
+using Akka.Persistence;
+using Strata.Actors.Journal;
+using Strata.Actors.Nodes;
+using Strata.Actors.Stratifying;
+using Strata.Actors.Wire;
+
+namespace Strata.Actors.Learning;
+
+/// <summary>
+/// Takes a step's groups, updates the weights, journals the step, and only then publishes it. The journal accepts one event
+/// for each sequence number, so of two learners only one can publish a version.
+/// </summary>
+internal sealed class LearnerActor : ReceivePersistentActor, IDisposable
+{
+    private readonly ILoggingAdapter log = Context.GetLogger();
+    private readonly CancellationTokenSource stopped = new();
+    private readonly Workshop workshop;
+    private readonly Peers peers;
+    private readonly List<StepApplied> steps = [];
+    private LearnerOrders? orders;
+    private GroupBuffer<ScoredTrajectory>? incoming;
+    private PolicyRef? published;
+    private int checkpointed;
+    private int? exported;
+    private bool busy;
+
+    public LearnerActor(string run, Workshop workshop, Peers peers)
+    {
+        (PersistenceId, this.workshop, this.peers) = (PersistenceIds.Learner(run), workshop, peers);
+        Recover<StepApplied>(steps.Add);
+        Recover<RecoveryCompleted>(_ => Work(workshop.RecoverAsync([.. steps], new JournalReader(Context.System, run), log, stopped.Token), start =>
+        {
+            checkpointed = start;
+            Publish();
+        }));
+
+        Command<LearnerOrders>(latest =>
+        {
+            orders = latest;
+            Proceed();
+        });
+        Command<AskDemand>(_ => SendDemand());
+        Command<ScoredTrajectory>(Take);
+        Command<WorkDone>(done =>
+        {
+            busy = false;
+            done.Then();
+        });
+        Command<Status.Failure>(failure =>
+        {
+            log.Error(failure.Cause, "The learner failed");
+            peers.Run.Tell(new RunFailed { Cause = $"The learner failed: {failure.Cause.Message}" });
+            Context.Stop(Self);
+        });
+    }
+
+    public override string PersistenceId { get; }
+
+    public void Dispose() => stopped.Cancel();
+
+    private void Take(ScoredTrajectory scored)
+    {
+        if (scored.Plan.Step != steps.Count + 1)
+            return;
+        incoming ??= new GroupBuffer<ScoredTrajectory>(scored.Plan.Prompts, scored.Plan.Samples);
+        if (!incoming.Add(scored.Trajectory.Id.Slot, scored.Trajectory.Sample, scored))
+            return;
+        SendDemand();
+        if (incoming.IsFull)
+            Proceed();
+    }
+
+    /// <summary>Starts whatever is due, if nothing is under way, and tells the run how things stand.</summary>
+    private void Proceed()
+    {
+        if (!busy && published is { Version: var version } && orders is not null)
+        {
+            if (version > checkpointed && (version % workshop.Saving.Every == 0 || (orders.HasCheckpoint && orders.Checkpoint == version)))
+                Work(workshop.CheckpointAsync(orders.BestStep), step => Saved(() => checkpointed = step));
+            else if (orders.HasExport && orders.Export == version && exported != version)
+                Work(workshop.ExportAsync(), step => Saved(() => exported = step));
+            else if (incoming is { IsFull: true })
+                Update(incoming.ToList());
+        }
+        SendStatus();
+    }
+
+    private void Update(List<ScoredTrajectory[]> groups)
+    {
+        var plan = groups[0][0].Plan;
+        var failures = groups.SelectMany(group => group).Select(scored => scored.Trajectory.Failure).Where(failure => failure.Length > 0).ToList();
+        if (2 * failures.Count > plan.Prompts * plan.Samples)
+        {
+            incoming = null;
+            peers.Run.Tell(new RunFailed { Cause = $"{failures.Count} of the episodes of step {plan.Step} failed. The first: {failures[0]}" });
+            return;
+        }
+
+        var usable = groups.ConvertAll(group => group.Where(scored => scored.Trajectory.Result is not null).ToArray());
+        Work(workshop.ApplyAsync(plan, usable), applied => Persist(applied, written =>
+        {
+            steps.Add(written);
+            incoming = null;
+            Publish();
+        }));
+    }
+
+    private void Publish() => Work(workshop.PublishAsync(LastSequenceNr), policy =>
+    {
+        published = policy;
+        SendDemand();
+        Proceed();
+    });
+
+    private void Saved(Action note)
+    {
+        note();
+        Proceed();
+    }
+
+    private void SendDemand() => peers.Stratifier.Tell(new Demand { Step = steps.Count + 1, Slot = incoming?.WholeInOrder ?? 0 });
+
+    private void SendStatus()
+    {
+        var status = new LearnerStatus { Policy = published, Checkpointed = checkpointed, Busy = busy };
+        status.Applied.AddRange(steps.Take(published?.Version ?? 0).Skip(orders?.CompletedStep ?? int.MaxValue).Take(8)
+            .Select(step => new StepCompleted { Step = step.Plan.Step, Metrics = { step.Metrics } }));
+        if (exported is { } version)
+            status.Exported = version;
+        peers.Run.Tell(status);
+    }
+
+    /// <summary>Runs <paramref name="then"/> in this actor once the job has finished off it.</summary>
+    private void Work<T>(Task<T> job, Action<T> then)
+    {
+        busy = true;
+        job.PipeTo(Self, success: result => new WorkDone(() => then(result)));
+    }
+
+    private sealed record WorkDone(Action Then);
+}

@@ -1,0 +1,74 @@
+using Strata.Actors.Stratifying;
+using Strata.Actors.Wire;
+using Strata.Model.Advantages;
+using Strata.Model.Learning;
+
+namespace Strata.Actors.Learning;
+
+/// <summary>A step's figures, under Search-R1's names where it has one.</summary>
+public static class StepMetrics
+{
+    public const string Reward = "critic/rewards/mean";
+    public const string Searches = "env/number_of_valid_search";
+    public const string Kl = "actor/kl_loss";
+    public const string ZeroAdvantages = "critic/advantages/zero_share";
+    public const string Repetition = "response/repetition";
+    public const string SkippedUpdates = "actor/skipped_updates";
+    public const string GeneratedTokens = "tokens/generated";
+    public const string TotalTokens = "tokens/total";
+    public const string Seconds = "timing_s/step";
+    public const string TokensPerSecond = "tokens/per_second";
+
+    public static string StratumShare(int stratum) => $"strata/{stratum}/share";
+
+    /// <summary>The strata that a step had trajectories in.</summary>
+    public static IEnumerable<int> Strata(StepCompleted step) => step.Metrics.Keys
+        .Select(key => key.Split('/') is ["strata", var name, "share"] && int.TryParse(name, out var stratum) ? stratum : (int?)null).OfType<int>().Order();
+
+    internal static Dictionary<string, double> Of(StepPlan plan, IReadOnlyList<ScoredTrajectory[]> groups, UpdateReport[] updates, Scoring scoring)
+    {
+        var all = groups.SelectMany(group => group).ToList();
+        var outcomes = groups.Select(group => scoring.OutcomesOf(group.Select(scored => scored.Trajectory))).Where(group => group.Count > 0).ToList();
+        var splits = outcomes.ConvertAll(VarianceSplit.Of);
+        var segments = all.SelectMany(scored => scored.Trajectory.Segments).ToLookup(segment => segment.Kind);
+        var turns = segments[SegmentKind.Generated].ToList();
+        double generated = turns.Sum(turn => turn.Tokens.Count);
+        double Mean(Func<Trajectory, double> of) => all.Average(scored => of(scored.Trajectory));
+        double PerToken(Func<LossReport, double> of) => updates.Sum(update => of(update.Loss) * update.Loss.Tokens) / Math.Max(1, generated);
+
+        var metrics = new Dictionary<string, double>
+        {
+            [Reward] = Mean(t => t.Result.Reward),
+            ["critic/exact_match"] = Mean(t => t.Result.ExactMatch),
+            ["critic/advantages/mean"] = all.Average(scored => scored.Advantage),
+            [ZeroAdvantages] = all.Average(scored => scored.Advantage == 0 ? 1.0 : 0),
+            [Searches] = Mean(t => t.Result.Searches),
+            ["env/finish_ratio"] = Mean(t => t.Result.HasAnswer ? 1 : 0),
+            ["env/number_of_actions/mean"] = (double)turns.Count / all.Count,
+            ["env/retry_hints"] = segments[SegmentKind.Hint].Count(),
+            ["env/truncated_turns"] = turns.Count(turn => turn.Truncated),
+            ["env/truncated_information"] = segments[SegmentKind.Information].Count(segment => segment.Truncated),
+            ["env/failed_episodes"] = plan.Prompts * plan.Samples - all.Count,
+            ["response_length/mean"] = generated / all.Count,
+            [Repetition] = turns.Sum(turn => turn.Tokens.Where((token, at) => at > 0 && token == turn.Tokens[at - 1]).Count()) / Math.Max(1, generated),
+            ["strata/variance_between"] = splits.Average(split => split.Between),
+            ["strata/variance_within"] = splits.Average(split => split.Within),
+            ["actor/pg_loss"] = PerToken(loss => loss.PolicyLoss),
+            [Kl] = PerToken(loss => loss.Kl),
+            ["actor/entropy_loss"] = PerToken(loss => loss.Entropy),
+            ["actor/pg_clipfrac"] = PerToken(loss => loss.ClipFraction),
+            ["actor/grad_norm"] = updates.Average(update => update.GradientNorm),
+            ["actor/lr"] = plan.LearningRate,
+            ["actor/sampler_gap"] = PerToken(loss => loss.LogProbability) - turns.Sum(turn => (double)turn.LogProbabilities.Sum()) / Math.Max(1, generated),
+            [SkippedUpdates] = updates.Count(update => !update.Applied),
+            [GeneratedTokens] = generated,
+            [TotalTokens] = all.Sum(scored => scored.Trajectory.PromptTokens.Count + scored.Trajectory.Segments.Sum(s => (double)s.Tokens.Count)),
+        };
+        foreach (var stratum in outcomes.SelectMany(group => group).GroupBy(outcome => outcome.Stratum))
+        {
+            metrics[StratumShare(stratum.Key)] = (double)stratum.Count() / all.Count;
+            metrics[$"strata/{stratum.Key}/reward"] = stratum.Average(outcome => outcome.Reward);
+        }
+        return metrics;
+    }
+}

@@ -1,0 +1,18 @@
+using Akka.Actor;
+using Strata.Actors.Generation;
+using Strata.Actors.Rollouts;
+using Strata.Actors.Searching;
+using Strata.Model.Generation;
+using Strata.Search.Retrieval;
+using Strata.Search.Rewards;
+
+namespace Strata.Actors.Nodes;
+
+/// <summary>What the rollout role needs.</summary>
+public sealed record RolloutSetup(
+    TagAgent Agent, EpisodeText Text, IReward Reward, IGenerator Generator, IRetriever Retriever, SearcherSettings Searcher, Sampling Sampling, ulong Seed)
+{
+    internal RolloutServices Start(IActorRefFactory parent) => new(
+        Agent, Text, Reward,
+        parent.ActorOf(GeneratorActor.Props(Generator), "generator"), parent.ActorOf(SearcherActor.Props(Retriever, Searcher), "searcher"));
+}

@@ -1,0 +1,42 @@
+using Akka.Actor;
+using Akka.Cluster.Sharding;
+using Akka.Cluster.Tools.Singleton;
+using Akka.Configuration;
+using Akka.DistributedData;
+using Akka.Persistence.Sql;
+using Strata.Actors.Learning;
+using Strata.Actors.Prompts;
+using Strata.Actors.Runs;
+using Strata.Actors.Stratifying;
+using Strata.Actors.Wire;
+
+namespace Strata.Actors.Nodes;
+
+/// <summary>Starts a node's share of a run's actors.</summary>
+public static class RunActors
+{
+    /// <summary>What an actor system needs beneath its own settings.</summary>
+    public static Config Defaults { get; } = WireSerializer.Bindings
+        .WithFallback(SqlPersistence.DefaultConfiguration)
+        .WithFallback(ClusterSharding.DefaultConfig())
+        .WithFallback(ClusterSingleton.DefaultConfig())
+        .WithFallback(DistributedData.DefaultConfig());
+
+    /// <summary>An upper bound on a trajectory's message: an id and a log-probability for each token, and the envelope.</summary>
+    public static long FrameBytes(int sequenceTokens) => 12L * sequenceTokens + 16_384;
+
+    /// <summary>Give the setup of each role that this node has, and null for the others.</summary>
+    public static Peers Start(ActorSystem system, string run, CoordinatorSetup? coordinator, Workshop? learner, RolloutSetup? rollout)
+    {
+        var peers = Peers.Start(system);
+        var prompts = rollout is null ? null : PromptRegion.Host(system, new PromptServices(rollout.Start(system), rollout.Sampling, rollout.Seed, peers));
+        if (coordinator is not null)
+        {
+            Peers.StratifierSingleton.Host(system, Props.Create<StratifierActor>(coordinator.Scoring, peers));
+            Peers.RunSingleton.Host(system, Props.Create<RunActor>(run, coordinator, peers, prompts ?? PromptRegion.Proxy(system)));
+        }
+        if (learner is not null)
+            Peers.LearnerSingleton.Host(system, Props.Create<LearnerActor>(run, learner, peers));
+        return peers;
+    }
+}

@@ -1,0 +1,112 @@
+using Akka.Actor;
+using Akka.Cluster.Sharding;
+using Akka.Event;
+using Akka.Persistence;
+using Strata.Actors.Generation;
+using Strata.Actors.Nodes;
+using Strata.Actors.Rollouts;
+using Strata.Actors.Wire;
+using Strata.Model.Generation;
+
+namespace Strata.Actors.Prompts;
+
+internal sealed record PromptServices(RolloutServices Rollouts, Sampling Sampling, ulong Seed, Peers Peers);
+
+/// <summary>
+/// One question in one step. It spawns the rollouts, journals their turns, reports them and passivates. Asked again, on any
+/// node, it goes on from its journal, or only reports again.
+/// </summary>
+internal sealed class PromptActor : ReceivePersistentActor
+{
+    private readonly PromptServices services;
+    private readonly RolloutAttempts attempts = new(Context.GetLogger());
+    private readonly Dictionary<int, string> abandoned = [];
+    private PromptState? state;
+    private StartPrompt? order;
+
+    public PromptActor(string entityId, PromptServices services)
+    {
+        (PersistenceId, this.services) = (entityId, services);
+        Recover<PromptStarted>(started => state = PromptState.From(started));
+        Recover<RolloutProgressed>(progress => state = state!.After(progress));
+
+        Command<StartPrompt>(Start);
+        // Rollouts run ahead of the journal; nothing is reported before it is written.
+        Command<RolloutProgressed>(progress => PersistAsync(progress, written =>
+        {
+            state = state!.After(written);
+            ReportIfDone();
+        }));
+        Command<RolloutFailed>(failed => DeferAsync(failed, Retry));
+        Command<Leave>(_ => Context.Stop(Self));
+    }
+
+    public override string PersistenceId { get; }
+
+    private void Start(StartPrompt start)
+    {
+        var repeated = order is not null;
+        order = start;
+        if (repeated)
+        {
+            services.Rollouts.Generator.Tell(new Announce(start.Policy));
+        }
+        else if (state is not null)
+        {
+            SpawnUnfinished();
+        }
+        else
+        {
+            var episode = services.Rollouts.Agent.Begin(start.Question.ToQuestion());
+            var started = new PromptStarted { Question = start.Question, Tokens = { episode.PromptTokens }, Samples = start.Samples };
+            state = PromptState.From(started);
+            PersistAsync(started, _ => { });
+            SpawnUnfinished();
+        }
+    }
+
+    private void SpawnUnfinished()
+    {
+        foreach (var (sample, _) in state!.Episodes.Index().Where(episode => episode.Item.Result is null))
+            Spawn(sample);
+        ReportIfDone();
+    }
+
+    private void Spawn(int sample)
+    {
+        var id = order!.Id;
+        Context.ActorOf(RolloutActor.Props(services.Rollouts, new RolloutTask(
+            sample, state!.Episodes[sample], id.Evaluation ? Sampling.Greedy : services.Sampling,
+            Seeds.Derive(services.Seed, id.Step, id.Slot, sample), order.Policy)));
+    }
+
+    private void Retry(RolloutFailed failed)
+    {
+        if (attempts.Retry(failed, $"Step {order!.Id.Step}, prompt {order.Id.Slot}, sample {failed.Sample}"))
+        {
+            Spawn(failed.Sample);
+            return;
+        }
+        // Not journaled: after a resume, perhaps with the cause removed, the episode gets another chance.
+        abandoned[failed.Sample] = $"{failed.Cause.GetType().Name}: {failed.Cause.Message[..Math.Min(500, failed.Cause.Message.Length)]}";
+        ReportIfDone();
+    }
+
+    private void ReportIfDone()
+    {
+        if (state!.Episodes.Count(episode => episode.Result is null) > abandoned.Count)
+            return;
+        foreach (var (sample, episode) in state.Episodes.Index())
+        {
+            var failure = abandoned.GetValueOrDefault(sample, "");
+            if (order!.Id.Evaluation)
+                services.Peers.Run.Tell(new QuestionScored { Id = order.Id, Result = episode.Result, Failure = failure });
+            else
+                services.Peers.Stratifier.Tell(new Trajectory(state.TrajectoryOf(order.Id, sample)) { Failure = failure });
+        }
+        Context.Parent.Tell(new Passivate(new Leave()));
+    }
+
+    /// <summary>Unlike a poison pill, it waits its turn behind a recovery.</summary>
+    internal sealed record Leave;
+}

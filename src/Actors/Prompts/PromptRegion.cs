@@ -1,0 +1,35 @@
+using System.Globalization;
+using Akka.Actor;
+using Akka.Cluster.Sharding;
+using Strata.Actors.Journal;
+using Strata.Actors.Nodes;
+using Strata.Actors.Wire;
+
+namespace Strata.Actors.Prompts;
+
+/// <summary>Spreads prompts over the rollout nodes. Slots are dealt round the shards, so each node gets its share of every step.</summary>
+internal sealed class PromptRegion : IMessageExtractor
+{
+    public const string Name = "prompts";
+    private const int Shards = 64;
+
+    public static IActorRef Host(ActorSystem system, PromptServices services)
+    {
+        var sharding = ClusterSharding.Get(system);
+        var settings = ClusterShardingSettings.Create(system).WithRole(Roles.Rollout);
+        return sharding.Start(
+            Name, id => Props.Create<PromptActor>(id, services), settings, new PromptRegion(),
+            sharding.DefaultShardAllocationStrategy(settings), new PromptActor.Leave());
+    }
+
+    public static IActorRef Proxy(ActorSystem system) => ClusterSharding.Get(system).StartProxy(Name, Roles.Rollout, new PromptRegion());
+
+    public string? EntityId(object message) => message is StartPrompt start ? PersistenceIds.Prompt(start.Id) : null;
+
+    public object EntityMessage(object message) => message;
+
+    public string? ShardId(object message) => EntityId(message) is { } id ? ShardId(id) : null;
+
+    public string ShardId(string entityId, object? messageHint = null) =>
+        (int.Parse(entityId.AsSpan(entityId.LastIndexOf('-') + 1), CultureInfo.InvariantCulture) % Shards).ToString(CultureInfo.InvariantCulture);
+}

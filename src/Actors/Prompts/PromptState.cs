@@ -1,0 +1,23 @@
+using System.Collections.Immutable;
+using Strata.Actors.Rollouts;
+using Strata.Actors.Wire;
+
+namespace Strata.Actors.Prompts;
+
+/// <summary>A prompt's episodes, as its events tell them.</summary>
+public sealed record PromptState(ImmutableArray<Episode> Episodes)
+{
+    public static PromptState From(PromptStarted started) =>
+        new([.. Enumerable.Repeat(new Episode(started.Question.ToQuestion(), started.Tokens, []), started.Samples)]);
+
+    public PromptState After(RolloutProgressed progress) => new(Episodes.SetItem(progress.Sample, Episodes[progress.Sample].After(progress)));
+
+    public Trajectory TrajectoryOf(PromptId id, int sample) => new()
+    {
+        Id = id,
+        Sample = sample,
+        PromptTokens = { Episodes[sample].PromptTokens },
+        Segments = { Episodes[sample].Segments.Select(segment => new Segment(segment) { Text = "" }) },
+        Result = Episodes[sample].Result,
+    };
+}

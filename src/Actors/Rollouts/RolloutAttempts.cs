@@ -1,0 +1,19 @@
+using Akka.Event;
+
+namespace Strata.Actors.Rollouts;
+
+/// <summary>Counts a parent's failed rollouts, so that an episode that always throws is given up, not retried for ever.</summary>
+internal sealed class RolloutAttempts(ILoggingAdapter log)
+{
+    public const int Limit = 3;
+    private readonly Dictionary<int, int> failures = [];
+
+    /// <returns>Whether to start it again.</returns>
+    public bool Retry(RolloutFailed failed, string episode)
+    {
+        var count = failures[failed.Sample] = failures.GetValueOrDefault(failed.Sample) + 1;
+        if (count == Limit)
+            log.Warning(failed.Cause, "{0} failed {1} times and is left out: {2}", episode, Limit, failed.Cause.Message);
+        return count < Limit;
+    }
+}

@@ -1,0 +1,44 @@
+using Strata.Actors.Wire;
+using Strata.Search.Protocol;
+using Strata.Search.Questions;
+using Strata.Search.Retrieval;
+
+namespace Strata.Actors.Rollouts;
+
+/// <param name="MaxTurns">Turns that may search. An unfinished episode then gets one more, with search off.</param>
+/// <param name="InformationTokens">The most that one search adds, tags included.</param>
+/// <param name="SequenceTokens">The most for a whole episode, prompt included.</param>
+public sealed record EpisodeSettings(Instructions Instructions, string RetryHint, int MaxTurns, int TurnTokens, int InformationTokens, int SequenceTokens);
+
+/// <summary>Search-R1's episode, as a pure function of what has happened so far.</summary>
+public sealed class TagAgent(EpisodeText text, EpisodeSettings settings)
+{
+    private readonly Segment hint = text.Shown(SegmentKind.Hint, settings.RetryHint);
+    private readonly int emptyInformation = text.Information(TagProtocol.InformationOpening, "", TagProtocol.InformationClosing, 0).Tokens.Count;
+
+    public Episode Begin(Question question) => new(question, text.Prompt(settings.Instructions.For(question)), []);
+
+    public Move Next(Episode episode)
+    {
+        var room = settings.SequenceTokens - episode.Length;
+        if (episode.Segments is not [.., { Kind: SegmentKind.Generated } turn])
+            return room > 0 ? new Move.Generate(episode.Context(), Math.Min(room, settings.TurnTokens), TagProtocol.StopStrings) : new Move.Finish(null);
+
+        return TagProtocol.Parse(turn.Text) switch
+        {
+            (ActionKind.Answer, var answer) => new Move.Finish(answer),
+            _ when episode.Turns > settings.MaxTurns => new Move.Finish(null),
+            (ActionKind.Search, var query) when room > emptyInformation => new Move.Retrieve(query),
+            (ActionKind.None, _) when room > hint.Tokens.Count => new Move.Append(hint),
+            _ => new Move.Finish(null),
+        };
+    }
+
+    /// <summary>Near the end of the sequence the hits are cut further, to leave room for an answer.</summary>
+    public Segment Observe(Episode episode, IReadOnlyList<Hit> hits)
+    {
+        var room = settings.SequenceTokens - episode.Length - Math.Min(settings.TurnTokens, 64);
+        return text.Information(
+            TagProtocol.InformationOpening, TagProtocol.Format(hits), TagProtocol.InformationClosing, Math.Min(room, settings.InformationTokens));
+    }
+}

@@ -1,0 +1,49 @@
+namespace Strata.Actors.Runs;
+
+/// <summary>The prompts of one step or evaluation: which are done, and which to start or ask again, within a window.</summary>
+internal sealed class Round(int slots, int window, TimeSpan patience)
+{
+    private readonly Dictionary<int, TimeSpan> askedAt = [];
+    private readonly bool[] done = new bool[slots];
+    private int next;
+
+    public int Done { get; private set; }
+
+    public int Slots => slots;
+
+    public bool IsComplete => Done == slots;
+
+    public void MarkDone(int slot)
+    {
+        Done += done[slot] ? 0 : 1;
+        done[slot] = true;
+        askedAt.Remove(slot);
+    }
+
+    /// <summary>The collector's own list. Anything missing from it was lost, and is asked for again.</summary>
+    public void Reconcile(IReadOnlyCollection<int> collected)
+    {
+        Array.Clear(done);
+        (Done, next) = (0, 0);
+        foreach (var slot in collected)
+            MarkDone(slot);
+    }
+
+    public List<int> TakeNew(TimeSpan now)
+    {
+        var taken = new List<int>();
+        for (; next < slots && askedAt.Count < window; next++)
+        {
+            if (!done[next] && askedAt.TryAdd(next, now))
+                taken.Add(next);
+        }
+        return taken;
+    }
+
+    public List<int> TakeOverdue(TimeSpan now)
+    {
+        List<int> overdue = [.. askedAt.Where(asked => now - asked.Value >= patience).Select(asked => asked.Key).Order()];
+        overdue.ForEach(slot => askedAt[slot] = now);
+        return overdue;
+    }
+}

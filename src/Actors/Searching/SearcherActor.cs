@@ -1,0 +1,90 @@
+using Akka.Actor;
+using Akka.Event;
+using Strata.Search.Retrieval;
+
+namespace Strata.Actors.Searching;
+
+/// <param name="BatchSize">The most queries in one call.</param>
+/// <param name="CacheSize">How many queries' hits are kept.</param>
+public sealed record SearcherSettings(int TopK, int BatchSize = 256, int CacheSize = 10_000);
+
+internal sealed record Retrieve(string Query);
+
+internal sealed record Retrieved(IReadOnlyList<Hit> Hits);
+
+/// <summary>
+/// A node's one way to its retriever. Queries that arrive during a call make up the next. A failed call is made again for
+/// as long as it takes, since an outage must never become an episode with no hits.
+/// </summary>
+internal sealed class SearcherActor : ReceiveActor, IWithTimers
+{
+    private readonly ILoggingAdapter log = Context.GetLogger();
+    private readonly IRetriever retriever;
+    private readonly SearcherSettings settings;
+    private readonly HitCache cache;
+    private readonly Dictionary<string, List<IActorRef>> askers = [];
+    private readonly List<string> queue = [];
+    private bool calling;
+    private int failures;
+
+    public SearcherActor(IRetriever retriever, SearcherSettings settings)
+    {
+        (this.retriever, this.settings, cache) = (retriever, settings, new HitCache(settings.CacheSize));
+        Receive<Retrieve>(request => Enqueue(request.Query));
+        Receive<Call>(_ => CallAsync([.. queue.Take(settings.BatchSize)]).PipeTo(Self));
+        Receive<Answered>(Deliver);
+        Receive<Status.Failure>(failure => Wait(failure.Cause));
+    }
+
+    public ITimerScheduler Timers { get; set; } = null!;
+
+    public static Props Props(IRetriever retriever, SearcherSettings settings) => Akka.Actor.Props.Create<SearcherActor>(retriever, settings);
+
+    private void Enqueue(string query)
+    {
+        if ((query.Length == 0 ? [] : cache.Find(query)) is { } known)
+        {
+            Sender.Tell(new Retrieved(known));
+            return;
+        }
+        if (askers.TryAdd(query, []))
+            queue.Add(query);
+        askers[query].Add(Sender);
+        CallIfIdle();
+    }
+
+    private void CallIfIdle()
+    {
+        if (calling || queue.Count == 0)
+            return;
+        calling = true;
+        // Through the mailbox, so that the queries already waiting in it join this call.
+        Self.Tell(new Call());
+    }
+
+    private async Task<Answered> CallAsync(string[] queries) => new(await retriever.SearchAsync(queries, settings.TopK));
+
+    private void Deliver(Answered answer)
+    {
+        foreach (var (query, hits) in queue.Zip(answer.Hits))
+        {
+            cache.Add(query, hits);
+            askers.Remove(query, out var rollouts);
+            rollouts!.ForEach(rollout => rollout.Tell(new Retrieved(hits)));
+        }
+        queue.RemoveRange(0, answer.Hits.Count);
+        (calling, failures) = (false, 0);
+        CallIfIdle();
+    }
+
+    private void Wait(Exception cause)
+    {
+        var delay = TimeSpan.FromSeconds(Math.Min(10, 0.25 * Math.Pow(2, failures++)));
+        log.Warning("Waiting for the retriever: {0} Next try in {1:0.##} s.", cause.Message, delay.TotalSeconds);
+        Timers.StartSingleTimer(nameof(Call), new Call(), delay);
+    }
+
+    private sealed record Call;
+
+    private sealed record Answered(IReadOnlyList<IReadOnlyList<Hit>> Hits);
+}

@@ -1,0 +1,87 @@
+using Akka.Actor;
+using Strata.Actors.Nodes;
+using Strata.Actors.Wire;
+
+namespace Strata.Actors.Stratifying;
+
+/// <summary>
+/// Collects each prompt's trajectories, scores them, and feeds them to the learner in the order of their slots, a few groups
+/// ahead of its demand. It journals nothing: what it loses, the run sees missing and asks the prompts for again.
+/// </summary>
+internal sealed class StratifierActor : ReceiveActor, IWithTimers
+{
+    private const int GroupsAhead = 16;
+    private readonly Scoring scoring;
+    private readonly Peers peers;
+    private readonly Dictionary<int, OpenStep> steps = [];
+    private Demand demand = new();
+    private int sent;
+    private bool demandMoved;
+
+    public StratifierActor(Scoring scoring, Peers peers)
+    {
+        (this.scoring, this.peers) = (scoring, peers);
+        Receive<CollectStep>(order => Open(order.Plan));
+        Receive<Trajectory>(Collect);
+        Receive<Demand>(Follow);
+        Receive<Tick>(_ =>
+        {
+            // No progress for a whole tick: whatever is unacknowledged may have been lost.
+            sent = demandMoved ? sent : demand.Slot;
+            demandMoved = false;
+            peers.Learner.Tell(new AskDemand());
+        });
+    }
+
+    public ITimerScheduler Timers { get; set; } = null!;
+
+    protected override void PreStart() => Timers.StartPeriodicTimer(nameof(Tick), new Tick(), TimeSpan.FromSeconds(1));
+
+    private void Open(StepPlan plan)
+    {
+        if (steps.TryAdd(plan.Step, new OpenStep(plan, scoring)))
+            peers.Learner.Tell(new AskDemand());
+        Sender.Tell(new GroupsCollected { Step = plan.Step, Slots = { steps[plan.Step].Groups.WholeSlots }, WholeList = true });
+    }
+
+    private void Collect(Trajectory trajectory)
+    {
+        if (!steps.TryGetValue(trajectory.Id.Step, out var step) || !step.Groups.Add(trajectory.Id.Slot, trajectory.Sample, trajectory))
+            return;
+        peers.Run.Tell(new GroupsCollected { Step = trajectory.Id.Step, Slots = { trajectory.Id.Slot } });
+        Feed();
+    }
+
+    private void Follow(Demand latest)
+    {
+        sent = latest.Step != demand.Step || latest.Slot < demand.Slot ? latest.Slot : Math.Max(sent, latest.Slot);
+        demandMoved |= !latest.Equals(demand);
+        demand = latest;
+        foreach (var done in steps.Keys.Where(step => step < latest.Step - 1).ToList())
+            steps.Remove(done);
+        Feed();
+    }
+
+    private void Feed()
+    {
+        for (; sent < demand.Slot + GroupsAhead && steps.GetValueOrDefault(demand.Step)?.Scored(sent) is { } group; sent++)
+            Array.ForEach(group, trajectory => peers.Learner.Tell(trajectory));
+    }
+
+    private sealed record Tick;
+
+    private sealed class OpenStep(StepPlan plan, Scoring scoring)
+    {
+        private readonly bool needsWholeBatch = scoring.EstimatorFor(plan.Alpha).NeedsWholeBatch;
+        private ScoredTrajectory[][]? batch;
+
+        public GroupBuffer<Trajectory> Groups { get; } = new(plan.Prompts, plan.Samples);
+
+        /// <returns>Null if that group cannot be scored yet.</returns>
+        public ScoredTrajectory[]? Scored(int slot) =>
+            slot >= Groups.WholeInOrder ? null
+            : !needsWholeBatch ? scoring.Score(plan, [Groups[slot]])[0]
+            : Groups.IsFull ? (batch ??= scoring.Score(plan, Groups.ToList()))[slot]
+            : null;
+    }
+}
