@@ -1,0 +1,72 @@
+using System.CommandLine;
+using Strata.Host.Asking;
+using Strata.Host.Demo;
+using Strata.Host.Inspecting;
+using Strata.Host.Scoring;
+using Strata.Host.Searching;
+using Strata.Host.Supervised;
+using Strata.Host.Training;
+
+namespace Strata.Host.CommandLine;
+
+/// <summary>The <c>strata</c> program. Exit codes: 0 done, 2 bad input or settings, 1 anything else.</summary>
+internal static class Cli
+{
+    public static async Task<int> RunAsync(string[] arguments, TextWriter output, TextWriter errors, CancellationToken interrupted)
+    {
+        // A question may well start with @, so there are no response files.
+        var parsed = Root().Parse(arguments, new ParserConfiguration { ResponseFileTokenReplacer = null });
+        var terminal = new Terminal(output, errors, json: false);
+        if (parsed.Errors.Count > 0 && parsed.Action?.ClearsParseErrors != true)
+        {
+            terminal.Note($"{parsed.Errors[0].Message} See \"{NameOf(parsed.CommandResult.Command)} --help\".");
+            return 2;
+        }
+
+        try
+        {
+            var configuration = new InvocationConfiguration
+            {
+                Output = output,
+                Error = errors,
+                EnableDefaultExceptionHandler = false,
+                ProcessTerminationTimeout = null,
+            };
+            return await parsed.InvokeAsync(configuration, interrupted);
+        }
+        catch (Exception failure)
+        {
+            return Report(failure is AggregateException { InnerException: { } inner } ? inner : failure, terminal);
+        }
+    }
+
+    private static RootCommand Root() => new("Trains LLM search agents with Stratified GRPO.")
+    {
+        Invocation.JsonOption,
+        TrainCommand.Create(),
+        SftCommand.Create(),
+        AskCommand.Create(),
+        AdvantagesCommand.Create(),
+        ScoreCommand.Create(),
+        InspectCommand.Create(),
+        SearchCommand.Create(),
+        StarterCommand.Create(),
+    };
+
+    private static string NameOf(Command command) =>
+        command.Parents.OfType<Command>().FirstOrDefault() is { } parent ? $"{NameOf(parent)} {command.Name}" : "strata";
+
+    private static int Report(Exception failure, Terminal terminal)
+    {
+        terminal.Note(failure switch
+        {
+            InvalidDataException or RunFailedException or IOException or UnauthorizedAccessException => failure.Message,
+            OperationCanceledException => "Stopped.",
+            _ => failure.ToString(),
+        });
+        return failure is InvalidDataException ? 2 : 1;
+    }
+}
+
+/// <summary>Work that could not go on, for a cause that is known and is not the user's input.</summary>
+internal sealed class RunFailedException(string message) : Exception(message);

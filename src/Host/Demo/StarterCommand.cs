@@ -1,0 +1,51 @@
+using System.CommandLine;
+using Strata.Host.CommandLine;
+using Strata.Host.Inputs;
+using Strata.Host.Settings;
+using Strata.Host.Supervised;
+using Strata.Model.Learning;
+using Strata.Search.Demo;
+
+namespace Strata.Host.Demo;
+
+/// <summary>Makes the demo's starter: first it learns to follow a chain of searches, then a habit of stopping too soon.</summary>
+internal static class StarterCommand
+{
+    private const int Batch = 32;
+    private const int SkillSteps = 1500;
+    private const int HabitSteps = 100;
+    private const double StopEarly = 0.7;
+
+    public static Command Create()
+    {
+        var output = new Option<string>("--out") { Description = "Where to write the model.", HelpName = "DIR", Required = true };
+        var command = new Command("starter", "Train the demo's starter model from nothing.") { output };
+        var options = new SettingOptions(command, [SettingFlag.Seed, SettingFlag.Device]);
+        return command.Runs(call => RunAsync(call, options.Read(call, "demo"), call.Get(output)!));
+    }
+
+    private static async Task RunAsync(Invocation call, SettingSet values, string output)
+    {
+        SupervisedRun.RequireEmpty(output);
+        var shape = Directory.CreateTempSubdirectory("strata-starter-");
+        try
+        {
+            StarterShape.Write(shape.FullName);
+            values.Assign("model.path", shape.FullName, "starter");
+            values.Assign("model.random-weights", "true", "starter");
+            var settings = new StrataSettings(values);
+            var policy = new PolicyFiles(settings);
+            var teacher = new DemoTeacher((int)settings.Run.Seed);
+            var rate = new LearningRate(2e-3, WarmupSteps: 50, DecaySteps: SkillSteps);
+
+            // Copying a name is learnt soonest, and most cheaply, from short episodes.
+            List<Example> BatchOf(int step) => [.. Enumerable.Range(0, Batch).Select(_ => policy.Text.ExampleOf(
+                teacher.Next(step > SkillSteps ? StopEarly : 0, maxHops: step <= SkillSteps / 3 ? 1 : 3), settings.Episode.Instructions))];
+            await SupervisedRun.RunAsync(call, settings, policy.Folder, new SupervisedPlan(SkillSteps + HabitSteps, BatchOf, rate), output);
+        }
+        finally
+        {
+            shape.Delete(recursive: true);
+        }
+    }
+}

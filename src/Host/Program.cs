@@ -1,0 +1,16 @@
+using System.Runtime.InteropServices;
+using System.Text;
+using Strata.Host.CommandLine;
+
+Console.OutputEncoding = new UTF8Encoding(encoderShouldEmitUTF8Identifier: false);
+using var interrupted = new CancellationTokenSource();
+using var onInterrupt = PosixSignalRegistration.Create(PosixSignal.SIGINT, Interrupt);
+using var onTerminate = PosixSignalRegistration.Create(PosixSignal.SIGTERM, Interrupt);
+return await Cli.RunAsync(args, Console.Out, Console.Error, interrupted.Token);
+
+// The first signal asks for a clean stop; a second ends the process at once.
+void Interrupt(PosixSignalContext signal)
+{
+    signal.Cancel = !interrupted.IsCancellationRequested;
+    _ = interrupted.CancelAsync();
+}

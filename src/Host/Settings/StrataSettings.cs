@@ -1,0 +1,94 @@
+using Strata.Actors.Learning;
+using Strata.Actors.Rollouts;
+using Strata.Actors.Runs;
+using Strata.Actors.Searching;
+using Strata.Actors.Stratifying;
+using Strata.Model.Advantages;
+using Strata.Model.Generation;
+using Strata.Model.Learning;
+using Strata.Model.Native;
+using Strata.Search.Protocol;
+using Strata.Search.Rewards;
+
+namespace Strata.Host.Settings;
+
+internal sealed record ModelChoice(string Path, long? RandomSeed, string ChatTemplate, Precision? Precision, Precision SavePrecision);
+
+internal sealed record DataFiles(IReadOnlyList<string> Questions, IReadOnlyList<string> Evaluation, string Encoding);
+
+internal sealed record SearchChoice(string Corpus, string Index, SearcherSettings Searcher);
+
+internal sealed record SftSettings(int Epochs, int Batch, double LearningRate);
+
+/// <summary>The settings as typed records. Making one checks every value, so nothing is refused after work has begun.</summary>
+internal sealed class StrataSettings(SettingSet s)
+{
+    public SettingSet Values => s;
+
+    public string Device { get; } = s.Text("device");
+
+    public int Threads { get; } = s.Whole("threads", 0, 1024);
+
+    public ModelChoice Model { get; } = new(
+        s.Text("model.path"), s.Flag("model.random-weights") ? s.Whole("seed", 0) : null, s.Text("model.chat-template"),
+        s.Choice<Precision?>("model.precision", ("auto", null), ("fp32", Precision.Fp32), ("bf16", Precision.Bf16)),
+        s.Choice("model.save-precision", ("fp32", Precision.Fp32), ("bf16", Precision.Bf16), ("fp16", Precision.Fp16)));
+
+    public DataFiles Data { get; } = new(s.List("data.questions"), s.List("data.eval"), s.Text("data.encoding"));
+
+    public SearchChoice Search { get; } = new(
+        s.Text("search.corpus"), s.Text("search.index"),
+        new SearcherSettings(s.Whole("search.top-k", 1, 1000), s.Whole("search.batch-size", 1, 4096), s.Whole("search.cache-size", 0)));
+
+    public EpisodeSettings Episode { get; } = new(
+        s.Text("episode.instructions").Contains(Instructions.Placeholder, StringComparison.Ordinal)
+            ? new Instructions(s.Text("episode.instructions"))
+            : throw s.Invalid("episode.instructions", $"a text that holds {Instructions.Placeholder}"),
+        s.Text("episode.retry-hint"), s.Whole("episode.max-turns", 0, 100), s.Whole("episode.turn-tokens", 1),
+        s.Whole("episode.information-tokens", 16), s.Whole("episode.sequence-tokens", 16, 131_072));
+
+    public Sampling Sampling { get; } = new(s.Number("sampling.temperature", 0.01, 10), s.Positive("sampling.top-p", 1));
+
+    public RunSettings Run { get; } = new(
+        s.Whole("train.steps", 1), s.Whole("train.prompts", 1, 8192), s.Whole("train.samples", 1, 1024), (ulong)s.Whole("seed", 0),
+        s.Number("advantage.alpha", 0, 1), s.Positive("optimizer.learning-rate", 1), s.Number("optimizer.warmup-ratio", 0, 1),
+        s.Number("loss.kl", 0, 100), s.Whole("eval.every", 0), s.Whole("memory.episodes-in-flight", 1));
+
+    public IReward Reward { get; } = s.Choice<IReward>("train.reward", ("exact-match", new ExactMatchReward()), ("f1", new F1Reward()));
+
+    public Actors.Stratifying.Scoring Scoring { get; } = ScoringOf(s);
+
+    public Objective Objective { get; } = new(
+        s.Positive("loss.clip", 1), s.Number("loss.kl", 0, 100), s.Number("loss.entropy", 0, 1), s.Number("sampling.temperature", 0.01, 10));
+
+    public AdamWSettings Optimizer { get; } = new(
+        s.Number("optimizer.beta1", 0, 0.999999), s.Number("optimizer.beta2", 0, 0.999999),
+        WeightDecay: s.Number("optimizer.weight-decay", 0, 1), GradientClip: s.Number("optimizer.gradient-clip", 0, 1e6));
+
+    public MemorySettings Memory { get; } = new(s.Whole("memory.micro-batch-tokens", 1), s.Flag("memory.recompute-activations"));
+
+    public EngineSettings Engine { get; } = new(
+        s.Whole("episode.sequence-tokens", 16), s.Whole("memory.max-episodes", 1, 8192), (long)(s.Positive("memory.cache-gib", 4096) * (1 << 30)),
+        s.Whole("memory.prefill-tokens", 1));
+
+    public int MiniBatchPrompts { get; } = s.Whole("train.mini-batch", 0);
+
+    public int CheckpointEvery { get; } = s.Whole("checkpoint.every", 1);
+
+    public int CheckpointsKept { get; } = s.Whole("checkpoint.keep", 1);
+
+    public SftSettings Sft { get; } = new(s.Whole("sft.epochs", 1), s.Whole("sft.batch", 1), s.Positive("sft.learning-rate", 1));
+
+    public Precision PrecisionOn(ComputeDevice device) => Model.Precision ?? (device.IsCuda ? Precision.Bf16 : Precision.Fp32);
+
+    public LearningSettings LearningOn(ComputeDevice device) =>
+        new(new TrainerSettings(PrecisionOn(device), Optimizer, Memory, KeepsReference: Objective.KlCoefficient > 0), Objective, MiniBatchPrompts, Scoring);
+
+    private static Actors.Stratifying.Scoring ScoringOf(SettingSet s)
+    {
+        var estimator = new StratifiedAdvantage(
+            0, s.Choice("advantage.global-scope", ("prompt", GlobalScope.Prompt), ("batch", GlobalScope.Batch)), s.Flag("advantage.bessel"),
+            s.Number("advantage.epsilon", 0, 1));
+        return new(new SearchCount(), alpha => estimator with { Alpha = alpha });
+    }
+}

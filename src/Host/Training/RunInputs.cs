@@ -1,0 +1,45 @@
+using System.Security.Cryptography;
+using System.Text;
+using Strata.Host.Inputs;
+using Strata.Host.Settings;
+using Strata.Search.Files;
+using Strata.Search.Questions;
+
+namespace Strata.Host.Training;
+
+/// <summary>Everything that a run reads, checked and identified before any work.</summary>
+internal sealed class RunInputs
+{
+    public RunInputs(StrataSettings settings)
+    {
+        Policy = new PolicyFiles(settings);
+        if (settings.Data.Questions.Count == 0)
+            throw new InvalidDataException("Nothing to train on. Pass --questions FILE.");
+        Questions = Policy.ReadQuestions(settings.Data.Questions, settings.Data.Encoding);
+        Evaluation = Policy.ReadQuestions(settings.Data.Evaluation, settings.Data.Encoding);
+        Search = new SearchSource(settings);
+        Hashes = new Dictionary<string, string>
+        {
+            ["model"] = HashOf(Policy),
+            ["questions"] = HashOf(settings.Data.Questions.Select(InputPaths.Resolve)),
+            ["eval"] = HashOf(settings.Data.Evaluation.Select(InputPaths.Resolve)),
+            ["search"] = Search.Identity,
+        };
+    }
+
+    public PolicyFiles Policy { get; }
+
+    public List<Question> Questions { get; }
+
+    public List<Question> Evaluation { get; }
+
+    public SearchSource Search { get; }
+
+    /// <summary>Inputs are known by content, so they may move between a run and its resume.</summary>
+    public IReadOnlyDictionary<string, string> Hashes { get; }
+
+    public static string HashOf(PolicyFiles policy) => HashOf([.. policy.Folder.DescriptionFiles, .. policy.WeightFiles]);
+
+    private static string HashOf(IEnumerable<string> files) =>
+        Convert.ToHexStringLower(SHA256.HashData(Encoding.ASCII.GetBytes(string.Join('\n', files.Select(InputFile.Sha256)))));
+}

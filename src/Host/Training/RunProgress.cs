@@ -1,0 +1,89 @@
+using Akka.Actor;
+using Strata.Actors.Evaluation;
+using Strata.Actors.Learning;
+using Strata.Actors.Wire;
+using Strata.Host.CommandLine;
+
+namespace Strata.Host.Training;
+
+/// <summary>Follows a run to its end as a client of the run actor, and shows how it goes.</summary>
+internal sealed class RunProgress(IActorRef run, Terminal terminal)
+{
+    private readonly Queue<double> recentSeconds = new();
+    private int? shown;
+    private int evaluationShown = -1;
+
+    public async Task<RunStatus> FollowAsync(CancellationToken interrupted)
+    {
+        for (var stopSent = false; ; await Task.Delay(100, CancellationToken.None))
+        {
+            if (interrupted.IsCancellationRequested && !stopSent)
+                terminal.Note("Stopping after a checkpoint. Ctrl-C again stops at once; nothing finished is lost either way.");
+            stopSent = interrupted.IsCancellationRequested;
+            if (stopSent)
+                run.Tell(new StopRun());
+
+            if (await AskAsync() is not { } status)
+            {
+                interrupted.ThrowIfCancellationRequested();
+                terminal.Status("waiting for the coordinator");
+                continue;
+            }
+            Show(status);
+            if (status.Phase is RunPhase.Finished or RunPhase.Stopped or RunPhase.Failed && shown >= status.Step)
+            {
+                terminal.Status("");
+                return status;
+            }
+        }
+    }
+
+    private async Task<RunStatus?> AskAsync()
+    {
+        try
+        {
+            return await run.Ask<RunStatus>(new GetStatus { StepsAfter = shown ?? int.MaxValue }, TimeSpan.FromSeconds(5));
+        }
+        catch (AskTimeoutException)
+        {
+            return null;
+        }
+    }
+
+    private void Show(RunStatus status)
+    {
+        if (shown is null && status.Step > 0 && status.Phase != RunPhase.Finished)
+            terminal.Note($"Resuming after step {status.Step} of {status.Steps}.");
+        shown ??= status.Step;
+        foreach (var step in status.Completed)
+        {
+            ShowEvaluation(status.LastEvaluation, upTo: step.Step - 1);
+            ShowStep(step, status.Steps);
+            shown = step.Step;
+        }
+        ShowEvaluation(status.LastEvaluation, upTo: shown.Value);
+        terminal.Status($"step {Math.Min(status.Step + 1, status.Steps)}/{status.Steps}  {status.Activity}");
+    }
+
+    private void ShowStep(StepCompleted step, int steps)
+    {
+        var metrics = step.Metrics;
+        recentSeconds.Enqueue(metrics[StepMetrics.Seconds]);
+        if (recentSeconds.Count > 10)
+            recentSeconds.Dequeue();
+        var strata = StepMetrics.Strata(step).Select(stratum => $"{stratum}:{100 * metrics[StepMetrics.StratumShare(stratum)]:0}%");
+        terminal.Note(
+            $"step {step.Step,3}/{steps}  reward {metrics[StepMetrics.Reward]:0.00}  searches {metrics[StepMetrics.Searches]:0.00}  "
+            + $"strata {string.Join(' ', strata),-24} {metrics[StepMetrics.TokensPerSecond],7:N0} tokens/s  "
+            + $"{Units.Duration(TimeSpan.FromSeconds(recentSeconds.Average() * (steps - step.Step)))} left");
+    }
+
+    private void ShowEvaluation(Evaluated? evaluation, int upTo)
+    {
+        if (evaluation is null || evaluation.Step == evaluationShown || evaluation.Step > upTo)
+            return;
+        evaluationShown = evaluation.Step;
+        terminal.Note($"eval {evaluation.Step,3}     exact match {evaluation.Overall(s => s.ExactMatch):0.000}  searches {evaluation.Overall(s => s.Searches):0.00}  "
+            + $"({string.Join(", ", evaluation.Sources.Select(source => $"{source.Source} {source.ExactMatch:0.00}"))})");
+    }
+}

@@ -1,0 +1,57 @@
+using Strata.Actors.Evaluation;
+using Strata.Actors.Journal;
+using Strata.Actors.Rollouts;
+using Strata.Actors.Wire;
+using Strata.Host.Asking;
+using Strata.Host.CommandLine;
+
+namespace Strata.Host.Training;
+
+/// <summary>How a finished run ends: one question before and after, and the figures.</summary>
+internal static class RunSummary
+{
+    private const int QuestionsConsidered = 30;
+
+    public static async Task ShowAsync(Terminal terminal, RunStatus status, JournalReader journal, RunFolder folder)
+    {
+        var (before, after) = (status.FirstEvaluation, status.LastEvaluation);
+        var text = $"Trained {status.Steps} steps. The model is in {folder.Model}.";
+        if (before is not null)
+        {
+            await ShowExampleAsync(terminal, journal, after);
+            text = $"Exact match {before.Overall(s => s.ExactMatch):0.000} → {after.Overall(s => s.ExactMatch):0.000} and searches "
+                + $"{before.Overall(s => s.Searches):0.00} → {after.Overall(s => s.Searches):0.00} on {after.Sources.Sum(s => s.Count)} questions.\n{text}";
+        }
+        terminal.Result(
+            new
+            {
+                status.Steps,
+                EmBefore = before?.Overall(s => s.ExactMatch),
+                EmAfter = after?.Overall(s => s.ExactMatch),
+                SearchesBefore = before?.Overall(s => s.Searches),
+                SearchesAfter = after?.Overall(s => s.Searches),
+                status.WeightsSha256,
+                BestStep = before is null ? (int?)null : status.BestStep,
+                Model = folder.Model,
+            },
+            text);
+    }
+
+    /// <summary>Of the first few questions, the one that improved most.</summary>
+    private static async Task ShowExampleAsync(Terminal terminal, JournalReader journal, Evaluated last)
+    {
+        var pairs = new List<(Episode Before, Episode After)>();
+        for (var slot = 0; slot < Math.Min(QuestionsConsidered, last.Sources.Sum(source => source.Count)); slot++)
+        {
+            if ((await journal.PromptAsync(0, slot, evaluation: true), await journal.PromptAsync(last.Step, slot, evaluation: true))
+                is ({ Episodes: [{ Result: not null } first] }, { Episodes: [{ Result: not null } second] }))
+                pairs.Add((first, second));
+        }
+        if (pairs.Count == 0)
+            return;
+
+        var (before, after) = pairs.MaxBy(pair => pair.After.Result!.ExactMatch - pair.Before.Result!.ExactMatch);
+        static string Shown(string when, Episode episode) => $"{when} ({(episode.Result!.ExactMatch == 1 ? "right" : "wrong")}):\n{Transcript.Of(episode)}";
+        terminal.Text($"\n{before.Question.Text}  Expected: {before.Question.Answers[0]}\n{Shown("Before", before)}\n{Shown("After", after)}\n");
+    }
+}
