@@ -43,14 +43,15 @@ internal static class StarterShape
         Save("tokenizer_config.json", new { TokenizerClass = "PreTrainedTokenizerFast", EosToken = Controls[2], PadToken = Controls[0], ChatTemplate = Jinja });
         Save("config.json", new
         {
-            Architectures = (string[])["Qwen2ForCausalLM"],
-            ModelType = "qwen2",
+            Architectures = (string[])["Qwen3ForCausalLM"],
+            ModelType = "qwen3",
             VocabSize = (tokens.Count + Controls.Length + 31) / 32 * 32,
             HiddenSize = 96,
             IntermediateSize = 192,
             NumHiddenLayers = 4,
-            NumAttentionHeads = 6,
-            NumKeyValueHeads = 3,
+            NumAttentionHeads = 4,
+            NumKeyValueHeads = 4,
+            HeadDim = 24,
             MaxPositionEmbeddings = 4096,
             HiddenAct = "silu",
             RmsNormEps = 1e-6,

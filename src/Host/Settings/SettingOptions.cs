@@ -45,13 +45,13 @@ internal sealed class SettingOptions
             Description = flag.Description,
             HelpName = flag.Value,
             AllowMultipleArgumentsPerToken = flag.Many,
-            Arity = flag.Many ? ArgumentArity.OneOrMore : ArgumentArity.ExactlyOne,
+            Arity = ArgumentArity.OneOrMore,
         }))];
         this.flags.ForEach(flag => command.Add(flag.Option));
         command.Add(set);
     }
 
-    public string? Given(Invocation call, SettingFlag flag) => call.Get(flags.Single(known => known.Flag == flag).Option)?.FirstOrDefault();
+    public string? Given(Invocation call, SettingFlag flag) => call.Get(flags.Single(known => known.Flag == flag).Option)?.LastOrDefault();
 
     /// <param name="adjust">Applied after the recipe and before the flags.</param>
     public SettingSet Read(Invocation call, string? recipe = null, Action<SettingSet>? adjust = null)
@@ -73,7 +73,7 @@ internal sealed class SettingOptions
             // The parser hands a misspelt flag to the list before it.
             if (values.FirstOrDefault(value => value.StartsWith("--", StringComparison.Ordinal)) is { } unknown)
                 throw new InvalidDataException($"Unknown option {unknown}. See --help.");
-            settings.Assign(new Assignment(flag.Key, values, flag.Many, flag.Name));
+            settings.Assign(new Assignment(flag.Key, flag.Many ? values : values[^1..], flag.Many, flag.Name));
         }
         foreach (var assignment in call.Get(set) ?? [])
             loader.Set(assignment);

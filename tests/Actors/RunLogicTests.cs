@@ -1,0 +1,61 @@
+using Strata.Actors.Learning;
+using Strata.Actors.Runs;
+using Strata.Actors.Wire;
+using Strata.Host.Nodes;
+using Strata.Search.Questions;
+
+namespace Strata.Tests.Actors;
+
+public class RunLogicTests
+{
+    [Fact]
+    public void Each_epoch_schedules_every_question_once_whatever_the_order_of_asking()
+    {
+        List<Question> questions = [.. Enumerable.Range(0, 10).Select(index => new Question("same", $"{index}", ["a"], "", []))];
+        List<string> Scheduled(ulong seed, IEnumerable<int> places)
+        {
+            var schedule = new Schedule(questions, 4, seed);
+            return [.. places.Select(place => schedule.At(1 + place / 4, place % 4).Text)];
+        }
+
+        var forwards = Scheduled(1, Enumerable.Range(0, 30));
+        Assert.All(forwards.Chunk(10), epoch => Assert.Equal(questions.Select(question => question.Text), epoch.Order()));
+        Assert.NotEqual(forwards[..10], forwards[10..20]);
+        Assert.Equal(forwards, Scheduled(1, Enumerable.Range(0, 30).Reverse()).AsEnumerable().Reverse());
+        Assert.NotEqual(forwards, Scheduled(2, Enumerable.Range(0, 30)));
+    }
+
+    [Fact]
+    public void A_round_keeps_to_its_window_and_asks_again_for_what_is_late_or_lost()
+    {
+        var round = new Round(slots: 4, window: 2, patience: TimeSpan.FromSeconds(5));
+        Assert.Equal([0, 1], round.TakeNew(TimeSpan.Zero));
+        round.MarkDone(0);
+        Assert.Equal([2], round.TakeNew(TimeSpan.FromSeconds(3)));
+        Assert.Equal([1], round.TakeOverdue(TimeSpan.FromSeconds(6)));
+        round.Reconcile([1, 2]);
+        Assert.Equal([0, 3], round.TakeNew(TimeSpan.FromSeconds(7)));
+    }
+
+    [Fact]
+    public void Collapse_is_flagged_once_as_it_begins()
+    {
+        List<StepCompleted> steps = [.. Enumerable.Range(1, 20).Select(step => new StepCompleted
+        {
+            Step = step,
+            Metrics = { [StepMetrics.Reward] = step > 10 ? 0 : 0.6, [StepMetrics.Repetition] = step > 15 ? 0.9 : 0, [StepMetrics.SkippedUpdates] = 0 },
+        })];
+        Assert.Equal([13, 16], Enumerable.Range(1, 20).Where(count => RunWarnings.At(steps[..count]).Any(warning => warning.StartsWith("Collapse", StringComparison.Ordinal))));
+    }
+
+    [Fact]
+    public async Task Messages_travel_as_protobuf_and_an_unregistered_type_is_an_error()
+    {
+        var system = ActorSystems.Local();
+        var message = new StepPlan { Step = 3, Alpha = 0.6 };
+        var serializer = Assert.IsType<WireSerializer>(system.Serialization.FindSerializerFor(message));
+        Assert.Equal(message, serializer.FromBinary(serializer.ToBinary(message), "StepPlan"));
+        Assert.Throws<System.Runtime.Serialization.SerializationException>(() => system.Serialization.FindSerializerFor(new Version(1, 0)));
+        await system.Terminate();
+    }
+}
