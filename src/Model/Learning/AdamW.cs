@@ -24,6 +24,7 @@ internal sealed class AdamW(Weights weights, AdamWSettings settings) : IDisposab
 
     public void Step(Weights gradients, double norm, double learningRate)
     {
+        using var scope = NewDisposeScope();
         using var noGradient = no_grad();
         Updates++;
         var clip = settings.GradientClip > 0 ? Math.Min(1, settings.GradientClip / (norm + 1e-6)) : 1;
