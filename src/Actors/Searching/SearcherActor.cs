@@ -14,7 +14,8 @@ internal sealed record Retrieved(IReadOnlyList<Hit> Hits);
 
 /// <summary>
 /// A node's one way to its retriever. Queries that arrive during a call make up the next. A failed call is made again for
-/// as long as it takes, since an outage must never become an episode with no hits.
+/// as long as it takes, since an outage must never become an episode with no hits. Each failure halves the batch, so that a
+/// query which a healthy retriever cannot answer ends up alone, and fails only its own episodes.
 /// </summary>
 internal sealed class SearcherActor : ReceiveActor, IWithTimers
 {
@@ -26,13 +27,20 @@ internal sealed class SearcherActor : ReceiveActor, IWithTimers
     private readonly List<string> queue = [];
     private bool calling;
     private int failures;
+    private int batchSize;
 
     public SearcherActor(IRetriever retriever, SearcherSettings settings)
     {
-        (this.retriever, this.settings, cache) = (retriever, settings, new HitCache(settings.CacheSize));
+        (this.retriever, this.settings, cache, batchSize) = (retriever, settings, new HitCache(settings.CacheSize), settings.BatchSize);
         Receive<Retrieve>(request => Enqueue(request.Query));
-        Receive<Call>(_ => CallAsync([.. queue.Take(settings.BatchSize)]).PipeTo(Self));
-        Receive<Answered>(Deliver);
+        Receive<Call>(_ => CallAsync([.. queue.Take(batchSize)], suspect: batchSize == 1 && failures >= 3).PipeTo(Self));
+        Receive<Answered>(answer =>
+        {
+            foreach (var (query, hits) in queue.Zip(answer.Hits))
+                cache.Add(query, hits);
+            Deliver([.. answer.Hits.Select(hits => new Retrieved(hits))]);
+        });
+        Receive<Refused>(refusal => Deliver([new Status.Failure(refusal.Cause)]));
         Receive<Status.Failure>(failure => Wait(failure.Cause));
     }
 
@@ -62,29 +70,46 @@ internal sealed class SearcherActor : ReceiveActor, IWithTimers
         Self.Tell(new Call());
     }
 
-    private async Task<Answered> CallAsync(string[] queries) => new(await retriever.SearchAsync(queries, settings.TopK));
-
-    private void Deliver(Answered answer)
+    /// <param name="suspect">The query is to blame if it fails between two ordinary searches that work.</param>
+    private async Task<object> CallAsync(string[] queries, bool suspect)
     {
-        foreach (var (query, hits) in queue.Zip(answer.Hits))
+        if (suspect)
+            await retriever.CheckAsync();
+        try
         {
-            cache.Add(query, hits);
-            askers.Remove(query, out var rollouts);
-            rollouts!.ForEach(rollout => rollout.Tell(new Retrieved(hits)));
+            return new Answered(await retriever.SearchAsync(queries, settings.TopK));
         }
-        queue.RemoveRange(0, answer.Hits.Count);
-        (calling, failures) = (false, 0);
+        catch (Exception cause) when (suspect)
+        {
+            await retriever.CheckAsync();
+            return new Refused(cause);
+        }
+    }
+
+    /// <param name="replies">For the queries at the head of the queue.</param>
+    private void Deliver(object[] replies)
+    {
+        foreach (var (query, reply) in queue.Zip(replies))
+        {
+            askers.Remove(query, out var rollouts);
+            rollouts!.ForEach(rollout => rollout.Tell(reply));
+        }
+        queue.RemoveRange(0, replies.Length);
+        (calling, failures, batchSize) = (false, 0, Math.Min(settings.BatchSize, 2 * batchSize));
         CallIfIdle();
     }
 
     private void Wait(Exception cause)
     {
-        var delay = TimeSpan.FromSeconds(Math.Min(10, 0.25 * Math.Pow(2, failures++)));
+        batchSize = (Math.Min(batchSize, queue.Count) + 1) / 2;
+        var delay = TimeSpan.FromSeconds(Math.Min(5, 0.25 * Math.Pow(2, failures++)));
         log.Warning("Waiting for the retriever: {0} Next try in {1:0.##} s.", cause.Message, delay.TotalSeconds);
         Timers.StartSingleTimer(nameof(Call), new Call(), delay);
     }
 
     private sealed record Call;
+
+    private sealed record Refused(Exception Cause);
 
     private sealed record Answered(IReadOnlyList<IReadOnlyList<Hit>> Hits);
 }

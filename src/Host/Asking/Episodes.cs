@@ -34,7 +34,7 @@ internal static class Episodes
     {
         using var logger = Logging.Start(call.Terminal, folder: null);
         using var device = ComputeDevice.Open(settings.Device, settings.Threads);
-        using var retriever = new SearchSource(settings).Open(call);
+        using var retriever = await new SearchSource(settings).OpenAsync(call);
         using var weights = await device.Run(() => policy.Folder.Load(device, settings.PrecisionOn(device)));
         var engine = settings.Engine with { MaxEpisodes = Math.Min(settings.Engine.MaxEpisodes, questions.Count) };
         using var generator = new DeviceGenerator(device, new FixedPolicy(weights), policy.Text.Tokenizer, engine);

@@ -1,6 +1,8 @@
 using System.CommandLine;
 using Strata.Host.Asking;
 using Strata.Host.Demo;
+using Strata.Host.Doctoring;
+using Strata.Host.Evaluating;
 using Strata.Host.Inspecting;
 using Strata.Host.Scoring;
 using Strata.Host.Searching;
@@ -46,10 +48,14 @@ internal static class Cli
         TrainCommand.Create(),
         SftCommand.Create(),
         AskCommand.Create(),
+        EvalCommand.Create(),
         AdvantagesCommand.Create(),
         ScoreCommand.Create(),
         InspectCommand.Create(),
+        IndexCommand.Create(),
         SearchCommand.Create(),
+        ServeSearchCommand.Create(),
+        DoctorCommand.Create(),
         StarterCommand.Create(),
     };
 

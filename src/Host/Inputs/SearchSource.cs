@@ -3,44 +3,66 @@ using Strata.Host.Searching;
 using Strata.Host.Settings;
 using Strata.Search.Files;
 using Strata.Search.Indexes;
+using Strata.Search.Remote;
 using Strata.Search.Retrieval;
 
 namespace Strata.Host.Inputs;
 
-/// <summary>What the settings say to search. Making one only identifies it; <see cref="Open"/> may have to build an index.</summary>
+/// <summary>What the settings say to search. Making one only identifies it; opening it may have to build an index.</summary>
 internal sealed class SearchSource
 {
-    private readonly StrataSettings settings;
+    private readonly SearchChoice choice;
+    private readonly string encoding;
+    private readonly string? corpusSha256;
 
     public SearchSource(StrataSettings settings)
     {
-        this.settings = settings;
-        var (corpus, index, _) = settings.Search;
-        var given = new[] { corpus, index }.Count(source => source.Length > 0);
-        if (given != 1)
-            throw new InvalidDataException($"{(given == 0 ? "Nothing to search" : "More than one way to search")}. Give one of --corpus FILE or --index DIR.");
-        Identity = corpus.Length > 0
-            ? $"bm25:{CorpusSha256 = InputFile.Sha256(InputPaths.Resolve(corpus))}"
-            : $"bm25:{IndexFolder.Describe(InputPaths.Resolve(index)).CorpusSha256}";
+        (choice, encoding) = (settings.Search, settings.Data.Encoding);
+        if (new[] { choice.Corpus, choice.Index, choice.Retriever }.Count(source => source.Length > 0) is not 1 and var given)
+        {
+            throw new InvalidDataException(
+                $"{(given == 0 ? "Nothing to search" : "More than one way to search")}. Give one of --corpus FILE, --index DIR or --retriever URL.");
+        }
+        if (choice.Corpus.Length > 0 && choice.Encoder.Folder.Length > 0)
+            throw new InvalidDataException("--corpus searches with BM25. For dense search, run \"strata index --encoder DIR\" and pass --index.");
+
+        corpusSha256 = choice.Corpus.Length > 0 ? InputFile.Sha256(InputPaths.Resolve(choice.Corpus)) : null;
+        Identity = corpusSha256 is not null ? new IndexManifest { Kind = IndexKind.Bm25, CorpusName = "", CorpusSha256 = corpusSha256 }.Identity
+            : choice.Index.Length > 0 ? IndexFolder.Describe(InputPaths.Resolve(choice.Index)).Identity
+            : "remote";
     }
 
-    /// <summary>The same for any two sources that give the same hits.</summary>
+    /// <summary>The same for any two sources that give the same hits. A server cannot be identified, and is taken on trust.</summary>
     public string Identity { get; }
 
-    private string? CorpusSha256 { get; }
-
-    public IRetriever Open(Invocation call)
+    public async Task<IRetriever> OpenAsync(Invocation call)
     {
-        if (CorpusSha256 is null)
-            return IndexFolder.Open(InputPaths.Resolve(settings.Search.Index));
-
-        var encoding = settings.Data.Encoding;
-        var folder = UserCache.PathOf("indexes", $"bm25-v{IndexManifest.FormatVersion}-{CorpusSha256[..32]}{Uri.EscapeDataString(encoding)}");
-        using (var progress = new IndexProgressLine(call.Terminal))
+        if (choice.Retriever.Length > 0)
+            return await CheckedAsync(new HttpRetriever(choice.Retriever, choice.Timeout), call.Interrupted);
+        if (corpusSha256 is null)
         {
-            new IndexBuilder(InputPaths.Resolve(settings.Search.Corpus), folder) { CorpusSha256 = CorpusSha256, LegacyEncoding = encoding, Progress = progress.Show }
-                .Build(call.Interrupted);
+            var encoder = choice.Encoder.Folder.Length > 0 ? InputPaths.Resolve(choice.Encoder.Folder) : null;
+            return IndexFolder.Open(InputPaths.Resolve(choice.Index), encoder, choice.EncoderDevice);
         }
+
+        var folder = UserCache.PathOf("indexes", $"bm25-v{IndexManifest.FormatVersion}-{corpusSha256[..32]}{Uri.EscapeDataString(encoding)}");
+        using var progress = new IndexProgressLine(call.Terminal);
+        new IndexBuilder(InputPaths.Resolve(choice.Corpus), folder) { CorpusSha256 = corpusSha256, LegacyEncoding = encoding, Progress = progress.Show }
+            .Build(call.Interrupted);
         return IndexFolder.Open(folder);
+    }
+
+    private static async Task<IRetriever> CheckedAsync(IRetriever retriever, CancellationToken cancellation)
+    {
+        try
+        {
+            await retriever.CheckAsync(cancellation);
+            return retriever;
+        }
+        catch (IOException failure)
+        {
+            retriever.Dispose();
+            throw new InvalidDataException($"{failure.Message} Start the retrieval server, or correct --retriever.", failure);
+        }
     }
 }

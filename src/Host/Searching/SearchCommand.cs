@@ -13,7 +13,7 @@ internal static class SearchCommand
     {
         var query = new Argument<string?>("QUERY") { Description = "What to search for.", Arity = ArgumentArity.ZeroOrOne };
         var command = new Command("search", "Search for a query, or for every question of a file.") { query };
-        var options = new SettingOptions(command, [SettingFlag.Questions, .. SettingFlag.SearchSources, SettingFlag.TopK, SettingFlag.Encoding]);
+        var options = new SettingOptions(command, [SettingFlag.Questions, .. SettingFlag.SearchSources, SettingFlag.Encoder, SettingFlag.TopK, SettingFlag.Encoding]);
         return command.Runs(call => RunAsync(call, new StrataSettings(options.Read(call)), call.Get(query)));
     }
 
@@ -27,7 +27,8 @@ internal static class SearchCommand
                 .Select((row, index) => QuestionReader.FromRow(row, index, needsAnswers: false).Text),
         ];
 
-        using var retriever = new SearchSource(settings).Open(call);
+        using var retriever = await new SearchSource(settings).OpenAsync(call);
+        call.Terminal.Note($"Searching with {retriever.Description}.");
         foreach (var batch in queries.Chunk(settings.Search.Searcher.BatchSize))
         {
             foreach (var (text, hits) in batch.Zip(await retriever.SearchAsync(batch, settings.Search.Searcher.TopK, call.Interrupted)))

@@ -24,12 +24,16 @@ internal sealed record SettingFlag(string Name, string Key, string Value, string
 
     public static SettingFlag TopK { get; } = new("--top-k", "search.top-k", "K", "Passages for each query.");
 
+    public static SettingFlag Corpus { get; } = new("--corpus", "search.corpus", "FILE", "A corpus. To search it, a BM25 index is built once and cached.");
+
+    public static SettingFlag Index { get; } = new("--index", "search.index", "DIR", "An index folder.");
+
+    public static SettingFlag Retriever { get; } = new("--retriever", "search.retriever", "URL", "A Search-R1 retrieval server.");
+
+    public static SettingFlag Encoder { get; } = new("--encoder", "encoder.path", "DIR", "The ONNX encoder of a dense index.");
+
     /// <summary>The ways to search. Giving one replaces whichever the recipe has.</summary>
-    public static IReadOnlyList<SettingFlag> SearchSources { get; } =
-    [
-        new("--corpus", "search.corpus", "FILE", "A corpus to search with BM25. Its index is built once and cached."),
-        new("--index", "search.index", "DIR", "An index folder."),
-    ];
+    public static IReadOnlyList<SettingFlag> SearchSources { get; } = [Corpus, Index, Retriever];
 }
 
 /// <summary>Gives a command some setting flags and <c>--set</c>, and reads them over the defaults and a recipe.</summary>

@@ -7,6 +7,7 @@ using Strata.Model.Advantages;
 using Strata.Model.Generation;
 using Strata.Model.Learning;
 using Strata.Model.Native;
+using Strata.Search.Dense;
 using Strata.Search.Protocol;
 using Strata.Search.Rewards;
 
@@ -16,7 +17,8 @@ internal sealed record ModelChoice(string Path, long? RandomSeed, string ChatTem
 
 internal sealed record DataFiles(IReadOnlyList<string> Questions, IReadOnlyList<string> Evaluation, string Encoding);
 
-internal sealed record SearchChoice(string Corpus, string Index, SearcherSettings Searcher);
+internal sealed record SearchChoice(
+    string Corpus, string Index, string Retriever, TimeSpan Timeout, SearcherSettings Searcher, EncoderSettings Encoder, string EncoderDevice);
 
 internal sealed record SftSettings(int Epochs, int Batch, double LearningRate);
 
@@ -37,8 +39,12 @@ internal sealed class StrataSettings(SettingSet s)
     public DataFiles Data { get; } = new(s.List("data.questions"), s.List("data.eval"), s.Text("data.encoding"));
 
     public SearchChoice Search { get; } = new(
-        s.Text("search.corpus"), s.Text("search.index"),
-        new SearcherSettings(s.Whole("search.top-k", 1, 1000), s.Whole("search.batch-size", 1, 4096), s.Whole("search.cache-size", 0)));
+        s.Text("search.corpus"), s.Text("search.index"), s.Text("search.retriever"), TimeSpan.FromSeconds(s.Positive("search.timeout-seconds", 86_400)),
+        new SearcherSettings(s.Whole("search.top-k", 1, 1000), s.Whole("search.batch-size", 1, 4096), s.Whole("search.cache-size", 0)),
+        new EncoderSettings(
+            s.Text("encoder.path"), s.Text("encoder.query-prefix"), s.Text("encoder.passage-prefix"),
+            s.Choice("encoder.pooling", ("mean", Pooling.Mean), ("first", Pooling.First), ("cls", Pooling.First)), s.Whole("encoder.max-tokens", 4, 32_768)),
+        s.Text("encoder.device"));
 
     public EpisodeSettings Episode { get; } = new(
         s.Text("episode.instructions").Contains(Instructions.Placeholder, StringComparison.Ordinal)

@@ -4,6 +4,7 @@ using Strata.Host.Inputs;
 using Strata.Host.Settings;
 using Strata.Search.Files;
 using Strata.Search.Questions;
+using Strata.Search.Rewards;
 
 namespace Strata.Host.Training;
 
@@ -37,6 +38,13 @@ internal sealed class RunInputs
 
     /// <summary>Inputs are known by content, so they may move between a run and its resume.</summary>
     public IReadOnlyDictionary<string, string> Hashes { get; }
+
+    /// <summary>Evaluation questions that, but for case, punctuation and articles, are also trained on.</summary>
+    public int CountLeaked()
+    {
+        var trained = Evaluation.Count == 0 ? [] : Questions.Select(question => AnswerText.Normalize(question.Text)).ToHashSet();
+        return Evaluation.Count(question => trained.Contains(AnswerText.Normalize(question.Text)));
+    }
 
     public static string HashOf(PolicyFiles policy) => HashOf([.. policy.Folder.DescriptionFiles, .. policy.WeightFiles]);
 

@@ -12,13 +12,13 @@ internal sealed record RunRecord(string Id, SettingSet Settings, IReadOnlyDictio
     private const string FormatVersion = "1";
     private const string InputPrefix = "inputs.";
 
-    private static readonly string[] PathKeys = ["model.path", "data.questions", "data.eval", "search.corpus", "search.index"];
+    private static readonly string[] PathKeys = ["model.path", "data.questions", "data.eval", "search.corpus", "search.index", "encoder.path"];
 
     /// <summary>Settings that may change on a resume, by key or section: they do not decide what is learnt.</summary>
     private static readonly string[] Free =
     [
         .. PathKeys, "device", "threads", "train.steps", "model.save-precision", "search.batch-size", "search.cache-size",
-        "memory.", "eval.", "checkpoint.", "sft.",
+        "search.retriever", "search.timeout-seconds", "encoder.", "memory.", "eval.", "checkpoint.", "sft.",
     ];
 
     public static RunRecord New(SettingSet settings, IReadOnlyDictionary<string, string> inputs)

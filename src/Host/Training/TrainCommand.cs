@@ -22,7 +22,7 @@ internal static class TrainCommand
         var options = new SettingOptions(command,
         [
             SettingFlag.Model, SettingFlag.Questions, SettingFlag.Eval, .. SettingFlag.SearchSources, SettingFlag.Steps, SettingFlag.Alpha,
-            SettingFlag.Seed, SettingFlag.Device, SettingFlag.Encoding,
+            SettingFlag.Seed, SettingFlag.Device, SettingFlag.Encoder, SettingFlag.Encoding,
         ]);
         return command.Runs(call =>
         {
@@ -40,7 +40,7 @@ internal static class TrainCommand
         settings.Values.Assign("model.precision", settings.PrecisionOn(device).ToString().ToLowerInvariant(), "device");
         var wanted = RunRecord.New(settings.Values, inputs.Hashes);
         folder.Admit(wanted);
-        using var retriever = inputs.Search.Open(call);
+        using var retriever = await inputs.Search.OpenAsync(call);
 
         using var held = folder.Lock();
         var record = folder.Admit(wanted);
@@ -48,6 +48,8 @@ internal static class TrainCommand
         using var logger = Logging.Start(call.Terminal, folder.Logs);
         call.Terminal.Note($"{folder.Root}: {inputs.Policy.Folder.Config.Parameters:N0} parameters on {device.Name}; "
             + $"{inputs.Questions.Count:N0} questions; {retriever.Description}.");
+        if (inputs.CountLeaked() is > 0 and var leaked)
+            logger.Warning("{Leaked} of the {Count} evaluation questions also occur in training, which inflates their scores.", leaked, inputs.Evaluation.Count);
 
         var saving = new SavingSettings(
             new CheckpointFolder(folder.Checkpoints, settings.CheckpointsKept), settings.CheckpointEvery, folder.Model, settings.Model.SavePrecision);

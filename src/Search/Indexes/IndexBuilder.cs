@@ -1,4 +1,5 @@
 using Strata.Search.Corpus;
+using Strata.Search.Dense;
 using Strata.Search.Files;
 using Strata.Search.Retrieval;
 
@@ -7,10 +8,18 @@ namespace Strata.Search.Indexes;
 /// <param name="Total">0 while it is not known.</param>
 public readonly record struct IndexProgress(string Stage, int Done, int Total);
 
+/// <param name="Approximate">Build an HNSW graph as well.</param>
+/// <param name="Faiss">An existing flat index of this corpus, which is then used where it lies.</param>
+/// <param name="Device">Where the encoder runs.</param>
+public sealed record DenseBuild(EncoderSettings Encoder, bool Approximate = false, string? Faiss = null, string Device = "auto");
+
 /// <summary>Builds an index folder. Run again after a stop or a kill, it goes on from its last saved point.</summary>
 public sealed class IndexBuilder(string corpus, string folder)
 {
     private const string LockName = "build.lock";
+
+    /// <summary>Null for BM25.</summary>
+    public DenseBuild? Dense { get; init; }
 
     /// <summary>The code page for a corpus that is not Unicode.</summary>
     public string? LegacyEncoding { get; init; }
@@ -22,20 +31,63 @@ public sealed class IndexBuilder(string corpus, string folder)
 
     public IndexManifest Build(CancellationToken cancellation = default)
     {
-        var wanted = new IndexManifest { Kind = IndexKind.Bm25, CorpusName = Path.GetFileName(corpus), CorpusSha256 = CorpusSha256 ?? InputFile.Sha256(corpus) };
+        using var encoder = Dense is null ? null : new TextEncoder(Dense.Encoder, Dense.Device);
+        var wanted = Wanted();
         if (Existing(wanted) is { Complete: true } complete)
-            return complete;
+            return complete.Encoder == wanted.Encoder && complete.Faiss == wanted.Faiss ? complete : Finish(wanted, complete.Passages);
 
         Directory.CreateDirectory(folder);
         using var held = Lock(cancellation);
         var manifest = Existing(wanted) ?? wanted.WriteTo(folder);
         if (manifest.Passages is null)
-            manifest = (manifest with { Passages = PassageStore.Write(ReadCorpus(cancellation), folder) }).WriteTo(folder);
+            manifest = (wanted with { Passages = PassageStore.Write(ReadCorpus(cancellation), folder) }).WriteTo(folder);
+        if (manifest.Complete)
+            return manifest;
 
         using var passages = new PassageStore(folder);
-        if (!manifest.Complete)
-            Bm25Index.Build(passages, folder, done => Progress(new("indexing", done, passages.Count)), cancellation);
-        return (manifest with { Complete = true }).WriteTo(folder);
+        Action<int> Stage(string name) => done => Progress(new(name, done, passages.Count));
+        if (encoder is null)
+            Bm25Index.Build(passages, folder, Stage("indexing"), cancellation);
+        else
+            BuildDense(passages, encoder, wanted.VectorsPath(folder), Stage, cancellation);
+        return Finish(wanted, passages.Count);
+    }
+
+    /// <summary>This also records where the encoder and the FAISS file now are.</summary>
+    private IndexManifest Finish(IndexManifest wanted, int? passages) => (wanted with { Passages = passages, Complete = true }).WriteTo(folder);
+
+    private void BuildDense(PassageStore passages, TextEncoder encoder, string path, Func<string, Action<int>> stage, CancellationToken cancellation)
+    {
+        if (Dense!.Faiss is null)
+            CorpusVectors.Encode(passages, encoder, path, stage($"encoding on the {encoder.Provider} provider"), cancellation);
+        using var vectors = new FaissFlatFile(path);
+        try
+        {
+            CorpusVectors.Check(passages, encoder, vectors, path);
+        }
+        catch (InvalidDataException)
+        {
+            // Marks the folder as holding nothing of worth, so that the corrected command may use it.
+            Wanted().WriteTo(folder);
+            throw;
+        }
+        if (Dense.Approximate)
+            HnswGraph.Build(vectors, folder, stage("linking"), cancellation);
+    }
+
+    private IndexManifest Wanted()
+    {
+        using var faiss = Dense?.Faiss is { } path ? new FaissFlatFile(path) : null;
+        return new IndexManifest
+        {
+            Kind = Dense is null ? IndexKind.Bm25 : Dense.Approximate ? IndexKind.Hnsw : IndexKind.Flat,
+            CorpusName = Path.GetFileName(corpus),
+            CorpusSha256 = CorpusSha256 ?? InputFile.Sha256(corpus),
+            Encoder = Dense is null ? null : Dense.Encoder with { Folder = Path.GetFullPath(Dense.Encoder.Folder) },
+            EncoderSha256 = Dense is null ? null : new EncoderFiles(Dense.Encoder.Folder).Sha256(),
+            Faiss = faiss is null ? null : Path.GetFullPath(Dense!.Faiss!),
+            FaissFingerprint = faiss?.Fingerprint(),
+        };
     }
 
     private IEnumerable<Passage> ReadCorpus(CancellationToken cancellation) => CorpusReader.Read(corpus, LegacyEncoding).Select((passage, row) =>
@@ -49,16 +101,19 @@ public sealed class IndexBuilder(string corpus, string folder)
     {
         if (IndexManifest.ReadIfPresent(folder) is not { } existing)
         {
-            return Directory.Exists(folder) && Directory.EnumerateFileSystemEntries(folder).Any(p => Path.GetFileName(p) is not (LockName or "index.json.partial"))
-                ? throw new InvalidDataException($"{folder}: the folder holds other files. Choose a new or empty one.")
-                : null;
+            var foreign = File.Exists(folder) || (Directory.Exists(folder)
+                && Directory.EnumerateFileSystemEntries(folder).Any(path => Path.GetFileName(path) is not (LockName or "index.json.partial")));
+            return foreign ? throw new InvalidDataException($"{folder}: it holds other files. Choose a new or empty folder.") : null;
         }
         // Nothing of a build that failed on a bad corpus is worth keeping from the corrected one.
         if (existing.Passages is null)
             return null;
-        return existing.CorpusSha256 == wanted.CorpusSha256
-            ? existing
-            : throw new InvalidDataException($"{folder}: built from another corpus ({existing.CorpusName}). Choose another folder, or delete this one.");
+        if (existing.Identity == wanted.Identity)
+            return existing;
+        var cause = existing.CorpusSha256 != wanted.CorpusSha256 ? $"from another corpus ({existing.CorpusName})"
+            : existing.Kind != wanted.Kind ? $"as another kind of index ({existing.Kind.ToString().ToLowerInvariant()})"
+            : "with another encoder, other encoder settings or other vectors";
+        throw new InvalidDataException($"{folder}: built {cause}. Choose another folder, or delete this one.");
     }
 
     /// <summary>Waits for any other process that is building the same index.</summary>

@@ -1,5 +1,7 @@
+using System.Security.Cryptography;
 using System.Text.Json;
 using System.Text.Json.Serialization;
+using Strata.Search.Dense;
 
 namespace Strata.Search.Indexes;
 
@@ -28,10 +30,25 @@ public sealed record IndexManifest
 
     public required string CorpusSha256 { get; init; }
 
+    public EncoderSettings? Encoder { get; init; }
+
+    public string? EncoderSha256 { get; init; }
+
+    /// <summary>Where the vectors are, if they are not the folder's own.</summary>
+    public string? Faiss { get; init; }
+
+    public string? FaissFingerprint { get; init; }
+
     /// <summary>Absent until the passages are stored.</summary>
     public int? Passages { get; init; }
 
     public bool Complete { get; init; }
+
+    /// <summary>The same for any two indexes that give the same hits, wherever their files lie.</summary>
+    [JsonIgnore]
+    public string Identity => $"{Kind.ToString().ToLowerInvariant()}:{CorpusSha256}" + (Encoder is null ? "" : ":" + Convert.ToHexStringLower(SHA256.HashData(
+        JsonSerializer.SerializeToUtf8Bytes<string?[]>(
+            [EncoderSha256, Encoder.QueryPrefix, Encoder.PassagePrefix, $"{Encoder.Pooling} {Encoder.MaxTokens}", FaissFingerprint]))));
 
     public static IndexManifest? ReadIfPresent(string folder)
     {
@@ -50,6 +67,8 @@ public sealed record IndexManifest
             throw new InvalidDataException($"{path}: damaged, or not written by Strata. Delete the folder and build the index again.", error);
         }
     }
+
+    internal string VectorsPath(string folder) => Faiss ?? Path.Combine(folder, CorpusVectors.FileName);
 
     internal IndexManifest WriteTo(string folder)
     {

@@ -1,0 +1,94 @@
+using System.CommandLine;
+using System.Runtime.InteropServices;
+using Microsoft.Data.Sqlite;
+using Strata.Host.CommandLine;
+using Strata.Host.Demo;
+using Strata.Host.Inputs;
+using Strata.Host.Settings;
+using Strata.Model.Files;
+using Strata.Model.Native;
+using Strata.Model.Text;
+using Strata.Model.Transformer;
+using Strata.Search.Dense;
+
+namespace Strata.Host.Doctoring;
+
+internal static class DoctorCommand
+{
+    public static Command Create()
+    {
+        var command = new Command("doctor", "Check native libraries, devices, memory, and any model or service that is named.");
+        var options = new SettingOptions(command, [SettingFlag.Model, .. SettingFlag.SearchSources, SettingFlag.Encoder, SettingFlag.Device]);
+        return command.Runs(call => RunAsync(call, new StrataSettings(options.Read(call))));
+    }
+
+    private static async Task RunAsync(Invocation call, StrataSettings settings)
+    {
+        var failed = 0;
+        foreach (var (check, examine) in Checks(call, settings))
+        {
+            var (ok, detail) = await TryAsync(examine);
+            failed += ok ? 0 : 1;
+            call.Terminal.Result(new { check, ok, detail }, $"{(ok ? "ok  " : "FAIL")}  {check,-13}{detail}");
+        }
+        if (failed > 0)
+            throw new RunFailedException($"{failed} of the checks failed.");
+    }
+
+    private static IEnumerable<(string Name, Func<Task<string>> Examine)> Checks(Invocation call, StrataSettings settings)
+    {
+        static Func<Task<string>> Now(Func<string> examine) => () => Task.FromResult(examine());
+        var starter = DemoFiles.PathOf(DemoFiles.Starter);
+        yield return ("runtime", Now(() => $"{RuntimeInformation.FrameworkDescription} on {RuntimeInformation.RuntimeIdentifier}, {Environment.ProcessorCount} cores"));
+        yield return ("libtorch", () => ForwardPassAsync(settings, starter));
+        yield return ("tokenizers", Now(() => $"encodes text ({Tokenizer.Load(ModelFolder.Open(starter)).Encode("Who is the mayor?").Length} tokens)"));
+        yield return ("onnxruntime", Now(OnnxSessions.Describe));
+        yield return ("usearch", Now(HnswGraph.Describe));
+        yield return ("sqlite", Now(SqliteVersion));
+        yield return ("memory", Now(() => Units.Bytes(GC.GetGCMemoryInfo().TotalAvailableMemoryBytes)));
+        yield return ("disk", Now(() => $"{Units.Bytes(new DriveInfo(Environment.CurrentDirectory).AvailableFreeSpace)} free here"));
+        yield return ("cache", Now(() => $"{UserCache.PathOf()} can be written ({Path.GetFileName(DemoFiles.PathOf("eval.jsonl"))})"));
+        if (settings.Model.Path.Length > 0)
+            yield return ("model", Now(() => new PolicyFiles(settings).Folder.Config is var c ? $"{c.Family}, {c.Parameters:N0} parameters" : ""));
+        if ((settings.Search.Corpus + settings.Search.Index + settings.Search.Retriever).Length > 0)
+            yield return ("search", () => SearchAsync(call, settings));
+    }
+
+    private static async Task<(bool Ok, string Detail)> TryAsync(Func<Task<string>> examine)
+    {
+        try
+        {
+            return (true, await examine());
+        }
+        catch (Exception failure) when (failure is not OperationCanceledException)
+        {
+            return (false, (failure is TypeInitializationException ? failure.GetBaseException() : failure).Message.Split('\n')[0]);
+        }
+    }
+
+    private static async Task<string> ForwardPassAsync(StrataSettings settings, string model)
+    {
+        using var device = ComputeDevice.Open(settings.Device, settings.Threads);
+        return await device.Run(() =>
+        {
+            using var weights = ModelFolder.Open(model).Load(device, settings.PrecisionOn(device));
+            return PlainForward.Logits(weights, [1, 2, 3])[^1].All(float.IsFinite)
+                ? $"runs a model on {device.Name} with {device.Threads} threads; {ComputeDevice.CountGpus()} CUDA devices"
+                : throw new RunFailedException($"a model gives logits that are not finite on {device.Name}");
+        });
+    }
+
+    private static async Task<string> SearchAsync(Invocation call, StrataSettings settings)
+    {
+        using var retriever = await new SearchSource(settings).OpenAsync(call);
+        await retriever.CheckAsync(call.Interrupted);
+        return retriever.Description;
+    }
+
+    private static string SqliteVersion()
+    {
+        using var connection = new SqliteConnection("Data Source=:memory:");
+        connection.Open();
+        return connection.ServerVersion;
+    }
+}

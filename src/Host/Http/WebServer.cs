@@ -1,0 +1,55 @@
+using System.Net.Sockets;
+using Microsoft.AspNetCore.Builder;
+using Microsoft.AspNetCore.Hosting;
+using Microsoft.Extensions.DependencyInjection;
+using Microsoft.Extensions.Hosting;
+
+namespace Strata.Host.Http;
+
+/// <summary>Kestrel on one endpoint, taking nothing from the environment and leaving signals to the program.</summary>
+internal sealed class WebServer : IAsyncDisposable
+{
+    public const int MaxRequestBytes = 8 << 20;
+    private readonly WebApplication application;
+
+    private WebServer(WebApplication application, Uri address) => (this.application, Address) = (application, address);
+
+    public Uri Address { get; }
+
+    public static async Task<WebServer> StartAsync(Endpoint endpoint, Action<WebApplication> addRoutes)
+    {
+        var builder = WebApplication.CreateEmptyBuilder(new WebApplicationOptions());
+        builder.Services.AddRoutingCore().AddSingleton<IHostLifetime, NoSignals>();
+        builder.WebHost.UseKestrelCore().ConfigureKestrel(kestrel =>
+        {
+            kestrel.Limits.MaxRequestBodySize = MaxRequestBytes;
+            kestrel.Listen(endpoint.Address(), endpoint.Port);
+        });
+        var application = builder.Build();
+        addRoutes(application);
+        try
+        {
+            await application.StartAsync();
+        }
+        catch (Exception error) when (error is IOException or SocketException)
+        {
+            await application.DisposeAsync();
+            throw new InvalidDataException($"Cannot listen on {endpoint}: {error.GetBaseException().Message.TrimEnd('.')}. Choose another address.", error);
+        }
+        return new WebServer(application, new UriBuilder(application.Urls.First()) { Host = endpoint.Host }.Uri);
+    }
+
+    public async ValueTask DisposeAsync()
+    {
+        using var patience = new CancellationTokenSource(TimeSpan.FromSeconds(2));
+        await application.StopAsync(patience.Token);
+        await application.DisposeAsync();
+    }
+
+    private sealed class NoSignals : IHostLifetime
+    {
+        public Task WaitForStartAsync(CancellationToken cancellationToken) => Task.CompletedTask;
+
+        public Task StopAsync(CancellationToken cancellationToken) => Task.CompletedTask;
+    }
+}
