@@ -14,7 +14,7 @@ public class RunLogicTests
         List<Question> questions = [.. Enumerable.Range(0, 10).Select(index => new Question("same", $"{index}", ["a"], "", []))];
         List<string> Scheduled(ulong seed, IEnumerable<int> places)
         {
-            var schedule = new Schedule(questions, 4, seed);
+            var schedule = new Schedule(questions, new RunSettings(8, Prompts: 4, 1, seed, 0, 1, 0, 0, 0, 1));
             return [.. places.Select(place => schedule.At(1 + place / 4, place % 4).Text)];
         }
 

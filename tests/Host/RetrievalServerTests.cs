@@ -96,5 +96,6 @@ public sealed class RetrievalServerTests : IDisposable
         Assert.Equal((string)(await StrataCli.RunAsync(StrataCli.SmallDemo(scratch["local"], steps))).Last["weights_sha256"]!, (string)remote["weights_sha256"]!);
     }
 
-    private static Task<WebServer> MockAsync(RequestDelegate answer) => WebServer.StartAsync(Endpoint.AnyLoopbackPort, routes => routes.MapPost("/retrieve", answer));
+    private static Task<WebServer> MockAsync(RequestDelegate answer) =>
+        WebServer.StartAsync(Endpoint.AnyLoopbackPort, new("", insecure: false), routes => routes.MapPost("/retrieve", answer));
 }

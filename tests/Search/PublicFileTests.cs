@@ -38,7 +38,9 @@ public class PublicFileTests
     {
         Assert.Equivalent(Read("verl_bamboogle.jsonl"), Read("verl_bamboogle.parquet"), strict: true);
         var open = Read("nq_open_dev.jsonl").ToDictionary(question => question.Text);
-        Assert.Equal(open.Keys.Order(), Read("dpr_nq_test.tsv").Select(question => question.Text).Order());
+        // DPR's copy was tokenised, so only its letters and digits are the same.
+        static string Bare(string text) => string.Concat(text.Where(char.IsLetterOrDigit));
+        Assert.Equal(open.Keys.Select(Bare).Order(), Read("dpr_nq_test.tsv").Select(question => Bare(question.Text)).Order());
         Assert.All(Read("flashrag_nq.jsonl"), question => Assert.Equal(open[question.Text].Answers.Order(), question.Answers.Order()));
     }
 

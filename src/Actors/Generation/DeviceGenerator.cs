@@ -13,6 +13,8 @@ public sealed class DeviceGenerator(ComputeDevice device, IPolicySource source, 
 
     public async Task<PolicyRef> LoadAsync(PolicyRef policy)
     {
+        // The source may overwrite the weights in use, so no turn goes on meanwhile.
+        await device.Run(() => engine?.Cancel());
         var (weights, acquired) = await source.AcquireAsync(policy);
         await device.Run(() => (engine ??= new Engine(weights, tokenizer, settings)).Use(weights));
         return acquired;

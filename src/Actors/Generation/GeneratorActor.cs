@@ -34,6 +34,8 @@ internal sealed class GeneratorActor : ReceiveActor, IWithTimers
             Note(turn.Policy);
             Serve(turn, Sender);
         });
+        Receive<Interrupted>(turn => episodes.ContainsKey(turn.Rollout), turn => Serve(turn.Turn, turn.Rollout));
+        Receive<Interrupted>(_ => { });
         Receive<Announce>(announcement => Note(announcement.Policy));
         Receive<PolicyRef>(Loaded);
         Receive<Status.Failure>(failure =>
@@ -66,12 +68,29 @@ internal sealed class GeneratorActor : ReceiveActor, IWithTimers
     {
         if (!loading && loaded is { Version: var version } && loaded.Serial >= turn.Policy.Serial)
         {
-            generator.GenerateAsync(turn.Request).PipeTo(rollout, success: written => new Generated(written, version));
+            _ = AnswerAsync(turn, version, rollout, Self);
             return;
         }
         held.Add((turn, rollout));
         if (!loading)
             Load();
+    }
+
+    /// <summary>A turn that a change of weights cuts short is begun again, and is no failure of its episode.</summary>
+    private async Task AnswerAsync(Generate turn, int version, IActorRef rollout, IActorRef self)
+    {
+        try
+        {
+            rollout.Tell(new Generated(await generator.GenerateAsync(turn.Request).ConfigureAwait(false), version));
+        }
+        catch (OperationCanceledException)
+        {
+            self.Tell(new Interrupted(turn, rollout));
+        }
+        catch (Exception failure)
+        {
+            rollout.Tell(new Status.Failure(failure));
+        }
     }
 
     private void Load()
@@ -89,4 +108,6 @@ internal sealed class GeneratorActor : ReceiveActor, IWithTimers
     }
 
     private sealed record LoadAgain;
+
+    private sealed record Interrupted(Generate Turn, IActorRef Rollout);
 }

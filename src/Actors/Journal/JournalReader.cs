@@ -1,9 +1,13 @@
+using System.Runtime.Serialization;
 using Akka.Actor;
 using Akka.Persistence.Query;
 using Akka.Persistence.Sql.Query;
 using Akka.Streams;
 using Akka.Streams.Dsl;
+using Google.Protobuf;
 using Strata.Actors.Prompts;
+using Strata.Actors.Replaying;
+using Strata.Actors.Runs;
 using Strata.Actors.Wire;
 
 namespace Strata.Actors.Journal;
@@ -23,10 +27,14 @@ public sealed class JournalReader(ActorSystem system, string run)
             : null;
     }
 
+    public async Task<RunState> RunAsync() => (await EventsAsync(PersistenceIds.Run(run))).Aggregate(RunState.Empty, (state, journaled) => state.After(journaled));
+
+    public async Task<List<StepApplied>> StepsAsync() => [.. (await EventsAsync(PersistenceIds.Learner(run))).OfType<StepApplied>()];
+
     /// <summary>What a step was trained on, group by group.</summary>
-    public async Task<List<ScoredTrajectory[]>> GroupsAsync(StepApplied step)
+    public async Task<List<TrainedEpisode[]>> GroupsAsync(StepApplied step)
     {
-        var groups = new List<ScoredTrajectory[]>();
+        var groups = new List<TrainedEpisode[]>();
         foreach (var (slot, trained) in step.Groups.Index())
         {
             var id = new PromptId { Run = run, Step = step.Plan.Step, Slot = slot };
@@ -34,12 +42,28 @@ public sealed class JournalReader(ActorSystem system, string run)
             if (prompt is null || trained.Samples.Any(sample => prompt.Episodes[sample].Result is null))
                 throw new InvalidDataException($"The journal lacks episodes of step {id.Step}, prompt {slot}. Restore it from a backup.");
             groups.Add([.. trained.Samples.Zip(trained.Advantages, (sample, advantage) =>
-                new ScoredTrajectory { Plan = step.Plan, Trajectory = prompt.TrajectoryOf(id, sample), Advantage = advantage })]);
+                new TrainedEpisode(prompt.Episodes[sample], new() { Plan = step.Plan, Trajectory = prompt.TrajectoryOf(id, sample), Advantage = advantage }))]);
         }
         return groups;
     }
 
-    private async Task<IReadOnlyList<object>> EventsAsync(string persistenceId) =>
-        await journal.Value.CurrentEventsByPersistenceId(persistenceId, 0, long.MaxValue)
-            .Select(envelope => envelope.Event).RunWith(Sink.Seq<object>(), system.Materializer());
+    private async Task<IReadOnlyList<object>> EventsAsync(string persistenceId)
+    {
+        try
+        {
+            return await journal.Value.CurrentEventsByPersistenceId(persistenceId, 0, long.MaxValue)
+                .Select(envelope => envelope.Event).RunWith(Sink.Seq<object>(), system.Materializer());
+        }
+        catch (Exception error) when (error.GetBaseException() is InvalidProtocolBufferException or SerializationException)
+        {
+            throw new InvalidDataException($"The journal's events of {persistenceId} are damaged: {error.GetBaseException().Message} Restore it.", error);
+        }
+        catch (Exception error)
+        {
+            throw new JournalUnavailableException(error);
+        }
+    }
 }
+
+/// <summary>The journal could not be read just now.</summary>
+public sealed class JournalUnavailableException(Exception cause) : IOException($"Cannot read the journal: {cause.GetBaseException().Message}", cause);

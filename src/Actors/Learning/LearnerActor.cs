@@ -3,6 +3,7 @@ using Akka.Event;
 using Akka.Persistence;
 using Strata.Actors.Journal;
 using Strata.Actors.Nodes;
+using Strata.Actors.Replaying;
 using Strata.Actors.Stratifying;
 using Strata.Actors.Wire;
 
@@ -12,7 +13,7 @@ namespace Strata.Actors.Learning;
 /// Takes a step's groups, updates the weights, journals the step, and only then publishes it. The journal accepts one event
 /// for each sequence number, so of two learners only one can publish a version.
 /// </summary>
-internal sealed class LearnerActor : ReceivePersistentActor, IDisposable
+internal sealed class LearnerActor : JournaledActor, IDisposable
 {
     private readonly ILoggingAdapter log = Context.GetLogger();
     private readonly CancellationTokenSource stopped = new();
@@ -30,8 +31,10 @@ internal sealed class LearnerActor : ReceivePersistentActor, IDisposable
     {
         (PersistenceId, this.workshop, this.peers) = (PersistenceIds.Learner(run), workshop, peers);
         Recover<StepApplied>(steps.Add);
-        Recover<RecoveryCompleted>(_ => Work(workshop.RecoverAsync([.. steps], new JournalReader(Context.System, run), log, stopped.Token), start =>
+        var journal = new JournalReader(Context.System, run);
+        Recover<RecoveryCompleted>(_ => Work(workshop.RecoverAsync(new RunHistory(journal, [.. steps]), text => log.Warning("{0}", text), stopped.Token), start =>
         {
+            log.Info("Learning from version {0}, recovered from checkpoint {1}", steps.Count, start);
             checkpointed = start;
             Publish();
         }));
@@ -51,7 +54,8 @@ internal sealed class LearnerActor : ReceivePersistentActor, IDisposable
         Command<Status.Failure>(failure =>
         {
             log.Error(failure.Cause, "The learner failed");
-            peers.Run.Tell(new RunFailed { Cause = $"The learner failed: {failure.Cause.Message}" });
+            if (failure.Cause is not JournalUnavailableException)
+                peers.Run.Tell(new RunFailed { Cause = $"The learner failed: {failure.Cause.Message}" });
             Context.Stop(Self);
         });
     }

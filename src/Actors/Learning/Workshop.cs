@@ -1,6 +1,5 @@
-using Akka.Event;
 using Strata.Actors.Generation;
-using Strata.Actors.Journal;
+using Strata.Actors.Replaying;
 using Strata.Actors.Wire;
 using Strata.Model.Native;
 using Strata.Model.Transformer;
@@ -15,7 +14,8 @@ public sealed record SavingSettings(CheckpointFolder Checkpoints, int Every, str
 /// The learner's slow work, one job at a time. It outlives the learner actor, so that a restart of the actor need not load
 /// the model again. A generator on the same device computes with its very tensors.
 /// </summary>
-public sealed class Workshop(PolicyFold fold, SavingSettings saving) : IPolicySource, IDisposable
+/// <param name="shelf">Where to put the weights for other nodes; null when there are none.</param>
+public sealed class Workshop(PolicyFold fold, SavingSettings saving, WeightShelf? shelf = null) : IPolicySource, IDisposable
 {
     private readonly SemaphoreSlim turn = new(1);
     private PolicyRef? published;
@@ -27,43 +27,26 @@ public sealed class Workshop(PolicyFold fold, SavingSettings saving) : IPolicySo
             ? (fold.Policy, policy)
             : throw new InvalidOperationException("the learner has not published them here."));
 
+    /// <summary>Waits for the job under way, which may belong to an actor that has already stopped.</summary>
     public void Dispose()
     {
+        turn.Wait();
         fold.Dispose();
         turn.Dispose();
     }
 
-    /// <summary>Brings the weights to the journal's last step, from the newest checkpoint that is sound.</summary>
-    /// <returns>The step of that checkpoint, or 0.</returns>
-    internal Task<int> RecoverAsync(IReadOnlyList<StepApplied> steps, JournalReader journal, ILoggingAdapter log, CancellationToken stopped) =>
-        Alone(async () =>
-        {
-            var usable = saving.Checkpoints.Steps().Where(step => step <= steps.Count).ToList();
-            bool Matches(int step) => fold.Version == step && (step == 0 || fold.Sha256 == steps[step - 1].WeightsSha256);
-            if (await fold.Device.Run(() => Matches(steps.Count)))
-                return usable.FirstOrDefault();
-
-            var start = await fold.Device.Run(() => usable.FirstOrDefault(step => TryRestore(step, Matches, log)));
-            if (start == 0)
-                await fold.Device.Run(fold.Reset);
-            if (start < steps.Count)
-                log.Info("Applying steps {0} to {1} from the journal", start + 1, steps.Count);
-            foreach (var step in steps.Skip(start))
-            {
-                stopped.ThrowIfCancellationRequested();
-                var groups = await journal.GroupsAsync(step);
-                await fold.Device.Run(() => fold.Apply(step.Plan, groups, step));
-            }
-            if (!Matches(steps.Count))
-                log.Warning("The recovered weights differ in their last bits from the journal's, as they may on other hardware. Training goes on from them.");
-            return start;
-        });
+    /// <returns>The step of the checkpoint that it began from, or 0.</returns>
+    internal Task<int> RecoverAsync(RunHistory history, Action<string> warn, CancellationToken stopped) =>
+        Alone(() => new Recovery(fold, saving.Checkpoints, warn).RunAsync(history, stopped));
 
     internal Task<StepApplied> ApplyAsync(StepPlan plan, IReadOnlyList<ScoredTrajectory[]> groups) => OnDevice(() => fold.Apply(plan, groups));
 
     /// <summary>Only for weights that the journal holds.</summary>
-    internal Task<PolicyRef> PublishAsync(long serial) =>
-        OnDevice(() => published = new PolicyRef { Version = fold.Version, Serial = serial, Sha256 = fold.Sha256 });
+    internal Task<PolicyRef> PublishAsync(long serial) => OnDevice(() =>
+    {
+        var policy = new PolicyRef { Version = fold.Version, Serial = serial, Sha256 = fold.Sha256 };
+        return published = shelf?.Put(fold.Policy, policy) ?? policy;
+    });
 
     internal Task<int> CheckpointAsync(int best) => OnDevice(() =>
     {
@@ -77,20 +60,6 @@ public sealed class Workshop(PolicyFold fold, SavingSettings saving) : IPolicySo
         fold.SaveModel(saving.ModelFolder, saving.ModelPrecision);
         return fold.Version;
     });
-
-    private bool TryRestore(int step, Func<int, bool> matches, ILoggingAdapter log)
-    {
-        try
-        {
-            fold.Restore(saving.Checkpoints.PathOf(step), step);
-            return matches(step) ? true : throw new InvalidDataException("its weights are not those in the journal.");
-        }
-        catch (InvalidDataException damage)
-        {
-            log.Warning("Passing over the checkpoint of step {0}: {1}", step, damage.Message);
-            return false;
-        }
-    }
 
     private Task<T> OnDevice<T>(Func<T> job) => Alone(() => fold.Device.Run(job));
 

@@ -1,8 +1,8 @@
 using Akka.Actor;
 using Akka.Cluster.Sharding;
 using Akka.Event;
-using Akka.Persistence;
 using Strata.Actors.Generation;
+using Strata.Actors.Journal;
 using Strata.Actors.Nodes;
 using Strata.Actors.Rollouts;
 using Strata.Actors.Wire;
@@ -16,7 +16,7 @@ internal sealed record PromptServices(RolloutServices Rollouts, Sampling Samplin
 /// One question in one step. It spawns the rollouts, journals their turns, reports them and passivates. Asked again, on any
 /// node, it goes on from its journal, or only reports again.
 /// </summary>
-internal sealed class PromptActor : ReceivePersistentActor
+internal sealed class PromptActor : JournaledActor
 {
     private readonly PromptServices services;
     private readonly RolloutAttempts attempts = new(Context.GetLogger());
@@ -104,6 +104,7 @@ internal sealed class PromptActor : ReceivePersistentActor
             else
                 services.Peers.Stratifier.Tell(new Trajectory(state.TrajectoryOf(order.Id, sample)) { Failure = failure });
         }
+        Context.GetLogger().Info("Reported {0}", PersistenceId);
         Context.Parent.Tell(new Passivate(new Leave()));
     }
 

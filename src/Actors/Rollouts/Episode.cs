@@ -31,6 +31,7 @@ public sealed record Episode(Question Question, IReadOnlyList<int> PromptTokens,
             ExactMatch = AnswerScores.ExactMatch(answer, Question.Answers),
             F1 = AnswerScores.F1(answer, Question.Answers),
             Searches = Searches,
+            FruitfulSearches = Segments.Count(segment => segment.Kind == SegmentKind.Information && AnswerScores.Mentions(segment.Text, Question.Answers)),
         };
         if (answer is not null)
             result.Answer = answer;

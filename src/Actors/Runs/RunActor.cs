@@ -17,7 +17,7 @@ public sealed record CoordinatorSetup(
     RunSettings Settings, IReadOnlyList<Question> Questions, IReadOnlyList<Question> EvaluationQuestions, Scoring Scoring, string MetricsPath);
 
 /// <summary>Pursues the planner's goal. On every tick it repeats whatever it has not seen take effect.</summary>
-internal sealed class RunActor : ReceivePersistentActor, IWithTimers
+internal sealed class RunActor : JournaledActor, IWithTimers
 {
     private const int StepsPerStatus = 25;
     private static readonly TimeSpan Patience = TimeSpan.FromSeconds(2);
@@ -46,7 +46,7 @@ internal sealed class RunActor : ReceivePersistentActor, IWithTimers
     {
         (this.run, this.setup, this.peers, this.prompts) = (run, setup, peers, prompts);
         planner = new RunPlanner(setup.Settings, setup.EvaluationQuestions.Count > 0);
-        schedule = new Schedule(setup.Questions, setup.Settings.Prompts, setup.Settings.Seed);
+        schedule = new Schedule(setup.Questions, setup.Settings);
         metrics = new MetricsFile(setup.MetricsPath);
 
         Recover<IMessage>(journaled => state = state.After(journaled));

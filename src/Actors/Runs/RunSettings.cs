@@ -4,6 +4,7 @@ namespace Strata.Actors.Runs;
 /// <param name="Samples">Rollouts of each.</param>
 /// <param name="EvaluateEvery">Steps between evaluations; 0 for only before the first and after the last.</param>
 /// <param name="EpisodesInFlight">The most that are under way in the whole cluster. This bounds every queue behind the run.</param>
+/// <param name="SkippedPrompts">How far into the schedule the first step starts.</param>
 public sealed record RunSettings(
     int Steps, int Prompts, int Samples, ulong Seed, double Alpha, double LearningRate, double WarmupRatio, double KlCoefficient,
-    int EvaluateEvery, int EpisodesInFlight);
+    int EvaluateEvery, int EpisodesInFlight, int SkippedPrompts = 0);

@@ -3,19 +3,6 @@ using Strata.Model.Advantages;
 
 namespace Strata.Actors.Stratifying;
 
-/// <summary>Decides which trajectories of a prompt are compared with each other.</summary>
-public interface IStratumKey
-{
-    /// <param name="trajectory">It has its result, and its segments' tokens but not their text.</param>
-    int StratumOf(Trajectory trajectory);
-}
-
-/// <summary>The paper's strata: the number of executed searches.</summary>
-public sealed class SearchCount : IStratumKey
-{
-    public int StratumOf(Trajectory trajectory) => trajectory.Result.Searches;
-}
-
 /// <summary>How trajectories get their advantages.</summary>
 /// <param name="EstimatorFor">Makes the estimator for a step's α.</param>
 public sealed record Scoring(IStratumKey Strata, Func<double, IAdvantageEstimator> EstimatorFor)

@@ -17,7 +17,7 @@ internal sealed class SavedModelOptions
 
     public SavedModelOptions(Command command, params SettingFlag[] more)
     {
-        options = new SettingOptions(command, [SettingFlag.Model, .. more, .. SettingFlag.SearchSources, SettingFlag.Encoder, SettingFlag.TopK, SettingFlag.Device, SettingFlag.Encoding]);
+        options = new SettingOptions(command, [SettingFlag.Model, .. more, .. SettingFlag.SearchSources, SettingFlag.Encoder, SettingFlag.TopK, SettingFlag.Device, SettingFlag.Encoding, SettingFlag.Certs]);
         command.Add(recipe);
     }
 

@@ -4,8 +4,11 @@ using Strata.Host.Demo;
 using Strata.Host.Doctoring;
 using Strata.Host.Evaluating;
 using Strata.Host.Inspecting;
+using Strata.Host.Nodes;
+using Strata.Host.Replaying;
 using Strata.Host.Scoring;
 using Strata.Host.Searching;
+using Strata.Host.Security;
 using Strata.Host.Supervised;
 using Strata.Host.Training;
 
@@ -55,6 +58,9 @@ internal static class Cli
         IndexCommand.Create(),
         SearchCommand.Create(),
         ServeSearchCommand.Create(),
+        NodeCommand.Create(),
+        CertsCommand.Create(),
+        ReplayCommand.Create(),
         DoctorCommand.Create(),
         StarterCommand.Create(),
     };

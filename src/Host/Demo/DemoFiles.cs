@@ -20,13 +20,6 @@ internal static class DemoFiles
             throw new InvalidDataException($"{Prefix}{name}: no such demo file. There are {Starter}, {string.Join(", ", Data.Value.Keys)}.");
 
         var bytes = Encoding.UTF8.GetBytes(text);
-        var path = UserCache.PathOf("demo", Convert.ToHexStringLower(SHA256.HashData(bytes))[..16], name);
-        if (File.Exists(path) && File.ReadAllBytes(path).AsSpan().SequenceEqual(bytes))
-            return path;
-        Directory.CreateDirectory(Path.GetDirectoryName(path)!);
-        var partial = $"{path}.{Guid.NewGuid():N}";
-        File.WriteAllBytes(partial, bytes);
-        File.Move(partial, path, overwrite: true);
-        return path;
+        return UserCache.Put(UserCache.PathOf("demo", Convert.ToHexStringLower(SHA256.HashData(bytes))[..16], name), bytes);
     }
 }

@@ -26,7 +26,7 @@ internal static class StarterCommand
 
     private static async Task RunAsync(Invocation call, SettingSet values, string output)
     {
-        SupervisedRun.RequireEmpty(output);
+        OutputFolder.RequireEmpty(output);
         var shape = Directory.CreateTempSubdirectory("strata-starter-");
         try
         {

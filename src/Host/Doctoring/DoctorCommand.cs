@@ -4,6 +4,7 @@ using Microsoft.Data.Sqlite;
 using Strata.Host.CommandLine;
 using Strata.Host.Demo;
 using Strata.Host.Inputs;
+using Strata.Host.Nodes;
 using Strata.Host.Settings;
 using Strata.Model.Files;
 using Strata.Model.Native;
@@ -18,7 +19,7 @@ internal static class DoctorCommand
     public static Command Create()
     {
         var command = new Command("doctor", "Check native libraries, devices, memory, and any model or service that is named.");
-        var options = new SettingOptions(command, [SettingFlag.Model, .. SettingFlag.SearchSources, SettingFlag.Encoder, SettingFlag.Device]);
+        var options = new SettingOptions(command, [SettingFlag.Model, .. SettingFlag.SearchSources, SettingFlag.Encoder, SettingFlag.Device, SettingFlag.Journal, SettingFlag.Certs]);
         return command.Runs(call => RunAsync(call, new StrataSettings(options.Read(call))));
     }
 
@@ -52,6 +53,10 @@ internal static class DoctorCommand
             yield return ("model", Now(() => new PolicyFiles(settings).Folder.Config is var c ? $"{c.Family}, {c.Parameters:N0} parameters" : ""));
         if ((settings.Search.Corpus + settings.Search.Index + settings.Search.Retriever).Length > 0)
             yield return ("search", () => SearchAsync(call, settings));
+        if (settings.Cluster.Journal.Length > 0)
+            yield return ("journal", Now(() => JournalLocation.Postgres(settings.Cluster.Journal).Prepare().Name));
+        if (settings.Values.Text("security.certs").Length > 0)
+            yield return ("certificates", Now(() => $"valid until {settings.Cluster.Protection.Certificates!.Node.NotAfter:yyyy-MM-dd}"));
     }
 
     private static async Task<(bool Ok, string Detail)> TryAsync(Func<Task<string>> examine)

@@ -3,6 +3,7 @@ using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Hosting;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Hosting;
+using Strata.Host.Security;
 
 namespace Strata.Host.Http;
 
@@ -16,14 +17,19 @@ internal sealed class WebServer : IAsyncDisposable
 
     public Uri Address { get; }
 
-    public static async Task<WebServer> StartAsync(Endpoint endpoint, Action<WebApplication> addRoutes)
+    public static async Task<WebServer> StartAsync(Endpoint endpoint, Protection protection, Action<WebApplication> addRoutes)
     {
+        protection.Allow(endpoint);
         var builder = WebApplication.CreateEmptyBuilder(new WebApplicationOptions());
         builder.Services.AddRoutingCore().AddSingleton<IHostLifetime, NoSignals>();
-        builder.WebHost.UseKestrelCore().ConfigureKestrel(kestrel =>
+        builder.WebHost.UseKestrelCore().UseKestrelHttpsConfiguration().ConfigureKestrel(kestrel =>
         {
             kestrel.Limits.MaxRequestBodySize = MaxRequestBytes;
-            kestrel.Listen(endpoint.Address(), endpoint.Port);
+            kestrel.Listen(endpoint.Address(), endpoint.Port, listener =>
+            {
+                if (protection.Certificates is { } certificates)
+                    listener.UseHttps(certificates.Node);
+            });
         });
         var application = builder.Build();
         addRoutes(application);

@@ -12,13 +12,14 @@ internal sealed class PolicyFiles
 {
     private readonly EpisodeSettings episode;
 
-    public PolicyFiles(StrataSettings settings)
+    /// <param name="withoutWeights">A folder of the model's other files, for a node that is sent the weights.</param>
+    public PolicyFiles(StrataSettings settings, string? withoutWeights = null)
     {
         if (settings.Model.Path.Length == 0)
             throw new InvalidDataException("No model. Pass --model DIR, a Hugging Face folder.");
         episode = settings.Episode;
-        Folder = ModelFolder.Open(InputPaths.Resolve(settings.Model.Path), settings.Model.RandomSeed);
-        WeightFiles = Folder.CheckWeightFiles();
+        Folder = ModelFolder.Open(withoutWeights ?? InputPaths.Resolve(settings.Model.Path), settings.Model.RandomSeed);
+        WeightFiles = withoutWeights is null ? Folder.CheckWeightFiles() : [];
         if (episode.SequenceTokens > Folder.Config.MaxPositions)
             throw settings.Values.Invalid("episode.sequence-tokens", $"at most {Folder.Config.MaxPositions}, the positions that {Folder.Path} has");
         Text = new EpisodeText(Tokenizer.Load(Folder), ChatTemplates.For(Folder, settings.Model.ChatTemplate));

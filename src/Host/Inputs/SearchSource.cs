@@ -1,5 +1,6 @@
 using Strata.Host.CommandLine;
 using Strata.Host.Searching;
+using Strata.Host.Security;
 using Strata.Host.Settings;
 using Strata.Search.Files;
 using Strata.Search.Indexes;
@@ -14,10 +15,11 @@ internal sealed class SearchSource
     private readonly SearchChoice choice;
     private readonly string encoding;
     private readonly string? corpusSha256;
+    private readonly Protection protection;
 
     public SearchSource(StrataSettings settings)
     {
-        (choice, encoding) = (settings.Search, settings.Data.Encoding);
+        (choice, encoding, protection) = (settings.Search, settings.Data.Encoding, settings.Cluster.Protection);
         if (new[] { choice.Corpus, choice.Index, choice.Retriever }.Count(source => source.Length > 0) is not 1 and var given)
         {
             throw new InvalidDataException(
@@ -35,10 +37,15 @@ internal sealed class SearchSource
     /// <summary>The same for any two sources that give the same hits. A server cannot be identified, and is taken on trust.</summary>
     public string Identity { get; }
 
-    public async Task<IRetriever> OpenAsync(Invocation call)
+    public async Task<IRetriever> OpenAsync(Invocation call, bool checkServer = true)
     {
         if (choice.Retriever.Length > 0)
-            return await CheckedAsync(new HttpRetriever(choice.Retriever, choice.Timeout), call.Interrupted);
+        {
+            // The cluster's token goes only to a server that shows the cluster's certificate.
+            var isOurs = choice.Retriever.StartsWith("https:", StringComparison.OrdinalIgnoreCase) && protection.Certificates is not null;
+            var remote = new HttpRetriever(choice.Retriever, choice.Timeout, isOurs ? protection.Client(token: null) : null);
+            return checkServer ? await CheckedAsync(remote, call.Interrupted) : remote;
+        }
         if (corpusSha256 is null)
         {
             var encoder = choice.Encoder.Folder.Length > 0 ? InputPaths.Resolve(choice.Encoder.Folder) : null;

@@ -5,6 +5,18 @@ internal static class UserCache
 {
     public static string PathOf(params string[] parts) => Path.Combine([Root(), .. parts]);
 
+    /// <summary>Safe against other processes that put the same file.</summary>
+    public static string Put(string path, byte[] bytes)
+    {
+        if (File.Exists(path) && File.ReadAllBytes(path).AsSpan().SequenceEqual(bytes))
+            return path;
+        Directory.CreateDirectory(Path.GetDirectoryName(path)!);
+        var partial = $"{path}.{Guid.NewGuid():N}";
+        File.WriteAllBytes(partial, bytes);
+        File.Move(partial, path, overwrite: true);
+        return path;
+    }
+
     private static string Root()
     {
         if (Environment.GetEnvironmentVariable("STRATA_CACHE") is { Length: > 0 } chosen)

@@ -1,9 +1,10 @@
 using System.Text.Json;
 using Akka.Actor;
-using Akka.Cluster;
+using Akka.Actor.Setup;
 using Akka.Configuration;
-using Microsoft.Data.Sqlite;
+using Akka.Remote.Transport.DotNetty;
 using Strata.Actors.Nodes;
+using Strata.Host.Http;
 using Strata.Host.Settings;
 
 namespace Strata.Host.Nodes;
@@ -15,8 +16,10 @@ internal static class ActorSystems
 
     private static Config Base => ConfigurationFactory.ParseString(BuiltIn.Text("akka.hocon")).WithFallback(RunActors.Defaults);
 
-    /// <summary>No cluster, no socket and no journal.</summary>
-    public static ActorSystem Local() => ActorSystem.Create(Name, ConfigurationFactory.ParseString("akka.actor.provider = local").WithFallback(Base));
+    /// <summary>No cluster and no socket.</summary>
+    /// <param name="journal">A journal to read.</param>
+    public static ActorSystem Local(JournalLocation? journal = null) => ActorSystem.Create(
+        Name, ConfigurationFactory.ParseString("akka.actor.provider = local").WithFallback(journal?.ToConfig(createsTables: false) ?? Config.Empty).WithFallback(Base));
 
     public static void CheckFrameSize(StrataSettings settings)
     {
@@ -25,39 +28,41 @@ internal static class ActorSystems
             throw settings.Values.Invalid("episode.sequence-tokens", $"small enough for a trajectory to fit a message of {limit:N0} bytes");
     }
 
-    /// <summary>A cluster of one: every role, on loopback and SQLite.</summary>
-    public static async Task<ActorSystem> OneNodeAsync(string journalPath, CancellationToken cancellation)
+    /// <summary>Listening, but not yet joined, and with no journal until one is injected.</summary>
+    public static ActorSystem Member(NodePlace place, NodeSettings cluster)
     {
-        var connection = Quote(PrepareSqlite(journalPath));
-        var system = ActorSystem.Create(Name, ConfigurationFactory.ParseString($$"""
-            akka.remote.dot-netty.tcp { hostname = "127.0.0.1", port = 0 }
-            akka.cluster.roles = [{{string.Join(", ", Roles.All)}}]
-            akka.persistence.journal.sql { connection-string = {{connection}}, provider-name = "SQLite.MS" }
-            akka.persistence.query.journal.sql { connection-string = {{connection}}, provider-name = "SQLite.MS" }
-            """).WithFallback(Base));
-        var cluster = Cluster.Get(system);
-        await cluster.JoinAsync(cluster.SelfAddress, cancellation);
-        return system;
-    }
+        var certificates = cluster.Protection.Certificates;
+        var config = ConfigurationFactory.ParseString($$"""
+            akka.remote.dot-netty.tcp {
+              hostname = {{Quote($"{place.Listen.Address()}")}}
+              public-hostname = {{Quote(place.Listen.Host)}}
+              port = {{place.Listen.Port}}
+              enable-ssl = {{(certificates is null ? "off" : "on")}}
+            }
+            akka.cluster {
+              roles = [{{string.Join(", ", place.Roles)}}]
+              failure-detector.acceptable-heartbeat-pause = {{(place.IsCluster ? (int)cluster.Silence.TotalMilliseconds : 3_600_000)}}ms
+              split-brain-resolver.stable-after = {{(int)cluster.Settling.TotalMilliseconds}}ms
+            }
+            """).WithFallback(place.IsCluster ? ConfigurationFactory.ParseString(BuiltIn.Text("cluster.hocon")) : Config.Empty).WithFallback(Base);
 
-    /// <summary>Write-ahead logging is a property of the file, and lets the journal be read while it is written.</summary>
-    private static string PrepareSqlite(string path)
-    {
-        var connectionString = new SqliteConnectionStringBuilder { DataSource = Path.GetFullPath(path) }.ToString();
+        var setup = ActorSystemSetup.Create(BootstrapSetup.Create().WithConfig(config));
+        if (certificates is not null)
+        {
+            setup = setup.And(new DotNettySslSetup(
+                certificates.Node, suppressValidation: false, requireMutualAuthentication: true, (certificate, _, _, _, _) => certificates.Trusts(certificate)));
+        }
         try
         {
-            using var connection = new SqliteConnection(connectionString);
-            connection.Open();
-            using var command = connection.CreateCommand();
-            command.CommandText = "PRAGMA journal_mode = WAL";
-            command.ExecuteNonQuery();
-            return connectionString;
+            return ActorSystem.Create(Name, setup);
         }
-        catch (SqliteException error)
+        catch (Exception error) when (error.GetBaseException() is System.Net.Sockets.SocketException socket)
         {
-            throw new InvalidDataException($"{path}: cannot open the journal ({error.Message.TrimEnd('.')}). Restore it, or start a new run with --run.", error);
+            throw new InvalidDataException($"Cannot listen on {place.Listen}: {socket.Message}. Choose another address.", error);
         }
     }
 
-    private static string Quote(string text) => JsonSerializer.Serialize(text, CommandLine.Terminal.JsonOptions);
+    public static Address AddressOf(Endpoint endpoint, Address own) => new(own.Protocol, Name, endpoint.Host, endpoint.Port);
+
+    public static string Quote(string text) => JsonSerializer.Serialize(text, CommandLine.Terminal.JsonOptions);
 }

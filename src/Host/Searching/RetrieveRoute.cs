@@ -1,5 +1,4 @@
 using System.Text.Json;
-using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Http;
 using Strata.Host.CommandLine;
 using Strata.Host.Http;
@@ -14,15 +13,17 @@ internal static class RetrieveRoute
     public const int MaxTopK = 1000;
     public const int MaxHits = 100_000;
 
-    public static void Map(WebApplication application, IRetriever retriever, int defaultTopK)
+    /// <param name="current">Gives null while there is nothing to search.</param>
+    public static RequestDelegate Handler(Func<IRetriever?> current, int defaultTopK)
     {
         // A local retriever serves one call at a time; the others should wait without holding a thread each.
         var turn = new SemaphoreSlim(1);
-        application.MapPost("/retrieve", async context =>
+        return async context =>
         {
+            var retriever = current();
             var (request, refusal) = await ReadAsync(context.Request);
             var topK = request?.Topk is null or 0 ? defaultTopK : request.Topk.Value;
-            if ((refusal ?? Check(request, topK)) is var (status, detail))
+            if ((refusal ?? (retriever is null ? (503, "This node has nothing to search.") : Check(request, topK))) is var (status, detail))
             {
                 context.Response.StatusCode = status;
                 await context.Response.WriteAsJsonAsync(new { detail });
@@ -33,7 +34,7 @@ internal static class RetrieveRoute
             IReadOnlyList<IReadOnlyList<Hit>> found;
             try
             {
-                found = await retriever.SearchAsync(request!.Queries!, topK, context.RequestAborted);
+                found = await retriever!.SearchAsync(request!.Queries!, topK, context.RequestAborted);
             }
             finally
             {
@@ -41,7 +42,7 @@ internal static class RetrieveRoute
             }
             var result = found.Select(hits => hits.Select(hit => request.ReturnScores ? new { Document = DocumentOf(hit), hit.Score } : DocumentOf(hit)));
             await context.Response.WriteAsJsonAsync(new { result }, Terminal.JsonOptions);
-        });
+        };
     }
 
     private static object DocumentOf(Hit hit) => new { hit.Passage.Id, hit.Passage.Title, hit.Passage.Text, hit.Passage.Contents };

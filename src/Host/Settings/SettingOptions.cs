@@ -3,84 +3,64 @@ using Strata.Host.CommandLine;
 
 namespace Strata.Host.Settings;
 
-/// <summary>A flag that is short for a setting.</summary>
-internal sealed record SettingFlag(string Name, string Key, string Value, string Description, bool Many = false)
-{
-    public static SettingFlag Model { get; } = new("--model", "model.path", "DIR", "A Hugging Face model folder.");
-
-    public static SettingFlag Questions { get; } = new("--questions", "data.questions", "FILE", "Question files.", Many: true);
-
-    public static SettingFlag Eval { get; } = new("--eval", "data.eval", "FILE", "Question files to evaluate on.", Many: true);
-
-    public static SettingFlag Encoding { get; } = new("--encoding", "data.encoding", "NAME", "The code page of text files that are not Unicode.");
-
-    public static SettingFlag Steps { get; } = new("--steps", "train.steps", "N", "How many steps to train.");
-
-    public static SettingFlag Alpha { get; } = new("--alpha", "advantage.alpha", "A", "The blend: 0 is GRPO, 1 is SAN alone.");
-
-    public static SettingFlag Seed { get; } = new("--seed", "seed", "N", "Decides every random choice.");
-
-    public static SettingFlag Device { get; } = new("--device", "device", "D", "auto, cpu, cuda or cuda:N.");
-
-    public static SettingFlag TopK { get; } = new("--top-k", "search.top-k", "K", "Passages for each query.");
-
-    public static SettingFlag Corpus { get; } = new("--corpus", "search.corpus", "FILE", "A corpus. To search it, a BM25 index is built once and cached.");
-
-    public static SettingFlag Index { get; } = new("--index", "search.index", "DIR", "An index folder.");
-
-    public static SettingFlag Retriever { get; } = new("--retriever", "search.retriever", "URL", "A Search-R1 retrieval server.");
-
-    public static SettingFlag Encoder { get; } = new("--encoder", "encoder.path", "DIR", "The ONNX encoder of a dense index.");
-
-    /// <summary>The ways to search. Giving one replaces whichever the recipe has.</summary>
-    public static IReadOnlyList<SettingFlag> SearchSources { get; } = [Corpus, Index, Retriever];
-}
-
 /// <summary>Gives a command some setting flags and <c>--set</c>, and reads them over the defaults and a recipe.</summary>
 internal sealed class SettingOptions
 {
-    private readonly List<(SettingFlag Flag, Option<string[]> Option)> flags;
+    private static readonly (string Variable, string Key)[] FromEnvironment = [("STRATA_JOURNAL", "journal.url"), ("STRATA_CERTS", "security.certs")];
+
+    private readonly Dictionary<SettingFlag, Option> flags;
     private readonly Option<string[]> set = new("--set") { Description = "Changes any setting. May be repeated.", HelpName = "KEY=VALUE" };
 
     public SettingOptions(Command command, IEnumerable<SettingFlag> flags)
     {
-        this.flags = [.. flags.Select(flag => (flag, new Option<string[]>(flag.Name)
-        {
-            Description = flag.Description,
-            HelpName = flag.Value,
-            AllowMultipleArgumentsPerToken = flag.Many,
-            Arity = ArgumentArity.OneOrMore,
-        }))];
-        this.flags.ForEach(flag => command.Add(flag.Option));
-        command.Add(set);
+        this.flags = flags.ToDictionary(flag => flag, Option (flag) => flag.Value is null
+            ? new Option<bool>(flag.Name) { Description = flag.Description }
+            : new Option<string[]>(flag.Name) { Description = flag.Description, HelpName = flag.Value, AllowMultipleArgumentsPerToken = flag.Many, Arity = ArgumentArity.OneOrMore });
+        foreach (var option in this.flags.Values.Append(set))
+            command.Add(option);
     }
 
-    public string? Given(Invocation call, SettingFlag flag) => call.Get(flags.Single(known => known.Flag == flag).Option)?.LastOrDefault();
+    public string? Given(Invocation call, SettingFlag flag) => ValuesOf(call, flag).LastOrDefault();
 
     /// <param name="adjust">Applied after the recipe and before the flags.</param>
     public SettingSet Read(Invocation call, string? recipe = null, Action<SettingSet>? adjust = null)
     {
         var settings = new SettingSet();
-        var loader = new RecipeLoader(settings);
         if (recipe is not null)
-            loader.Load(recipe);
+            new RecipeLoader(settings).Load(recipe);
         adjust?.Invoke(settings);
+        Apply(call, settings);
+        return settings;
+    }
 
-        var given = flags.Select(flag => (flag.Flag, Values: call.Get(flag.Option) ?? [])).Where(flag => flag.Values.Length > 0).ToList();
-        if (given.Any(flag => SettingFlag.SearchSources.Contains(flag.Flag)))
+    /// <summary>The environment, then the flags, then <c>--set</c>.</summary>
+    /// <param name="takes">Which keys to change; by default, all.</param>
+    public void Apply(Invocation call, SettingSet settings, Func<string, bool>? takes = null)
+    {
+        foreach (var (variable, key) in FromEnvironment)
+        {
+            if (Environment.GetEnvironmentVariable(variable) is { Length: > 0 } value)
+                settings.Assign(key, value, variable);
+        }
+
+        var given = flags.Keys.Where(flag => ValuesOf(call, flag).Length > 0 && takes?.Invoke(flag.Key) != false).ToList();
+        if (given.Intersect(SettingFlag.SearchSources).Any())
         {
             foreach (var source in SettingFlag.SearchSources)
                 settings.Assign(source.Key, "", "defaults");
         }
-        foreach (var (flag, values) in given)
+        foreach (var flag in given)
         {
             // The parser hands a misspelt flag to the list before it.
+            var values = ValuesOf(call, flag);
             if (values.FirstOrDefault(value => value.StartsWith("--", StringComparison.Ordinal)) is { } unknown)
                 throw new InvalidDataException($"Unknown option {unknown}. See --help.");
             settings.Assign(new Assignment(flag.Key, flag.Many ? values : values[^1..], flag.Many, flag.Name));
         }
-        foreach (var assignment in call.Get(set) ?? [])
-            loader.Set(assignment);
-        return settings;
+        foreach (var assignment in (call.Get(set) ?? []).Where(assignment => takes?.Invoke(assignment.Split('=')[0].Trim()) != false))
+            new RecipeLoader(settings).Set(assignment);
     }
+
+    private string[] ValuesOf(Invocation call, SettingFlag flag) =>
+        flags[flag] is Option<bool> toggle ? call.Get(toggle) ? ["true"] : [] : call.Get((Option<string[]>)flags[flag]) ?? [];
 }

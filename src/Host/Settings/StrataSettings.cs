@@ -3,6 +3,7 @@ using Strata.Actors.Rollouts;
 using Strata.Actors.Runs;
 using Strata.Actors.Searching;
 using Strata.Actors.Stratifying;
+using Strata.Host.Security;
 using Strata.Model.Advantages;
 using Strata.Model.Generation;
 using Strata.Model.Learning;
@@ -19,6 +20,8 @@ internal sealed record DataFiles(IReadOnlyList<string> Questions, IReadOnlyList<
 
 internal sealed record SearchChoice(
     string Corpus, string Index, string Retriever, TimeSpan Timeout, SearcherSettings Searcher, EncoderSettings Encoder, string EncoderDevice);
+
+internal sealed record NodeSettings(string Journal, TimeSpan Silence, TimeSpan Settling, Protection Protection);
 
 internal sealed record SftSettings(int Epochs, int Batch, double LearningRate);
 
@@ -58,7 +61,11 @@ internal sealed class StrataSettings(SettingSet s)
     public RunSettings Run { get; } = new(
         s.Whole("train.steps", 1), s.Whole("train.prompts", 1, 8192), s.Whole("train.samples", 1, 1024), (ulong)s.Whole("seed", 0),
         s.Number("advantage.alpha", 0, 1), s.Positive("optimizer.learning-rate", 1), s.Number("optimizer.warmup-ratio", 0, 1),
-        s.Number("loss.kl", 0, 100), s.Whole("eval.every", 0), s.Whole("memory.episodes-in-flight", 1));
+        s.Number("loss.kl", 0, 100), s.Whole("eval.every", 0), s.Whole("memory.episodes-in-flight", 1), s.Whole("train.skip-prompts", 0));
+
+    public NodeSettings Cluster { get; } = new(
+        s.Text("journal.url"), TimeSpan.FromSeconds(s.Number("cluster.silence-seconds", 1, 3600)),
+        TimeSpan.FromSeconds(s.Number("cluster.settling-seconds", 0.5, 3600)), new Protection(s.Text("security.certs"), s.Flag("security.insecure")));
 
     public IReward Reward { get; } = s.Choice<IReward>("train.reward", ("exact-match", new ExactMatchReward()), ("f1", new F1Reward()));
 
@@ -95,6 +102,7 @@ internal sealed class StrataSettings(SettingSet s)
         var estimator = new StratifiedAdvantage(
             0, s.Choice("advantage.global-scope", ("prompt", GlobalScope.Prompt), ("batch", GlobalScope.Batch)), s.Flag("advantage.bessel"),
             s.Number("advantage.epsilon", 0, 1));
-        return new(new SearchCount(), alpha => estimator with { Alpha = alpha });
+        var strata = s.Choice<IStratumKey>("advantage.strata", ("searches", new SearchCount()), ("placement", new SearchPlacement()), ("outcome", new SearchOutcome()));
+        return new(strata, alpha => estimator with { Alpha = alpha });
     }
 }

@@ -26,7 +26,7 @@ internal static class SftCommand
             throw new InvalidDataException($"--steps is {stepsGiven}. It must be 1 or more.");
         if (settings.Data.Questions.Count == 0)
             throw new InvalidDataException("Nothing to train on. Pass --questions FILE, with answers or demonstrations.");
-        SupervisedRun.RequireEmpty(output);
+        OutputFolder.RequireEmpty(output);
         var policy = new PolicyFiles(settings);
         var examples = settings.Data.Questions.SelectMany(path => Examples(path, policy, settings)).ToList();
 

@@ -13,12 +13,6 @@ internal sealed record SupervisedPlan(int Steps, Func<int, IReadOnlyList<Example
 /// <summary>Supervised training, on the same trainer as RL.</summary>
 internal static class SupervisedRun
 {
-    public static void RequireEmpty(string folder)
-    {
-        if (File.Exists(folder) || (Directory.Exists(folder) && Directory.EnumerateFileSystemEntries(folder).Any()))
-            throw new InvalidDataException($"{folder}: already exists, and would be replaced. Choose a new or empty folder.");
-    }
-
     public static async Task RunAsync(Invocation call, StrataSettings settings, ModelFolder model, SupervisedPlan plan, string output)
     {
         using var device = ComputeDevice.Open(settings.Device, settings.Threads);

@@ -1,4 +1,5 @@
 using System.Text;
+using Strata.Host.Nodes;
 
 namespace Strata.Host.Training;
 
@@ -13,7 +14,8 @@ internal sealed class RunFolder(string root)
 
     public string Settings => Path.Combine(root, SettingsName);
 
-    public string Journal => Path.Combine(root, "journal.db");
+    /// <summary>The newest weights, for a cluster's rollout nodes to fetch.</summary>
+    public string Published => Path.Combine(root, "published");
 
     public string Metrics => Path.Combine(root, "metrics.jsonl");
 
@@ -23,9 +25,12 @@ internal sealed class RunFolder(string root)
 
     public string Logs => Path.Combine(root, "logs");
 
+    /// <param name="url">Empty for SQLite in this folder.</param>
+    public JournalLocation JournalFor(string url) => url.Length > 0 ? JournalLocation.Postgres(url) : JournalLocation.Sqlite(Path.Combine(root, "journal.db"));
+
     /// <summary>Checks that the folder is new, or holds this same run, and changes nothing.</summary>
     /// <returns>The record to go on with: under the earlier id, on a resume.</returns>
-    public RunRecord Admit(RunRecord wanted)
+    public RunRecord Admit(RunRecord wanted, JournalLocation journal)
     {
         if (!File.Exists(Settings))
         {
@@ -40,9 +45,19 @@ internal sealed class RunFolder(string root)
             throw new InvalidDataException(
                 $"{Settings}: this is another run: {string.Join("; ", conflicts)}. Give the same inputs and settings to resume, or a new folder with --run.");
         }
-        if (!File.Exists(Journal) && File.Exists(Metrics))
-            throw new InvalidDataException($"{Journal}: missing, so the run cannot resume. Restore it, or choose a new folder with --run.");
+        if (File.Exists(Metrics) && new FileInfo(Metrics).Length > 0 && !journal.Holds(earlier.Id))
+        {
+            throw new InvalidDataException($"{journal.Name}: no journal of this run, so it cannot resume. "
+                + $"It was kept in {JournalFor(earlier.Settings.Text("journal.url")).Name}. Restore or name that, or choose a new folder with --run.");
+        }
         return wanted with { Id = earlier.Id };
+    }
+
+    /// <summary>Refuses a folder that another process holds, and changes nothing.</summary>
+    public void RequireIdle()
+    {
+        if (File.Exists(Path.Combine(root, LockName)))
+            Lock().Dispose();
     }
 
     /// <summary>The system lets go of the lock when the process ends, however it ends.</summary>

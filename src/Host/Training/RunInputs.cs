@@ -48,6 +48,6 @@ internal sealed class RunInputs
 
     public static string HashOf(PolicyFiles policy) => HashOf([.. policy.Folder.DescriptionFiles, .. policy.WeightFiles]);
 
-    private static string HashOf(IEnumerable<string> files) =>
+    public static string HashOf(IEnumerable<string> files) =>
         Convert.ToHexStringLower(SHA256.HashData(Encoding.ASCII.GetBytes(string.Join('\n', files.Select(InputFile.Sha256)))));
 }

@@ -3,27 +3,34 @@ using Strata.Actors.Evaluation;
 using Strata.Actors.Learning;
 using Strata.Actors.Wire;
 using Strata.Host.CommandLine;
+using Strata.Host.Nodes;
 
 namespace Strata.Host.Training;
 
 /// <summary>Follows a run to its end as a client of the run actor, and shows how it goes.</summary>
-internal sealed class RunProgress(IActorRef run, Terminal terminal)
+internal sealed class RunProgress(Terminal terminal)
 {
     private readonly Queue<double> recentSeconds = new();
     private int? shown;
     private int evaluationShown = -1;
+    private string missingShown = "";
 
-    public async Task<RunStatus> FollowAsync(CancellationToken interrupted)
+    /// <returns>Null if this node was put out of the cluster first.</returns>
+    public async Task<RunStatus?> FollowAsync(IActorRef run, Membership membership, CancellationToken interrupted)
     {
-        for (var stopSent = false; ; await Task.Delay(100, CancellationToken.None))
+        for (var stopSent = false; !membership.Over.IsCancellationRequested; await Task.Delay(100, CancellationToken.None))
         {
+            var missing = membership.IsUp ? string.Join(" and ", membership.MissingRoles) : "";
+            if (missing.Length > 0 && missing != missingShown)
+                terminal.Note($"Waiting for a node with the {missing} role: strata node --roles ROLE --join {membership.Cluster.SelfAddress.Host}:{membership.Cluster.SelfAddress.Port}");
+            missingShown = missing;
             if (interrupted.IsCancellationRequested && !stopSent)
                 terminal.Note("Stopping after a checkpoint. Ctrl-C again stops at once; nothing finished is lost either way.");
             stopSent = interrupted.IsCancellationRequested;
             if (stopSent)
                 run.Tell(new StopRun());
 
-            if (await AskAsync() is not { } status)
+            if (await AskAsync(run) is not { } status)
             {
                 interrupted.ThrowIfCancellationRequested();
                 terminal.Status("waiting for the coordinator");
@@ -36,13 +43,14 @@ internal sealed class RunProgress(IActorRef run, Terminal terminal)
                 return status;
             }
         }
+        return null;
     }
 
-    private async Task<RunStatus?> AskAsync()
+    private async Task<RunStatus?> AskAsync(IActorRef run)
     {
         try
         {
-            return await run.Ask<RunStatus>(new GetStatus { StepsAfter = shown ?? int.MaxValue }, TimeSpan.FromSeconds(5));
+            return await run.Ask<RunStatus>(new GetStatus { StepsAfter = shown ?? int.MaxValue }, TimeSpan.FromSeconds(2));
         }
         catch (AskTimeoutException)
         {

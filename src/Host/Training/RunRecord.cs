@@ -18,7 +18,7 @@ internal sealed record RunRecord(string Id, SettingSet Settings, IReadOnlyDictio
     private static readonly string[] Free =
     [
         .. PathKeys, "device", "threads", "train.steps", "model.save-precision", "search.batch-size", "search.cache-size",
-        "search.retriever", "search.timeout-seconds", "encoder.", "memory.", "eval.", "checkpoint.", "sft.",
+        "search.retriever", "search.timeout-seconds", "journal.", "cluster.", "security.", "encoder.", "memory.", "eval.", "checkpoint.", "sft.",
     ];
 
     public static RunRecord New(SettingSet settings, IReadOnlyDictionary<string, string> inputs)
@@ -64,5 +64,5 @@ internal sealed record RunRecord(string Id, SettingSet Settings, IReadOnlyDictio
             : Array.Empty<string>(),
     ];
 
-    private static bool IsFree(string key) => Free.Any(free => free.EndsWith('.') ? key.StartsWith(free, StringComparison.Ordinal) : key == free);
+    public static bool IsFree(string key) => Free.Any(free => free.EndsWith('.') ? key.StartsWith(free, StringComparison.Ordinal) : key == free);
 }

@@ -48,9 +48,12 @@ public sealed class Engine : IDisposable
     /// <summary>Switches to other weights of the same shape, or to the same ones after a change. Turns under way are cancelled.</summary>
     public void Use(Weights weights)
     {
-        Reset().ForEach(sequence => sequence.Result.TrySetCanceled());
+        Cancel();
         decoder = new Decoder(weights);
     }
+
+    /// <summary>Cancels every turn, and forgets what is cached.</summary>
+    public void Cancel() => Reset().ForEach(sequence => sequence.Result.TrySetCanceled());
 
     /// <returns>False if there was nothing to run.</returns>
     public bool Step()
@@ -80,7 +83,7 @@ public sealed class Engine : IDisposable
 
     public void Dispose()
     {
-        Use(decoder.Weights);
+        Cancel();
         cache.Dispose();
     }
 

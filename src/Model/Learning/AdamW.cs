@@ -42,8 +42,8 @@ internal sealed class AdamW(Weights weights, AdamWSettings settings) : IDisposab
     public void Reset()
     {
         Updates = 0;
-        foreach (var moment in FirstMoments.Blocks.Concat(SecondMoments.Blocks))
-            moment.zero_();
+        FirstMoments.Clear();
+        SecondMoments.Clear();
     }
 
     public void Dispose()

@@ -13,12 +13,9 @@ internal sealed class Backpropagation(Decoder policy, Decoder? reference, Weight
 {
     public LossReport Run(IReadOnlyList<Example> examples, Objective objective)
     {
-        foreach (var (weight, gradient) in policy.Weights.Blocks.Zip(gradients.Blocks))
-        {
-            gradient.zero_();
-            if (!SumsApart)
-                weight.grad = gradient;
-        }
+        gradients.Clear();
+        foreach (var (weight, gradient) in policy.Weights.Blocks.Zip(gradients.Blocks).Where(_ => !SumsApart))
+            weight.grad = gradient;
 
         // One denominator for the mini-batch, however it is cut.
         var tokens = examples.Sum(example => example.TrainedCount);

@@ -55,6 +55,12 @@ public sealed class Weights : IDisposable
 
     internal Tensor? Find(int layer, string role) => byRole.GetValueOrDefault((layer, role));
 
+    internal void Clear()
+    {
+        foreach (var block in Blocks)
+            block.fill_(0);
+    }
+
     internal void CopyFrom(Weights source)
     {
         using var noGradient = no_grad();

@@ -53,7 +53,7 @@ public static partial class OnnxSessions
             throw new InvalidDataException($"Unknown encoder device \"{device}\". Use auto, cpu, cuda or cuda:N.");
 
         _ = Runtime.Value;
-        var options = new SessionOptions { LogSeverityLevel = OrtLoggingLevel.ORT_LOGGING_LEVEL_FATAL };
+        var options = new SessionOptions { LogSeverityLevel = OrtLoggingLevel.ORT_LOGGING_LEVEL_FATAL, IntraOpNumThreads = Environment.ProcessorCount };
         // Spinning workers would take cores from training between searches.
         options.AddSessionConfigEntry("session.intra_op.allow_spinning", "0");
         provider = "CPU";

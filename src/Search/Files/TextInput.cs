@@ -1,5 +1,4 @@
 using System.Buffers;
-using System.Formats.Tar;
 using System.Text;
 using System.Text.Unicode;
 
@@ -140,7 +139,7 @@ public sealed class TextInput : IDisposable
             stream = Guarded(path, 1, () => new PeekedStream(new WholeGzipStream(stream)));
         if (stream.Head.Length < 262 || !stream.Head[257..].StartsWith("ustar"u8))
             return stream;
-        return Guarded(path, 1, () => new PeekedStream(new TarMemberStream(new TarReader(stream))));
+        return Guarded(path, 1, () => new PeekedStream(new TarMemberStream(stream)));
     }
 
     private static Encoding? MarkedEncoding(ReadOnlySpan<byte> head) => head switch

@@ -18,9 +18,9 @@ public sealed class HttpRetriever : IRetriever
         if (!Uri.TryCreate(url, UriKind.Absolute, out var given) || given.Scheme is not ("http" or "https"))
             throw new InvalidDataException($"\"{url}\" is not a retriever's address. Give one such as http://127.0.0.1:8000/retrieve.");
         if (given.UserInfo.Length > 0)
-            throw new InvalidDataException("The retriever's address holds a password, which would reach logs. Remove it; a bearer token can be given apart.");
+            throw new InvalidDataException("The retriever's address holds a password, which would reach logs. Remove it.");
         endpoint = given.AbsolutePath == "/" ? new Uri(given, "/retrieve") : given;
-        this.client = client ?? new HttpClient();
+        this.client = client ?? new HttpClient(new SocketsHttpHandler { UseProxy = !endpoint.IsLoopback, ConnectTimeout = TimeSpan.FromSeconds(10) });
         (this.client.Timeout, this.client.MaxResponseContentBufferSize) = (timeout, MaxReplyBytes);
     }
 

@@ -14,6 +14,17 @@ public static class AnswerScores
         return gold.Select(expected => F1(words, AnswerText.Words(expected))).DefaultIfEmpty().Max();
     }
 
+    /// <summary>Whether a gold answer stands in the text as whole words, in any letter case.</summary>
+    public static bool Mentions(string text, IEnumerable<string> gold) => gold.Any(answer =>
+    {
+        for (var at = -1; answer.Length > 0 && (at = text.IndexOf(answer, at + 1, StringComparison.OrdinalIgnoreCase)) >= 0;)
+        {
+            if (!char.IsLetterOrDigit(text.ElementAtOrDefault(at - 1)) && !char.IsLetterOrDigit(text.ElementAtOrDefault(at + answer.Length)))
+                return true;
+        }
+        return false;
+    });
+
     private static double F1(string[] answer, string[] gold)
     {
         var unmatched = gold.ToList();

@@ -1,0 +1,20 @@
+using Microsoft.AspNetCore.Http;
+using Strata.Host.Security;
+
+namespace Strata.Host.Http;
+
+internal static class Bearer
+{
+    private const string Scheme = "Bearer ";
+
+    /// <param name="token">The token that is right at the moment; with null, none is.</param>
+    public static RequestDelegate Guard(Func<string?> token, RequestDelegate next) => context =>
+    {
+        var header = context.Request.Headers.Authorization.ToString();
+        if (header.StartsWith(Scheme, StringComparison.OrdinalIgnoreCase) && Secrets.Match(header[Scheme.Length..], token()))
+            return next(context);
+        context.Response.StatusCode = StatusCodes.Status401Unauthorized;
+        context.Response.Headers.WWWAuthenticate = "Bearer";
+        return context.Response.WriteAsJsonAsync(new { detail = "This needs the token, as \"Authorization: Bearer TOKEN\"." });
+    };
+}

@@ -1,0 +1,92 @@
+using Strata.Actors.Journal;
+using Strata.Actors.Wire;
+using Strata.Host.CommandLine;
+using Strata.Host.Nodes;
+using Strata.Host.Security;
+using Strata.Host.Settings;
+using Strata.Model.Native;
+
+namespace Strata.Host.Training;
+
+/// <summary>Starts or resumes a run, and follows it to its end. Everything is checked before its folder is touched.</summary>
+internal sealed class TrainingRun(Invocation call, StrataSettings settings, RunFolder folder, NodePlace place)
+{
+    public async Task<RunStatus> RunAsync()
+    {
+        ActorSystems.CheckFrameSize(settings);
+        var journal = folder.JournalFor(settings.Cluster.Journal);
+        if (place.IsCluster && !journal.IsShared)
+            throw new InvalidDataException("A cluster cannot share a SQLite journal. Pass --journal postgres://user@host/database, or set STRATA_JOURNAL.");
+        settings.Cluster.Protection.Allow(place.Listen);
+        settings.Cluster.Protection.Allow(place.Http);
+        if (journal.IsShared)
+            journal.Prepare();
+
+        using var device = ComputeDevice.Open(settings.Device, settings.Threads);
+        var inputs = new RunInputs(settings);
+        settings.Values.Assign("model.precision", settings.PrecisionOn(device).ToString().ToLowerInvariant(), "device");
+        settings.Values.Assign("journal.url", journal.IsShared ? journal.Name : "", "journal");
+        var wanted = RunRecord.New(settings.Values, inputs.Hashes);
+        folder.Admit(wanted, journal);
+        folder.RequireIdle();
+        using var retriever = await inputs.Search.OpenAsync(call);
+        await using var server = await NodeServer.StartAsync(place, settings.Cluster.Protection);
+
+        using var held = folder.Lock();
+        var record = folder.Admit(wanted, journal);
+        folder.Write(record);
+        journal.Prepare();
+        using var logger = Logging.Start(call.Terminal, folder.Logs);
+        call.Terminal.Note($"{folder.Root}: {inputs.Policy.Folder.Config.Parameters:N0} parameters on {device.Name}; "
+            + $"{inputs.Questions.Count:N0} questions; {retriever.Description}.");
+        if (inputs.CountLeaked() is > 0 and var leaked)
+            logger.Warning("{Leaked} of the {Count} evaluation questions also occur in training, which inflates their scores.", leaked, inputs.Evaluation.Count);
+
+        var token = settings.Cluster.Protection.Certificates?.Token ?? Secrets.TokenIn(folder.Root);
+        var materials = new RunMaterials(settings, record, folder, token, inputs.Policy, inputs, retriever);
+        var progress = new RunProgress(call.Terminal);
+        while (true)
+        {
+            try
+            {
+                if (await LiveAsync(materials, journal, device, server, progress) is { } status)
+                    return status;
+                logger.Warning("The cluster has put this node out. Joining again.");
+            }
+            finally
+            {
+                var run = server.Run;
+                server.Run = null;
+                run?.Dispose();
+            }
+        }
+    }
+
+    /// <returns>Null if this node was downed before the run ended.</returns>
+    private async Task<RunStatus?> LiveAsync(RunMaterials materials, JournalLocation journal, ComputeDevice device, NodeServer server, RunProgress progress)
+    {
+        await using var membership = new Membership(place, settings.Cluster);
+        membership.UseJournal(journal, createsTables: true);
+        var run = server.Run = new HostedRun(materials, place, membership, device, server.Address);
+        if (place.IsCluster)
+            membership.Herald.Proclaim(run.Offer(fromTrain: true));
+
+        if (await progress.FollowAsync(run.Peers.Run, membership, call.Interrupted) is not { } status)
+            return null;
+        if (status.Phase == RunPhase.Finished)
+            await RunSummary.ShowAsync(call.Terminal, status, new JournalReader(membership.System, materials.Record.Id), folder);
+        if (place.IsCluster)
+        {
+            await membership.Herald.WithdrawAsync();
+            await Task.Delay(300);
+        }
+        if (status.Phase != RunPhase.Finished)
+        {
+            throw new RunFailedException(
+                $"{(status.Phase == RunPhase.Failed ? status.Activity : "Stopped.")}\n{status.Step} of {status.Steps} steps are done. The same command resumes.");
+        }
+        if (Directory.Exists(folder.Published))
+            Directory.Delete(folder.Published, recursive: true);
+        return status;
+    }
+}

@@ -1,0 +1,124 @@
+using Akka.Actor;
+using Strata.Actors.Generation;
+using Strata.Actors.Journal;
+using Strata.Actors.Learning;
+using Strata.Actors.Nodes;
+using Strata.Actors.Runs;
+using Strata.Actors.Wire;
+using Strata.Host.Http;
+using Strata.Host.Inputs;
+using Strata.Host.Nodes;
+using Strata.Host.Settings;
+using Strata.Model.Generation;
+using Strata.Search.Corpus;
+using Strata.Search.Questions;
+using Strata.Search.Retrieval;
+
+namespace Strata.Tests.Cluster;
+
+/// <summary>The real actors, journal and learner in this process, with a script in place of generation and search.</summary>
+internal sealed class ScriptedRun : IAsyncDisposable
+{
+    private const string Id = "scripted";
+    private readonly Scratch scratch = new();
+    private readonly List<(Membership Member, Workshop? Learner)> nodes = [];
+    private readonly JournalLocation journal;
+
+    /// <param name="postgres">Null for SQLite.</param>
+    public ScriptedRun(string? postgres, params string[] changes)
+    {
+        var model = TinyModels.Random(scratch, vocabulary: TinyModels.Starter.Config.Vocabulary, changes: """
+            {"hidden_size": 4, "intermediate_size": 4, "num_hidden_layers": 1, "num_attention_heads": 1, "num_key_value_heads": 1, "head_dim": 4}
+            """).Path;
+        File.Copy(Path.Combine(TinyModels.Starter.Path, "tokenizer.json"), Path.Combine(model, "tokenizer.json"));
+        var values = new SettingSet();
+        var loader = new RecipeLoader(values);
+        loader.Load("demo");
+        Array.ForEach([$"model.path={model}", "model.random-weights=true", "train.steps=1", "train.prompts=2", "train.samples=4", .. changes], loader.Set);
+        Settings = new StrataSettings(values);
+        Policy = new PolicyFiles(Settings);
+        journal = (postgres is null ? JournalLocation.Sqlite(scratch["journal.db"]) : JournalLocation.Postgres(postgres)).Prepare();
+    }
+
+    public StrataSettings Settings { get; }
+
+    public PolicyFiles Policy { get; }
+
+    /// <summary>Writes a turn, given its request.</summary>
+    public Func<GenerationRequest, Task<string>> Script { get; set; } = _ => Task.FromResult("<answer>x</answer>");
+
+    public string Passage { get; set; } = "Nothing.";
+
+    public JournalReader Journal => new(nodes[^1].Member.System, Id);
+
+    /// <param name="apart">Found a cluster of its own, as the far side of a partition might.</param>
+    public Peers AddNode(string[] roles, bool apart = false)
+    {
+        var seed = apart ? null : nodes.FirstOrDefault().Member?.Cluster.SelfAddress;
+        var place = new NodePlace(roles, Endpoint.AnyLoopbackPort, seed is null ? [] : [new(seed.Host!, seed.Port!.Value)], Endpoint.AnyLoopbackPort, IsCluster: true);
+        var member = new Membership(place, Settings.Cluster);
+        member.UseJournal(journal, createsTables: nodes.Count == 0);
+        var own = scratch[$"node-{member.Cluster.SelfAddress.Port}"];
+        Directory.CreateDirectory(own);
+        var learner = !place.Has(Roles.Learner) ? null : new Workshop(
+            new PolicyFold(Policy.Folder, TinyModels.Cpu, Settings.LearningOn(TinyModels.Cpu)),
+            new SavingSettings(new CheckpointFolder(Path.Combine(own, "checkpoints"), 1), 100, Path.Combine(own, "model"), Settings.Model.SavePrecision));
+        nodes.Add((member, learner));
+
+        List<Question> questions = [.. Enumerable.Range(0, 1000).Select(index => new Question($"{index}", $"{index:D4}?", ["x"], "scripted", []))];
+        var scripted = new Scripted(this);
+        return RunActors.Start(
+            member.System, Id, place.Has(Roles.Coordinator) ? new CoordinatorSetup(Settings.Run, questions, [], Settings.Scoring, Path.Combine(own, "metrics.jsonl")) : null,
+            learner, place.Has(Roles.Rollout) ? new RolloutSetup(Policy.Agent, Policy.Text, Settings.Reward, scripted, scripted, Settings.Search.Searcher, Settings.Sampling, 1) : null);
+    }
+
+    public static async Task<RunStatus> EndAsync(Peers peers)
+    {
+        using var patience = new CancellationTokenSource(TimeSpan.FromMinutes(5));
+        for (; ; await Task.Delay(50, patience.Token))
+        {
+            var asked = peers.Run.Ask<RunStatus>(new GetStatus(), TimeSpan.FromSeconds(2));
+            await ((Task)asked).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+            if (asked is { IsCompletedSuccessfully: true, Result.Phase: RunPhase.Finished or RunPhase.Failed })
+                return asked.Result;
+        }
+    }
+
+    /// <summary>Ends every node with no hand-over.</summary>
+    public async Task StopAsync()
+    {
+        await Task.WhenAll(nodes.Select(node => node.Member.DisposeAsync().AsTask()));
+        nodes.ForEach(node => node.Learner?.Dispose());
+        nodes.Clear();
+    }
+
+    public async ValueTask DisposeAsync()
+    {
+        await StopAsync();
+        scratch.Dispose();
+    }
+
+    private sealed class Scripted(ScriptedRun run) : IGenerator, IRetriever
+    {
+        public string Description => "scripted";
+
+        public Task<PolicyRef> LoadAsync(PolicyRef policy) => Task.FromResult(policy);
+
+        public Task<GeneratedTurn> GenerateAsync(GenerationRequest request) => Task.Run(async () =>
+        {
+            int[] tokens = [.. run.Policy.Text.Tokenizer.Encode(await run.Script(request)).Take(request.MaxTokens)];
+            return new GeneratedTurn(tokens, [.. tokens.Select(_ => -1f)], StopReason.StopString);
+        });
+
+        public void Release(long episode)
+        {
+        }
+
+        public Task<IReadOnlyList<IReadOnlyList<Hit>>> SearchAsync(IReadOnlyList<string> queries, int topK, CancellationToken cancellation = default) =>
+            Task.FromResult<IReadOnlyList<IReadOnlyList<Hit>>>([.. queries.Select(query => new[] { new Hit(new Passage(query, $"T\n{run.Passage}"), 1) })]);
+
+        public void Dispose()
+        {
+        }
+    }
+}

@@ -1,0 +1,48 @@
+namespace Strata.Tests.Support;
+
+/// <summary>A PostgreSQL server of the test's own, on loopback and on a socket file.</summary>
+internal sealed class Postgres : IDisposable
+{
+    public const string Password = "s3cret-Of-The-Test";
+    private readonly string programs;
+    private readonly Scratch scratch;
+    private readonly int port = Tools.FreePort();
+
+    public Postgres()
+    {
+        const string debian = "/usr/lib/postgresql";
+        var found = (Directory.Exists(debian) ? Directory.GetDirectories(debian).Select(version => Path.Combine(version, "bin")) : [])
+            .Concat((Environment.GetEnvironmentVariable("PATH") ?? "").Split(Path.PathSeparator))
+            .FirstOrDefault(folder => File.Exists(Path.Combine(folder, "initdb")) && File.Exists(Path.Combine(folder, "postgres")));
+        TestSetup.Require(found is not null, "PostgreSQL's server is not installed.");
+        (programs, scratch) = (found!, new Scratch());
+        scratch.Write("password", Password);
+        if (Environment.IsPrivilegedProcess)
+            Tools.Run("chown", "-R", "postgres", scratch.Root).Succeeded();
+        Run("initdb", "-D", scratch["data"], "-U", "strata", "--auth=scram-sha-256", $"--pwfile={scratch["password"]}", "--no-sync");
+        Start();
+    }
+
+    public string Url => $"postgres://strata:{Password}@127.0.0.1:{port}/postgres";
+
+    /// <summary>It works from any network namespace.</summary>
+    public string SocketUrl => $"Host={scratch.Root};Port={port};Username=strata;Password={Password};Database=postgres";
+
+    public void Start() =>
+        Run("pg_ctl", "start", "-w", "-D", scratch["data"], "-l", scratch["log"], "-o", $"-p {port} -k {scratch.Root} -c listen_addresses=127.0.0.1 -c max_connections=200");
+
+    /// <summary>As a crash would: with no checkpoint and no goodbye.</summary>
+    public void Crash() => Run("pg_ctl", "stop", "-w", "-m", "immediate", "-D", scratch["data"]);
+
+    public void Dispose()
+    {
+        if (File.Exists(scratch["data/postmaster.pid"]))
+            Crash();
+        scratch.Dispose();
+    }
+
+    /// <summary>The server will not run as root.</summary>
+    private void Run(string program, params string[] arguments) => (Environment.IsPrivilegedProcess
+        ? Tools.Run("runuser", ["-u", "postgres", "--", "env", "-C", "/", Path.Combine(programs, program), .. arguments])
+        : Tools.Run(Path.Combine(programs, program), arguments)).Succeeded();
+}
