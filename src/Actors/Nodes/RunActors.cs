@@ -3,7 +3,6 @@ using Akka.Cluster.Sharding;
 using Akka.Cluster.Tools.Singleton;
 using Akka.Configuration;
 using Akka.DistributedData;
-using Akka.Persistence.Sql;
 using Strata.Actors.Learning;
 using Strata.Actors.Prompts;
 using Strata.Actors.Runs;
@@ -17,7 +16,6 @@ public static class RunActors
 {
     /// <summary>What an actor system needs beneath its own settings.</summary>
     public static Config Defaults { get; } = WireSerializer.Bindings
-        .WithFallback(SqlPersistence.DefaultConfiguration)
         .WithFallback(ClusterSharding.DefaultConfig())
         .WithFallback(ClusterSingleton.DefaultConfig())
         .WithFallback(DistributedData.DefaultConfig());

@@ -1,7 +1,9 @@
 using System.Data.Common;
 using Akka.Configuration;
+using Akka.Persistence.Sql;
 using Microsoft.Data.Sqlite;
 using Npgsql;
+using Strata.Host.Settings;
 
 namespace Strata.Host.Nodes;
 
@@ -40,12 +42,12 @@ internal sealed class JournalLocation
     /// <param name="createsTables">Only one process should, since PostgreSQL lets two such attempts collide.</param>
     public Config ToConfig(bool createsTables)
     {
-        var connection = $"connection-string = {ActorSystems.Quote(connectionString)}, provider-name = \"{(IsShared ? "PostgreSQL.15" : "SQLite.MS")}\"";
+        var tuning = ConfigurationFactory.ParseString(BuiltIn.Text("akka.hocon")).GetConfig($"strata.journal.{(IsShared ? "postgres" : "sqlite")}");
+        var connection = $"connection-string = {ActorSystems.Quote(connectionString)}, {string.Join(", ", tuning.AsEnumerable().Select(e => $"{e.Key} = \"{e.Value.GetString()}\""))}";
         return ConfigurationFactory.ParseString($$"""
             akka.persistence.journal.sql { {{connection}}, auto-initialize = {{(createsTables ? "on" : "off")}} }
             akka.persistence.query.journal.sql { {{connection}} }
-            {{(IsShared ? "akka.persistence.journal.sql { parallelism = 3, max-row-by-row-size = 1, batch-size = 500 }" : "")}}
-            """);
+            """).WithFallback(SqlPersistence.DefaultConfiguration);
     }
 
     /// <summary>Checks that the database can be used. SQLite gets write-ahead logging, which lets it be read while it is written.</summary>
