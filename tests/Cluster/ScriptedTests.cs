@@ -87,7 +87,7 @@ public class ScriptedTests
         await using var run = new ScriptedRun(
             database.Url, "train.prompts=256", "train.samples=8", "episode.sequence-tokens=4096", "episode.turn-tokens=500", "episode.information-tokens=500", "loss.kl=0");
         run.Passage = new string('p', 600);
-        run.Script = _ => Task.FromResult(new string('~', 490) + Search);
+        run.Script = _ => Task.FromResult(new string('~', 480) + Search);
         var coordinator = run.AddNode([Roles.Coordinator]);
         Array.ForEach([Roles.Learner, Roles.Rollout, Roles.Rollout], role => run.AddNode([role]));
 

@@ -73,6 +73,7 @@ public sealed class TrainTests : IDisposable
     {
         string[] often = ["--set", "checkpoint.every=2", "--set", "optimizer.warmup-ratio=0"];
         (await StrataCli.RunAsync([.. StrataCli.SmallDemo(scratch["run"], 4), .. often])).Succeeded();
+        Assert.Equal(["step-000002", "step-000004"], Directory.GetDirectories(scratch["run/checkpoints"]).Select(Path.GetFileName).Order());
         scratch.Write("run/checkpoints/step-000004/model.safetensors", "damaged");
 
         var longer = await StrataCli.RunAsync([.. StrataCli.SmallDemo(scratch["run"], 5), .. often]);

@@ -22,7 +22,7 @@ public sealed class CheckpointFolder(string path, int keep)
     {
         foreach (var step in Steps().Skip(keep).Where(step => step != best))
             Directory.Delete(PathOf(step), recursive: true);
-        foreach (var leftover in Directory.GetDirectories(path, $"{Prefix}*.*"))
+        foreach (var leftover in Directory.GetDirectories(path, $"{Prefix}*").Where(Path.HasExtension))
             Directory.Delete(leftover, recursive: true);
     }
 }

@@ -19,7 +19,7 @@ internal static class ActorSystems
     /// <summary>No cluster and no socket.</summary>
     /// <param name="journal">A journal to read.</param>
     public static ActorSystem Local(JournalLocation? journal = null) => ActorSystem.Create(
-        Name, ConfigurationFactory.ParseString("akka.actor.provider = local").WithFallback(journal?.ToConfig(createsTables: false) ?? Config.Empty).WithFallback(Base));
+        Name, ConfigurationFactory.ParseString("akka.actor.provider = local").WithFallback(Base).WithFallback(journal?.ToConfig(createsTables: false) ?? Config.Empty));
 
     public static void CheckFrameSize(StrataSettings settings)
     {
