@@ -1,5 +1,6 @@
 using System.Diagnostics;
 using Strata.Host.CommandLine;
+using Strata.Model.Native;
 
 namespace Strata.Bench;
 
@@ -13,6 +14,11 @@ internal sealed class Bench(string name, Terminal terminal) : IDisposable
     public string Name => name;
 
     public Terminal Terminal => terminal;
+
+    /// <summary>Fewer layers than the real shape has, for a quick look.</summary>
+    public int? Layers { get; init; }
+
+    public static Precision PrecisionOn(ComputeDevice device) => device.HasBf16 ? Precision.Bf16 : Precision.Fp32;
 
     public string PathOf(string file) => Path.Combine(scratch.FullName, file);
 

@@ -28,13 +28,13 @@ public class RunLogicTests
     [Fact]
     public void A_round_keeps_to_its_window_and_asks_again_for_what_is_late_or_lost()
     {
-        var round = new Round(slots: 4, window: 2, patience: TimeSpan.FromSeconds(5));
-        Assert.Equal([0, 1], round.TakeNew(TimeSpan.Zero));
+        var round = new Round(slots: 4, window: 2);
+        Assert.Equal([0, 1], round.TakeDue(TimeSpan.Zero, repeat: true));
         round.MarkDone(0);
-        Assert.Equal([2], round.TakeNew(TimeSpan.FromSeconds(3)));
-        Assert.Equal([1], round.TakeOverdue(TimeSpan.FromSeconds(6)));
+        Assert.Equal([2], round.TakeDue(TimeSpan.FromSeconds(3), repeat: false));
+        Assert.Equal([1], round.TakeDue(TimeSpan.FromSeconds(4), repeat: true));
         round.Reconcile([1, 2]);
-        Assert.Equal([0, 3], round.TakeNew(TimeSpan.FromSeconds(7)));
+        Assert.Equal([0, 3], round.TakeDue(TimeSpan.FromSeconds(5), repeat: true));
     }
 
     [Fact]

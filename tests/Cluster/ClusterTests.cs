@@ -33,11 +33,10 @@ public class ClusterTests
         using var cluster = new LocalCluster();
         foreach (var name in (string[])["ours", "theirs"])
             (await StrataCli.RunAsync("certs", "--out", cluster.Files[name])).Succeeded();
-        // The impostor trusts our authority too, so that only our side's check can keep it out.
         var theirs = ClusterCertificates.Load(cluster.Files["theirs"]);
         string[] ours = ["--certs", cluster.Files["ours"]];
-        cluster.AddTrain(100_000, "coordinator", ours);
-        cluster.AddNode("member", "learner,rollout", ours);
+        cluster.AddTrain(100_000, "coordinator,rollout", [.. ours, "--set", "lora.rank=2"]);
+        cluster.AddNode("member", "learner", ours);
         cluster.AddNode("bare", "rollout");
         cluster.AddNode("foreign", "rollout", ["--certs", cluster.Files["theirs"]]);
         await cluster.UntilAsync(() => cluster.Steps >= 1 && cluster["bare"].Errors.Contains("Not in a cluster") && cluster["foreign"].Errors.Contains("Not in a cluster"));

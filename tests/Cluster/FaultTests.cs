@@ -4,7 +4,7 @@ using static Strata.Tests.Cluster.LocalCluster;
 
 namespace Strata.Tests.Cluster;
 
-/// <summary>Faults on real processes. STRATA_FAULTS says how many; by default, each kind once.</summary>
+/// <summary>Faults on real processes. STRATA_FAULTS says how many for each staleness; by default, each kind once.</summary>
 public sealed class FaultTests
 {
     private static readonly string[] Learners = ["learner-a", "learner-b"];
@@ -12,12 +12,14 @@ public sealed class FaultTests
     private static readonly string[] Small = ["--set", "train.samples=4", "--set", "checkpoint.every=5"];
     private readonly Random random = new(4);
 
-    [Fact]
-    public async Task After_every_fault_the_run_goes_on_and_its_journal_verifies()
+    [Theory]
+    [InlineData(0)]
+    [InlineData(2)]
+    public async Task After_every_fault_the_run_goes_on_and_its_journal_verifies(int staleness)
     {
         using var cluster = new LocalCluster(silenceSeconds: 2);
         using var audit = new RunningAudit(cluster);
-        cluster.AddTrain(1_000_000, "coordinator", Small);
+        cluster.AddTrain(1_000_000, "coordinator", [.. Small, "--set", $"train.staleness={staleness}"]);
         Array.ForEach(Learners, name => cluster.AddNode(name, "learner"));
         Array.ForEach(Rollouts, name => cluster.AddNode(name, "rollout"));
         await cluster.UntilAsync(() => cluster.Steps > 10);
@@ -49,6 +51,7 @@ public sealed class FaultTests
         foreach (var kind in times.GroupBy(time => time.Name, time => time.Seconds))
             Report($"{kind.Key}: {kind.Count()} times, median {kind.Order().ElementAt(kind.Count() / 2):0.0} s, longest {kind.Max():0.0} s");
         await cluster.AuditAsync();
+        Assert.All(StrataCli.Metrics(cluster.Run), step => Assert.InRange((int)step["actor/staleness"]!, 0, staleness));
     }
 
     [Fact]

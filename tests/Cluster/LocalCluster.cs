@@ -67,10 +67,10 @@ internal sealed class LocalCluster : IDisposable
         }
     }
 
-    /// <summary>Waits for a step that was sampled and learnt wholly from now on.</summary>
+    /// <summary>Waits for more steps than can already be under way, whatever the staleness.</summary>
     public Task ProgressAsync()
     {
-        var target = Steps + 2;
+        var target = Steps + 5;
         return UntilAsync(() => Steps >= target);
     }
 

@@ -1,3 +1,4 @@
+using System.Collections.Concurrent;
 using Akka.Actor;
 using Strata.Actors.Generation;
 using Strata.Actors.Journal;
@@ -100,13 +101,15 @@ internal sealed class ScriptedRun : IAsyncDisposable
 
     private sealed class Scripted(ScriptedRun run) : IGenerator, IRetriever
     {
+        private readonly ConcurrentDictionary<string, int[]> encoded = [];
+
         public string Description => "scripted";
 
         public Task<PolicyRef> LoadAsync(PolicyRef policy) => Task.FromResult(policy);
 
         public Task<GeneratedTurn> GenerateAsync(GenerationRequest request) => Task.Run(async () =>
         {
-            int[] tokens = [.. run.Policy.Text.Tokenizer.Encode(await run.Script(request)).Take(request.MaxTokens)];
+            int[] tokens = [.. encoded.GetOrAdd(await run.Script(request), run.Policy.Text.Tokenizer.Encode).Take(request.MaxTokens)];
             return new GeneratedTurn(tokens, [.. tokens.Select(_ => -1f)], StopReason.StopString);
         });
 

@@ -28,8 +28,8 @@ public sealed class ReplayTests(ReplayTests.FinishedRun finished) : IClassFixtur
             using var select = new SqliteCommand("SELECT ordering, message FROM journal WHERE persistence_id LIKE '%-train-3-1' ORDER BY ordering DESC", database);
             using var row = select.ExecuteReader();
             row.Read();
-            var progress = RolloutProgressed.Parser.ParseFrom((byte[])row[1]);
-            progress.Result.Reward = 1 - progress.Result.Reward;
+            var progress = RolloutsProgressed.Parser.ParseFrom((byte[])row[1]);
+            progress.Rollouts[^1].Result.Reward = 1 - progress.Rollouts[^1].Result.Reward;
             using var update = new SqliteCommand($"UPDATE journal SET message = x'{Convert.ToHexString(progress.ToByteArray())}' WHERE ordering = {row[0]}", database);
             row.Close();
             Assert.Equal(1, update.ExecuteNonQuery());

@@ -23,7 +23,7 @@ public sealed class JournalReader(ActorSystem system, string run)
         var id = new PromptId { Run = run, Step = step, Slot = slot, Evaluation = evaluation };
         var events = await EventsAsync(PersistenceIds.Prompt(id));
         return events is [PromptStarted started, ..]
-            ? events.OfType<RolloutProgressed>().Aggregate(PromptState.From(started), (state, progress) => state.After(progress))
+            ? events.OfType<RolloutsProgressed>().Aggregate(PromptState.From(started), (state, progress) => state.After(progress))
             : null;
     }
 

@@ -23,6 +23,7 @@ internal sealed class LearnerActor : JournaledActor, IDisposable
     private LearnerOrders? orders;
     private GroupBuffer<ScoredTrajectory>? incoming;
     private PolicyRef? published;
+    private int anticipated;
     private int checkpointed;
     private int? exported;
     private bool busy;
@@ -64,6 +65,9 @@ internal sealed class LearnerActor : JournaledActor, IDisposable
 
     public void Dispose() => stopped.Cancel();
 
+    private static List<ScoredTrajectory[]> Usable(List<ScoredTrajectory[]> groups) =>
+        groups.ConvertAll(group => Array.FindAll(group, scored => scored.Trajectory.Result is not null));
+
     private void Take(ScoredTrajectory scored)
     {
         if (scored.Plan.Step != steps.Count + 1)
@@ -72,7 +76,7 @@ internal sealed class LearnerActor : JournaledActor, IDisposable
         if (!incoming.Add(scored.Trajectory.Id.Slot, scored.Trajectory.Sample, scored))
             return;
         SendDemand();
-        if (incoming.IsFull)
+        if (!busy)
             Proceed();
     }
 
@@ -82,11 +86,13 @@ internal sealed class LearnerActor : JournaledActor, IDisposable
         if (!busy && published is { Version: var version } && orders is not null)
         {
             if (version > checkpointed && (version % workshop.Saving.Every == 0 || (orders.HasCheckpoint && orders.Checkpoint == version)))
-                Work(workshop.CheckpointAsync(orders.BestStep), step => Saved(() => checkpointed = step));
+                Work(workshop.CheckpointAsync(orders.BestStep), step => Noted(() => checkpointed = step));
             else if (orders.HasExport && orders.Export == version && exported != version)
-                Work(workshop.ExportAsync(), step => Saved(() => exported = step));
+                Work(workshop.ExportAsync(), step => Noted(() => exported = step));
             else if (incoming is { IsFull: true })
                 Update(incoming.ToList());
+            else if (incoming?.WholeInOrder > anticipated)
+                Work(workshop.AnticipateAsync(incoming[0][0].Plan, Usable(incoming.ToList())), groups => Noted(() => anticipated = groups));
         }
         SendStatus();
     }
@@ -97,16 +103,15 @@ internal sealed class LearnerActor : JournaledActor, IDisposable
         var failures = groups.SelectMany(group => group).Select(scored => scored.Trajectory.Failure).Where(failure => failure.Length > 0).ToList();
         if (2 * failures.Count > plan.Prompts * plan.Samples)
         {
-            incoming = null;
             peers.Run.Tell(new RunFailed { Cause = $"{failures.Count} of the episodes of step {plan.Step} failed. The first: {failures[0]}" });
+            Context.Stop(Self);
             return;
         }
 
-        var usable = groups.ConvertAll(group => group.Where(scored => scored.Trajectory.Result is not null).ToArray());
-        Work(workshop.ApplyAsync(plan, usable), applied => Persist(applied, written =>
+        Work(workshop.ApplyAsync(plan, Usable(groups)), applied => Persist(applied, written =>
         {
             steps.Add(written);
-            incoming = null;
+            (incoming, anticipated) = (null, 0);
             Publish();
         }));
     }
@@ -118,7 +123,7 @@ internal sealed class LearnerActor : JournaledActor, IDisposable
         Proceed();
     });
 
-    private void Saved(Action note)
+    private void Noted(Action note)
     {
         note();
         Proceed();

@@ -15,6 +15,7 @@ public sealed record LearningSettings(TrainerSettings Trainer, Objective Objecti
 public sealed class PolicyFold(ModelFolder model, ComputeDevice device, LearningSettings settings) : IDisposable
 {
     private Trainer? trainer;
+    private (Backpropagation Gradient, int Groups)? begun;
 
     public ComputeDevice Device => device;
 
@@ -32,19 +33,30 @@ public sealed class PolicyFold(ModelFolder model, ComputeDevice device, Learning
 
     public void Restore(string checkpoint, int step) => Change(step, () => Checkpoint.Restore(Trainer, checkpoint));
 
+    /// <summary>Starts on the gradient of the next step, from its first groups. The weights do not change, nor does the result.</summary>
+    public void Anticipate(StepPlan plan, IReadOnlyList<ScoredTrajectory[]> groups)
+    {
+        if (!IsOneUpdate(plan))
+            return;
+        if (begun is null)
+            Trainer.Memory = settings.Trainer.Memory;
+        Accumulate(plan, groups);
+    }
+
+    /// <summary>Forgets what was anticipated.</summary>
+    public void Abandon() => begun = null;
+
     /// <param name="groups">In the order of their slots, without the trajectories that failed.</param>
     /// <param name="original">When repeating a journaled step, its event, so that the sums are made in the same order.</param>
     public StepApplied Apply(StepPlan plan, IReadOnlyList<ScoredTrajectory[]> groups, StepApplied? original = null)
     {
         var memory = settings.Trainer.Memory;
-        Trainer.Memory = original is null
-            ? memory
-            : memory with { MicroBatchTokens = original.MicroBatchTokens, RecomputeActivations = original.RecomputedActivations };
+        Trainer.Memory = original is null ? memory : memory with { MicroBatchTokens = original.MicroBatchTokens, RecomputeActivations = original.RecomputedActivations };
         using var threads = device.UseThreads(original?.Threads ?? device.Threads);
-        var miniBatches = groups.Chunk(settings.MiniBatchPrompts > 0 ? settings.MiniBatchPrompts : groups.Count)
-            .Select(chunk => chunk.SelectMany(group => group).Select(ExampleOf).ToList()).ToList();
         UpdateReport[] updates = [];
-        Change(plan.Step, () => updates = Trainer.Step(miniBatches, settings.Objective with { KlCoefficient = plan.KlCoefficient }, plan.LearningRate));
+        Change(plan.Step, () => updates = IsOneUpdate(plan)
+            ? [Trainer.Update(Accumulate(plan, groups), plan.LearningRate)]
+            : Trainer.Step([.. groups.Chunk(settings.MiniBatchPrompts).Select(chunk => Examples(chunk).ToList())], ObjectiveOf(plan), plan.LearningRate));
         return new StepApplied
         {
             Plan = plan,
@@ -59,23 +71,39 @@ public sealed class PolicyFold(ModelFolder model, ComputeDevice device, Learning
 
     public void SaveCheckpoint(string folder) => Checkpoint.Save(Trainer, folder);
 
-    public void SaveModel(string folder, Precision precision) => model.Save(Trainer.Master, folder, precision);
+    public void SaveModel(string folder, Precision precision, bool mergeAdapters) => model.Save(Trainer.Master, folder, precision, mergeAdapters);
 
     public void Dispose() => device.Run(() => trainer?.Dispose()).Wait();
 
-    private static Example ExampleOf(ScoredTrajectory scored)
+    private static IEnumerable<Example> Examples(IEnumerable<ScoredTrajectory[]> groups) => groups.SelectMany(group => group).Select(scored =>
     {
-        var trajectory = scored.Trajectory;
+        var (prompt, segments) = (scored.Trajectory.PromptTokens, scored.Trajectory.Segments);
         return new Example(
-            [.. trajectory.PromptTokens, .. trajectory.Segments.SelectMany(segment => segment.Tokens)],
-            [.. new bool[trajectory.PromptTokens.Count], .. trajectory.Segments.SelectMany(s => s.Tokens.Select(_ => s.Kind == SegmentKind.Generated))],
-            scored.Advantage);
+            [.. prompt, .. segments.SelectMany(segment => segment.Tokens)],
+            [.. new bool[prompt.Count], .. segments.SelectMany(segment => Enumerable.Repeat(segment.Kind == SegmentKind.Generated, segment.Tokens.Count))],
+            scored.Advantage)
+        {
+            SamplerLogProbabilities = [.. segments.SelectMany(segment => segment.LogProbabilities)],
+        };
+    });
+
+    private bool IsOneUpdate(StepPlan plan) => settings.MiniBatchPrompts == 0 || settings.MiniBatchPrompts >= plan.Prompts;
+
+    private Objective ObjectiveOf(StepPlan plan) => settings.Objective with { KlCoefficient = plan.KlCoefficient };
+
+    private Backpropagation Accumulate(StepPlan plan, IReadOnlyList<ScoredTrajectory[]> groups)
+    {
+        var (gradient, taken) = begun ?? (Trainer.Begin(ObjectiveOf(plan)), 0);
+        begun = null;
+        gradient.Add(Examples(groups.Skip(taken)));
+        begun = (gradient, groups.Count);
+        return gradient;
     }
 
     private void Change(int version, Action change)
     {
         Version = -1;
         change();
-        (Sha256, Version) = (Trainer.Master.Hash(), version);
+        (Sha256, Version, begun) = (Trainer.Master.Hash(), version, null);
     }
 }

@@ -34,7 +34,8 @@ public static class StepMetrics
         var turns = segments[SegmentKind.Generated].ToList();
         double generated = turns.Sum(turn => turn.Tokens.Count);
         double Mean(Func<Trajectory, double> of) => all.Average(scored => of(scored.Trajectory));
-        double PerToken(Func<LossReport, double> of) => updates.Sum(update => of(update.Loss) * update.Loss.Tokens) / Math.Max(1, generated);
+        double PerToken(Func<LossReport, double> of) =>
+            updates.Sum(update => of(update.Loss) * update.Loss.ScoredTokens) / Math.Max(1, updates.Sum(update => update.Loss.ScoredTokens));
 
         var metrics = new Dictionary<string, double>
         {
@@ -53,13 +54,14 @@ public static class StepMetrics
             [Repetition] = turns.Sum(turn => turn.Tokens.Where((token, at) => at > 0 && token == turn.Tokens[at - 1]).Count()) / Math.Max(1, generated),
             ["strata/variance_between"] = splits.Average(split => split.Between),
             ["strata/variance_within"] = splits.Average(split => split.Within),
-            ["actor/pg_loss"] = PerToken(loss => loss.PolicyLoss),
+            ["actor/pg_loss"] = updates.Sum(update => update.Loss.PolicyLoss * update.Loss.Tokens) / Math.Max(1, generated),
             [Kl] = PerToken(loss => loss.Kl),
             ["actor/entropy_loss"] = PerToken(loss => loss.Entropy),
             ["actor/pg_clipfrac"] = PerToken(loss => loss.ClipFraction),
             ["actor/grad_norm"] = updates.Average(update => update.GradientNorm),
             ["actor/lr"] = plan.LearningRate,
-            ["actor/sampler_gap"] = PerToken(loss => loss.LogProbability) - turns.Sum(turn => (double)turn.LogProbabilities.Sum()) / Math.Max(1, generated),
+            ["actor/sampler_gap"] = PerToken(loss => loss.SamplerGap),
+            ["actor/staleness"] = turns.Select(turn => plan.Step - 1 - turn.WeightsVersion).DefaultIfEmpty().Max(),
             [SkippedUpdates] = updates.Count(update => !update.Applied),
             [GeneratedTokens] = generated,
             [TotalTokens] = all.Sum(scored => scored.Trajectory.PromptTokens.Count + scored.Trajectory.Segments.Sum(s => (double)s.Tokens.Count)),

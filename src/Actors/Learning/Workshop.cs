@@ -8,36 +8,57 @@ namespace Strata.Actors.Learning;
 
 /// <param name="Every">Steps between checkpoints.</param>
 /// <param name="ModelFolder">Where the result goes.</param>
-public sealed record SavingSettings(CheckpointFolder Checkpoints, int Every, string ModelFolder, Precision ModelPrecision);
+/// <param name="MergeAdapters">With LoRA, whether the result is a whole model.</param>
+public sealed record SavingSettings(CheckpointFolder Checkpoints, int Every, string ModelFolder, Precision ModelPrecision, bool MergeAdapters = true);
 
 /// <summary>
 /// The learner's slow work, one job at a time. It outlives the learner actor, so that a restart of the actor need not load
-/// the model again. A generator on the same device computes with its very tensors.
+/// the model again. A generator on the same device computes with its very tensors, unless it must go on during updates.
 /// </summary>
 /// <param name="shelf">Where to put the weights for other nodes; null when there are none.</param>
-public sealed class Workshop(PolicyFold fold, SavingSettings saving, WeightShelf? shelf = null) : IPolicySource, IDisposable
+/// <param name="lendsCopy">Whether generation overlaps updates, and so needs weights of its own.</param>
+public sealed class Workshop(PolicyFold fold, SavingSettings saving, WeightShelf? shelf = null, bool lendsCopy = false) : IPolicySource, IDisposable
 {
     private readonly SemaphoreSlim turn = new(1);
+    private TaskCompletionSource nextPublication = new(TaskCreationOptions.RunContinuationsAsynchronously);
     private PolicyRef? published;
+    private Weights? lent;
 
     internal SavingSettings Saving => saving;
 
-    public Task<(Weights Weights, PolicyRef Policy)> AcquireAsync(PolicyRef wanted) => fold.Device.Run(() =>
-        published is { } policy && policy.Serial >= wanted.Serial && policy.Version == fold.Version
-            ? (fold.Policy, policy)
-            : throw new InvalidOperationException("the learner has not published them here."));
+    /// <summary>Weights that are updated but not yet journaled are never lent; this waits for their publication.</summary>
+    public async Task<(Weights Weights, PolicyRef Policy)> AcquireAsync(PolicyRef wanted)
+    {
+        while (true)
+        {
+            var next = nextPublication.Task;
+            if (await fold.Device.Run(() => TryLend(wanted)) is { } loan)
+                return loan;
+            await next.WaitAsync(TimeSpan.FromSeconds(30));
+        }
+    }
 
     /// <summary>Waits for the job under way, which may belong to an actor that has already stopped.</summary>
     public void Dispose()
     {
         turn.Wait();
         fold.Dispose();
+        lent?.Dispose();
         turn.Dispose();
     }
 
     /// <returns>The step of the checkpoint that it began from, or 0.</returns>
-    internal Task<int> RecoverAsync(RunHistory history, Action<string> warn, CancellationToken stopped) =>
-        Alone(() => new Recovery(fold, saving.Checkpoints, warn).RunAsync(history, stopped));
+    internal Task<int> RecoverAsync(RunHistory history, Action<string> warn, CancellationToken stopped) => Alone(async () =>
+    {
+        await fold.Device.Run(fold.Abandon);
+        return await new Recovery(fold, saving.Checkpoints, warn).RunAsync(history, stopped);
+    });
+
+    internal Task<int> AnticipateAsync(StepPlan plan, IReadOnlyList<ScoredTrajectory[]> groups) => OnDevice(() =>
+    {
+        fold.Anticipate(plan, groups);
+        return groups.Count;
+    });
 
     internal Task<StepApplied> ApplyAsync(StepPlan plan, IReadOnlyList<ScoredTrajectory[]> groups) => OnDevice(() => fold.Apply(plan, groups));
 
@@ -45,7 +66,9 @@ public sealed class Workshop(PolicyFold fold, SavingSettings saving, WeightShelf
     internal Task<PolicyRef> PublishAsync(long serial) => OnDevice(() =>
     {
         var policy = new PolicyRef { Version = fold.Version, Serial = serial, Sha256 = fold.Sha256 };
-        return published = shelf?.Put(fold.Policy, policy) ?? policy;
+        published = shelf?.Put(fold.Policy, policy) ?? policy;
+        Interlocked.Exchange(ref nextPublication, new(TaskCreationOptions.RunContinuationsAsynchronously)).SetResult();
+        return published;
     });
 
     internal Task<int> CheckpointAsync(int best) => OnDevice(() =>
@@ -57,9 +80,20 @@ public sealed class Workshop(PolicyFold fold, SavingSettings saving, WeightShelf
 
     internal Task<int> ExportAsync() => OnDevice(() =>
     {
-        fold.SaveModel(saving.ModelFolder, saving.ModelPrecision);
+        fold.SaveModel(saving.ModelFolder, saving.ModelPrecision, saving.MergeAdapters);
         return fold.Version;
     });
+
+    private (Weights, PolicyRef)? TryLend(PolicyRef wanted)
+    {
+        if (published is null || published.Serial < wanted.Serial)
+            throw new InvalidOperationException("the learner has not published them here.");
+        if ((published.Version, published.Sha256) != (fold.Version, fold.Sha256))
+            return null;
+        if (lendsCopy)
+            (lent ??= fold.Policy.Blank(fold.Policy.Precision)).CopyFrom(fold.Policy);
+        return (lent ?? fold.Policy, published);
+    }
 
     private Task<T> OnDevice<T>(Func<T> job) => Alone(() => fold.Device.Run(job));
 

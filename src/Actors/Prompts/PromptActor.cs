@@ -1,6 +1,7 @@
 using Akka.Actor;
 using Akka.Cluster.Sharding;
 using Akka.Event;
+using Google.Protobuf;
 using Strata.Actors.Generation;
 using Strata.Actors.Journal;
 using Strata.Actors.Nodes;
@@ -23,21 +24,24 @@ internal sealed class PromptActor : JournaledActor
     private readonly Dictionary<int, string> abandoned = [];
     private PromptState? state;
     private StartPrompt? order;
+    private RolloutsProgressed unwritten = new();
+    private bool writing;
 
     public PromptActor(string entityId, PromptServices services)
     {
         (PersistenceId, this.services) = (entityId, services);
         Recover<PromptStarted>(started => state = PromptState.From(started));
-        Recover<RolloutProgressed>(progress => state = state!.After(progress));
+        Recover<RolloutsProgressed>(news => state = state!.After(news));
 
         Command<StartPrompt>(Start);
-        // Rollouts run ahead of the journal; nothing is reported before it is written.
-        Command<RolloutProgressed>(progress => PersistAsync(progress, written =>
+        // Rollouts run ahead of the journal, and their news gathers while it writes. Nothing is reported before it is written.
+        Command<RolloutProgressed>(progress =>
         {
-            state = state!.After(written);
-            ReportIfDone();
-        }));
-        Command<RolloutFailed>(failed => DeferAsync(failed, Retry));
+            state = state!.After(new RolloutsProgressed { Rollouts = { progress } });
+            unwritten.Rollouts.Add(progress);
+            WriteOrReport();
+        });
+        Command<RolloutFailed>(Retry);
         Command<Leave>(_ => Context.Stop(Self));
     }
 
@@ -60,7 +64,7 @@ internal sealed class PromptActor : JournaledActor
             var episode = services.Rollouts.Agent.Begin(start.Question.ToQuestion());
             var started = new PromptStarted { Question = start.Question, Tokens = { episode.PromptTokens }, Samples = start.Samples };
             state = PromptState.From(started);
-            PersistAsync(started, _ => { });
+            Write(started);
             SpawnUnfinished();
         }
     }
@@ -69,7 +73,7 @@ internal sealed class PromptActor : JournaledActor
     {
         foreach (var (sample, _) in state!.Episodes.Index().Where(episode => episode.Item.Result is null))
             Spawn(sample);
-        ReportIfDone();
+        WriteOrReport();
     }
 
     private void Spawn(int sample)
@@ -89,14 +93,37 @@ internal sealed class PromptActor : JournaledActor
         }
         // Not journaled: after a resume, perhaps with the cause removed, the episode gets another chance.
         abandoned[failed.Sample] = $"{failed.Cause.GetType().Name}: {failed.Cause.Message[..Math.Min(500, failed.Cause.Message.Length)]}";
-        ReportIfDone();
+        WriteOrReport();
     }
 
-    private void ReportIfDone()
+    private void Write(IMessage journaled)
     {
-        if (state!.Episodes.Count(episode => episode.Result is null) > abandoned.Count)
+        writing = true;
+        PersistAsync(journaled, _ =>
+        {
+            writing = false;
+            WriteOrReport();
+        });
+    }
+
+    private void WriteOrReport()
+    {
+        if (writing)
             return;
-        foreach (var (sample, episode) in state.Episodes.Index())
+        if (unwritten.Rollouts.Count > 0)
+        {
+            Write(unwritten);
+            unwritten = new RolloutsProgressed();
+        }
+        else if (state!.Episodes.Count(episode => episode.Result is null) == abandoned.Count)
+        {
+            Report();
+        }
+    }
+
+    private void Report()
+    {
+        foreach (var (sample, episode) in state!.Episodes.Index())
         {
             var failure = abandoned.GetValueOrDefault(sample, "");
             if (order!.Id.Evaluation)

@@ -10,7 +10,8 @@ public sealed record PromptState(ImmutableArray<Episode> Episodes)
     public static PromptState From(PromptStarted started) =>
         new([.. Enumerable.Repeat(new Episode(started.Question.ToQuestion(), started.Tokens, []), started.Samples)]);
 
-    public PromptState After(RolloutProgressed progress) => new(Episodes.SetItem(progress.Sample, Episodes[progress.Sample].After(progress)));
+    public PromptState After(RolloutsProgressed news) =>
+        new(news.Rollouts.Aggregate(Episodes, (episodes, progress) => episodes.SetItem(progress.Sample, episodes[progress.Sample].After(progress))));
 
     public Trajectory TrajectoryOf(PromptId id, int sample) => new()
     {

@@ -1,8 +1,9 @@
 namespace Strata.Actors.Runs;
 
 /// <summary>The prompts of one step or evaluation: which are done, and which to start or ask again, within a window.</summary>
-internal sealed class Round(int slots, int window, TimeSpan patience)
+internal sealed class Round(int slots, int window)
 {
+    private static readonly TimeSpan Patience = TimeSpan.FromSeconds(2);
     private readonly Dictionary<int, TimeSpan> askedAt = [];
     private readonly bool[] done = new bool[slots];
     private int next;
@@ -29,21 +30,16 @@ internal sealed class Round(int slots, int window, TimeSpan patience)
             MarkDone(slot);
     }
 
-    public List<int> TakeNew(TimeSpan now)
+    /// <summary>The slots to start now: new ones as far as the window allows and, if asked, those that are overdue.</summary>
+    public List<int> TakeDue(TimeSpan now, bool repeat)
     {
-        var taken = new List<int>();
+        List<int> taken = repeat ? [.. askedAt.Where(asked => now - asked.Value >= Patience).Select(asked => asked.Key).Order()] : [];
+        taken.ForEach(slot => askedAt[slot] = now);
         for (; next < slots && askedAt.Count < window; next++)
         {
             if (!done[next] && askedAt.TryAdd(next, now))
                 taken.Add(next);
         }
         return taken;
-    }
-
-    public List<int> TakeOverdue(TimeSpan now)
-    {
-        List<int> overdue = [.. askedAt.Where(asked => now - asked.Value >= patience).Select(asked => asked.Key).Order()];
-        overdue.ForEach(slot => askedAt[slot] = now);
-        return overdue;
     }
 }

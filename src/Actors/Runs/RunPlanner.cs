@@ -11,7 +11,7 @@ internal abstract record Goal
 
     public sealed record Evaluate(int Step) : Goal;
 
-    public sealed record Train(int Step) : Goal;
+    public sealed record Train : Goal;
 
     public sealed record Checkpoint(int Step) : Goal;
 
@@ -47,10 +47,21 @@ internal sealed class RunPlanner(RunSettings settings, bool canEvaluate)
         }
 
         if (done < settings.Steps)
-            return new Goal.Train(done + 1);
+            return new Goal.Train();
         return learner.HasExported && learner.Exported == done
             ? new Goal.Record(new RunFinished { Steps = done, WeightsSha256 = policy.Sha256 })
             : new Goal.Export(done);
+    }
+
+    /// <summary>Sampling runs ahead of the learner by at most the staleness, and never past weights that are to be evaluated.</summary>
+    public int LastStepToSample(RunState state, int version)
+    {
+        var last = Math.Min(settings.Steps, version + 1 + settings.Staleness);
+        if (IsEvaluated(0) && !state.Evaluations.ContainsKey(0))
+            return 0;
+        for (var step = state.Steps.Count + 1; step < last; step++)
+            last = IsEvaluated(step) ? step : last;
+        return last;
     }
 
     /// <summary>The warm-up keeps its first length when a run is given more steps.</summary>
@@ -69,7 +80,7 @@ internal sealed class RunPlanner(RunSettings settings, bool canEvaluate)
         Metrics =
         {
             [StepMetrics.Seconds] = elapsed.TotalSeconds,
-            [StepMetrics.TokensPerSecond] = step.Metrics[StepMetrics.TotalTokens] / elapsed.TotalSeconds,
+            [StepMetrics.TokensPerSecond] = elapsed > TimeSpan.Zero ? step.Metrics[StepMetrics.TotalTokens] / elapsed.TotalSeconds : 0,
         },
     };
 

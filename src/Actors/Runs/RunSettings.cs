@@ -5,6 +5,7 @@ namespace Strata.Actors.Runs;
 /// <param name="EvaluateEvery">Steps between evaluations; 0 for only before the first and after the last.</param>
 /// <param name="EpisodesInFlight">The most that are under way in the whole cluster. This bounds every queue behind the run.</param>
 /// <param name="SkippedPrompts">How far into the schedule the first step starts.</param>
+/// <param name="Staleness">How many updates the weights that sample a step may lack.</param>
 public sealed record RunSettings(
     int Steps, int Prompts, int Samples, ulong Seed, double Alpha, double LearningRate, double WarmupRatio, double KlCoefficient,
-    int EvaluateEvery, int EpisodesInFlight, int SkippedPrompts = 0);
+    int EvaluateEvery, int EpisodesInFlight, int SkippedPrompts = 0, int Staleness = 0);

@@ -27,5 +27,6 @@ internal sealed class GroupBuffer<T>(int prompts, int samples) where T : class
         return counts[slot] == samples;
     }
 
-    public List<T[]> ToList() => [.. Enumerable.Range(0, prompts).Select(slot => this[slot])];
+    /// <summary>The groups that are whole, from the first on.</summary>
+    public List<T[]> ToList() => [.. Enumerable.Range(0, WholeInOrder).Select(slot => this[slot])];
 }

@@ -29,7 +29,6 @@ internal sealed class SavedModelOptions
         return new StrataSettings(options.Read(call, Episodes.RecipeOf(options.Given(call, SettingFlag.Model)), values =>
         {
             values.Assign("model.random-weights", "false", "defaults");
-            values.Assign("model.precision", "auto", "defaults");
             values.Assign("device", "auto", "defaults");
         }));
     }

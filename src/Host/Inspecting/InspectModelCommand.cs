@@ -27,7 +27,10 @@ internal static class InspectModelCommand
         var hasWeights = Directory.EnumerateFiles(model.Path, "model*.safetensors*").Any();
         var weightBytes = hasWeights ? model.CheckWeightFiles().Sum(file => new FileInfo(file).Length) : 0;
         var logits = ids is null ? null : await LogitsAsync(model, settings, ParseIds(ids, c));
-        long fp32 = Trainer.StateBytes(c, Precision.Fp32, keepsReference: true), bf16 = Trainer.StateBytes(c, Precision.Bf16, keepsReference: true);
+        long Training(Precision precision) => MemoryEstimate.Of(
+            c, precision, new TrainerSettings(precision, settings.Optimizer, settings.Memory, settings.Objective.KlCoefficient > 0, settings.Lora),
+            generation: null, settings.Episode.SequenceTokens, sharesWeights: true).Total;
+        long fp32 = Training(Precision.Fp32), bf16 = Training(Precision.Bf16);
         terminal.Result(
             new
             {
@@ -49,7 +52,7 @@ internal static class InspectModelCommand
             {c.Family}, {c.Parameters:N0} parameters, {(weightBytes > 0 ? $"{Units.Bytes(weightBytes)} on disk" : "no weights in the folder")}
             {c.Layers} layers of width {c.Width}; {c.Heads} heads of {c.HeadSize}, {c.KvHeads} KV heads; {c.Vocabulary:N0} tokens; {c.MaxPositions:N0} positions
             generation: {Units.Bytes(4.0 * c.Parameters)} in fp32, {Units.Bytes(2.0 * c.Parameters)} in bf16, and {Units.Bytes(2000.0 * c.CachedPerToken)} of bf16 KV cache for 1,000 tokens
-            training, before activations and cache: {Units.Bytes(fp32)} in fp32, {Units.Bytes(bf16)} in bf16
+            training with these settings, before the cache: {Units.Bytes(fp32)} in fp32, {Units.Bytes(bf16)} in bf16
             """ + string.Concat((logits ?? []).Select(row => $"\n{string.Join(' ', row)}")));
     }
 

@@ -30,7 +30,7 @@ internal sealed class HostedRun : IDisposable
     {
         (this.materials, this.address, Membership) = (materials, address, membership);
         var (settings, record, folder, _, _, inputs, _) = materials;
-        Shelf = place.IsCluster && place.Has(Roles.Learner) ? new WeightShelf(folder.Published, new Uri(address, NodeServer.WeightsRoute)) : null;
+        Shelf = place.IsCluster && place.Has(Roles.Learner) ? new WeightShelf(folder.Published, new Uri(address, NodeServer.WeightsRoute), settings.Run.Staleness + 2) : null;
         var learner = place.Has(Roles.Learner) ? Learner(device) : null;
         Peers = RunActors.Start(
             membership.System, record.Id,
@@ -71,15 +71,15 @@ internal sealed class HostedRun : IDisposable
     {
         var (settings, folder) = (materials.Settings, materials.Folder);
         var saving = new SavingSettings(
-            new CheckpointFolder(folder.Checkpoints, settings.CheckpointsKept), settings.CheckpointEvery, folder.Model, settings.Model.SavePrecision);
-        return Own(new Workshop(new PolicyFold(Policy.Folder, device, settings.LearningOn(device)), saving, Shelf));
+            new CheckpointFolder(folder.Checkpoints, settings.CheckpointsKept), settings.CheckpointEvery, folder.Model, settings.Model.SavePrecision, settings.MergesAdapters);
+        return Own(new Workshop(new PolicyFold(Policy.Folder, device, settings.LearningOn(device)), saving, Shelf, lendsCopy: settings.Run.Staleness > 0));
     }
 
     private RolloutSetup Rollouts(ComputeDevice device, NodePlace place, Workshop? learner)
     {
         var settings = materials.Settings;
         IPolicySource source = !place.IsCluster ? learner! : Own(new HttpPolicySource(
-            Own(settings.Cluster.Protection.Client(Token)), Policy.Folder.Config, device, settings.PrecisionOn(device), 2 * settings.Cluster.Silence, learner));
+            Own(settings.Cluster.Protection.Client(Token)), Policy.Folder.Config with { Lora = settings.Lora }, device, settings.PrecisionOn(device), 2 * settings.Cluster.Silence, learner));
         var episodes = Math.Max(settings.Run.Prompts * settings.Run.Samples, materials.Inputs?.Evaluation.Count ?? int.MaxValue);
         var generator = Own(new DeviceGenerator(device, source, Policy.Text.Tokenizer, settings.Engine with { MaxEpisodes = Math.Min(settings.Engine.MaxEpisodes, episodes) }));
         return new RolloutSetup(Policy.Agent, Policy.Text, settings.Reward, generator, Retriever!, settings.Search.Searcher, settings.Sampling, settings.Run.Seed);

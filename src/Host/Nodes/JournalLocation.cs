@@ -67,7 +67,7 @@ internal sealed class JournalLocation
 
     public DbConnection Connect()
     {
-        DbConnection connection = IsShared ? new NpgsqlConnection(connectionString) : new SqliteConnection($"{connectionString};Pooling=False");
+        DbConnection connection = IsShared ? new NpgsqlConnection($"{connectionString};Pooling=False") : new SqliteConnection($"{connectionString};Pooling=False");
         connection.Open();
         return connection;
     }

@@ -2,6 +2,7 @@ using System.CommandLine;
 using Strata.Actors.Nodes;
 using Strata.Host.CommandLine;
 using Strata.Host.Settings;
+using Strata.Host.Training;
 using Strata.Model.Native;
 
 namespace Strata.Host.Nodes;
@@ -88,6 +89,7 @@ internal sealed class NodeCommand(Invocation call, NodePlace place, StrataSettin
     private async Task HostAsync(Membership membership, NodeServer server, ComputeDevice device, CancellationToken ending)
     {
         var materials = await new Provisioning(call, place, membership.Herald, await membership.Herald.FirstOffer).GatherAsync(applyOwn, ending);
+        MemoryCheck.Require(materials.Settings, materials.Policy.Folder.Config, device, place);
         membership.UseJournal(JournalLocation.Postgres(materials.Settings.Cluster.Journal), createsTables: false);
         server.Run = new HostedRun(materials, place, membership, device, server.Address);
         if (place.Has(Roles.Coordinator))

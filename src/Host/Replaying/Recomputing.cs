@@ -68,7 +68,7 @@ internal static class Recomputing
         using var fold = new PolicyFold(run.InitialModel().Folder, device, settings.LearningOn(device));
         var recovery = new Recovery(fold, new CheckpointFolder(run.Folder.Checkpoints, settings.CheckpointsKept), warning => call.Terminal.Note($"warning: {warning}"));
         await recovery.RunAsync(history, call.Interrupted);
-        await device.Run(() => fold.SaveModel(output, precision));
+        await device.Run(() => fold.SaveModel(output, precision, mergeAdapters: true));
         return fold.Sha256;
     }
 

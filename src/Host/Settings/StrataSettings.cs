@@ -5,6 +5,7 @@ using Strata.Actors.Searching;
 using Strata.Actors.Stratifying;
 using Strata.Host.Security;
 using Strata.Model.Advantages;
+using Strata.Model.Files;
 using Strata.Model.Generation;
 using Strata.Model.Learning;
 using Strata.Model.Native;
@@ -61,7 +62,8 @@ internal sealed class StrataSettings(SettingSet s)
     public RunSettings Run { get; } = new(
         s.Whole("train.steps", 1), s.Whole("train.prompts", 1, 8192), s.Whole("train.samples", 1, 1024), (ulong)s.Whole("seed", 0),
         s.Number("advantage.alpha", 0, 1), s.Positive("optimizer.learning-rate", 1), s.Number("optimizer.warmup-ratio", 0, 1),
-        s.Number("loss.kl", 0, 100), s.Whole("eval.every", 0), s.Whole("memory.episodes-in-flight", 1), s.Whole("train.skip-prompts", 0));
+        s.Number("loss.kl", 0, 100), s.Whole("eval.every", 0), s.Whole("memory.episodes-in-flight", 1), s.Whole("train.skip-prompts", 0),
+        s.Whole("train.staleness", 0, 8));
 
     public NodeSettings Cluster { get; } = new(
         s.Text("journal.url"), TimeSpan.FromSeconds(s.Number("cluster.silence-seconds", 1, 3600)),
@@ -72,7 +74,14 @@ internal sealed class StrataSettings(SettingSet s)
     public Actors.Stratifying.Scoring Scoring { get; } = ScoringOf(s);
 
     public Objective Objective { get; } = new(
-        s.Positive("loss.clip", 1), s.Number("loss.kl", 0, 100), s.Number("loss.entropy", 0, 1), s.Number("sampling.temperature", 0.01, 10));
+        s.Positive("loss.clip", 1), s.Number("loss.kl", 0, 100), s.Number("loss.entropy", 0, 1), s.Number("sampling.temperature", 0.01, 10),
+        s.Number("loss.importance-cap", 1, 100) * Math.Sign(s.Whole("train.staleness", 0, 8)), s.Flag("loss.skip-zero-advantage"));
+
+    public Lora? Lora { get; } = new Lora(s.Whole("lora.rank", 0, 1024), s.Positive("lora.alpha", 4096), s.Whole("seed", 0)) is { Rank: > 0 } lora ? lora : null;
+
+    public bool MergesAdapters { get; } = s.Flag("lora.merge");
+
+    public long? MemoryLimit { get; } = s.Number("memory.limit-gib", 0, 1 << 20) is > 0 and var gib ? (long)(gib * (1 << 30)) : null;
 
     public AdamWSettings Optimizer { get; } = new(
         s.Number("optimizer.beta1", 0, 0.999999), s.Number("optimizer.beta2", 0, 0.999999),
@@ -92,10 +101,10 @@ internal sealed class StrataSettings(SettingSet s)
 
     public SftSettings Sft { get; } = new(s.Whole("sft.epochs", 1), s.Whole("sft.batch", 1), s.Positive("sft.learning-rate", 1));
 
-    public Precision PrecisionOn(ComputeDevice device) => Model.Precision ?? (device.IsCuda ? Precision.Bf16 : Precision.Fp32);
+    public Precision PrecisionOn(ComputeDevice device) => Model.Precision ?? (device.HasBf16 ? Precision.Bf16 : Precision.Fp32);
 
     public LearningSettings LearningOn(ComputeDevice device) =>
-        new(new TrainerSettings(PrecisionOn(device), Optimizer, Memory, KeepsReference: Objective.KlCoefficient > 0), Objective, MiniBatchPrompts, Scoring);
+        new(new TrainerSettings(PrecisionOn(device), Optimizer, Memory, KeepsReference: Objective.KlCoefficient > 0, Lora), Objective, MiniBatchPrompts, Scoring);
 
     private static Actors.Stratifying.Scoring ScoringOf(SettingSet s)
     {

@@ -34,7 +34,7 @@ internal static class SupervisedRun
             }
             call.Terminal.Status("");
 
-            model.Save(trainer.Master, output, settings.Model.SavePrecision);
+            model.Save(trainer.Master, output, settings.Model.SavePrecision, settings.MergesAdapters);
             if (losses.Count < plan.Steps)
                 throw new RunFailedException($"Stopped after step {losses.Count} of {plan.Steps}. The model so far is in {output}.");
             call.Terminal.Result(

@@ -17,7 +17,7 @@ internal sealed record RunRecord(string Id, SettingSet Settings, IReadOnlyDictio
     /// <summary>Settings that may change on a resume, by key or section: they do not decide what is learnt.</summary>
     private static readonly string[] Free =
     [
-        .. PathKeys, "device", "threads", "train.steps", "model.save-precision", "search.batch-size", "search.cache-size",
+        .. PathKeys, "device", "threads", "train.steps", "model.save-precision", "lora.merge", "search.batch-size", "search.cache-size",
         "search.retriever", "search.timeout-seconds", "journal.", "cluster.", "security.", "encoder.", "memory.", "eval.", "checkpoint.", "sft.",
     ];
 

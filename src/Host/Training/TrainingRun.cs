@@ -1,4 +1,5 @@
 using Strata.Actors.Journal;
+using Strata.Actors.Nodes;
 using Strata.Actors.Wire;
 using Strata.Host.CommandLine;
 using Strata.Host.Nodes;
@@ -24,7 +25,10 @@ internal sealed class TrainingRun(Invocation call, StrataSettings settings, RunF
 
         using var device = ComputeDevice.Open(settings.Device, settings.Threads);
         var inputs = new RunInputs(settings);
-        settings.Values.Assign("model.precision", settings.PrecisionOn(device).ToString().ToLowerInvariant(), "device");
+        MemoryCheck.Require(settings, inputs.Policy.Folder.Config, device, place);
+        // A process that does not learn cannot see the device that will, and takes it for a GPU.
+        var precision = place.Has(Roles.Learner) ? settings.PrecisionOn(device) : settings.Model.Precision ?? Precision.Bf16;
+        settings.Values.Assign("model.precision", precision.ToString().ToLowerInvariant(), "device");
         settings.Values.Assign("journal.url", journal.IsShared ? journal.Name : "", "journal");
         var wanted = RunRecord.New(settings.Values, inputs.Hashes);
         folder.Admit(wanted, journal);
@@ -43,7 +47,7 @@ internal sealed class TrainingRun(Invocation call, StrataSettings settings, RunF
             logger.Warning("{Leaked} of the {Count} evaluation questions also occur in training, which inflates their scores.", leaked, inputs.Evaluation.Count);
 
         var token = settings.Cluster.Protection.Certificates?.Token ?? Secrets.TokenIn(folder.Root);
-        var materials = new RunMaterials(settings, record, folder, token, inputs.Policy, inputs, retriever);
+        var materials = new RunMaterials(new StrataSettings(settings.Values), record, folder, token, inputs.Policy, inputs, retriever);
         var progress = new RunProgress(call.Terminal);
         while (true)
         {

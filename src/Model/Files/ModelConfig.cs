@@ -3,6 +3,13 @@ namespace Strata.Model.Files;
 /// <summary>Llama 3's stretching of the slow rotary frequencies.</summary>
 public sealed record RopeScaling(double Factor, double LowFrequencyFactor, double HighFrequencyFactor, int OriginalPositions);
 
+/// <summary>Low-rank adapters on every projection of every layer.</summary>
+/// <param name="Seed">Decides their initial values.</param>
+public sealed record Lora(int Rank, double Alpha, long Seed = 0)
+{
+    public double Scale => Alpha / Rank;
+}
+
 /// <summary>The shape of a decoder, as its <c>config.json</c> gives it.</summary>
 public sealed record ModelConfig
 {
@@ -23,6 +30,9 @@ public sealed record ModelConfig
     public bool OutputBias { get; init; }
     public bool FeedForwardBias { get; init; }
     public double InitializerRange { get; init; } = 0.02;
+
+    /// <summary>When present, this describes the adapters of such a decoder.</summary>
+    public Lora? Lora { get; init; }
 
     public bool NormalizesHeads => Family == "qwen3";
 

@@ -28,8 +28,9 @@ internal static class WeightFiles
     }
 
     /// <summary>Finds every tensor that the configuration calls for, and checks its shape and type.</summary>
-    public static Dictionary<string, StoredTensor> Locate(string folder, ModelConfig config, string stem = ModelStem)
+    public static Dictionary<string, StoredTensor> Locate(string folder, ModelConfig config, string? stem = null)
     {
+        stem ??= config.Lora is null ? ModelStem : AdapterFiles.Stem;
         var stored = Paths(folder, stem).SelectMany(SafeTensorsFile.List).DistinctBy(tensor => tensor.Name).ToDictionary(t => t.Name);
         // Tied weights are stored under either name.
         if (config.TiedEmbeddings && stored.Remove(WeightLayout.HeadName, out var head))
@@ -53,7 +54,7 @@ internal static class WeightFiles
             : located;
     }
 
-    public static void ReadInto(Weights weights, string folder, string stem = ModelStem)
+    public static void ReadInto(Weights weights, string folder, string? stem = null)
     {
         var stored = Locate(folder, weights.Config, stem);
         using var scope = NewDisposeScope();

@@ -1,3 +1,4 @@
+using Strata.Model.Files;
 using Strata.Model.Native;
 using Strata.Model.Text;
 using Strata.Model.Transformer;
@@ -8,7 +9,12 @@ namespace Strata.Model.Generation;
 /// <param name="MaxSequenceTokens">The longest context plus turn.</param>
 /// <param name="MaxEpisodes">The most episodes that run at once; fewer if the cache's budget holds fewer.</param>
 /// <param name="PrefillTokens">The most context tokens read in one step.</param>
-public sealed record EngineSettings(int MaxSequenceTokens, int MaxEpisodes = 256, long CacheBytes = 2L << 30, int PrefillTokens = 2048);
+public sealed record EngineSettings(int MaxSequenceTokens, int MaxEpisodes = 256, long CacheBytes = 2L << 30, int PrefillTokens = 2048)
+{
+    /// <summary>How many episodes the cache holds.</summary>
+    public int Slots(ModelConfig config, Precision precision) =>
+        (int)Math.Clamp(CacheBytes / (config.CachedPerToken * precision.Bytes() * MaxSequenceTokens), 1, MaxEpisodes);
+}
 
 /// <summary>Generation with continuous batching: each step is schedule, run, sample. Use it only on the device's thread.</summary>
 public sealed class Engine : IDisposable
@@ -20,8 +26,7 @@ public sealed class Engine : IDisposable
 
     public Engine(Weights weights, Tokenizer tokenizer, EngineSettings settings)
     {
-        var slotBytes = weights.Config.CachedPerToken * weights.Precision.Bytes() * settings.MaxSequenceTokens;
-        var slots = (int)Math.Clamp(settings.CacheBytes / slotBytes, 1, settings.MaxEpisodes);
+        var slots = settings.Slots(weights.Config, weights.Precision);
         scheduler = new Scheduler(slots, settings.PrefillTokens);
         stop = new StopCondition(tokenizer);
         cache = new KvCache(weights, slots, settings.MaxSequenceTokens);

@@ -9,9 +9,9 @@ public sealed record AdamWSettings(double Beta1 = 0.9, double Beta2 = 0.999, dou
 /// <summary>PyTorch's AdamW and gradient clipping, in place: the spent gradient is the only scratch space.</summary>
 internal sealed class AdamW(Weights weights, AdamWSettings settings) : IDisposable
 {
-    public Weights FirstMoments { get; } = Weights.Zeros(weights.Config, weights.Device, weights.Precision);
+    public Weights FirstMoments { get; } = weights.Blank(weights.Precision);
 
-    public Weights SecondMoments { get; } = Weights.Zeros(weights.Config, weights.Device, weights.Precision);
+    public Weights SecondMoments { get; } = weights.Blank(weights.Precision);
 
     public long Updates { get; set; }
 

@@ -5,35 +5,68 @@ namespace Strata.Model.Learning;
 
 /// <summary>How a mini-batch is cut to fit in memory. None of this changes the gradient beyond rounding.</summary>
 /// <param name="RecomputeActivations">Keep only each layer's input, and run the layer again on the way back.</param>
-public sealed record MemorySettings(int MicroBatchTokens = 4096, bool RecomputeActivations = false, long LogitsPerChunk = 64L << 20);
+public sealed record MemorySettings(int MicroBatchTokens = 4096, bool RecomputeActivations = false, long LogitsPerChunk = 32L << 20);
 
-/// <summary>Computes the objective and its gradient.</summary>
-/// <param name="gradients">Where the gradient is summed: at least fp32, whatever the policy computes in.</param>
-internal sealed class Backpropagation(Decoder policy, Decoder? reference, Weights gradients, MemorySettings memory)
+/// <summary>
+/// One mini-batch's objective and gradient, summed as its examples arrive. The result depends on their order alone, not on
+/// how many came at a time.
+/// </summary>
+public sealed class Backpropagation
 {
-    public LossReport Run(IReadOnlyList<Example> examples, Objective objective)
-    {
-        gradients.Clear();
-        foreach (var (weight, gradient) in policy.Weights.Blocks.Zip(gradients.Blocks).Where(_ => !SumsApart))
-            weight.grad = gradient;
+    private readonly Decoder policy;
+    private readonly Decoder? reference;
+    private readonly Weights gradients;
+    private readonly MemorySettings memory;
+    private readonly Objective objective;
+    private readonly LossSums sums = new();
+    private PrefixTree tree = new();
 
-        // One denominator for the mini-batch, however it is cut.
-        var tokens = examples.Sum(example => example.TrainedCount);
-        var sums = new double[6];
-        foreach (var tree in PrefixTree.Cut(examples, memory.MicroBatchTokens))
-        {
-            using var scope = NewDisposeScope();
-            var batch = new MicroBatch(tree, policy.Weights, memory.LogitsPerChunk);
-            var referenceLogp = objective.KlCoefficient > 0 ? batch.LogProbabilities(reference!, objective.Temperature) : null;
-            Differentiate(batch.Tokens, hidden => cat([.. batch.Chunks.Select((chunk, index) =>
-                ChunkGradient(chunk, hidden, referenceLogp?[index], examples, objective, tokens, sums))]));
-            if (SumsApart)
-                CollectGradients();
-        }
-        return LossReport.From(tokens, sums);
+    /// <param name="gradients">Where the gradient is summed: at least fp32, whatever the policy computes in.</param>
+    internal Backpropagation(Weights policy, Weights? reference, Weights gradients, MemorySettings memory, Objective objective)
+    {
+        (this.policy, this.gradients, this.memory, this.objective) = (new Decoder(policy), gradients, memory, objective);
+        this.reference = objective.KlCoefficient == 0 ? null
+            : new Decoder(reference ?? throw new InvalidOperationException("A KL term needs a trainer that keeps the reference policy."));
+        gradients.Clear();
+        foreach (var (weight, gradient) in policy.Blocks.Zip(gradients.Blocks))
+            weight.grad = SumsApart ? null : gradient;
     }
 
     private bool SumsApart => policy.Weights.Precision != gradients.Precision;
+
+    public void Add(IEnumerable<Example> examples)
+    {
+        foreach (var example in examples)
+        {
+            sums.Tokens += example.TrainedCount;
+            if (objective.SkipsZeroAdvantage && example.Advantage == 0)
+                continue;
+            if (!tree.Fits(example, memory.MicroBatchTokens))
+                RunTree();
+            tree.Add(example);
+        }
+    }
+
+    /// <summary>One denominator for the mini-batch, however it was cut.</summary>
+    internal LossReport Finish()
+    {
+        RunTree();
+        foreach (var gradient in gradients.Blocks)
+            gradient.div_(Math.Max(1, sums.Tokens));
+        return sums.Report();
+    }
+
+    private void RunTree()
+    {
+        if (tree.Targets.Count == 0)
+            return;
+        using var scope = NewDisposeScope();
+        var batch = new MicroBatch(tree, policy.Weights, memory.LogitsPerChunk);
+        tree = new PrefixTree();
+        var referenceLogp = reference is null ? null : batch.LogProbabilities(reference, objective.Temperature);
+        Differentiate(batch.Tokens, hidden => cat([.. batch.Chunks.Select((chunk, index) => ChunkGradient(chunk, hidden, referenceLogp?[index]))]));
+        CollectGradients();
+    }
 
     /// <param name="gradientOf">Gives the loss's gradient with respect to the decoder's output.</param>
     private void Differentiate(TokenBatch batch, Func<Tensor, Tensor> gradientOf)
@@ -55,6 +88,7 @@ internal sealed class Backpropagation(Decoder policy, Decoder? reference, Weight
         var gradient = gradientOf(inputs[^1]);
         for (var layer = inputs.Count - 2; layer >= 0; layer--)
         {
+            CollectGradients();
             using var input = inputs[layer].detach().requires_grad_();
             using var output = policy.Layer(layer, input, batch);
             autograd.backward(output, gradient);
@@ -62,32 +96,36 @@ internal sealed class Backpropagation(Decoder policy, Decoder? reference, Weight
             inputs[layer + 1].Dispose();
             gradient = input.grad!;
         }
-        autograd.backward(embedded, gradient);
+        if (embedded.requires_grad)
+            autograd.backward(embedded, gradient);
     }
 
-    private Tensor ChunkGradient(
-        TargetChunk chunk, Tensor hidden, Tensor? referenceLogp, IReadOnlyList<Example> examples, Objective objective, int tokens, double[] sums)
+    private Tensor ChunkGradient(TargetChunk chunk, Tensor hidden, Tensor? referenceLogp)
     {
         using var scope = NewDisposeScope();
         var rows = hidden.detach().narrow(0, chunk.FirstRow, chunk.Rows).detach().requires_grad_();
         var (logp, entropy) = chunk.Score(policy, rows, objective.Temperature, trainEntropy: objective.EntropyCoefficient != 0);
         Tensor PerTarget(Func<Target, double> value) => tensor(chunk.Targets.Select(value).ToArray()).to(logp.dtype, logp.device);
+        Tensor Or(Tensor given, Tensor fallback) => where(given.isnan(), fallback, given);
 
-        var old = PerTarget(target => examples[target.Example].OldLogProbabilities?[target.Ordinal] ?? double.NaN);
-        var (loss, chunkSums) = objective.Evaluate(
-            logp, where(old.isnan(), logp.detach(), old), referenceLogp, entropy, PerTarget(target => examples[target.Example].Advantage));
-        (loss / tokens).backward();
-        foreach (var (index, sum) in chunkSums.cpu().data<double>().ToArray().Index())
-            sums[index] += sum;
+        var old = Or(PerTarget(target => target.Example.OldLogProbabilities?[target.Ordinal] ?? double.NaN), logp.detach());
+        var sampled = Or(PerTarget(target => target.Example.SamplerLogProbabilities?[target.Ordinal] ?? double.NaN), old);
+        objective.Evaluate(new TokenScores(logp, old, sampled, referenceLogp, entropy, PerTarget(target => target.Example.Advantage)), sums).backward();
         return rows.grad!.MoveToOuterDisposeScope();
     }
 
+    /// <summary>Moves narrow gradients into the wide sums, and frees them.</summary>
     private void CollectGradients()
     {
-        foreach (var (weight, sum) in policy.Weights.Blocks.Zip(gradients.Blocks))
+        foreach (var (weight, sum) in policy.Weights.Blocks.Zip(gradients.Blocks).Where(_ => SumsApart))
         {
             using var gradient = weight.grad;
-            sum.add_(gradient!);
+            if (gradient is null)
+                continue;
+            // On a CPU, adding across types first makes a wide copy, so it is done a slice at a time.
+            using var scope = NewDisposeScope();
+            foreach (var (wide, narrow) in sum.view(-1).split(1 << 22).Zip(gradient.reshape(-1).split(1 << 22)))
+                wide.add_(narrow);
             weight.grad = null;
         }
     }

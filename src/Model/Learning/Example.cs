@@ -5,8 +5,11 @@ namespace Strata.Model.Learning;
 /// <param name="Advantage">With 1, and no KL term, the gradient is that of supervised learning.</param>
 public sealed record Example(int[] Tokens, bool[] Trained, double Advantage = 1)
 {
-    /// <summary>One for each trained token. Absent when the policy has not changed since it sampled them, so that the ratio is 1.</summary>
+    /// <summary>For each trained token, before this step's first update. Absent in that update, where the ratio is 1.</summary>
     public double[]? OldLogProbabilities { get; init; }
+
+    /// <summary>For each trained token, as the sampler reported it.</summary>
+    public float[]? SamplerLogProbabilities { get; init; }
 
     public int TrainedCount => Trained.AsSpan().Count(true);
 }

@@ -6,15 +6,24 @@ namespace Strata.Model.Learning;
 /// <summary>Some rows of the decoder's output, and the tokens that they should predict.</summary>
 internal sealed record TargetChunk(int FirstRow, int Rows, Target[] Targets, Tensor Cells)
 {
+    /// <returns>For each target, its log-probability.</returns>
+    public Tensor LogProbabilities(Decoder decoder, Tensor hiddenRows, double temperature) => Distributions(decoder, hiddenRows, temperature).view(-1).index_select(0, Cells);
+
     /// <returns>For each target, its log-probability and the entropy of the distribution that it came from.</returns>
-    public (Tensor LogProbabilities, Tensor Entropies) Score(Decoder decoder, Tensor hiddenRows, double temperature, bool trainEntropy = false)
+    public (Tensor LogProbabilities, Tensor Entropies) Score(Decoder decoder, Tensor hiddenRows, double temperature, bool trainEntropy)
     {
-        var logits = decoder.Logits(hiddenRows);
-        var all = (temperature == 1 ? logits : logits / temperature).log_softmax(-1);
-        var forEntropy = trainEntropy ? all : all.detach();
+        var all = Distributions(decoder, hiddenRows, temperature);
+        var forEntropy = all.detach();
         return (
             all.view(-1).index_select(0, Cells),
-            -(forEntropy.exp() * forEntropy).sum(-1).index_select(0, Cells.floor_divide(all.shape[1])));
+            -(trainEntropy ? all.exp() * all : forEntropy.exp().mul_(forEntropy)).sum(-1).index_select(0, Cells.floor_divide(all.shape[1])));
+    }
+
+    private static Tensor Distributions(Decoder decoder, Tensor hiddenRows, double temperature)
+    {
+        using var scope = NewDisposeScope();
+        var logits = decoder.Logits(hiddenRows);
+        return (temperature == 1 ? logits : logits / temperature).log_softmax(-1).MoveToOuterDisposeScope();
     }
 }
 
@@ -51,7 +60,7 @@ internal sealed class MicroBatch
         return [.. Chunks.Select(chunk =>
         {
             using var scope = NewDisposeScope();
-            return chunk.Score(decoder, hidden.narrow(0, chunk.FirstRow, chunk.Rows), temperature).LogProbabilities.MoveToOuterDisposeScope();
+            return chunk.LogProbabilities(decoder, hidden.narrow(0, chunk.FirstRow, chunk.Rows), temperature).MoveToOuterDisposeScope();
         })];
     }
 }

@@ -2,36 +2,36 @@ using static TorchSharp.torch;
 
 namespace Strata.Model.Learning;
 
+/// <summary>A number for each trained token: its log-probability under several policies, and more.</summary>
+/// <param name="Old">Before this step's first update.</param>
+/// <param name="Sampled">Under the weights that sampled it, which are older still when the run allows staleness.</param>
+internal sealed record TokenScores(Tensor Current, Tensor Old, Tensor Sampled, Tensor? Reference, Tensor Entropy, Tensor Advantage);
+
 /// <summary>The clipped policy loss, with a KL penalty towards the reference policy and an optional entropy bonus.</summary>
 /// <param name="Temperature">The sampling temperature, which every log-probability must use.</param>
-public sealed record Objective(double Clip = 0.2, double KlCoefficient = 0, double EntropyCoefficient = 0, double Temperature = 1)
+/// <param name="ImportanceCap">Above 0, the policy term is weighted by min(old ÷ sampled probability, this), for stale samples.</param>
+/// <param name="SkipsZeroAdvantage">Leave out examples with no advantage, and with them their KL and entropy terms. They still count in the mean.</param>
+public sealed record Objective(
+    double Clip = 0.2, double KlCoefficient = 0, double EntropyCoefficient = 0, double Temperature = 1, double ImportanceCap = 0, bool SkipsZeroAdvantage = false)
 {
     /// <summary>With every advantage 1, the gradient of this objective is that of the cross-entropy.</summary>
     public static Objective Supervised { get; } = new();
 
-    /// <summary>Every tensor has one number for each trained token.</summary>
-    /// <returns>The summed loss, and the sums that <see cref="LossReport"/> lists.</returns>
-    internal (Tensor Loss, Tensor Sums) Evaluate(Tensor logp, Tensor oldLogp, Tensor? referenceLogp, Tensor entropy, Tensor advantage)
+    /// <returns>The loss, summed over the tokens.</returns>
+    internal Tensor Evaluate(TokenScores scores, LossSums sums)
     {
-        var ratio = (logp - oldLogp).exp();
-        Tensor plain = ratio * advantage, clipped = ratio.clamp(1 - Clip, 1 + Clip) * advantage;
+        var logp = scores.Current;
+        var ratio = (logp - scores.Old).exp();
+        Tensor plain = ratio * scores.Advantage, clipped = ratio.clamp(1 - Clip, 1 + Clip) * scores.Advantage;
         var isClipped = clipped < plain;
-        var policy = -where(isClipped, clipped, plain);
+        var gap = scores.Old - scores.Sampled;
+        var policy = -where(isClipped, clipped, plain) * (ImportanceCap > 0 ? gap.exp().clamp_max(ImportanceCap) : ones_like(gap));
 
-        var d = referenceLogp is null ? zeros_like(logp) : (referenceLogp - logp).clamp(-20, 20);
+        var d = scores.Reference is null ? zeros_like(logp) : (scores.Reference - logp).clamp(-20, 20);
         var kl = (d.exp() - d - 1).clamp(-10, 10);
 
-        var loss = policy + KlCoefficient * kl - EntropyCoefficient * entropy;
-        return (loss.sum(), stack([loss, policy, kl, entropy, isClipped.to_type(logp.dtype), logp]).detach().to_type(ScalarType.Float64).sum(1));
-    }
-}
-
-/// <summary>Means over a mini-batch's trained tokens.</summary>
-public sealed record LossReport(int Tokens, double Loss, double PolicyLoss, double Kl, double Entropy, double ClipFraction, double LogProbability)
-{
-    internal static LossReport From(int tokens, double[] sums)
-    {
-        double Mean(int index) => sums[index] / Math.Max(1, tokens);
-        return new LossReport(tokens, Mean(0), Mean(1), Mean(2), Mean(3), Mean(4), Mean(5));
+        var loss = policy + KlCoefficient * kl - EntropyCoefficient * scores.Entropy;
+        sums.Add(loss, policy, kl, scores.Entropy, isClipped.to_type(logp.dtype), logp, gap.abs());
+        return loss.sum();
     }
 }

@@ -2,7 +2,7 @@ namespace Strata.Model.Learning;
 
 /// <summary>A trained token: the output of <paramref name="Node"/> should predict it.</summary>
 /// <param name="Ordinal">Its place among the example's trained tokens.</param>
-internal readonly record struct Target(int Node, int Token, int Example, int Ordinal);
+internal readonly record struct Target(int Node, int Token, Example Example, int Ordinal);
 
 /// <summary>A path from a root. It is the first to reach the nodes from <paramref name="FirstOwn"/> on.</summary>
 internal sealed record Branch(int[] Nodes, int FirstOwn);
@@ -19,39 +19,16 @@ internal sealed class PrefixTree
 
     public List<Branch> Branches { get; } = [];
 
+    /// <summary>In the order of their examples, and of their places in them.</summary>
     public List<Target> Targets { get; } = [];
 
-    /// <summary>Cuts examples, in order, into trees of at most <paramref name="budget"/> tokens. A longer example gets its own.</summary>
-    public static IEnumerable<PrefixTree> Cut(IReadOnlyList<Example> examples, int budget)
-    {
-        var tree = new PrefixTree();
-        foreach (var (index, example) in examples.Index())
-        {
-            // Nothing from the last trained token on is an input.
-            var inputs = example.Tokens[..Math.Max(0, Array.LastIndexOf(example.Trained, true))];
-            if (inputs.Length == 0)
-                continue;
-            if (tree.Tokens.Count > 0 && tree.Tokens.Count + inputs.Length - tree.Walk(inputs).Count > budget)
-            {
-                yield return tree;
-                tree = new PrefixTree();
-            }
-            tree.Add(index, example, inputs);
-        }
-        if (tree.Tokens.Count > 0)
-            yield return tree;
-    }
+    /// <summary>Whether the tree would stay within the budget. An empty one takes any example.</summary>
+    public bool Fits(Example example, int budget) =>
+        InputsOf(example) is var inputs && (Tokens.Count == 0 || Tokens.Count + inputs.Length <= budget || Tokens.Count + inputs.Length - Walk(inputs).Count <= budget);
 
-    private List<int> Walk(int[] inputs)
+    public void Add(Example example)
     {
-        var path = new List<int>(inputs.Length);
-        for (var node = Root; path.Count < inputs.Length && children.TryGetValue((node, inputs[path.Count]), out node);)
-            path.Add(node);
-        return path;
-    }
-
-    private void Add(int index, Example example, int[] inputs)
-    {
+        var inputs = InputsOf(example);
         var path = Walk(inputs);
         var shared = path.Count;
         for (var position = shared; position < inputs.Length; position++)
@@ -67,7 +44,18 @@ internal sealed class PrefixTree
         for (int position = 1, ordinal = 0; position <= inputs.Length; position++)
         {
             if (example.Trained[position])
-                Targets.Add(new Target(path[position - 1], example.Tokens[position], index, ordinal++));
+                Targets.Add(new Target(path[position - 1], example.Tokens[position], example, ordinal++));
         }
+    }
+
+    /// <summary>Nothing from the last trained token on is an input.</summary>
+    private static ReadOnlySpan<int> InputsOf(Example example) => example.Tokens.AsSpan(0, Math.Max(0, Array.LastIndexOf(example.Trained, true)));
+
+    private List<int> Walk(ReadOnlySpan<int> inputs)
+    {
+        var path = new List<int>(inputs.Length);
+        for (var node = Root; path.Count < inputs.Length && children.TryGetValue((node, inputs[path.Count]), out node);)
+            path.Add(node);
+        return path;
     }
 }

@@ -6,8 +6,9 @@ using static TorchSharp.torch;
 namespace Strata.Model.Learning;
 
 /// <param name="Precision">What the policy computes in. The optimiser always works on at least fp32.</param>
-/// <param name="KeepsReference">Keep the initial weights, for the KL term.</param>
-public sealed record TrainerSettings(Precision Precision, AdamWSettings Optimizer, MemorySettings Memory, bool KeepsReference);
+/// <param name="KeepsReference">Keep the initial weights, for the KL term. With LoRA they are there anyway.</param>
+/// <param name="Lora">Null to train every weight.</param>
+public sealed record TrainerSettings(Precision Precision, AdamWSettings Optimizer, MemorySettings Memory, bool KeepsReference, Lora? Lora = null);
 
 /// <param name="Applied">False when the loss or gradient was not finite. Weights and optimiser are then as they were.</param>
 public sealed record UpdateReport(LossReport Loss, double GradientNorm, bool Applied);
@@ -20,10 +21,19 @@ public sealed class Trainer : IDisposable
     public Trainer(ModelFolder model, ComputeDevice device, TrainerSettings settings)
     {
         (Model, Memory) = (model, settings.Memory);
-        Master = model.Load(device, settings.Precision.Widened());
+        if (settings.Lora is { } lora)
+        {
+            reference = model.Load(device, settings.Precision);
+            Master = Weights.Adapters(reference, lora, settings.Precision.Widened());
+            Initialize();
+        }
+        else
+        {
+            Master = model.Load(device, settings.Precision.Widened());
+            reference = settings.KeepsReference ? Master.Copy(settings.Precision) : null;
+        }
         Policy = settings.Precision == Master.Precision ? Master : Master.Copy(settings.Precision);
-        reference = settings.KeepsReference ? Master.Copy(settings.Precision) : null;
-        Gradients = Weights.Zeros(model.Config, device, Master.Precision);
+        Gradients = Master.Blank(Master.Precision);
         Optimizer = new AdamW(Master, settings.Optimizer);
         foreach (var block in Policy.Blocks)
             block.requires_grad = true;
@@ -32,7 +42,7 @@ public sealed class Trainer : IDisposable
     /// <summary>The model that training started from.</summary>
     public ModelFolder Model { get; }
 
-    /// <summary>The weights at full precision: a step of 1e-6 would vanish in bf16.</summary>
+    /// <summary>What is trained, at full precision: a step of 1e-6 would vanish in bf16.</summary>
     public Weights Master { get; }
 
     /// <summary>The weights that compute. Updates change them in place.</summary>
@@ -44,9 +54,7 @@ public sealed class Trainer : IDisposable
 
     internal AdamW Optimizer { get; }
 
-    /// <summary>Bytes for weights, gradients and moments, without activations or the KV cache.</summary>
-    public static long StateBytes(ModelConfig config, Precision precision, bool keepsReference) =>
-        config.Parameters * (16 + (precision == Precision.Fp32 ? 0 : 2 * precision.Bytes()) + (keepsReference ? precision.Bytes() : 0));
+    internal Weights? Reference => reference;
 
     /// <summary>One update for each mini-batch. Ratios are taken against the policy as it was before the first.</summary>
     public UpdateReport[] Step(IReadOnlyList<IReadOnlyList<Example>> miniBatches, Objective objective, double learningRate)
@@ -57,7 +65,67 @@ public sealed class Trainer : IDisposable
 
     public UpdateReport Update(IReadOnlyList<Example> examples, Objective objective, double learningRate)
     {
-        var loss = Differentiate(examples, objective);
+        var gradient = Begin(objective);
+        gradient.Add(examples);
+        return Update(gradient, learningRate);
+    }
+
+    /// <summary>Starts a mini-batch whose examples will come bit by bit, and abandons any other.</summary>
+    public Backpropagation Begin(Objective objective) => new(Policy, reference, Gradients, Memory, objective);
+
+    public UpdateReport Update(Backpropagation gradient, double learningRate) => Apply(gradient.Finish(), learningRate);
+
+    /// <returns>For each example, the log-probabilities of its trained tokens.</returns>
+    public double[][] LogProbabilities(IReadOnlyList<Example> examples, double temperature)
+    {
+        var result = new Dictionary<Example, double[]>(ReferenceEqualityComparer.Instance);
+        for (var next = 0; next < examples.Count;)
+        {
+            var tree = new PrefixTree();
+            for (; next < examples.Count && tree.Fits(examples[next], Memory.MicroBatchTokens); next++)
+            {
+                result[examples[next]] = new double[examples[next].TrainedCount];
+                tree.Add(examples[next]);
+            }
+            if (tree.Targets.Count == 0)
+                continue;
+            using var scope = NewDisposeScope();
+            var batch = new MicroBatch(tree, Policy, Memory.LogitsPerChunk);
+            foreach (var (chunk, values) in batch.Chunks.Zip(batch.LogProbabilities(new Decoder(Policy), temperature)))
+            {
+                foreach (var (target, value) in chunk.Targets.Zip(values.to(ScalarType.Float64, CPU).data<double>().ToArray()))
+                    result[target.Example][target.Ordinal] = value;
+            }
+        }
+        return [.. examples.Select(example => result[example])];
+    }
+
+    /// <summary>Goes back to the initial weights and an optimiser with no history.</summary>
+    public void Reset()
+    {
+        Initialize();
+        Optimizer.Reset();
+        RefreshPolicy();
+    }
+
+    public void Dispose()
+    {
+        Optimizer.Dispose();
+        Gradients.Dispose();
+        Policy.Dispose();
+        Master.Dispose();
+        reference?.Dispose();
+    }
+
+    internal LossReport Differentiate(IReadOnlyList<Example> examples, Objective objective)
+    {
+        var gradient = Begin(objective);
+        gradient.Add(examples);
+        return gradient.Finish();
+    }
+
+    internal UpdateReport Apply(LossReport loss, double learningRate)
+    {
         var norm = AdamW.Norm(Gradients);
         var applied = double.IsFinite(norm) && double.IsFinite(loss.Loss);
         if (applied)
@@ -68,48 +136,18 @@ public sealed class Trainer : IDisposable
         return new UpdateReport(loss, norm, applied);
     }
 
-    /// <returns>For each example, the log-probabilities of its trained tokens.</returns>
-    public double[][] LogProbabilities(IReadOnlyList<Example> examples, double temperature)
-    {
-        double[][] result = [.. examples.Select(example => new double[example.TrainedCount])];
-        foreach (var tree in PrefixTree.Cut(examples, Memory.MicroBatchTokens))
-        {
-            using var scope = NewDisposeScope();
-            var batch = new MicroBatch(tree, Policy, Memory.LogitsPerChunk);
-            foreach (var (chunk, values) in batch.Chunks.Zip(batch.LogProbabilities(new Decoder(Policy), temperature)))
-            {
-                foreach (var (target, value) in chunk.Targets.Zip(values.to(ScalarType.Float64, CPU).data<double>().ToArray()))
-                    result[target.Example][target.Ordinal] = value;
-            }
-        }
-        return result;
-    }
-
-    /// <summary>Goes back to the initial weights and an optimiser with no history.</summary>
-    public void Reset()
-    {
-        Model.LoadInto(Master);
-        Optimizer.Reset();
-        RefreshPolicy();
-    }
-
-    public void Dispose()
-    {
-        Optimizer.Dispose();
-        Gradients.Dispose();
-        reference?.Dispose();
-        Policy.Dispose();
-        Master.Dispose();
-    }
-
-    internal LossReport Differentiate(IReadOnlyList<Example> examples, Objective objective) => objective.KlCoefficient > 0 && reference is null
-        ? throw new InvalidOperationException("A KL term needs a trainer that keeps the reference policy.")
-        : new Backpropagation(new Decoder(Policy), reference is null ? null : new Decoder(reference), Gradients, Memory).Run(examples, objective);
-
     internal void RefreshPolicy()
     {
         if (Policy != Master)
             Policy.CopyFrom(Master);
+    }
+
+    private void Initialize()
+    {
+        if (Master.Config.Lora is { } lora)
+            Master.Randomize(lora.Seed);
+        else
+            Model.LoadInto(Master);
     }
 
     private List<Example> WithOldLogProbabilities(IReadOnlyList<Example> examples, Objective objective) =>

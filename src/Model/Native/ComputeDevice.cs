@@ -25,6 +25,12 @@ public sealed class ComputeDevice : IDisposable
     /// <summary>How many CPU threads an operation may use.</summary>
     public int Threads { get; }
 
+    /// <summary>Whether bf16 is faster here than fp32. Every GPU large enough to train on is taken to have it.</summary>
+    public bool HasBf16 => IsCuda || Hardware.CpuHasBf16;
+
+    /// <summary>Null if it cannot be found out.</summary>
+    public long? MemoryBytes => IsCuda ? Hardware.GpuMemory(Torch.index) : GC.GetGCMemoryInfo().TotalAvailableMemoryBytes;
+
     internal torch.Device Torch { get; }
 
     /// <param name="name"><c>auto</c>, <c>cpu</c>, <c>cuda</c> or <c>cuda:N</c>.</param>

@@ -39,9 +39,11 @@ internal sealed class Decoder(Weights weights)
     }
 
     /// <returns>[tokens, vocabulary], in at least fp32.</returns>
-    public Tensor Logits(Tensor hidden) =>
-        Project(Normalize(hidden, WeightLayout.NoLayer, "final-norm"), WeightLayout.NoLayer, weights.Config.TiedEmbeddings ? "embedding" : "head")
-            .Widened();
+    public Tensor Logits(Tensor hidden) => NarrowLogits(hidden).Widened();
+
+    /// <returns>[tokens, vocabulary], in the weights' precision.</returns>
+    public Tensor NarrowLogits(Tensor hidden) =>
+        Project(Normalize(hidden, WeightLayout.NoLayer, "final-norm"), WeightLayout.NoLayer, weights.Config.TiedEmbeddings ? "embedding" : "head");
 
     private Tensor Attend(int layer, Tensor input, TokenBatch batch)
     {
@@ -54,8 +56,14 @@ internal sealed class Decoder(Weights weights)
         return batch.Attention.Attend(layer, batch.Rotary.Apply(query), batch.Rotary.Apply(key), heads[2]);
     }
 
-    private Tensor Project(Tensor input, int layer, string role) =>
-        nn.functional.linear(input, weights[layer, role], weights.Find(layer, role + ".bias"));
+    private Tensor Project(Tensor input, int layer, string role)
+    {
+        var output = nn.functional.linear(input, weights[layer, role], weights.Find(layer, role + ".bias"));
+        if (weights.Config.Lora is not { } lora || layer == WeightLayout.NoLayer)
+            return output;
+        var narrow = (nn.functional.linear(input, weights[layer, role + WeightLayout.LoraA]) * lora.Scale).split(lora.Rank, -1);
+        return output + cat([.. narrow.Zip(weights.Split(layer, role + WeightLayout.LoraB), (part, b) => nn.functional.linear(part, b))], -1);
+    }
 
     /// <summary>RMS norm, summed in at least fp32 as in Hugging Face's models.</summary>
     private Tensor Normalize(Tensor input, int layer, string role)

@@ -11,6 +11,8 @@ internal sealed record WeightBlock(int Layer, string Role, WeightPart[] Parts)
     public long[] Shape => [Parts.Sum(part => part.Shape[0]), .. Parts[0].Shape[1..]];
 
     public long Elements => Shape.Aggregate(1L, (a, b) => a * b);
+
+    public long[] PartRows { get; } = [.. Parts.Select(part => part.Shape[0])];
 }
 
 internal static class WeightLayout
@@ -18,9 +20,22 @@ internal static class WeightLayout
     public const int NoLayer = -1;
     public const string EmbeddingName = "model.embed_tokens.weight";
     public const string HeadName = "lm_head.weight";
+    public const string LoraA = ".lora-a";
+    public const string LoraB = ".lora-b";
 
-    /// <summary>The order is part of the weights' hash.</summary>
-    public static List<WeightBlock> Of(ModelConfig c)
+    /// <summary>With LoRA, only the adapters. The order is part of the weights' hash.</summary>
+    public static List<WeightBlock> Of(ModelConfig config) => config.Lora is not { Rank: var rank } ? Whole(config) :
+    [
+        .. Whole(config).Where(block => block.Layer != NoLayer && block.Shape.Length == 2).SelectMany(block => new WeightBlock[]
+        {
+            new(block.Layer, block.Role + LoraA, [.. block.Parts.Select(part => new WeightPart(PeftName(part, "A"), [rank, part.Shape[1]]))]),
+            new(block.Layer, block.Role + LoraB, [.. block.Parts.Select(part => new WeightPart(PeftName(part, "B"), [part.Shape[0], rank]))]),
+        }),
+    ];
+
+    private static string PeftName(WeightPart part, string factor) => $"base_model.model.{part.Name[..^".weight".Length]}.lora_{factor}.weight";
+
+    private static List<WeightBlock> Whole(ModelConfig c)
     {
         List<WeightBlock> blocks = [new(NoLayer, "embedding", [new(EmbeddingName, [c.Vocabulary, c.Width])])];
         for (var layer = 0; layer < c.Layers; layer++)

@@ -1,0 +1,57 @@
+using Akka.Actor;
+using Strata.Actors.Wire;
+
+namespace Strata.Actors.Runs;
+
+/// <summary>
+/// Sees that the stratifier gets every group of the steps that the learner has yet to apply. Steps are sampled one after
+/// another, and each stays watched until it is applied, in case the stratifier loses it.
+/// </summary>
+internal sealed class StepSampler(string run, CoordinatorSetup setup, IActorRef prompts, IActorRef stratifier, IActorRef self)
+{
+    private readonly Schedule schedule = new(setup.Questions, setup.Settings);
+    private readonly SortedDictionary<int, (StepPlan Plan, Round Round)> open = [];
+
+    /// <summary>The newest step that has been begun and not yet applied; 0 if none.</summary>
+    public int Newest => open.Keys.LastOrDefault();
+
+    public string? Activity => open.Count == 0 ? null
+        : open.Values.FirstOrDefault(step => !step.Round.IsComplete).Round is { } round ? $"sampling {round.Done}/{round.Slots}" : "updating";
+
+    public void Note(GroupsCollected news)
+    {
+        if (!open.TryGetValue(news.Step, out var step))
+            return;
+        if (news.WholeList)
+            step.Round.Reconcile(news.Slots);
+        else
+            step.Round.MarkDone(news.Slots[0]);
+    }
+
+    /// <param name="last">The last step that may be begun now.</param>
+    /// <param name="repeat">Whether to ask again for what is overdue.</param>
+    public void Advance(PolicyRef policy, int last, Func<int, StepPlan> planOf, TimeSpan now, bool repeat)
+    {
+        foreach (var applied in open.Keys.Where(step => step <= policy.Version).ToList())
+            open.Remove(applied);
+        foreach (var (plan, _) in open.Values.Where(_ => repeat))
+            stratifier.Tell(new CollectStep { Plan = plan }, self);
+
+        var next = Math.Max(Newest, policy.Version) + 1;
+        if (next <= last && open.Values.All(step => step.Round.IsComplete))
+        {
+            var plan = planOf(next);
+            open[next] = (plan, new Round(plan.Prompts, Math.Max(1, setup.Settings.EpisodesInFlight / plan.Samples)));
+            stratifier.Tell(new CollectStep { Plan = plan }, self);
+        }
+
+        foreach (var (plan, round) in open.Values)
+        {
+            foreach (var slot in round.TakeDue(now, repeat))
+            {
+                var id = new PromptId { Run = run, Step = plan.Step, Slot = slot };
+                prompts.Tell(new StartPrompt { Id = id, Question = schedule.At(plan.Step, slot).ToRecord(), Samples = plan.Samples, Policy = policy });
+            }
+        }
+    }
+}
