@@ -5,6 +5,7 @@ using Strata.Bench.Search;
 using Strata.Bench.Steps;
 using Strata.Bench.Training;
 using Strata.Host.CommandLine;
+using Strata.Model.Native;
 
 var benchmarks = new Dictionary<string, Func<Bench, Task>>
 {
@@ -34,8 +35,11 @@ if (!(words is [_] || (words is [_, "--layers", var count] && int.TryParse(count
 using var bench = new Bench(words[0], new Terminal(Console.Out, Console.Error, args.Contains("--json"))) { Layers = layers > 0 ? layers : null };
 try
 {
-    await run(bench);
-    return 0;
+    return MainThread.Lend(async () =>
+    {
+        await run(bench);
+        return 0;
+    });
 }
 catch (InvalidDataException problem)
 {

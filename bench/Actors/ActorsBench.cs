@@ -14,6 +14,7 @@ internal static class ActorsBench
 
     public static async Task RunAsync(Bench bench)
     {
+        using var device = TinyModels.Cpu;
         var paper = await TurnsPerSecondAsync(prompts: 256, steps: 3);
         var tenfold = await TurnsPerSecondAsync(prompts: 2560, steps: 1);
         bench.Report(tenfold, paper, "turns/s", "actors-tenfold");

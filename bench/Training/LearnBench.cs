@@ -19,7 +19,7 @@ internal static class LearnBench
             var (model, precision) = (Shapes.Qwen05B(bench), Bench.PrecisionOn(device));
             using var trainer = new Trainer(model, device, new TrainerSettings(precision, new AdamWSettings(), new MemorySettings(2560), KeepsReference: false));
             var examples = StepPaperBench.Script()[..4].ConvertAll(episode => episode.ToExample());
-            trainer.Differentiate(examples[..1], new Objective());
+            trainer.Differentiate(examples[2..], new Objective());
             var before = Peak(precision);
             var seconds = Bench.Seconds(() => trainer.Differentiate(examples, new Objective()));
 

@@ -1,6 +1,7 @@
 using System.Runtime.InteropServices;
 using System.Text;
 using Strata.Host.CommandLine;
+using Strata.Model.Native;
 
 Console.OutputEncoding = new UTF8Encoding(encoderShouldEmitUTF8Identifier: false);
 using var interrupted = new CancellationTokenSource();
@@ -9,7 +10,7 @@ using var onTerminate = PosixSignalRegistration.Create(PosixSignal.SIGTERM, Inte
 // Standard output is for results. Anything that a library prints goes to standard error.
 var output = Console.Out;
 Console.SetOut(Console.Error);
-return await Cli.RunAsync(args, output, Console.Error, interrupted.Token);
+return MainThread.Lend(() => Cli.RunAsync(args, output, Console.Error, interrupted.Token));
 
 // The first signal asks for a clean stop; a second ends the process at once.
 void Interrupt(PosixSignalContext signal)

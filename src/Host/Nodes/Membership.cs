@@ -10,6 +10,7 @@ internal sealed class Membership : IAsyncDisposable
 {
     private readonly CancellationTokenSource over = new();
     private readonly NodePlace place;
+    private volatile bool wasUp;
 
     public Membership(NodePlace place, NodeSettings settings)
     {
@@ -19,6 +20,7 @@ internal sealed class Membership : IAsyncDisposable
         Herald = new Herald(System);
         System.RegisterOnTermination(over.Cancel);
         Cluster.RegisterOnMemberRemoved(over.Cancel);
+        Cluster.RegisterOnMemberUp(() => wasUp = true);
 
         List<Address> seeds = [.. place.Join.Select(seed => ActorSystems.AddressOf(seed, Cluster.SelfAddress))];
         if (seeds.All(Cluster.SelfAddress.Equals))
@@ -41,6 +43,18 @@ internal sealed class Membership : IAsyncDisposable
     public IEnumerable<string> MissingRoles => Roles.All.Where(role => !Cluster.State.Members.Any(member => member.Status == MemberStatus.Up && member.HasRole(role)));
 
     public void UseJournal(JournalLocation journal, bool createsTables) => System.Settings.InjectTopLevelFallback(journal.ToConfig(createsTables));
+
+    public void WarnNotJoined() =>
+        Serilog.Log.Warning("Not in a cluster yet. Is {Seeds} running under exactly that name, with the same certificates?", string.Join(" or ", place.Join));
+
+    /// <summary>Akka ends a system whose TLS handshake fails. Trying again at once would only spin.</summary>
+    public async Task PauseIfRefusedAsync(CancellationToken interrupted)
+    {
+        if (wasUp)
+            return;
+        WarnNotJoined();
+        await Task.Delay(TimeSpan.FromSeconds(5), interrupted).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+    }
 
     /// <summary>Hands this node's prompts and singletons to the others, so that they need not wait to find it dead.</summary>
     public async Task LeaveAsync(TimeSpan patience)

@@ -67,11 +67,13 @@ internal sealed class NodeCommand(Invocation call, NodePlace place, StrataSettin
         {
             if (call.Interrupted.IsCancellationRequested)
                 await membership.LeaveAsync(TimeSpan.FromSeconds(15));
+            else
+                await membership.PauseIfRefusedAsync(call.Interrupted);
         }
     }
 
     /// <returns>False if this node has been left alone in a cluster that it did not found.</returns>
-    private async Task<bool> AwaitOfferAsync(Membership membership, CancellationToken ending)
+    private static async Task<bool> AwaitOfferAsync(Membership membership, CancellationToken ending)
     {
         for (var (polls, hadCompany) = (1, false); !membership.Herald.FirstOffer.IsCompleted; polls++)
         {
@@ -81,7 +83,7 @@ internal sealed class NodeCommand(Invocation call, NodePlace place, StrataSettin
                 return false;
             hadCompany = hasCompany;
             if (polls == 150 && !membership.IsUp)
-                Serilog.Log.Warning("Not in a cluster yet. Is {Seeds} running under exactly that name, with the same certificates?", string.Join(" or ", place.Join));
+                membership.WarnNotJoined();
         }
         return true;
     }

@@ -76,7 +76,11 @@ internal sealed class TrainingRun(Invocation call, StrataSettings settings, RunF
             membership.Herald.Proclaim(run.Offer(fromTrain: true));
 
         if (await progress.FollowAsync(run.Peers.Run, membership, call.Interrupted) is not { } status)
+        {
+            await membership.PauseIfRefusedAsync(call.Interrupted);
+            call.Interrupted.ThrowIfCancellationRequested();
             return null;
+        }
         if (status.Phase == RunPhase.Finished)
             await RunSummary.ShowAsync(call.Terminal, status, new JournalReader(membership.System, materials.Record.Id), folder);
         if (place.IsCluster)

@@ -8,14 +8,13 @@ namespace Strata.Model.Native;
 public sealed class ComputeDevice : IDisposable
 {
     private readonly BlockingCollection<Action> work = [];
-    private readonly Thread thread;
+    private readonly Task serving;
 
     private ComputeDevice(torch.Device device, int threads)
     {
         Torch = device;
         Threads = threads > 0 ? threads : torch.get_num_threads();
-        thread = new Thread(Serve) { Name = $"strata-{Name}", IsBackground = true };
-        thread.Start();
+        serving = MainThread.Start(Serve);
     }
 
     public string Name => IsCuda ? $"cuda:{Torch.index}" : "cpu";
@@ -102,7 +101,7 @@ public sealed class ComputeDevice : IDisposable
     public void Dispose()
     {
         work.CompleteAdding();
-        thread.Join();
+        serving.Wait();
     }
 
     private void Serve()

@@ -54,9 +54,11 @@ internal static partial class TorchRuntime
     /// <summary>By default glibc hands each large tensor back to the kernel, and the next one pays for every page again.</summary>
     private static void KeepFreedMemory()
     {
-        const int trimThreshold = -1, mmapThreshold = -3;
-        _ = SetMallocOption(trimThreshold, 256 << 20);
-        _ = SetMallocOption(mmapThreshold, 32 << 20);
+        const int trimThreshold = -1, mmapMax = -4;
+        _ = SetMallocOption(trimThreshold, -1);
+        _ = SetMallocOption(mmapMax, 0);
+        // Asks for huge pages under large tensors.
+        _ = SetEnvironment("THP_MEM_ALLOC_ENABLE", "1", overwrite: 0);
     }
 
     [LibraryImport("libc", EntryPoint = "mallopt")]
