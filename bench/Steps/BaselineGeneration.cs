@@ -38,7 +38,7 @@ internal sealed class BaselineGeneration(Weights weights, int slots, int positio
     private void Step(List<(int Slot, int Start, int[] Tokens)> rows)
     {
         using var scope = NewDisposeScope();
-        var chunks = rows.ConvertAll(row => new Chunk(null!, row.Slot, row.Start, row.Tokens.Length));
+        var chunks = rows.ConvertAll(row => new Chunk([], row.Slot, row.Start, row.Tokens.Length));
         cache.Prepare(chunks.Max(chunk => chunk.End));
         long end = 0;
         var hidden = decoder.Forward(new TokenBatch(

@@ -20,7 +20,7 @@ internal static class StepDemoBench
 
     public static async Task RunAsync(Bench bench)
     {
-        if (await Cli.RunAsync(["train", "demo", "--run", bench.PathOf("run"), "--set", "data.eval=[]"], TextWriter.Null, TextWriter.Null, default) != 0)
+        if (await Cli.RunAsync(["train", "demo", "--run", bench.PathOf("run"), "--set", "data.eval=[]", "--set", $"threads={Bench.Threads}"], TextWriter.Null, TextWriter.Null, default) != 0)
             throw new InvalidOperationException("The demo failed.");
         await using var run = new SavedRun(bench.PathOf("run"), _ => { });
         var (settings, policy, history) = (run.Settings, run.InitialModel(), await run.HistoryAsync());

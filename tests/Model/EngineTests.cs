@@ -30,19 +30,20 @@ public sealed class EngineTests : IDisposable
     }
 
     [Theory]
-    [InlineData("qwen2", 16, 2048)]
-    [InlineData("qwen3", 3, 7)]
-    [InlineData("llama", 12, 1)]
-    public void Cached_batched_turns_have_the_log_probabilities_of_a_plain_pass_and_of_the_learner(string family, int slots, int prefillTokens)
+    [InlineData("qwen2", 16, 2048, 0.7)]
+    [InlineData("qwen3", 3, 7, 0.7)]
+    [InlineData("llama", 12, 1, 0.7)]
+    [InlineData("qwen2", 5, 30, 0.2)]
+    public void Cached_batched_turns_have_the_log_probabilities_of_a_plain_pass_and_of_the_learner(string family, int slots, int prefillTokens, double temperature)
     {
         using var trainer = TinyModels.Trainer(TinyModels.Random(scratch, family), Precision.Fp32);
         using var engine = EngineOf(trainer.Policy, slots, prefillTokens);
-        var episodes = Play(engine, count: 14, new Sampling(0.7, 0.95));
+        var episodes = Play(engine, count: 14, new Sampling(temperature, 0.95));
 
-        foreach (var (episode, learner) in episodes.Zip(trainer.LogProbabilities([.. episodes.Select(e => e.Example)], 0.7)))
+        foreach (var (episode, learner) in episodes.Zip(trainer.LogProbabilities([.. episodes.Select(e => e.Example)], temperature)))
         {
             var (tokens, trained, _) = episode.Example;
-            var plain = PlainLoss.LogProbabilities(trainer.Policy, tokens, 0.7);
+            var plain = PlainLoss.LogProbabilities(trainer.Policy, tokens, temperature);
             var expected = Enumerable.Range(0, tokens.Length).Where(at => trained[at]).Select(at => plain[at - 1][tokens[at]]).ToList();
             Assert.Equal(expected, episode.LogProbabilities, (a, b) => Math.Abs(a - b) < 1e-4);
             Assert.Equal(expected, learner, (a, b) => Math.Abs(a - b) < 1e-4);
@@ -64,11 +65,12 @@ public sealed class EngineTests : IDisposable
         using var engine = EngineOf(weights);
         int[] prompt = [.. Enumerable.Range(0, 60).Select(at => at % 17)];
         var turns = Generate(engine, [.. Enumerable.Range(0, 8).Select(episode => Request(episode, prompt, 5))]);
-        Assert.Equal(59 + 8 * 5, engine.TokensRun);
-        Assert.True(turns.DistinctBy(turn => string.Join(' ', turn.Tokens)).Count() > 1);
+        var distinctPrefixes = Enumerable.Range(1, 4).Sum(length => turns.DistinctBy(turn => string.Join(' ', turn.Tokens[..length])).Count());
+        Assert.InRange(distinctPrefixes, 5, 31);
+        Assert.Equal(60 + distinctPrefixes, engine.TokensRun);
 
         Generate(engine, Request(3, [.. prompt, .. turns[3].Tokens, 1, 2, 3], 5));
-        Assert.Equal(59 + 8 * 5 + 3 + 5, engine.TokensRun);
+        Assert.Equal(60 + distinctPrefixes + 3 + 5, engine.TokensRun);
     }
 
     [Theory]

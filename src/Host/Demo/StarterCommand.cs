@@ -21,7 +21,7 @@ internal static class StarterCommand
         var output = new Option<string>("--out") { Description = "Where to write the model.", HelpName = "DIR", Required = true };
         var command = new Command("starter", "Train the demo's starter model from nothing.") { output };
         var options = new SettingOptions(command, [SettingFlag.Seed, SettingFlag.Device]);
-        return command.Runs(call => RunAsync(call, options.Read(call, "demo"), call.Get(output)!));
+        return command.Runs(call => RunAsync(call, options.Read(call, "demo", values => values.Assign("threads", "0", "starter")), call.Get(output)!));
     }
 
     private static async Task RunAsync(Invocation call, SettingSet values, string output)

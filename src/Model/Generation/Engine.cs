@@ -70,13 +70,10 @@ public sealed class Engine : IDisposable
         {
             using var scope = NewDisposeScope();
             using var noGradient = no_grad();
-            var complete = plan.Chunks.Where(chunk => chunk.End == chunk.Sequence.Tokens.Length).ToList();
-            var hidden = Run(plan);
-            foreach (var alike in complete.Index().GroupBy(row => row.Item.Sequence.Request.Sampling))
-            {
-                var rows = tensor(alike.Select(row => (long)row.Index).ToArray(), device: hidden.device);
-                Sample(decoder.Logits(hidden.index_select(0, rows)), alike.Key, [.. alike.Select(row => row.Item)]);
-            }
+            var drawing = plan.Chunks.Where(chunk => chunk.IsLast).SelectMany((chunk, row) => chunk.Sequences.Select(sequence => (Row: (long)row, Sequence: sequence))).ToList();
+            var logits = decoder.Logits(Run(plan));
+            foreach (var alike in drawing.GroupBy(draw => draw.Sequence.Request.Sampling))
+                Sample(logits.index_select(0, tensor(alike.Select(draw => draw.Row).ToArray(), device: logits.device)), alike.Key, [.. alike.Select(draw => draw.Sequence)]);
         }
         catch (Exception failure)
         {
@@ -109,10 +106,10 @@ public sealed class Engine : IDisposable
         {
             for (var position = chunk.Start; position < chunk.End; position++)
             {
-                ids.Add(chunk.Sequence.Tokens[position]);
+                ids.Add(chunk.Sequences[0].Tokens[position]);
                 positions.Add(position);
             }
-            if (chunk.End == chunk.Sequence.Tokens.Length)
+            if (chunk.IsLast)
                 wanted.Add(ids.Count - 1);
         }
         TokensRun += ids.Count;
@@ -123,19 +120,17 @@ public sealed class Engine : IDisposable
             new CachedAttention(weights, cache, plan.Chunks), tensor(wanted.ToArray(), device: weights.Device.Torch)));
     }
 
-    private void Sample(Tensor logits, Sampling sampling, Chunk[] chunks)
+    private void Sample(Tensor logits, Sampling sampling, Sequence[] sequences)
     {
         var (tokens, logProbabilities) = Sampler.Draw(
-            logits, sampling, [.. chunks.Select(chunk => Seeds.Uniform(chunk.Sequence.Request.Seed, chunk.Sequence.Generated.Length))]);
+            logits, sampling, [.. sequences.Select(sequence => Seeds.Uniform(sequence.Request.Seed, sequence.Generated.Length))]);
         if (!logProbabilities.All(float.IsFinite))
             throw new ArithmeticException("The model's logits are not finite: its weights are damaged, or overflow in this precision.");
-        foreach (var (row, chunk) in chunks.Index())
+        foreach (var (row, sequence) in sequences.Index())
         {
-            chunk.Sequence.Append((int)tokens[row], logProbabilities[row]);
-            if (stop.Check(chunk.Sequence) is not { } reason)
-                continue;
-            scheduler.EndTurn(chunk.Slot);
-            chunk.Sequence.Finish(reason);
+            sequence.Append((int)tokens[row], logProbabilities[row]);
+            if (stop.Check(sequence) is { } reason)
+                sequence.Finish(reason);
         }
     }
 }

@@ -16,8 +16,6 @@ internal static partial class TorchRuntime
             return true;
 
         KeepFreedMemory();
-        // OpenMP's workers otherwise spin for milliseconds after each operation, on cores that the actors need.
-        _ = SetEnvironment("GOMP_SPINCOUNT", "10000", overwrite: 0);
         NativeLibrary.Load(Path.Combine(folder, "libtorch.so"));
         if (!NativeLibrary.TryLoad(Path.Combine(folder, Bindings), out _))
             LoadWithoutNewerLibstdcxx(Path.Combine(folder, Bindings));
