@@ -38,14 +38,20 @@ public class RunLogicTests
     }
 
     [Fact]
-    public void Collapse_is_flagged_once_as_it_begins()
+    public void A_healthy_run_earns_no_warning() =>
+        Assert.Empty(Warnings(StepMetrics.Reward, before: 0.3, after: 0.9));
+
+    [Theory]
+    [InlineData(StepMetrics.Reward, 0.6, 0, 18, "under half")]
+    [InlineData(StepMetrics.Repetition, 0, 0.9, 16, "repeat")]
+    [InlineData("strata/1/share", 0.5, 1, 20, "one stratum")]
+    [InlineData(StepMetrics.Kl, 0.01, 0.5, 16, "KL spike")]
+    [InlineData(StepMetrics.ZeroAdvantages, 0.5, 1, 16, "No signal")]
+    public void Trouble_is_flagged_once_as_it_begins(string metric, double before, double after, int step, string text)
     {
-        List<StepCompleted> steps = [.. Enumerable.Range(1, 20).Select(step => new StepCompleted
-        {
-            Step = step,
-            Metrics = { [StepMetrics.Reward] = step > 10 ? 0 : 0.6, [StepMetrics.Repetition] = step > 15 ? 0.9 : 0, [StepMetrics.SkippedUpdates] = 0 },
-        })];
-        Assert.Equal([13, 16], Enumerable.Range(1, 20).Where(count => RunWarnings.At(steps[..count]).Any(warning => warning.StartsWith("Collapse", StringComparison.Ordinal))));
+        var warning = Assert.Single(Warnings(metric, before, after));
+        Assert.Equal(step, warning.Step);
+        Assert.Contains(text, warning.Text);
     }
 
     [Fact]
@@ -57,5 +63,12 @@ public class RunLogicTests
         Assert.Equal(message, serializer.FromBinary(serializer.ToBinary(message), "StepPlan"));
         Assert.Throws<System.Runtime.Serialization.SerializationException>(() => system.Serialization.FindSerializerFor(new Version(1, 0)));
         await system.Terminate();
+    }
+
+    /// <summary>Over thirty steps, of which the last fifteen have another value.</summary>
+    private static IEnumerable<(int Step, string Text)> Warnings(string metric, double before, double after)
+    {
+        List<StepCompleted> steps = [.. Enumerable.Range(1, 30).Select(step => new StepCompleted { Step = step, Metrics = { [metric] = step > 15 ? after : before } })];
+        return steps.SelectMany(step => RunWarnings.At(steps, step.Step).Select(text => (step.Step, text)));
     }
 }

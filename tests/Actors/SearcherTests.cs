@@ -39,6 +39,17 @@ public sealed class SearcherTests : IAsyncDisposable
         Assert.Equal(("a", "b"), ((await asked[0]).Hits[0].Passage.Id, (await asked[2]).Hits[0].Passage.Id));
     }
 
+    [Fact]
+    public async Task A_slow_retriever_is_reported_and_still_waited_for()
+    {
+        var notice = new TaskCompletionSource<string>();
+        retriever.Gate = new TaskCompletionSource();
+        var asked = AskAsync(system.ActorOf(SearcherActor.Props(retriever, new SearcherSettings(1, SlowSeconds: 0.1), text => notice.TrySetResult(text))), "a");
+        Assert.StartsWith("Slow retriever", await notice.Task.WaitAsync(TimeSpan.FromMinutes(1)));
+        retriever.Gate.SetResult();
+        Assert.Single((await asked).Hits);
+    }
+
     private static Task<Retrieved> AskAsync(IActorRef searcher, string query) => searcher.Ask<Retrieved>(new Retrieve(query), TimeSpan.FromMinutes(1));
 
     private sealed class Echo : IRetriever

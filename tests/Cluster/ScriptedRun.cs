@@ -1,5 +1,4 @@
 using System.Collections.Concurrent;
-using Akka.Actor;
 using Strata.Actors.Generation;
 using Strata.Actors.Journal;
 using Strata.Actors.Learning;
@@ -69,20 +68,14 @@ internal sealed class ScriptedRun : IAsyncDisposable
         List<Question> questions = [.. Enumerable.Range(0, 1000).Select(index => new Question($"{index}", $"{index:D4}?", ["x"], "scripted", []))];
         var scripted = new Scripted(this);
         return RunActors.Start(
-            member.System, Id, place.Has(Roles.Coordinator) ? new CoordinatorSetup(Settings.Run, questions, [], Settings.Scoring, Path.Combine(own, "metrics.jsonl")) : null,
+            member.System, Id, place.Has(Roles.Coordinator) ? new CoordinatorSetup(Settings.Run, questions, [], Settings.Scoring, own) : null,
             learner, place.Has(Roles.Rollout) ? new RolloutSetup(Policy.Agent, Policy.Text, Settings.Reward, scripted, scripted, Settings.Search.Searcher, Settings.Sampling, 1) : null);
     }
 
     public static async Task<RunStatus> EndAsync(Peers peers)
     {
         using var patience = new CancellationTokenSource(TimeSpan.FromMinutes(5));
-        for (; ; await Task.Delay(50, patience.Token))
-        {
-            var asked = peers.Run.Ask<RunStatus>(new GetStatus(), TimeSpan.FromSeconds(2));
-            await ((Task)asked).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
-            if (asked is { IsCompletedSuccessfully: true, Result.Phase: RunPhase.Finished or RunPhase.Failed })
-                return asked.Result;
-        }
+        return await peers.EndAsync(patience.Token);
     }
 
     /// <summary>Ends every node with no hand-over.</summary>

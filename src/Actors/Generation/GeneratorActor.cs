@@ -13,6 +13,10 @@ internal sealed record Generated(GeneratedTurn Turn, int WeightsVersion);
 /// <summary>The run's latest word on where weights are, which may have changed since a turn was asked for.</summary>
 internal sealed record Announce(PolicyRef Policy);
 
+internal sealed record GetLoadedWeights;
+
+internal sealed record LoadedWeights(int? Version);
+
 /// <summary>A device's generator. It holds turns back until their weights are loaded, and frees an episode's cache when its rollout ends.</summary>
 internal sealed class GeneratorActor : ReceiveActor, IWithTimers
 {
@@ -38,6 +42,7 @@ internal sealed class GeneratorActor : ReceiveActor, IWithTimers
         Receive<Interrupted>(_ => { });
         Receive<Announce>(announcement => Note(announcement.Policy));
         Receive<PolicyRef>(Loaded);
+        Receive<GetLoadedWeights>(_ => Sender.Tell(new LoadedWeights(loaded?.Version)));
         Receive<Status.Failure>(failure =>
         {
             log.Warning("Waiting for weights version {0}: {1}", newest!.Version, failure.Cause.Message);

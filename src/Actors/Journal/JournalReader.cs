@@ -5,6 +5,7 @@ using Akka.Persistence.Sql.Query;
 using Akka.Streams;
 using Akka.Streams.Dsl;
 using Google.Protobuf;
+using Strata.Actors.Learning;
 using Strata.Actors.Prompts;
 using Strata.Actors.Replaying;
 using Strata.Actors.Runs;
@@ -16,12 +17,13 @@ namespace Strata.Actors.Journal;
 public sealed class JournalReader(ActorSystem system, string run)
 {
     private readonly Lazy<SqlReadJournal> journal = new(() => PersistenceQuery.Get(system).ReadJournalFor<SqlReadJournal>(SqlReadJournal.Identifier));
+    private readonly LearnerEvents learner = new();
+    private long learnerEventsRead;
 
     /// <returns>Null if that prompt was never started.</returns>
-    public async Task<PromptState?> PromptAsync(int step, int slot, bool evaluation = false)
+    public async Task<PromptState?> PromptAsync(int step, int slot, int branch = 0, bool evaluation = false)
     {
-        var id = new PromptId { Run = run, Step = step, Slot = slot, Evaluation = evaluation };
-        var events = await EventsAsync(PersistenceIds.Prompt(id));
+        var events = await EventsAsync(PersistenceIds.Prompt(new PromptId { Run = run, Step = step, Slot = slot, Branch = branch, Evaluation = evaluation }));
         return events is [PromptStarted started, ..]
             ? events.OfType<RolloutsProgressed>().Aggregate(PromptState.From(started), (state, progress) => state.After(progress))
             : null;
@@ -29,29 +31,46 @@ public sealed class JournalReader(ActorSystem system, string run)
 
     public async Task<RunState> RunAsync() => (await EventsAsync(PersistenceIds.Run(run))).Aggregate(RunState.Empty, (state, journaled) => state.After(journaled));
 
-    public async Task<List<StepApplied>> StepsAsync() => [.. (await EventsAsync(PersistenceIds.Learner(run))).OfType<StepApplied>()];
+    /// <summary>The steps that stand. Asked again, it reads only what is new.</summary>
+    public async Task<List<StepApplied>> StepsAsync()
+    {
+        var known = Interlocked.Read(ref learnerEventsRead);
+        var events = await EventsAsync(PersistenceIds.Learner(run), after: known);
+        lock (learner)
+        {
+            foreach (var journaled in events.Skip((int)(learnerEventsRead - known)))
+            {
+                learner.Apply(journaled);
+                learnerEventsRead++;
+            }
+            return [.. learner.Steps];
+        }
+    }
 
     /// <summary>What a step was trained on, group by group.</summary>
     public async Task<List<TrainedEpisode[]>> GroupsAsync(StepApplied step)
     {
         var groups = new List<TrainedEpisode[]>();
-        foreach (var (slot, trained) in step.Groups.Index())
-        {
-            var id = new PromptId { Run = run, Step = step.Plan.Step, Slot = slot };
-            var prompt = await PromptAsync(id.Step, slot);
-            if (prompt is null || trained.Samples.Any(sample => prompt.Episodes[sample].Result is null))
-                throw new InvalidDataException($"The journal lacks episodes of step {id.Step}, prompt {slot}. Restore it from a backup.");
-            groups.Add([.. trained.Samples.Zip(trained.Advantages, (sample, advantage) =>
-                new TrainedEpisode(prompt.Episodes[sample], new() { Plan = step.Plan, Trajectory = prompt.TrajectoryOf(id, sample), Advantage = advantage }))]);
-        }
+        for (var slot = 0; slot < step.Groups.Count; slot++)
+            groups.Add(await GroupAsync(step, slot));
         return groups;
     }
 
-    private async Task<IReadOnlyList<object>> EventsAsync(string persistenceId)
+    public async Task<TrainedEpisode[]> GroupAsync(StepApplied step, int slot)
+    {
+        var (trained, id) = (step.Groups[slot], new PromptId { Run = run, Step = step.Plan.Step, Slot = slot, Branch = step.Plan.Branch });
+        var prompt = await PromptAsync(id.Step, slot, id.Branch);
+        if (prompt is null || trained.Samples.Any(sample => prompt.Episodes[sample].Result is null))
+            throw new InvalidDataException($"The journal lacks episodes of step {id.Step}, prompt {slot}. Restore it from a backup.");
+        return [.. trained.Samples.Zip(trained.Advantages, (sample, advantage) =>
+            new TrainedEpisode(prompt.Episodes[sample], new() { Plan = step.Plan, Trajectory = prompt.TrajectoryOf(id, sample), Advantage = advantage }))];
+    }
+
+    private async Task<IReadOnlyList<object>> EventsAsync(string persistenceId, long after = 0)
     {
         try
         {
-            return await journal.Value.CurrentEventsByPersistenceId(persistenceId, 0, long.MaxValue)
+            return await journal.Value.CurrentEventsByPersistenceId(persistenceId, after + 1, long.MaxValue)
                 .Select(envelope => envelope.Event).RunWith(Sink.Seq<object>(), system.Materializer());
         }
         catch (Exception error) when (error.GetBaseException() is InvalidProtocolBufferException or SerializationException)

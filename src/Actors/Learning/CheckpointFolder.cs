@@ -18,6 +18,12 @@ public sealed class CheckpointFolder(string path, int keep)
             .Where(step => step > 0).OrderDescending(),
     ];
 
+    internal void DeleteAfter(int last)
+    {
+        foreach (var step in Steps().Where(step => step > last))
+            Directory.Delete(PathOf(step), recursive: true);
+    }
+
     internal void Prune(int best)
     {
         foreach (var step in Steps().Skip(keep).Where(step => step != best))

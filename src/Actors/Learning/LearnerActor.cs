@@ -1,6 +1,7 @@
 using Akka.Actor;
 using Akka.Event;
 using Akka.Persistence;
+using Google.Protobuf;
 using Strata.Actors.Journal;
 using Strata.Actors.Nodes;
 using Strata.Actors.Replaying;
@@ -17,34 +18,24 @@ internal sealed class LearnerActor : JournaledActor, IDisposable
 {
     private readonly ILoggingAdapter log = Context.GetLogger();
     private readonly CancellationTokenSource stopped = new();
+    private readonly LearnerEvents history = new();
     private readonly Workshop workshop;
     private readonly Peers peers;
-    private readonly List<StepApplied> steps = [];
+    private readonly JournalReader journal;
     private LearnerOrders? orders;
-    private GroupBuffer<ScoredTrajectory>? incoming;
+    private Incoming? incoming;
     private PolicyRef? published;
-    private int anticipated;
     private int checkpointed;
     private int? exported;
     private bool busy;
 
     public LearnerActor(string run, Workshop workshop, Peers peers)
     {
-        (PersistenceId, this.workshop, this.peers) = (PersistenceIds.Learner(run), workshop, peers);
-        Recover<StepApplied>(steps.Add);
-        var journal = new JournalReader(Context.System, run);
-        Recover<RecoveryCompleted>(_ => Work(workshop.RecoverAsync(new RunHistory(journal, [.. steps]), text => log.Warning("{0}", text), stopped.Token), start =>
-        {
-            log.Info("Learning from version {0}, recovered from checkpoint {1}", steps.Count, start);
-            checkpointed = start;
-            Publish();
-        }));
+        (PersistenceId, this.workshop, this.peers, journal) = (PersistenceIds.Learner(run), workshop, peers, new JournalReader(Context.System, run));
+        Recover<IMessage>(history.Apply);
+        Recover<RecoveryCompleted>(_ => RecoverWeights());
 
-        Command<LearnerOrders>(latest =>
-        {
-            orders = latest;
-            Proceed();
-        });
+        Command<LearnerOrders>(latest => Noted(() => orders = latest));
         Command<AskDemand>(_ => SendDemand());
         Command<ScoredTrajectory>(Take);
         Command<WorkDone>(done =>
@@ -55,9 +46,7 @@ internal sealed class LearnerActor : JournaledActor, IDisposable
         Command<Status.Failure>(failure =>
         {
             log.Error(failure.Cause, "The learner failed");
-            if (failure.Cause is not JournalUnavailableException)
-                peers.Run.Tell(new RunFailed { Cause = $"The learner failed: {failure.Cause.Message}" });
-            Context.Stop(Self);
+            Fail(failure.Cause is JournalUnavailableException ? null : $"The learner failed: {failure.Cause.Message}");
         });
     }
 
@@ -65,15 +54,24 @@ internal sealed class LearnerActor : JournaledActor, IDisposable
 
     public void Dispose() => stopped.Cancel();
 
-    private static List<ScoredTrajectory[]> Usable(List<ScoredTrajectory[]> groups) =>
-        groups.ConvertAll(group => Array.FindAll(group, scored => scored.Trajectory.Result is not null));
+    private static List<ScoredTrajectory[]> Usable(Incoming step) =>
+        step.Groups.ToList().ConvertAll(group => Array.FindAll(group, scored => scored.Trajectory.Result is not null));
 
+    private void RecoverWeights() => Work(workshop.RecoverAsync(new RunHistory(journal, [.. history.Steps]), text => log.Warning("{0}", text), stopped.Token), start =>
+    {
+        log.Info("Learning from version {0}, recovered from checkpoint {1}", history.Steps.Count, start);
+        checkpointed = start;
+        Publish();
+    });
+
+    /// <summary>A step is scored under one plan. Groups under another, as after a restart of the coordinator, start it afresh.</summary>
     private void Take(ScoredTrajectory scored)
     {
-        if (scored.Plan.Step != steps.Count + 1)
+        if ((scored.Plan.Step, scored.Plan.Branch) != (history.Steps.Count + 1, history.Branch) || incoming?.Groups.IsFull == true)
             return;
-        incoming ??= new GroupBuffer<ScoredTrajectory>(scored.Plan.Prompts, scored.Plan.Samples);
-        if (!incoming.Add(scored.Trajectory.Id.Slot, scored.Trajectory.Sample, scored))
+        if (!scored.Plan.Equals(incoming?.Plan))
+            incoming = new Incoming(scored.Plan);
+        if (!incoming!.Groups.Add(scored.Trajectory.Id.Slot, scored.Trajectory.Sample, scored))
             return;
         SendDemand();
         if (!busy)
@@ -85,42 +83,46 @@ internal sealed class LearnerActor : JournaledActor, IDisposable
     {
         if (!busy && published is { Version: var version } && orders is not null)
         {
-            if (version > checkpointed && (version % workshop.Saving.Every == 0 || (orders.HasCheckpoint && orders.Checkpoint == version)))
+            if (orders.Rollback is { } rollback && rollback.Branch > history.Branch)
+                RollBack(rollback);
+            else if (version > checkpointed && (version % workshop.Saving.Every == 0 || (checkpointed < orders.Checkpoint && orders.Checkpoint <= version)))
                 Work(workshop.CheckpointAsync(orders.BestStep), step => Noted(() => checkpointed = step));
             else if (orders.HasExport && orders.Export == version && exported != version)
                 Work(workshop.ExportAsync(), step => Noted(() => exported = step));
-            else if (incoming is { IsFull: true })
-                Update(incoming.ToList());
-            else if (incoming?.WholeInOrder > anticipated)
-                Work(workshop.AnticipateAsync(incoming[0][0].Plan, Usable(incoming.ToList())), groups => Noted(() => anticipated = groups));
+            else if (incoming is { Groups.IsFull: true })
+                Update(incoming);
+            else if (incoming is { } begun && begun.Groups.WholeInOrder > begun.Anticipated)
+                Work(workshop.AnticipateAsync(begun.Plan, Usable(begun)), groups => Noted(() => begun.Anticipated = groups));
         }
         SendStatus();
     }
 
-    private void Update(List<ScoredTrajectory[]> groups)
+    private void Update(Incoming step)
     {
-        var plan = groups[0][0].Plan;
-        var failures = groups.SelectMany(group => group).Select(scored => scored.Trajectory.Failure).Where(failure => failure.Length > 0).ToList();
-        if (2 * failures.Count > plan.Prompts * plan.Samples)
-        {
-            peers.Run.Tell(new RunFailed { Cause = $"{failures.Count} of the episodes of step {plan.Step} failed. The first: {failures[0]}" });
-            Context.Stop(Self);
-            return;
-        }
-
-        Work(workshop.ApplyAsync(plan, Usable(groups)), applied => Persist(applied, written =>
-        {
-            steps.Add(written);
-            (incoming, anticipated) = (null, 0);
-            Publish();
-        }));
+        var failures = step.Groups.ToList().SelectMany(group => group).Select(scored => scored.Trajectory.Failure).Where(failure => failure.Length > 0).ToList();
+        if (2 * failures.Count > step.Plan.Prompts * step.Plan.Samples)
+            Fail($"{failures.Count} of the episodes of step {step.Plan.Step} failed. The first: {failures[0]}");
+        else
+            Work(workshop.ApplyAsync(step.Plan, Usable(step)), applied => Record(applied, Publish));
     }
+
+    private void RollBack(RolledBack rollback)
+    {
+        (published, exported) = (null, null);
+        Work(workshop.DiscardAfterAsync(rollback.Step), _ => Record(rollback, RecoverWeights));
+    }
+
+    private void Record(IMessage journaled, Action then) => Persist(journaled, written =>
+    {
+        history.Apply(written);
+        incoming = null;
+        then();
+    });
 
     private void Publish() => Work(workshop.PublishAsync(LastSequenceNr), policy =>
     {
-        published = policy;
         SendDemand();
-        Proceed();
+        Noted(() => published = policy);
     });
 
     private void Noted(Action note)
@@ -129,12 +131,20 @@ internal sealed class LearnerActor : JournaledActor, IDisposable
         Proceed();
     }
 
-    private void SendDemand() => peers.Stratifier.Tell(new Demand { Step = steps.Count + 1, Slot = incoming?.WholeInOrder ?? 0 });
+    /// <param name="cause">Null if starting again may help.</param>
+    private void Fail(string? cause)
+    {
+        if (cause is not null)
+            peers.Run.Tell(new RunFailed { Cause = cause });
+        Context.Stop(Self);
+    }
+
+    private void SendDemand() => peers.Stratifier.Tell(new Demand { Step = history.Steps.Count + 1, Slot = incoming?.Groups.WholeInOrder ?? 0, Branch = history.Branch });
 
     private void SendStatus()
     {
-        var status = new LearnerStatus { Policy = published, Checkpointed = checkpointed, Busy = busy };
-        status.Applied.AddRange(steps.Take(published?.Version ?? 0).Skip(orders?.CompletedStep ?? int.MaxValue).Take(8)
+        var status = new LearnerStatus { Policy = published, Branch = history.Branch, Checkpointed = checkpointed, Checkpoints = { workshop.Checkpoints }, Busy = busy };
+        status.Applied.AddRange(history.Steps.Take(published?.Version ?? 0).Skip(orders?.CompletedStep ?? int.MaxValue).Take(8)
             .Select(step => new StepCompleted { Step = step.Plan.Step, Metrics = { step.Metrics } }));
         if (exported is { } version)
             status.Exported = version;
@@ -149,4 +159,15 @@ internal sealed class LearnerActor : JournaledActor, IDisposable
     }
 
     private sealed record WorkDone(Action Then);
+
+    /// <summary>The next step, as far as it has arrived.</summary>
+    private sealed class Incoming(StepPlan plan)
+    {
+        public StepPlan Plan => plan;
+
+        public GroupBuffer<ScoredTrajectory> Groups { get; } = new(plan.Prompts, plan.Samples);
+
+        /// <summary>How many groups the gradient already holds.</summary>
+        public int Anticipated { get; set; }
+    }
 }

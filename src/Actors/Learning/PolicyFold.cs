@@ -15,7 +15,7 @@ public sealed record LearningSettings(TrainerSettings Trainer, Objective Objecti
 public sealed class PolicyFold(ModelFolder model, ComputeDevice device, LearningSettings settings) : IDisposable
 {
     private Trainer? trainer;
-    private (Backpropagation Gradient, int Groups)? begun;
+    private (StepPlan Plan, Backpropagation Gradient, int Groups)? begun;
 
     public ComputeDevice Device => device;
 
@@ -93,10 +93,10 @@ public sealed class PolicyFold(ModelFolder model, ComputeDevice device, Learning
 
     private Backpropagation Accumulate(StepPlan plan, IReadOnlyList<ScoredTrajectory[]> groups)
     {
-        var (gradient, taken) = begun ?? (Trainer.Begin(ObjectiveOf(plan)), 0);
+        var (_, gradient, taken) = plan.Equals(begun?.Plan) ? begun!.Value : (plan, Trainer.Begin(ObjectiveOf(plan)), 0);
         begun = null;
         gradient.Add(Examples(groups.Skip(taken)));
-        begun = (gradient, groups.Count);
+        begun = (plan, gradient, groups.Count);
         return gradient;
     }
 

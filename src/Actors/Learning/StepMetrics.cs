@@ -11,6 +11,8 @@ public static class StepMetrics
     public const string Reward = "critic/rewards/mean";
     public const string Searches = "env/number_of_valid_search";
     public const string Kl = "actor/kl_loss";
+    public const string Between = "strata/variance_between";
+    public const string Within = "strata/variance_within";
     public const string ZeroAdvantages = "critic/advantages/zero_share";
     public const string Repetition = "response/repetition";
     public const string SkippedUpdates = "actor/skipped_updates";
@@ -21,8 +23,10 @@ public static class StepMetrics
 
     public static string StratumShare(int stratum) => $"strata/{stratum}/share";
 
+    public static string StratumReward(int stratum) => $"strata/{stratum}/reward";
+
     /// <summary>The strata that a step had trajectories in.</summary>
-    public static IEnumerable<int> Strata(StepCompleted step) => step.Metrics.Keys
+    public static IEnumerable<int> Strata(IReadOnlyDictionary<string, double> metrics) => metrics.Keys
         .Select(key => key.Split('/') is ["strata", var name, "share"] && int.TryParse(name, out var stratum) ? stratum : (int?)null).OfType<int>().Order();
 
     internal static Dictionary<string, double> Of(StepPlan plan, IReadOnlyList<ScoredTrajectory[]> groups, UpdateReport[] updates, Scoring scoring)
@@ -52,13 +56,15 @@ public static class StepMetrics
             ["env/failed_episodes"] = plan.Prompts * plan.Samples - all.Count,
             ["response_length/mean"] = generated / all.Count,
             [Repetition] = turns.Sum(turn => turn.Tokens.Where((token, at) => at > 0 && token == turn.Tokens[at - 1]).Count()) / Math.Max(1, generated),
-            ["strata/variance_between"] = splits.Average(split => split.Between),
-            ["strata/variance_within"] = splits.Average(split => split.Within),
+            [Between] = splits.Average(split => split.Between),
+            ["strata/alpha"] = plan.Alpha,
+            [Within] = splits.Average(split => split.Within),
             ["actor/pg_loss"] = updates.Sum(update => update.Loss.PolicyLoss * update.Loss.Tokens) / Math.Max(1, generated),
             [Kl] = PerToken(loss => loss.Kl),
             ["actor/entropy_loss"] = PerToken(loss => loss.Entropy),
             ["actor/pg_clipfrac"] = PerToken(loss => loss.ClipFraction),
             ["actor/grad_norm"] = updates.Average(update => update.GradientNorm),
+            ["actor/kl_coef"] = plan.KlCoefficient,
             ["actor/lr"] = plan.LearningRate,
             ["actor/sampler_gap"] = PerToken(loss => loss.SamplerGap),
             ["actor/staleness"] = turns.Select(turn => plan.Step - 1 - turn.WeightsVersion).DefaultIfEmpty().Max(),
@@ -69,7 +75,7 @@ public static class StepMetrics
         foreach (var stratum in outcomes.SelectMany(group => group).GroupBy(outcome => outcome.Stratum))
         {
             metrics[StratumShare(stratum.Key)] = (double)stratum.Count() / all.Count;
-            metrics[$"strata/{stratum.Key}/reward"] = stratum.Average(outcome => outcome.Reward);
+            metrics[StratumReward(stratum.Key)] = stratum.Average(outcome => outcome.Reward);
         }
         return metrics;
     }

@@ -51,7 +51,17 @@ public sealed class Workshop(PolicyFold fold, SavingSettings saving, WeightShelf
     internal Task<int> RecoverAsync(RunHistory history, Action<string> warn, CancellationToken stopped) => Alone(async () =>
     {
         await fold.Device.Run(fold.Abandon);
+        Checkpoints = saving.Checkpoints.Steps();
         return await new Recovery(fold, saving.Checkpoints, warn).RunAsync(history, stopped);
+    });
+
+    /// <summary>The steps of the checkpoints on disk, newest first.</summary>
+    internal IReadOnlyList<int> Checkpoints { get; private set; } = [];
+
+    internal Task<int> DiscardAfterAsync(int step) => OnDevice(() =>
+    {
+        saving.Checkpoints.DeleteAfter(step);
+        return step;
     });
 
     internal Task<int> AnticipateAsync(StepPlan plan, IReadOnlyList<ScoredTrajectory[]> groups) => OnDevice(() =>
@@ -75,6 +85,7 @@ public sealed class Workshop(PolicyFold fold, SavingSettings saving, WeightShelf
     {
         fold.SaveCheckpoint(saving.Checkpoints.PathOf(fold.Version));
         saving.Checkpoints.Prune(best);
+        Checkpoints = saving.Checkpoints.Steps();
         return fold.Version;
     });
 

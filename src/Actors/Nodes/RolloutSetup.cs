@@ -12,7 +12,8 @@ namespace Strata.Actors.Nodes;
 public sealed record RolloutSetup(
     TagAgent Agent, EpisodeText Text, IReward Reward, IGenerator Generator, IRetriever Retriever, SearcherSettings Searcher, Sampling Sampling, ulong Seed)
 {
-    internal RolloutServices Start(IActorRefFactory parent) => new(
+    /// <param name="notify">Passes on the searcher's warnings.</param>
+    internal RolloutServices Start(IActorRefFactory parent, Action<string>? notify = null) => new(
         Agent, Text, Reward,
-        parent.ActorOf(GeneratorActor.Props(Generator), "generator"), parent.ActorOf(SearcherActor.Props(Retriever, Searcher), "searcher"));
+        parent.ActorOf(GeneratorActor.Props(Generator), "generator"), parent.ActorOf(SearcherActor.Props(Retriever, Searcher, notify), "searcher"));
 }

@@ -14,8 +14,9 @@ namespace Strata.Actors.Nodes;
 /// <summary>Starts a node's share of a run's actors.</summary>
 public static class RunActors
 {
-    /// <summary>What an actor system needs beneath its own settings.</summary>
-    public static Config Defaults { get; } = WireSerializer.Bindings
+    /// <summary><c>akka.hocon</c> and what it stands on. A node adds its address, its roles and its journal.</summary>
+    public static Config Defaults { get; } = ConfigurationFactory.FromResource("akka.hocon", typeof(RunActors).Assembly)
+        .WithFallback(WireSerializer.Bindings)
         .WithFallback(ClusterSharding.DefaultConfig())
         .WithFallback(ClusterSingleton.DefaultConfig())
         .WithFallback(DistributedData.DefaultConfig());
@@ -27,7 +28,9 @@ public static class RunActors
     public static Peers Start(ActorSystem system, string run, CoordinatorSetup? coordinator, Workshop? learner, RolloutSetup? rollout)
     {
         var peers = Peers.Start(system);
-        var prompts = rollout is null ? null : PromptRegion.Host(system, new PromptServices(rollout.Start(system), rollout.Sampling, rollout.Seed, peers));
+        var services = rollout?.Start(system, text => peers.Run.Tell(new Notice { Text = text }));
+        var prompts = rollout is null ? null : PromptRegion.Host(system, new PromptServices(services!, rollout.Sampling, rollout.Seed, peers));
+        system.ActorOf(Props.Create<NodeReporterActor>(services?.Generator ?? ActorRefs.Nobody, prompts ?? ActorRefs.Nobody), NodeReporterActor.Name);
         if (coordinator is not null)
         {
             Peers.StratifierSingleton.Host(system, Props.Create<StratifierActor>(coordinator.Scoring, peers));

@@ -78,10 +78,11 @@ internal sealed class PromptActor : JournaledActor
 
     private void Spawn(int sample)
     {
+        // After a rollback the same prompts get new draws, or the run would only repeat itself.
         var id = order!.Id;
         Context.ActorOf(RolloutActor.Props(services.Rollouts, new RolloutTask(
             sample, state!.Episodes[sample], id.Evaluation ? Sampling.Greedy : services.Sampling,
-            Seeds.Derive(services.Seed, id.Step, id.Slot, sample), order.Policy)));
+            Seeds.Derive(services.Seed + ((ulong)id.Branch << 32), id.Step, id.Slot, sample), order.Policy)));
     }
 
     private void Retry(RolloutFailed failed)

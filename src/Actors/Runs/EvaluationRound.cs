@@ -5,7 +5,8 @@ using Strata.Actors.Wire;
 namespace Strata.Actors.Runs;
 
 /// <summary>One evaluation during a run: every question once, through the prompt actors.</summary>
-internal sealed class EvaluationRound(string run, int step, CoordinatorSetup setup, IActorRef prompts)
+/// <param name="place">The run, branch and step that it is of.</param>
+internal sealed class EvaluationRound(PromptId place, CoordinatorSetup setup, IActorRef prompts)
 {
     private readonly QuestionScored?[] scores = new QuestionScored?[setup.EvaluationQuestions.Count];
     private readonly Round round = new(setup.EvaluationQuestions.Count, setup.Settings.EpisodesInFlight);
@@ -19,7 +20,7 @@ internal sealed class EvaluationRound(string run, int step, CoordinatorSetup set
         ? $"{failures.Count} of the evaluation's episodes failed. The first: {failures[0]}"
         : null;
 
-    public Evaluated Result => new() { Step = step, Sources = { SourceScores.Of(setup.EvaluationQuestions.Zip(scores, (q, s) => (q.Source, (EpisodeResult?)s!.Result))) } };
+    public Evaluated Result => new() { Step = place.Step, Branch = place.Branch, Sources = { SourceScores.Of(setup.EvaluationQuestions.Zip(scores, (q, s) => (q.Source, (EpisodeResult?)s!.Result))) } };
 
     public void Note(QuestionScored scored)
     {
@@ -35,5 +36,5 @@ internal sealed class EvaluationRound(string run, int step, CoordinatorSetup set
             prompts.Tell(new StartPrompt { Id = IdOf(slot), Question = setup.EvaluationQuestions[slot].ToRecord(), Samples = 1, Policy = policy });
     }
 
-    private PromptId IdOf(int slot) => new() { Run = run, Step = step, Slot = slot, Evaluation = true };
+    private PromptId IdOf(int slot) => new(place) { Slot = slot, Evaluation = true };
 }

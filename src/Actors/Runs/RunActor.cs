@@ -12,29 +12,33 @@ using Strata.Search.Questions;
 namespace Strata.Actors.Runs;
 
 /// <summary>What the coordinator role needs.</summary>
+/// <param name="Folder">Where <c>metrics.jsonl</c> and <c>tensorboard/</c> go.</param>
 public sealed record CoordinatorSetup(
-    RunSettings Settings, IReadOnlyList<Question> Questions, IReadOnlyList<Question> EvaluationQuestions, Scoring Scoring, string MetricsPath);
+    RunSettings Settings, IReadOnlyList<Question> Questions, IReadOnlyList<Question> EvaluationQuestions, Scoring Scoring, string Folder);
 
 /// <summary>Pursues the planner's goal. On every tick it repeats whatever it has not seen take effect.</summary>
 internal sealed class RunActor : JournaledActor, IWithTimers
 {
-    private const int StepsPerStatus = 100;
+    private const int StepsPerStatus = 250;
+    private const int NoticesKept = 20;
 
     private readonly ILoggingAdapter log = Context.GetLogger();
     private readonly Stopwatch clock = Stopwatch.StartNew();
     private readonly Stopwatch stepTime = new();
+    private readonly List<Notice> notices = [];
     private readonly string run;
     private readonly CoordinatorSetup setup;
     private readonly Peers peers;
     private readonly IActorRef prompts;
     private readonly RunPlanner planner;
     private readonly StepSampler sampler;
-    private readonly MetricsFile metrics;
+    private readonly MetricsFiles metrics;
     private RunState state = RunState.Empty;
     private Goal goal = new Goal.AwaitLearner();
     private LearnerStatus? learner;
     private LearnerOrders? orders;
     private EvaluationRound? evaluation;
+    private int checkpointAsked;
     private bool stopping;
     private string? failure;
 
@@ -43,21 +47,23 @@ internal sealed class RunActor : JournaledActor, IWithTimers
         (this.run, this.setup, this.peers, this.prompts) = (run, setup, peers, prompts);
         planner = new RunPlanner(setup.Settings, setup.EvaluationQuestions.Count > 0);
         sampler = new StepSampler(run, setup, prompts, peers.Stratifier, Self);
-        metrics = new MetricsFile(setup.MetricsPath);
+        metrics = new MetricsFiles(setup.Folder);
 
         Recover<IMessage>(journaled => state = state.After(journaled));
         Recover<RecoveryCompleted>(_ =>
         {
-            WriteMetrics(() => metrics.Rewrite(state.Steps));
+            failure = metrics.TryRewrite(state.Steps);
             Timers!.StartPeriodicTimer(nameof(Tick), new Tick(), TimeSpan.Zero, TimeSpan.FromSeconds(0.5));
         });
 
         Command<Tick>(_ => Advance(repeat: true));
-        Command<LearnerStatus>(status => Advance(() => learner = status));
+        Command<LearnerStatus>(status => Advance(() => learner = status.Branch == state.Branch ? status : null));
         Command<GroupsCollected>(news => Advance(() => sampler.Note(news)));
         Command<QuestionScored>(scored => Advance(() => evaluation?.Note(scored)));
         Command<RunFailed>(failed => failure ??= failed.Cause);
-        Command<GetStatus>(query => Sender.Tell(Status(query.StepsAfter)));
+        Command<Notice>(Remember);
+        Command<GetStatus>(query => Sender.Tell(Status(query)));
+        Command<ControlRun>(Control);
         Command<StopRun>(_ => Advance(() => stopping = true));
     }
 
@@ -75,10 +81,11 @@ internal sealed class RunActor : JournaledActor, IWithTimers
     {
         if (failure is not null)
             return;
-        var next = stopping ? new Goal.Checkpoint(learner?.Policy?.Version ?? 0) : planner.Next(state, learner);
+        var next = planner.Next(state, learner, stopping);
         if (next != goal)
-            (goal, evaluation) = (next, next is Goal.Evaluate(var step) ? new EvaluationRound(run, step, setup, prompts) : null);
-        Instruct(repeat);
+            (goal, evaluation) = (next, next is Goal.Evaluate(var step) ? new EvaluationRound(new PromptId { Run = run, Step = step, Branch = state.Branch }, setup, prompts) : null);
+        if (RunPlanner.OrdersFor(state, goal, checkpointAsked) is var latest && (repeat || !latest.Equals(orders)))
+            peers.Learner.Tell(orders = latest);
 
         if (!stopping && learner?.Policy is { } policy && state.Started is not null)
         {
@@ -90,73 +97,82 @@ internal sealed class RunActor : JournaledActor, IWithTimers
         else
             stepTime.Stop();
 
-        if (goal is Goal.Record record)
-            Record(record.Event is StepCompleted completed ? RunPlanner.Timed(completed, stepTime.Elapsed) : record.Event);
-        else if (evaluation is { IsComplete: true } && (failure = evaluation.Failure) is null)
-            Record(evaluation.Result);
-    }
-
-    private void Instruct(bool repeat)
-    {
-        var latest = new LearnerOrders { CompletedStep = state.Steps.Count, BestStep = state.BestStep };
-        if (goal is Goal.Checkpoint checkpoint)
-            latest.Checkpoint = checkpoint.Step;
-        // The last step gets a checkpoint too, so that the run can be given more.
-        if (goal is Goal.Export export)
-            latest.Checkpoint = latest.Export = export.Step;
-        if (repeat || !latest.Equals(orders))
-            peers.Learner.Tell(orders = latest);
-    }
-
-    private void Record(IMessage journaled)
-    {
-        if (journaled is StepCompleted)
+        if (goal is Goal.Record { Event: StepCompleted completed })
+        {
+            Record(RunPlanner.Timed(completed, stepTime.Elapsed, DateTimeOffset.UtcNow));
             stepTime.Restart();
-        Persist(journaled, written =>
-        {
-            state = state.After(written);
-            if (written is StepCompleted step)
-            {
-                WriteMetrics(() => metrics.Append(step));
-                foreach (var warning in RunWarnings.At(state.Steps))
-                    log.Warning("Step {0}: {1}", step.Step, warning);
-            }
-            Advance(repeat: false);
-        });
-    }
-
-    private void WriteMetrics(Action write)
-    {
-        try
-        {
-            write();
         }
-        catch (Exception error) when (error is IOException or UnauthorizedAccessException)
+        else if (goal is Goal.Record record)
         {
-            failure = $"Cannot write {setup.MetricsPath}: {error.Message}";
+            Record(record.Event);
+        }
+        else if (evaluation is { IsComplete: true } && (failure = evaluation.Failure) is null)
+        {
+            Record(evaluation.Result);
         }
     }
 
-    private RunStatus Status(int stepsAfter) => new()
+    private void Control(ControlRun command)
     {
-        Phase = failure is not null ? RunPhase.Failed
-            : state.Finished?.Steps == setup.Settings.Steps ? RunPhase.Finished
-            : !stopping ? learner?.Policy is null ? RunPhase.Starting : RunPhase.Running
-            : learner?.Policy is null || (!learner.Busy && learner.Checkpointed == learner.Policy.Version) ? RunPhase.Stopped
-            : RunPhase.Stopping,
+        var (asker, begun) = (Sender, Math.Max(sampler.Newest, Math.Max(state.Steps.Count, learner?.Policy?.Version ?? 0)));
+        var (journaled, answer) = RunControl.Decide(command, state, setup, begun);
+        log.Info("Operator's command {0}: {1}", command, answer);
+        if (command.KindCase == ControlRun.KindOneofCase.Checkpoint)
+            checkpointAsked = answer.Step;
+        if (journaled is null)
+            asker.Tell(answer);
+        else
+            Record(journaled, () => asker.Tell(answer));
+    }
+
+    private void Record(IMessage journaled, Action? then = null) => Persist(journaled, written =>
+    {
+        state = state.After(written);
+        if (written is StepCompleted step)
+        {
+            failure = metrics.TryAppend(step);
+            foreach (var warning in RunWarnings.At(state.Steps, step.Step))
+                log.Warning("Step {0}: {1}", step.Step, warning);
+        }
+        else if (written is RolledBack)
+        {
+            (failure, learner, checkpointAsked) = (metrics.TryRewrite(state.Steps), null, 0);
+            sampler.Clear();
+        }
+        then?.Invoke();
+        Advance(repeat: false);
+    });
+
+    /// <summary>A warning from another node is logged here too, where the run's owner is looking.</summary>
+    private void Remember(Notice notice)
+    {
+        if (Sender.Path.Address.HasGlobalScope)
+            log.Warning("On {0}:{1}: {2}", Sender.Path.Address.Host, Sender.Path.Address.Port, notice.Text);
+        notices.Add(new Notice(notice) { Step = state.Steps.Count + 1 });
+        notices.RemoveRange(0, Math.Max(0, notices.Count - NoticesKept));
+    }
+
+    private RunStatus Status(GetStatus query) => new()
+    {
+        Phase = failure is not null ? RunPhase.Failed : planner.PhaseOf(state, learner, stopping, isIdle: sampler.Newest == 0 && goal is Goal.Train),
         Step = state.Steps.Count,
         Steps = setup.Settings.Steps,
+        Branch = state.Branch,
         Activity = failure ?? evaluation?.Activity ?? goal switch
         {
             Goal.Checkpoint or Goal.Export => "saving",
             Goal.AwaitLearner => "waiting for the learner",
-            _ => sampler.Activity ?? "",
+            _ => sampler.Activity ?? (state.IsPaused ? "paused" : ""),
         },
-        Completed = { state.Steps.GetRange(Math.Min(stepsAfter, state.Steps.Count), Math.Clamp(state.Steps.Count - stepsAfter, 0, StepsPerStatus)) },
+        Completed = { state.Steps.GetRange(Math.Min(query.StepsAfter, state.Steps.Count), Math.Clamp(state.Steps.Count - query.StepsAfter, 0, StepsPerStatus)) },
         FirstEvaluation = state.Evaluations.GetValueOrDefault(0),
         LastEvaluation = state.Evaluations.Values.LastOrDefault(),
+        Evaluations = { query.WithEvaluations ? state.Evaluations.Values.TakeLast(2000) : [] },
         BestStep = state.BestStep,
-        WeightsSha256 = state.Finished?.WeightsSha256 ?? "",
+        WeightsSha256 = learner?.Policy?.Sha256 ?? state.Finished?.WeightsSha256 ?? "",
+        Checkpoints = { learner?.Checkpoints ?? [] },
+        NextPlan = state.Started is null ? null : planner.PlanOf(state, Math.Max(sampler.Newest, state.Steps.Count) + 1),
+        Notices = { notices },
     };
 
     private sealed record Tick;

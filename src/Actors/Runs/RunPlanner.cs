@@ -25,27 +25,25 @@ internal abstract record Goal
 /// <summary>The run's decisions. They depend only on its journal and the learner's status, so any restart reaches the same ones.</summary>
 internal sealed class RunPlanner(RunSettings settings, bool canEvaluate)
 {
-    public Goal Next(RunState state, LearnerStatus? learner)
+    public Goal Next(RunState state, LearnerStatus? learner, bool stopping)
     {
         if (state.Started is null)
             return new Goal.Record(new RunStarted { Format = WireSerializer.FormatVersion, WarmupSteps = (int)(settings.WarmupRatio * settings.Steps) });
         if (state.Finished?.Steps == settings.Steps)
             return new Goal.Rest();
+        // A pause outlasts a crash, but not a stop: whoever starts the run again wants it to go.
+        if (stopping)
+            return state.IsPaused ? new Goal.Record(new PauseChanged { Paused = false }) : new Goal.Checkpoint(learner?.Policy?.Version ?? 0);
         var done = state.Steps.Count;
-        if (learner?.Policy is not { } policy || policy.Version < done)
+        if (learner?.Policy is not { Version: var version } policy || version < done)
             return new Goal.AwaitLearner();
 
-        if (IsEvaluated(policy.Version) && !state.Evaluations.ContainsKey(policy.Version) && policy.Version <= done + 1)
-            return new Goal.Evaluate(policy.Version);
-        if (policy.Version > done)
-        {
-            if (state.BestStep == policy.Version && learner.Checkpointed < policy.Version)
-                return new Goal.Checkpoint(policy.Version);
-            return learner.Applied.FirstOrDefault(step => step.Step == done + 1) is { } applied
-                ? new Goal.Record(WithScores(applied, state))
-                : new Goal.AwaitLearner();
-        }
-
+        if (AwaitsEvaluation(state, version) && version <= done + 1)
+            return new Goal.Evaluate(version);
+        if (state.BestStep == version && learner.Checkpointed < version)
+            return new Goal.Checkpoint(version);
+        if (version > done)
+            return learner.Applied.FirstOrDefault(step => step.Step == done + 1) is { } applied ? new Goal.Record(WithScores(applied, state)) : new Goal.AwaitLearner();
         if (done < settings.Steps)
             return new Goal.Train();
         return learner.HasExported && learner.Exported == done
@@ -56,27 +54,56 @@ internal sealed class RunPlanner(RunSettings settings, bool canEvaluate)
     /// <summary>Sampling runs ahead of the learner by at most the staleness, and never past weights that are to be evaluated.</summary>
     public int LastStepToSample(RunState state, int version)
     {
-        var last = Math.Min(settings.Steps, version + 1 + settings.Staleness);
-        if (IsEvaluated(0) && !state.Evaluations.ContainsKey(0))
+        if (state.IsPaused || AwaitsEvaluation(state, state.Steps.Count))
             return 0;
+        var last = Math.Min(settings.Steps, version + 1 + settings.Staleness);
         for (var step = state.Steps.Count + 1; step < last; step++)
-            last = IsEvaluated(step) ? step : last;
+            last = IsEvaluated(state, step) ? step : last;
         return last;
     }
 
     /// <summary>The warm-up keeps its first length when a run is given more steps.</summary>
-    public StepPlan PlanOf(RunState state, int step) => new()
+    public StepPlan PlanOf(RunState state, int step)
     {
-        Step = step,
-        Prompts = settings.Prompts,
-        Samples = settings.Samples,
-        Alpha = settings.Alpha,
-        LearningRate = new LearningRate(settings.LearningRate, state.Started!.WarmupSteps).At(step),
-        KlCoefficient = settings.KlCoefficient,
-    };
+        SettingsChanged? Latest(Func<SettingsChanged, bool> has) => state.Changes.LastOrDefault(change => change.FromStep <= step && has(change));
+        return new StepPlan
+        {
+            Step = step,
+            Branch = state.Branch,
+            Prompts = settings.Prompts,
+            Samples = settings.Samples,
+            Alpha = Latest(change => change.HasAlpha)?.Alpha ?? settings.Alpha,
+            LearningRate = new LearningRate(Latest(change => change.HasLearningRate)?.LearningRate ?? settings.LearningRate, state.Started!.WarmupSteps).At(step),
+            KlCoefficient = Latest(change => change.HasKlCoefficient)?.KlCoefficient ?? settings.KlCoefficient,
+        };
+    }
 
-    public static StepCompleted Timed(StepCompleted step, TimeSpan elapsed) => new(step)
+    /// <param name="isIdle">No step or evaluation is under way.</param>
+    public RunPhase PhaseOf(RunState state, LearnerStatus? learner, bool stopping, bool isIdle) =>
+        state.Finished?.Steps == settings.Steps ? RunPhase.Finished
+        : stopping ? learner?.Policy is null || (!learner.Busy && learner.Checkpointed == learner.Policy.Version) ? RunPhase.Stopped : RunPhase.Stopping
+        : learner?.Policy is null ? RunPhase.Starting
+        : state.IsPaused ? isIdle ? RunPhase.Paused : RunPhase.Pausing
+        : RunPhase.Running;
+
+    /// <summary>The last step gets a checkpoint too, so that the run can be given more.</summary>
+    public static LearnerOrders OrdersFor(RunState state, Goal goal, int checkpointAsked)
     {
+        var orders = new LearnerOrders
+        {
+            CompletedStep = state.Steps.Count,
+            BestStep = state.BestStep,
+            Rollback = state.Rollback,
+            Checkpoint = Math.Max(checkpointAsked, goal switch { Goal.Checkpoint(var step) => step, Goal.Export(var step) => step, _ => 0 }),
+        };
+        if (goal is Goal.Export export)
+            orders.Export = export.Step;
+        return orders;
+    }
+
+    public static StepCompleted Timed(StepCompleted step, TimeSpan elapsed, DateTimeOffset now) => new(step)
+    {
+        UnixSeconds = now.ToUnixTimeMilliseconds() / 1000.0,
         Metrics =
         {
             [StepMetrics.Seconds] = elapsed.TotalSeconds,
@@ -84,8 +111,10 @@ internal sealed class RunPlanner(RunSettings settings, bool canEvaluate)
         },
     };
 
-    private bool IsEvaluated(int step) =>
-        canEvaluate && (step == 0 || step == settings.Steps || (settings.EvaluateEvery > 0 && step % settings.EvaluateEvery == 0));
+    private bool AwaitsEvaluation(RunState state, int step) => IsEvaluated(state, step) && !state.Evaluations.ContainsKey(step);
+
+    private bool IsEvaluated(RunState state, int step) => canEvaluate
+        && (step == 0 || step == settings.Steps || (settings.EvaluateEvery > 0 && step % settings.EvaluateEvery == 0) || state.RequestedEvaluations.Contains(step));
 
     private static StepCompleted WithScores(StepCompleted applied, RunState state)
     {

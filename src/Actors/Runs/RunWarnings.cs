@@ -3,30 +3,50 @@ using Strata.Actors.Wire;
 
 namespace Strata.Actors.Runs;
 
-/// <summary>Signs that training has gone wrong.</summary>
+/// <summary>Signs that training has gone wrong. Each is given once, at the step where it begins.</summary>
 public static class RunWarnings
 {
     private const int Window = 5;
+    private const int Memory = 100;
 
-    /// <summary>What is newly wrong at the last of these steps.</summary>
-    public static IEnumerable<string> At(IReadOnlyList<StepCompleted> steps)
+    private static readonly (string Text, Func<Series, bool> Holds)[] Signs =
+    [
+        ("Collapse: most generated tokens repeat the one before.", s => s.Last(StepMetrics.Repetition) > 0.5),
+        ($"Collapse: the reward of the last {Window} steps is under half of its recent best.", HasFallen),
+        ($"Collapse to one stratum: for {Window} steps it has held over 98% of the trajectories.", HasOneStratum),
+        ("KL spike: it is over ten times its recent median.", HasKlSpike),
+        ("No signal: every advantage of this step is 0.", s => s.Last(StepMetrics.ZeroAdvantages) == 1),
+    ];
+
+    /// <param name="step">From 1.</param>
+    public static IEnumerable<string> At(IReadOnlyList<StepCompleted> steps, int step) =>
+    [
+        .. new Series(steps, step).Last(StepMetrics.SkippedUpdates) > 0 ? ["The loss or its gradient was not finite, so the update was skipped."] : Array.Empty<string>(),
+        .. Signs.Where(sign => sign.Holds(new Series(steps, step)) && (step == 1 || !sign.Holds(new Series(steps, step - 1)))).Select(sign => sign.Text),
+    ];
+
+    private static bool HasFallen(Series series) => series.Recent(StepMetrics.Reward, Memory) is { Length: >= 2 * Window } rewards
+        && Enumerable.Range(0, rewards.Length / Window - 1).Max(block => rewards[(block * Window)..((block + 1) * Window)].Average()) is > 0.1 and var best
+        && rewards[^Window..].Average() < best / 2;
+
+    /// <summary>A run that never had two strata, as one with search off, has not collapsed.</summary>
+    private static bool HasOneStratum(Series series) => series.Count > Window && StepMetrics.Strata(series.Steps[series.Count - 1].Metrics).Select(StepMetrics.StratumShare)
+        .Any(share => series.Recent(share, Window).All(value => value > 0.98) && series.Recent(share, Memory).Any(value => value < 0.9));
+
+    private static bool HasKlSpike(Series series) => series.Count > 2 * Window && series.Last(StepMetrics.Kl) is > 0.05 and var kl
+        && series.Recent(StepMetrics.Kl, 2 * Window + 1)[..^1].Order().ElementAt(Window) < kl / 10;
+
+    /// <summary>The first <paramref name="Count"/> steps.</summary>
+    private readonly record struct Series(IReadOnlyList<StepCompleted> Steps, int Count)
     {
-        if (steps[^1].Metrics[StepMetrics.SkippedUpdates] > 0)
-            yield return "The loss or its gradient was not finite, so the update was skipped.";
-        if (Begins(steps, steps.Count, IsRepeating))
-            yield return "Collapse: most generated tokens repeat the one before.";
-        if (Begins(steps, steps.Count, HasFallen))
-            yield return $"Collapse: the reward of the last {Window} steps is under half of its best.";
-    }
+        public double Last(string metric) => Steps[Count - 1].Metrics.GetValueOrDefault(metric);
 
-    private static bool Begins(IReadOnlyList<StepCompleted> steps, int count, Func<IReadOnlyList<StepCompleted>, int, bool> holds) =>
-        holds(steps, count) && (count == 1 || !holds(steps, count - 1));
-
-    private static bool IsRepeating(IReadOnlyList<StepCompleted> steps, int count) => steps[count - 1].Metrics[StepMetrics.Repetition] > 0.5;
-
-    private static bool HasFallen(IReadOnlyList<StepCompleted> steps, int count)
-    {
-        double MeanUpTo(int end) => Enumerable.Range(end - Window, Window).Average(index => steps[index].Metrics[StepMetrics.Reward]);
-        return count >= 2 * Window && Enumerable.Range(Window, count - Window).TakeLast(200).Max(MeanUpTo) is > 0.1 and var best && MeanUpTo(count) < best / 2;
+        public double[] Recent(string metric, int length)
+        {
+            var values = new double[Math.Min(length, Count)];
+            for (var index = 0; index < values.Length; index++)
+                values[index] = Steps[Count - values.Length + index].Metrics.GetValueOrDefault(metric);
+            return values;
+        }
     }
 }

@@ -18,9 +18,11 @@ internal sealed class StepSampler(string run, CoordinatorSetup setup, IActorRef 
     public string? Activity => open.Count == 0 ? null
         : open.Values.FirstOrDefault(step => !step.Round.IsComplete).Round is { } round ? $"sampling {round.Done}/{round.Slots}" : "updating";
 
+    public void Clear() => open.Clear();
+
     public void Note(GroupsCollected news)
     {
-        if (!open.TryGetValue(news.Step, out var step))
+        if (!open.TryGetValue(news.Step, out var step) || step.Plan.Branch != news.Branch)
             return;
         if (news.WholeList)
             step.Round.Reconcile(news.Slots);
@@ -49,7 +51,7 @@ internal sealed class StepSampler(string run, CoordinatorSetup setup, IActorRef 
         {
             foreach (var slot in round.TakeDue(now, repeat))
             {
-                var id = new PromptId { Run = run, Step = plan.Step, Slot = slot };
+                var id = new PromptId { Run = run, Step = plan.Step, Slot = slot, Branch = plan.Branch };
                 prompts.Tell(new StartPrompt { Id = id, Question = schedule.At(plan.Step, slot).ToRecord(), Samples = plan.Samples, Policy = policy });
             }
         }

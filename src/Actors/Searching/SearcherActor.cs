@@ -6,7 +6,8 @@ namespace Strata.Actors.Searching;
 
 /// <param name="BatchSize">The most queries in one call.</param>
 /// <param name="CacheSize">How many queries' hits are kept.</param>
-public sealed record SearcherSettings(int TopK, int BatchSize = 256, int CacheSize = 10_000);
+/// <param name="SlowSeconds">A call that takes longer earns a warning.</param>
+public sealed record SearcherSettings(int TopK, int BatchSize = 256, int CacheSize = 10_000, double SlowSeconds = 30);
 
 internal sealed record Retrieve(string Query);
 
@@ -25,15 +26,23 @@ internal sealed class SearcherActor : ReceiveActor, IWithTimers
     private readonly HitCache cache;
     private readonly Dictionary<string, List<IActorRef>> askers = [];
     private readonly List<string> queue = [];
+    private readonly Action<string> notify;
+    private DateTimeOffset slowWarnedAt;
     private bool calling;
     private int failures;
     private int batchSize;
 
-    public SearcherActor(IRetriever retriever, SearcherSettings settings)
+    public SearcherActor(IRetriever retriever, SearcherSettings settings, Action<string> notify)
     {
+        this.notify = notify;
         (this.retriever, this.settings, cache, batchSize) = (retriever, settings, new HitCache(settings.CacheSize), settings.BatchSize);
         Receive<Retrieve>(request => Enqueue(request.Query));
-        Receive<Call>(_ => CallAsync([.. queue.Take(batchSize)], suspect: batchSize == 1 && failures >= 3).PipeTo(Self));
+        Receive<Call>(_ =>
+        {
+            Timers!.StartSingleTimer(nameof(Slow), new Slow(), TimeSpan.FromSeconds(settings.SlowSeconds));
+            CallAsync([.. queue.Take(batchSize)], suspect: batchSize == 1 && failures >= 3).PipeTo(Self);
+        });
+        Receive<Slow>(_ => WarnOfSlowness());
         Receive<Answered>(answer =>
         {
             foreach (var (query, hits) in queue.Zip(answer.Hits))
@@ -46,7 +55,8 @@ internal sealed class SearcherActor : ReceiveActor, IWithTimers
 
     public ITimerScheduler Timers { get; set; } = null!;
 
-    public static Props Props(IRetriever retriever, SearcherSettings settings) => Akka.Actor.Props.Create<SearcherActor>(retriever, settings);
+    public static Props Props(IRetriever retriever, SearcherSettings settings, Action<string>? notify = null) =>
+        Akka.Actor.Props.Create<SearcherActor>(retriever, settings, notify ?? (_ => { }));
 
     private void Enqueue(string query)
     {
@@ -95,6 +105,7 @@ internal sealed class SearcherActor : ReceiveActor, IWithTimers
             rollouts!.ForEach(rollout => rollout.Tell(reply));
         }
         queue.RemoveRange(0, replies.Length);
+        Timers.Cancel(nameof(Slow));
         (calling, failures, batchSize) = (false, 0, Math.Min(settings.BatchSize, 2 * batchSize));
         CallIfIdle();
     }
@@ -103,9 +114,27 @@ internal sealed class SearcherActor : ReceiveActor, IWithTimers
     {
         batchSize = (Math.Min(batchSize, queue.Count) + 1) / 2;
         var delay = TimeSpan.FromSeconds(Math.Min(5, 0.25 * Math.Pow(2, failures++)));
-        log.Warning("Waiting for the retriever: {0} Next try in {1:0.##} s.", cause.Message, delay.TotalSeconds);
+        Warn($"Waiting for the retriever: {cause.Message} Next try in {delay.TotalSeconds:0.##} s.");
+        Timers.Cancel(nameof(Slow));
         Timers.StartSingleTimer(nameof(Call), new Call(), delay);
     }
+
+    /// <summary>A retriever that is always slow is not worth hearing of at every call.</summary>
+    private void WarnOfSlowness()
+    {
+        if (Context.System.Scheduler.Now - slowWarnedAt < TimeSpan.FromMinutes(10))
+            return;
+        slowWarnedAt = Context.System.Scheduler.Now;
+        Warn($"Slow retriever: {retriever.Description} has taken over {settings.SlowSeconds} s on one call, with {queue.Count} queries waiting.");
+    }
+
+    private void Warn(string text)
+    {
+        log.Warning("{0}", text);
+        notify(text);
+    }
+
+    private sealed record Slow;
 
     private sealed record Call;
 

@@ -39,25 +39,27 @@ internal sealed class StratifierActor : ReceiveActor, IWithTimers
 
     private void Open(StepPlan plan)
     {
+        if (steps.Values.Any(step => step.Branch != plan.Branch))
+            steps.Clear();
         if (steps.TryAdd(plan.Step, new OpenStep(plan, scoring)))
             peers.Learner.Tell(new AskDemand());
-        Sender.Tell(new GroupsCollected { Step = plan.Step, Slots = { steps[plan.Step].Groups.WholeSlots }, WholeList = true });
+        Sender.Tell(new GroupsCollected { Step = plan.Step, Branch = plan.Branch, Slots = { steps[plan.Step].Groups.WholeSlots }, WholeList = true });
     }
 
     private void Collect(Trajectory trajectory)
     {
-        if (!steps.TryGetValue(trajectory.Id.Step, out var step) || !step.Groups.Add(trajectory.Id.Slot, trajectory.Sample, trajectory))
+        if (!steps.TryGetValue(trajectory.Id.Step, out var step) || step.Branch != trajectory.Id.Branch || !step.Groups.Add(trajectory.Id.Slot, trajectory.Sample, trajectory))
             return;
-        peers.Run.Tell(new GroupsCollected { Step = trajectory.Id.Step, Slots = { trajectory.Id.Slot } });
+        peers.Run.Tell(new GroupsCollected { Step = trajectory.Id.Step, Branch = step.Branch, Slots = { trajectory.Id.Slot } });
         Feed();
     }
 
     private void Follow(Demand latest)
     {
-        sent = latest.Step != demand.Step || latest.Slot < demand.Slot ? latest.Slot : Math.Max(sent, latest.Slot);
+        sent = (latest.Step, latest.Branch) != (demand.Step, demand.Branch) || latest.Slot < demand.Slot ? latest.Slot : Math.Max(sent, latest.Slot);
         demandMoved |= !latest.Equals(demand);
         demand = latest;
-        foreach (var done in steps.Keys.Where(step => step < latest.Step - 1).ToList())
+        foreach (var done in steps.Keys.Where(step => step < latest.Step - 1 && steps[step].Branch == latest.Branch).ToList())
             steps.Remove(done);
         Feed();
     }
@@ -74,6 +76,8 @@ internal sealed class StratifierActor : ReceiveActor, IWithTimers
     {
         private readonly bool needsWholeBatch = scoring.EstimatorFor(plan.Alpha).NeedsWholeBatch;
         private ScoredTrajectory[][]? batch;
+
+        public int Branch => plan.Branch;
 
         public GroupBuffer<Trajectory> Groups { get; } = new(plan.Prompts, plan.Samples);
 

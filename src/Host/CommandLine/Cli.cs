@@ -1,5 +1,7 @@
 using System.CommandLine;
+using Strata.Host.Admin;
 using Strata.Host.Asking;
+using Strata.Host.Dashboard;
 using Strata.Host.Demo;
 using Strata.Host.Doctoring;
 using Strata.Host.Evaluating;
@@ -61,7 +63,10 @@ internal static class Cli
         NodeCommand.Create(),
         CertsCommand.Create(),
         ReplayCommand.Create(),
+        AdminConsoleCommand.Create(),
+        ReportCommand.Create(),
         DoctorCommand.Create(),
+        CompletionCommand.Create(),
         StarterCommand.Create(),
     };
 

@@ -1,10 +1,10 @@
 using System.CommandLine;
 using System.Runtime.InteropServices;
 using Microsoft.Data.Sqlite;
+using Strata.Actors.Journal;
 using Strata.Host.CommandLine;
 using Strata.Host.Demo;
 using Strata.Host.Inputs;
-using Strata.Host.Nodes;
 using Strata.Host.Settings;
 using Strata.Model.Files;
 using Strata.Model.Native;

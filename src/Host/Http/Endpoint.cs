@@ -11,6 +11,8 @@ internal sealed record Endpoint(string Host, int Port)
 
     public bool IsLoopback => IPAddress.IsLoopback(Address());
 
+    public bool IsWildcard => Host is "0.0.0.0" or "::";
+
     /// <summary>A port alone means loopback.</summary>
     public static Endpoint Parse(string text, string flag)
     {

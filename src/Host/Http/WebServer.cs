@@ -17,7 +17,8 @@ internal sealed class WebServer : IAsyncDisposable
 
     public Uri Address { get; }
 
-    public static async Task<WebServer> StartAsync(Endpoint endpoint, Protection protection, Action<WebApplication> addRoutes)
+    /// <param name="publicHost">How others reach a server that listens on every address.</param>
+    public static async Task<WebServer> StartAsync(Endpoint endpoint, Protection protection, Action<WebApplication> addRoutes, string? publicHost = null)
     {
         protection.Allow(endpoint);
         var builder = WebApplication.CreateEmptyBuilder(new WebApplicationOptions());
@@ -42,7 +43,7 @@ internal sealed class WebServer : IAsyncDisposable
             await application.DisposeAsync();
             throw new InvalidDataException($"Cannot listen on {endpoint}: {error.GetBaseException().Message.TrimEnd('.')}. Choose another address.", error);
         }
-        return new WebServer(application, new UriBuilder(application.Urls.First()) { Host = endpoint.Host }.Uri);
+        return new WebServer(application, new UriBuilder(application.Urls.First()) { Host = endpoint.IsWildcard ? publicHost ?? endpoint.Host : endpoint.Host }.Uri);
     }
 
     public async ValueTask DisposeAsync()

@@ -3,6 +3,7 @@ using Akka.Actor;
 using Akka.Actor.Setup;
 using Akka.Configuration;
 using Akka.Remote.Transport.DotNetty;
+using Strata.Actors.Journal;
 using Strata.Actors.Nodes;
 using Strata.Host.Http;
 using Strata.Host.Settings;
@@ -14,7 +15,7 @@ internal static class ActorSystems
 {
     private const string Name = "strata";
 
-    private static Config Base => ConfigurationFactory.ParseString(BuiltIn.Text("akka.hocon")).WithFallback(RunActors.Defaults);
+    private static Config Base => ConfigurationFactory.ParseString(BuiltIn.Text("logging.hocon")).WithFallback(RunActors.Defaults);
 
     /// <summary>No cluster and no socket.</summary>
     /// <param name="journal">A journal to read.</param>
@@ -64,5 +65,5 @@ internal static class ActorSystems
 
     public static Address AddressOf(Endpoint endpoint, Address own) => new(own.Protocol, Name, endpoint.Host, endpoint.Port);
 
-    public static string Quote(string text) => JsonSerializer.Serialize(text, CommandLine.Terminal.JsonOptions);
+    private static string Quote(string text) => JsonSerializer.Serialize(text, CommandLine.Terminal.JsonOptions);
 }

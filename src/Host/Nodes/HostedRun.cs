@@ -1,8 +1,12 @@
+using Akka.Actor;
+using Strata.Actors.Admin;
 using Strata.Actors.Generation;
+using Strata.Actors.Journal;
 using Strata.Actors.Learning;
 using Strata.Actors.Nodes;
 using Strata.Actors.Runs;
 using Strata.Actors.Wire;
+using Strata.Host.Dashboard;
 using Strata.Host.Inputs;
 using Strata.Host.Settings;
 using Strata.Host.Training;
@@ -34,9 +38,25 @@ internal sealed class HostedRun : IDisposable
         var learner = place.Has(Roles.Learner) ? Learner(device) : null;
         Peers = RunActors.Start(
             membership.System, record.Id,
-            place.Has(Roles.Coordinator) ? new CoordinatorSetup(settings.Run, inputs!.Questions, inputs.Evaluation, settings.Scoring, folder.Metrics) : null,
+            place.Has(Roles.Coordinator) ? new CoordinatorSetup(settings.Run, inputs!.Questions, inputs.Evaluation, settings.Scoring, folder.Root) : null,
             learner, place.Has(Roles.Rollout) ? Rollouts(device, place, learner) : null);
+        Feed = new RunFeed(Peers);
+        Context = new AdminContext(membership.System, Peers, new JournalReader(membership.System, record.Id), settings.Scoring);
+        Admin = membership.System.ActorOf(Props.Create<AdminActor>(Context), "admin");
+#if PETABRIDGE_CMD
+        Strata.Host.Admin.PetabridgeAdapter.Start(membership.System, Admin);
+#endif
     }
+
+    public string Id => materials.Record.Id;
+
+    public string Name => materials.Folder.Name;
+
+    public RunFeed Feed { get; }
+
+    public AdminContext Context { get; }
+
+    public IActorRef Admin { get; }
 
     public Membership Membership { get; }
 

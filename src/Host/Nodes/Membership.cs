@@ -1,5 +1,6 @@
 using Akka.Actor;
 using Akka.Cluster;
+using Strata.Actors.Journal;
 using Strata.Actors.Nodes;
 using Strata.Host.Settings;
 
@@ -39,6 +40,9 @@ internal sealed class Membership : IAsyncDisposable
     public CancellationToken Over => over.Token;
 
     public bool IsUp => Cluster.SelfMember.Status == MemberStatus.Up;
+
+    /// <summary>Whether the node was asked to leave, as against being put out, and so should not come back.</summary>
+    public bool HasLeft => CoordinatedShutdown.Get(System).ShutdownReason is CoordinatedShutdown.ClusterLeavingReason;
 
     public IEnumerable<string> MissingRoles => Roles.All.Where(role => !Cluster.State.Members.Any(member => member.Status == MemberStatus.Up && member.HasRole(role)));
 

@@ -1,4 +1,5 @@
 using System.CommandLine;
+using Strata.Actors.Journal;
 using Strata.Actors.Nodes;
 using Strata.Host.CommandLine;
 using Strata.Host.Settings;
@@ -30,11 +31,11 @@ internal sealed class NodeCommand(Invocation call, NodePlace place, StrataSettin
         using var logger = Logging.Start(call.Terminal, logs);
         using var device = ComputeDevice.Open(own.Device, own.Threads);
         await using var server = await NodeServer.StartAsync(place, own.Cluster.Protection);
-        while (!call.Interrupted.IsCancellationRequested)
+        for (var hasLeft = false; !hasLeft && !call.Interrupted.IsCancellationRequested;)
         {
             try
             {
-                await LiveAsync(server, device);
+                hasLeft = await LiveAsync(server, device);
             }
             catch (HttpRequestException failure)
             {
@@ -42,15 +43,13 @@ internal sealed class NodeCommand(Invocation call, NodePlace place, StrataSettin
             }
             finally
             {
-                var run = server.Run;
-                server.Run = null;
-                run?.Dispose();
-                run?.Retriever?.Dispose();
+                server.EndRun()?.Retriever?.Dispose();
             }
         }
     }
 
-    private async Task LiveAsync(NodeServer server, ComputeDevice device)
+    /// <returns>Whether the node has left for good.</returns>
+    private async Task<bool> LiveAsync(NodeServer server, ComputeDevice device)
     {
         await using var membership = new Membership(place, own.Cluster);
         using var ending = CancellationTokenSource.CreateLinkedTokenSource(call.Interrupted, membership.Over);
@@ -70,6 +69,7 @@ internal sealed class NodeCommand(Invocation call, NodePlace place, StrataSettin
             else
                 await membership.PauseIfRefusedAsync(call.Interrupted);
         }
+        return membership.HasLeft;
     }
 
     /// <returns>False if this node has been left alone in a cluster that it did not found.</returns>

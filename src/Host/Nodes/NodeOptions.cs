@@ -37,7 +37,7 @@ internal sealed class NodeOptions
             throw new InvalidDataException($"--roles: unknown role \"{unknown}\". Use any of {string.Join(", ", Roles.All)}, with commas between.");
         List<Endpoint> seeds = [.. (call.Get(join) ?? []).SelectMany(list => list.Split(',')).Select(seed => Endpoint.Parse(seed, join.Name))];
         var own = call.Get(listen) is { } address ? Endpoint.Parse(address, listen.Name) : Endpoint.AnyLoopbackPort;
-        if (own.Host is "0.0.0.0" or "::")
+        if (own.IsWildcard)
             throw new InvalidDataException($"--listen is {own}, but the other nodes need an address to reach. Give this host's name or address.");
         if (call.Get(listen) is null && seeds.Count == 0 && (alwaysCluster || Roles.All.Except(chosen).Any()))
             throw new InvalidDataException("No other node could find this one. Pass --listen HOST:PORT, --join HOST:PORT, or both.");

@@ -1,5 +1,10 @@
+using System.Net;
+using Akka.Actor;
 using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Http;
+using Strata.Actors.Journal;
+using Strata.Host.Admin;
+using Strata.Host.Dashboard;
 using Strata.Host.Http;
 using Strata.Host.Searching;
 using Strata.Host.Security;
@@ -11,7 +16,13 @@ internal sealed class NodeServer : IAsyncDisposable
 {
     public const string WeightsRoute = "weights/";
     public const string ModelRoute = "model/";
+    private readonly Protection protection;
+    private readonly bool isOnLoopback;
+    private readonly PrometheusMetrics metrics;
     private WebServer server = null!;
+
+    private NodeServer(NodePlace place, Protection protection) =>
+        (this.protection, isOnLoopback, metrics) = (protection, place.Http.IsLoopback, new PrometheusMetrics(() => Run?.Feed.Latest));
 
     public Uri Address => server.Address;
 
@@ -21,32 +32,91 @@ internal sealed class NodeServer : IAsyncDisposable
     public static async Task<NodeServer> StartAsync(NodePlace place, Protection protection)
     {
         protection.Allow(place.Listen);
-        var node = new NodeServer();
-        node.server = await WebServer.StartAsync(place.Http, protection, node.Map);
+        var node = new NodeServer(place, protection);
+        node.server = await WebServer.StartAsync(place.Http, protection, node.Map, place.Listen.Host);
         return node;
     }
 
-    public ValueTask DisposeAsync() => server.DisposeAsync();
-
-    private void Map(WebApplication routes)
+    /// <summary>Call it once the run's actor system has ended.</summary>
+    public HostedRun? EndRun()
     {
-        RequestDelegate Guarded(RequestDelegate handler) => Bearer.Guard(() => Run?.Token, handler);
-        routes.MapGet("/health", () => "ok");
-        routes.MapGet($"/{WeightsRoute}{{name}}", Guarded(context => SendAsync(context, name => Run?.Shelf?.Find(name))));
-        routes.MapGet($"/{ModelRoute}{{name}}", Guarded(context =>
-            SendAsync(context, name => Run?.Policy.Folder.DescriptionFiles.FirstOrDefault(path => Path.GetFileName(path) == name))));
-        routes.MapPost("/retrieve", Guarded(RetrieveRoute.Handler(() => Run?.Retriever, defaultTopK: 3)));
+        var run = Run;
+        Run = null;
+        run?.Dispose();
+        return run;
+    }
+
+    public async ValueTask DisposeAsync()
+    {
+        await server.DisposeAsync();
+        metrics.Dispose();
+    }
+
+    private static Task RefuseAsync(HttpContext context, int status, string detail)
+    {
+        context.Response.StatusCode = status;
+        return context.Response.WriteAsJsonAsync(new { detail });
     }
 
     private static async Task SendAsync(HttpContext context, Func<string, string?> find)
     {
         if (find((string)context.Request.RouteValues["name"]!) is not { } path)
         {
-            context.Response.StatusCode = StatusCodes.Status404NotFound;
+            await RefuseAsync(context, StatusCodes.Status404NotFound, "This node has no such file.");
             return;
         }
         await using var file = new FileStream(path, FileMode.Open, FileAccess.Read, FileShare.Read | FileShare.Delete);
         (context.Response.ContentType, context.Response.ContentLength) = ("application/octet-stream", file.Length);
         await file.CopyToAsync(context.Response.Body, 1 << 20, context.RequestAborted);
+    }
+
+    private void Map(WebApplication routes)
+    {
+        routes.MapGet("/health", () => "ok");
+        routes.MapGet("/ready", context => Run?.Membership.IsUp == true ? context.Response.WriteAsync("ok") : RefuseAsync(context, 503, "This node is not hosting a run."));
+
+        RequestDelegate ForMembers(RequestDelegate handler) => Bearer.Guard(() => Run?.Token, handler);
+        routes.MapGet($"/{WeightsRoute}{{name}}", ForMembers(context => SendAsync(context, name => Run?.Shelf?.Find(name))));
+        routes.MapGet($"/{ModelRoute}{{name}}", ForMembers(context =>
+            SendAsync(context, name => Run?.Policy.Folder.DescriptionFiles.FirstOrDefault(path => Path.GetFileName(path) == name))));
+        routes.MapPost("/retrieve", ForMembers(RetrieveRoute.Handler(() => Run?.Retriever, defaultTopK: 3)));
+
+        routes.MapGet("/", () => Results.Content(DashboardPage.Render(runs: null), "text/html; charset=utf-8"));
+        routes.MapGet("/api/run", ForViewers(DashboardRoutes.RunAsync));
+        routes.MapGet("/api/group", ForViewers(DashboardRoutes.GroupAsync));
+        routes.MapPost("/admin", ForViewers(AdminRoute.HandleAsync));
+        routes.UseOpenTelemetryPrometheusScrapingEndpoint(metrics.Provider, predicate: null, "/metrics", scrape => scrape.Use(next => ForViewers(async (context, run) =>
+        {
+            await run.Feed.LookAsync();
+            await next(context);
+        })), optionsName: null);
+    }
+
+    /// <summary>
+    /// Looking needs the token only with certificates. On loopback the request must name a loopback host, or a web page could
+    /// read the run by pointing a name of its own here.
+    /// </summary>
+    private RequestDelegate ForViewers(Func<HttpContext, HostedRun, Task> handler)
+    {
+        async Task ServeAsync(HttpContext context)
+        {
+            var host = context.Request.Host.Host;
+            try
+            {
+                if (isOnLoopback && host != "localhost" && host != Address.Host && !(IPAddress.TryParse(host, out var address) && IPAddress.IsLoopback(address)))
+                    await RefuseAsync(context, StatusCodes.Status403Forbidden, "Ask for this node as localhost or by its address.");
+                else
+                    await (Run is { } run ? handler(context, run) : RefuseAsync(context, StatusCodes.Status503ServiceUnavailable, "This node is not hosting a run."));
+            }
+            catch (InvalidDataException refusal)
+            {
+                await RefuseAsync(context, StatusCodes.Status422UnprocessableEntity, refusal.Message);
+            }
+            catch (Exception away) when (away is AskTimeoutException or JournalUnavailableException)
+            {
+                await RefuseAsync(context, StatusCodes.Status503ServiceUnavailable, away is AskTimeoutException ? "The coordinator does not answer." : away.Message);
+            }
+        }
+        return protection.Certificates is { } certificates ? Bearer.Guard(() => certificates.Token, ServeAsync) : ServeAsync;
     }
 }

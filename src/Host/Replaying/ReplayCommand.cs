@@ -76,7 +76,7 @@ internal sealed class ReplayCommand
 
     private static void ShowStep(Terminal terminal, StepApplied applied)
     {
-        var row = MetricsFile.ToJson(new StepCompleted { Step = applied.Plan.Step, Metrics = { applied.Metrics } });
+        var row = MetricsFiles.ToJson(new StepCompleted { Step = applied.Plan.Step, Metrics = { applied.Metrics } });
         row["weights_sha256"] = applied.WeightsSha256;
         terminal.Result(row, $"step {applied.Plan.Step,4}  reward {applied.Metrics[StepMetrics.Reward]:0.00}  searches {applied.Metrics[StepMetrics.Searches]:0.00}  "
             + $"α {applied.Plan.Alpha}  weights {applied.WeightsSha256[..12]}");

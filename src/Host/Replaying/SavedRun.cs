@@ -16,9 +16,7 @@ internal sealed class SavedRun : IAsyncDisposable
     /// <param name="adjust">Changes to the run's settings: where its inputs now are, the journal's password, another α.</param>
     public SavedRun(string path, Action<SettingSet> adjust)
     {
-        Folder = new RunFolder(path);
-        if (!File.Exists(Folder.Settings))
-            throw new InvalidDataException($"{path}: no {RunFolder.SettingsName}. Give a run's folder.");
+        Folder = new RunFolder(path).RequireRun();
         Record = RunRecord.Read(Folder.Settings);
         var values = RunRecord.Read(Folder.Settings).Settings;
         values.Assign("device", "auto", "defaults");

@@ -44,7 +44,7 @@ internal sealed class StrataSettings(SettingSet s)
 
     public SearchChoice Search { get; } = new(
         s.Text("search.corpus"), s.Text("search.index"), s.Text("search.retriever"), TimeSpan.FromSeconds(s.Positive("search.timeout-seconds", 86_400)),
-        new SearcherSettings(s.Whole("search.top-k", 1, 1000), s.Whole("search.batch-size", 1, 4096), s.Whole("search.cache-size", 0)),
+        new SearcherSettings(s.Whole("search.top-k", 1, 1000), s.Whole("search.batch-size", 1, 4096), s.Whole("search.cache-size", 0), s.Positive("search.slow-seconds", 86_400)),
         new EncoderSettings(
             s.Text("encoder.path"), s.Text("encoder.query-prefix"), s.Text("encoder.passage-prefix"),
             s.Choice("encoder.pooling", ("mean", Pooling.Mean), ("first", Pooling.First), ("cls", Pooling.First)), s.Whole("encoder.max-tokens", 4, 32_768)),

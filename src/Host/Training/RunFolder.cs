@@ -1,5 +1,6 @@
 using System.Text;
-using Strata.Host.Nodes;
+using Strata.Actors.Journal;
+using Strata.Actors.Runs;
 
 namespace Strata.Host.Training;
 
@@ -12,12 +13,33 @@ internal sealed class RunFolder(string root)
 
     public string Root => root;
 
+    public string Name => Path.GetFileName(Path.TrimEndingDirectorySeparator(Path.GetFullPath(root)));
+
+    /// <summary>The HTTP address of the process that holds the folder.</summary>
+    public string Address => Path.Combine(root, "address");
+
+    public bool IsInUse
+    {
+        get
+        {
+            try
+            {
+                File.OpenRead(Path.Combine(root, LockName)).Dispose();
+                return false;
+            }
+            catch (IOException error)
+            {
+                return error is not (FileNotFoundException or DirectoryNotFoundException);
+            }
+        }
+    }
+
     public string Settings => Path.Combine(root, SettingsName);
 
     /// <summary>The newest weights, for a cluster's rollout nodes to fetch.</summary>
     public string Published => Path.Combine(root, "published");
 
-    public string Metrics => Path.Combine(root, "metrics.jsonl");
+    public string Metrics => Path.Combine(root, MetricsFiles.JsonName);
 
     public string Checkpoints => Path.Combine(root, CheckpointsName);
 
@@ -56,9 +78,11 @@ internal sealed class RunFolder(string root)
     /// <summary>Refuses a folder that another process holds, and changes nothing.</summary>
     public void RequireIdle()
     {
-        if (File.Exists(Path.Combine(root, LockName)))
+        if (IsInUse)
             Lock().Dispose();
     }
+
+    public RunFolder RequireRun() => File.Exists(Settings) ? this : throw new InvalidDataException($"{root}: no {SettingsName}. Give a run's folder.");
 
     /// <summary>The system lets go of the lock when the process ends, however it ends.</summary>
     public FileStream Lock()

@@ -1,6 +1,7 @@
 using Akka.Actor;
 using Strata.Actors.Evaluation;
 using Strata.Actors.Learning;
+using Strata.Actors.Nodes;
 using Strata.Actors.Wire;
 using Strata.Host.CommandLine;
 using Strata.Host.Nodes;
@@ -14,9 +15,10 @@ internal sealed class RunProgress(Terminal terminal)
     private int? shown;
     private int evaluationShown = -1;
     private string missingShown = "";
+    private RunPhase phaseShown;
 
     /// <returns>Null if this node was put out of the cluster first.</returns>
-    public async Task<RunStatus?> FollowAsync(IActorRef run, Membership membership, CancellationToken interrupted)
+    public async Task<RunStatus?> FollowAsync(Peers peers, Membership membership, CancellationToken interrupted)
     {
         for (var stopSent = false; !membership.Over.IsCancellationRequested; await Task.Delay(100, CancellationToken.None))
         {
@@ -28,9 +30,9 @@ internal sealed class RunProgress(Terminal terminal)
                 terminal.Note("Stopping after a checkpoint. Ctrl-C again stops at once; nothing finished is lost either way.");
             stopSent = interrupted.IsCancellationRequested;
             if (stopSent)
-                run.Tell(new StopRun());
+                peers.Run.Tell(new StopRun());
 
-            if (await AskAsync(run) is not { } status)
+            if (await peers.TryStatusAsync(new GetStatus { StepsAfter = shown ?? int.MaxValue }) is not { } status)
             {
                 interrupted.ThrowIfCancellationRequested();
                 terminal.Status("waiting for the coordinator");
@@ -46,23 +48,15 @@ internal sealed class RunProgress(Terminal terminal)
         return null;
     }
 
-    private async Task<RunStatus?> AskAsync(IActorRef run)
-    {
-        try
-        {
-            return await run.Ask<RunStatus>(new GetStatus { StepsAfter = shown ?? int.MaxValue }, TimeSpan.FromSeconds(2));
-        }
-        catch (AskTimeoutException)
-        {
-            return null;
-        }
-    }
-
     private void Show(RunStatus status)
     {
         if (shown is null && status.Step > 0 && status.Phase != RunPhase.Finished)
             terminal.Note($"Resuming after step {status.Step} of {status.Steps}.");
-        shown ??= status.Step;
+        if (shown > status.Step)
+            terminal.Note($"Rolled back to step {status.Step}.");
+        if (status.Phase == RunPhase.Paused && phaseShown != RunPhase.Paused)
+            terminal.Note($"Paused after step {status.Step}. \"strata admin --run DIR run resume\" goes on.");
+        (shown, phaseShown) = (Math.Min(shown ?? status.Step, status.Step), status.Phase);
         foreach (var step in status.Completed)
         {
             ShowEvaluation(status.LastEvaluation, upTo: step.Step - 1);
@@ -79,7 +73,7 @@ internal sealed class RunProgress(Terminal terminal)
         recentSeconds.Enqueue(metrics[StepMetrics.Seconds]);
         if (recentSeconds.Count > 10)
             recentSeconds.Dequeue();
-        var strata = StepMetrics.Strata(step).Select(stratum => $"{stratum}:{100 * metrics[StepMetrics.StratumShare(stratum)]:0}%");
+        var strata = StepMetrics.Strata(metrics).Select(stratum => $"{stratum}:{100 * metrics[StepMetrics.StratumShare(stratum)]:0}%");
         terminal.Note(
             $"step {step.Step,3}/{steps}  reward {metrics[StepMetrics.Reward]:0.00}  searches {metrics[StepMetrics.Searches]:0.00}  "
             + $"strata {string.Join(' ', strata),-24} {metrics[StepMetrics.TokensPerSecond],7:N0} tokens/s  "

@@ -18,7 +18,7 @@ internal sealed record RunRecord(string Id, SettingSet Settings, IReadOnlyDictio
     private static readonly string[] Free =
     [
         .. PathKeys, "device", "threads", "train.steps", "model.save-precision", "lora.merge", "search.batch-size", "search.cache-size",
-        "search.retriever", "search.timeout-seconds", "journal.", "cluster.", "security.", "encoder.", "memory.", "eval.", "checkpoint.", "sft.",
+        "search.retriever", "search.timeout-seconds", "search.slow-seconds", "journal.", "cluster.", "security.", "encoder.", "memory.", "eval.", "checkpoint.", "sft.",
     ];
 
     public static RunRecord New(SettingSet settings, IReadOnlyDictionary<string, string> inputs)

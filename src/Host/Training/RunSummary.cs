@@ -15,7 +15,8 @@ internal static class RunSummary
     public static async Task ShowAsync(Terminal terminal, RunStatus status, JournalReader journal, RunFolder folder)
     {
         var (before, after) = (status.FirstEvaluation, status.LastEvaluation);
-        var text = $"Trained {status.Steps} steps. The model is in {folder.Model}.";
+        var isFinished = status.Phase == RunPhase.Finished;
+        var text = isFinished ? $"Trained {status.Steps} steps. The model is in {folder.Model}." : $"Stopped after step {status.Step} of {status.Steps}. The same command resumes.";
         if (before is not null)
         {
             await ShowExampleAsync(terminal, journal, after);
@@ -25,14 +26,15 @@ internal static class RunSummary
         terminal.Result(
             new
             {
-                status.Steps,
+                Steps = status.Step,
                 EmBefore = before?.Overall(s => s.ExactMatch),
                 EmAfter = after?.Overall(s => s.ExactMatch),
                 SearchesBefore = before?.Overall(s => s.Searches),
                 SearchesAfter = after?.Overall(s => s.Searches),
                 status.WeightsSha256,
                 BestStep = before is null ? (int?)null : status.BestStep,
-                Model = folder.Model,
+                Model = isFinished ? folder.Model : null,
+                State = isFinished ? "finished" : "stopped",
             },
             text);
     }
@@ -43,7 +45,7 @@ internal static class RunSummary
         var pairs = new List<(Episode Before, Episode After)>();
         for (var slot = 0; slot < Math.Min(QuestionsConsidered, last.Sources.Sum(source => source.Count)); slot++)
         {
-            if ((await journal.PromptAsync(0, slot, evaluation: true), await journal.PromptAsync(last.Step, slot, evaluation: true))
+            if ((await journal.PromptAsync(0, slot, evaluation: true), await journal.PromptAsync(last.Step, slot, last.Branch, evaluation: true))
                 is ({ Episodes: [{ Result: not null } first] }, { Episodes: [{ Result: not null } second] }))
                 pairs.Add((first, second));
         }

@@ -10,6 +10,8 @@ internal static class TrainCommand
     public static Command Create()
     {
         var recipe = new Argument<string>("RECIPE") { Description = $"A HOCON file, or one of: {string.Join(", ", BuiltIn.Recipes)}." };
+        recipe.CompletionSources.Add([.. BuiltIn.Recipes]);
+        recipe.HelpName = "RECIPE";
         var run = new Option<string>("--run") { Description = "The run's folder. By default, runs/RECIPE-seedN.", HelpName = "DIR" };
         var command = new Command("train", "Train a search agent. The same command on the same folder resumes.") { recipe, run };
         var options = new SettingOptions(command,

@@ -43,6 +43,8 @@ internal sealed class TrainingRun(Invocation call, StrataSettings settings, RunF
         using var logger = Logging.Start(call.Terminal, folder.Logs);
         call.Terminal.Note($"{folder.Root}: {inputs.Policy.Folder.Config.Parameters:N0} parameters on {device.Name}; "
             + $"{inputs.Questions.Count:N0} questions; {retriever.Description}.");
+        File.WriteAllText(folder.Address, $"{server.Address}\n");
+        call.Terminal.Note($"Dashboard: {server.Address}");
         if (inputs.CountLeaked() is > 0 and var leaked)
             logger.Warning("{Leaked} of the {Count} evaluation questions also occur in training, which inflates their scores.", leaked, inputs.Evaluation.Count);
 
@@ -59,9 +61,7 @@ internal sealed class TrainingRun(Invocation call, StrataSettings settings, RunF
             }
             finally
             {
-                var run = server.Run;
-                server.Run = null;
-                run?.Dispose();
+                server.EndRun();
             }
         }
     }
@@ -75,20 +75,24 @@ internal sealed class TrainingRun(Invocation call, StrataSettings settings, RunF
         if (place.IsCluster)
             membership.Herald.Proclaim(run.Offer(fromTrain: true));
 
-        if (await progress.FollowAsync(run.Peers.Run, membership, call.Interrupted) is not { } status)
+        if (await progress.FollowAsync(run.Peers, membership, call.Interrupted) is not { } status)
         {
+            if (membership.HasLeft)
+                throw new RunFailedException("This node was asked to leave the cluster. The same command brings it back.");
             await membership.PauseIfRefusedAsync(call.Interrupted);
             call.Interrupted.ThrowIfCancellationRequested();
             return null;
         }
-        if (status.Phase == RunPhase.Finished)
-            await RunSummary.ShowAsync(call.Terminal, status, new JournalReader(membership.System, materials.Record.Id), folder);
+        // An operator's "run stop" is a good end, which a supervisor should not answer with a restart.
+        var endedWell = status.Phase == RunPhase.Finished || (status.Phase == RunPhase.Stopped && !call.Interrupted.IsCancellationRequested);
+        if (endedWell)
+            await RunSummary.ShowAsync(call.Terminal, status, run.Context.Journal, folder);
         if (place.IsCluster)
         {
             await membership.Herald.WithdrawAsync();
             await Task.Delay(300);
         }
-        if (status.Phase != RunPhase.Finished)
+        if (!endedWell)
         {
             throw new RunFailedException(
                 $"{(status.Phase == RunPhase.Failed ? status.Activity : "Stopped.")}\n{status.Step} of {status.Steps} steps are done. The same command resumes.");

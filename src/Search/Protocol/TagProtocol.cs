@@ -17,9 +17,12 @@ public static partial class TagProtocol
     public static IReadOnlyList<string> StopStrings { get; } = ["</search>", "</answer>"];
 
     /// <param name="turn">Only what the model wrote in this turn, so that a tag in a question or passage is never an action.</param>
-    public static AgentAction Parse(string turn) => Action().Match(turn) is { Success: true } match
-        ? new AgentAction(match.Groups[1].Value == "search" ? ActionKind.Search : ActionKind.Answer, match.Groups[2].Value.Trim())
-        : new AgentAction(ActionKind.None, "");
+    public static AgentAction Parse(string turn) => Locate(turn)?.Action ?? new AgentAction(ActionKind.None, "");
+
+    /// <summary>The turn's action and where it stands, tags included; null if it has none.</summary>
+    public static (AgentAction Action, Range Range)? Locate(string turn) => Action().Match(turn) is { Success: true } match
+        ? (new AgentAction(match.Groups[1].Value == "search" ? ActionKind.Search : ActionKind.Answer, match.Groups[2].Value.Trim()), match.Index..(match.Index + match.Length))
+        : null;
 
     /// <summary>The text that goes between the information tags.</summary>
     public static string Format(IEnumerable<Hit> hits) =>

@@ -1,15 +1,18 @@
 using System.Data.Common;
+using System.Text.Encodings.Web;
+using System.Text.Json;
 using Akka.Configuration;
 using Akka.Persistence.Sql;
 using Microsoft.Data.Sqlite;
 using Npgsql;
-using Strata.Host.Settings;
+using Strata.Actors.Nodes;
 
-namespace Strata.Host.Nodes;
+namespace Strata.Actors.Journal;
 
 /// <summary>Where a run's events are kept: SQLite in its folder, or PostgreSQL.</summary>
-internal sealed class JournalLocation
+public sealed class JournalLocation
 {
+    private static readonly JsonSerializerOptions Verbatim = new() { Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping };
     private readonly string connectionString;
 
     private JournalLocation(string connectionString, string name, bool isShared) => (this.connectionString, Name, IsShared) = (connectionString, name, isShared);
@@ -42,8 +45,9 @@ internal sealed class JournalLocation
     /// <param name="createsTables">Only one process should, since PostgreSQL lets two such attempts collide.</param>
     public Config ToConfig(bool createsTables)
     {
-        var tuning = ConfigurationFactory.ParseString(BuiltIn.Text("akka.hocon")).GetConfig($"strata.journal.{(IsShared ? "postgres" : "sqlite")}");
-        var connection = $"connection-string = {ActorSystems.Quote(connectionString)}, {string.Join(", ", tuning.AsEnumerable().Select(e => $"{e.Key} = \"{e.Value.GetString()}\""))}";
+        var tuning = RunActors.Defaults.GetConfig($"strata.journal.{(IsShared ? "postgres" : "sqlite")}");
+        var quoted = JsonSerializer.Serialize(connectionString, Verbatim);
+        var connection = $"connection-string = {quoted}, {string.Join(", ", tuning.AsEnumerable().Select(e => $"{e.Key} = \"{e.Value.GetString()}\""))}";
         return ConfigurationFactory.ParseString($$"""
             akka.persistence.journal.sql { {{connection}}, auto-initialize = {{(createsTables ? "on" : "off")}} }
             akka.persistence.query.journal.sql { {{connection}} }
@@ -62,10 +66,10 @@ internal sealed class JournalLocation
         if (!IsShared && !File.Exists(Name))
             return false;
         var hasTable = Query(IsShared ? "SELECT 1 WHERE to_regclass('journal') IS NOT NULL" : "SELECT 1 FROM sqlite_master WHERE name = 'journal'");
-        return hasTable is not null && Query("SELECT 1 FROM journal WHERE persistence_id = @id LIMIT 1", $"{run}-run") is not null;
+        return hasTable is not null && Query("SELECT 1 FROM journal WHERE persistence_id = @id LIMIT 1", PersistenceIds.Run(run)) is not null;
     }
 
-    public DbConnection Connect()
+    private DbConnection Connect()
     {
         DbConnection connection = IsShared ? new NpgsqlConnection($"{connectionString};Pooling=False") : new SqliteConnection($"{connectionString};Pooling=False");
         connection.Open();

@@ -1,0 +1,34 @@
+using System.Text.Json;
+using Akka.Actor;
+using Microsoft.AspNetCore.Http;
+using Strata.Actors.Admin;
+using Strata.Host.CommandLine;
+using Strata.Host.Http;
+using Strata.Host.Nodes;
+
+namespace Strata.Host.Admin;
+
+/// <summary>
+/// <c>POST /admin</c> with <c>{"words": [...]}</c>. A command that changes anything needs the token even on loopback, where
+/// any web page could otherwise send it.
+/// </summary>
+internal static class AdminRoute
+{
+    public static async Task HandleAsync(HttpContext context, HostedRun run)
+    {
+        try
+        {
+            var body = await JsonSerializer.DeserializeAsync<Body>(context.Request.Body, Terminal.JsonOptions);
+            var request = AdminTable.Parse(body?.Words is { } words && !words.Contains(null!) ? words : throw new JsonException());
+            async Task ServeAsync(HttpContext _) =>
+                await context.Response.WriteAsJsonAsync(await run.Admin.Ask<AdminReply>(request, TimeSpan.FromSeconds(90)), Terminal.JsonOptions);
+            await (request.Command.Changes ? Bearer.Guard(() => run.Token, ServeAsync) : ServeAsync)(context);
+        }
+        catch (JsonException)
+        {
+            throw new InvalidDataException("""Expected {"words": ["run", "status"]}.""");
+        }
+    }
+
+    private sealed record Body(string[]? Words);
+}

@@ -1,0 +1,78 @@
+// Adds newly arrived steps to a run.
+function absorb(run, news) {
+  const { from, count, columns, warnings } = news.charts;
+  const merged = { ...news, columns: from > 0 ? run.columns : {}, count: from + count, warnings: [...(from > 0 ? run.warnings : []), ...warnings].slice(-100) };
+  for (const [name, values] of Object.entries(columns)) {
+    const column = merged.columns[name] ??= [];
+    values.forEach((value, index) => { column[from + index] = value; });
+  }
+  return merged;
+}
+
+function showScores(runs) {
+  const rows = runs.flatMap(run => (run.evaluations.length > 1 ? [run.evaluations[0], run.evaluations.at(-1)] : run.evaluations).map(evaluation => ({ run, ...evaluation })));
+  const names = [...new Set(rows.flatMap(row => Object.keys(row.scores)))];
+  const percent = value => value == null ? "–" : (100 * value).toFixed(1);
+  byId("evaluation").hidden = rows.length === 0;
+  fillTable(byId("scores"), ["Run", "Step", ...names, "Avg."], rows.map(({ run, step, scores }) => {
+    const values = Object.values(scores);
+    return [run.name, step, ...names.map(name => percent(scores[name])), percent(values.reduce((a, b) => a + b, 0) / values.length)];
+  }));
+}
+
+function show(runs, run) {
+  document.title = `${run.name} · Strata`;
+  byId("status").textContent =
+    [run.name, run.state, `step ${run.count} of ${run.steps}`, run.alpha != null && `α ${run.alpha}`, run.activity !== run.state && run.activity].filter(Boolean).join(" · ");
+  const warnings = [...run.warnings, ...(run.notices ?? [])].sort((a, b) => b.step - a.step);
+  byId("warnings").hidden = warnings.length === 0;
+  byId("warnings").replaceChildren(...warnings.map(warning => element("li", {}, `Step ${warning.step}: ${warning.text}`)));
+  drawCharts(runs, run);
+  showScores(runs);
+  byId("cluster").hidden = !run.nodes;
+  fillTable(byId("nodes"), ["Address", "Status", "Roles", "Shards", "Prompts", "Weights version"], (run.nodes ?? []).map(node => {
+    const shards = Object.values(node.shards);
+    return [node.address, node.status, node.roles.join(", "), shards.length, shards.reduce((a, b) => a + b, 0), node.weights_version ?? "–"];
+  }));
+}
+
+function showReport(saved) {
+  const runs = saved.map(run => absorb(null, run));
+  const chosen = () => runs[byId("run").selectedIndex];
+  byId("picker").hidden = runs.length < 2;
+  byId("run").append(...runs.map(run => element("option", {}, run.name)));
+  byId("run").onchange = () => {
+    show(runs, chosen());
+    exploreSaved(chosen().groups);
+  };
+  matchMedia("(prefers-color-scheme: dark)").onchange = () => show(runs, chosen());
+  byId("run").onchange();
+}
+
+async function ask(path) {
+  // A token stands after the # of the page's address, which a browser never sends anywhere.
+  const token = new URLSearchParams(location.hash.slice(1)).get("token");
+  const response = await fetch(path, { headers: token ? { Authorization: `Bearer ${token}` } : {} })
+    .catch(() => { throw new Error("The node does not answer; the run may have ended."); });
+  if (response.status === 401) throw new Error("Add #token= and the cluster's token to this page's address.");
+  const body = await response.json();
+  if (!response.ok) throw new Error(body.detail);
+  return body;
+}
+
+async function followLive() {
+  const moved = exploreLive(ask);
+  for (let run = null; ; await new Promise(resume => setTimeout(resume, 1000))) {
+    try {
+      run = absorb(run, await ask(`api/run?after=${run?.count ?? 0}&epoch=${run?.epoch ?? ""}`));
+      show([run], run);
+      moved(run);
+    } catch (error) {
+      byId("status").textContent = error.message;
+    }
+  }
+}
+
+byId("choice").onsubmit = event => event.preventDefault();
+const report = JSON.parse(byId("report").textContent);
+if (report) showReport(report); else followLive();
