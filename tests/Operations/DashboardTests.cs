@@ -83,10 +83,18 @@ public class DashboardTests
 
     private static async Task AssertOnlyTextAsync(Chromium chromium)
     {
-        foreach (var place in (string[])["#question", "#scores"])
-            Assert.Contains(LiveRun.Markup, await chromium.Page.TextContentAsync(place));
-        Assert.Contains("<script>", string.Concat(await chromium.Page.Locator(".part.retrieved").AllTextContentsAsync()));
-        Assert.True(await chromium.Page.EvaluateAsync<bool>("window.hacked === undefined && document.querySelectorAll('img, main script').length === 0"));
+        var (questions, passages) = ("", "");
+        for (var slot = 0; slot < 4; slot++)
+        {
+            await chromium.Page.EvaluateAsync(
+                "slot => { byId('step').value = 1; byId('prompt').value = slot; return (byId('prompt').oninput ?? byId('prompt').onchange)(); }", slot);
+            questions += await chromium.Page.TextContentAsync("#question");
+            passages += string.Concat(await chromium.Page.Locator(".part.retrieved").AllTextContentsAsync());
+            Assert.True(await chromium.Page.EvaluateAsync<bool>("window.hacked === undefined && document.querySelectorAll('img, main script').length === 0"));
+        }
+        Assert.Contains(LiveRun.Markup, questions);
+        Assert.Contains(LiveRun.Markup, await chromium.Page.TextContentAsync("#scores"));
+        Assert.Contains("<script>", passages);
         Assert.Empty(chromium.Errors);
     }
 }

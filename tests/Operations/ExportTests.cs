@@ -60,7 +60,9 @@ public class ExportTests
         using var client = new HttpClient { BaseAddress = run.Address };
         Assert.Equal(["ok", "ok"], await Task.WhenAll(client.GetStringAsync("health"), client.GetStringAsync("ready")));
 
-        var metrics = await client.GetStringAsync("metrics");
+        using var response = await client.GetAsync("metrics");
+        Assert.True(response.IsSuccessStatusCode, run.Process.Errors);
+        var metrics = await response.Content.ReadAsStringAsync();
         Tools.Run("sh", "-c", "promtool check metrics < \"$0\"", run.Files.Write("metrics.txt", metrics)).Succeeded();
         JsonNode ValueOf(string name) => JsonNode.Parse(metrics.Split('\n').Single(line => line.StartsWith($"{name}{{", StringComparison.Ordinal)).Split("} ")[1].Split(' ')[0])!;
         Assert.Equal(step, (int)ValueOf("strata_step"));

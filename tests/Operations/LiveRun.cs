@@ -8,13 +8,13 @@ internal sealed class LiveRun : IDisposable
     public const string Markup = "<script>window.hacked = 1</script><img src=x onerror='window.hacked = 1'>\u001b[2J";
     private readonly Scratch scratch = new();
 
-    /// <param name="hostile">Whether every question, passage and source holds markup and a terminal escape code.</param>
+    /// <param name="hostile">Whether every passage and source, and every other question, holds markup and a terminal escape code.</param>
     public LiveRun(bool hostile = false)
     {
-        string Edited(string name, int rows, params string[] fields) => scratch.Write(name, string.Join('\n', File.ReadLines(Strata.Host.Demo.DemoFiles.PathOf(name)).Take(rows).Select(line =>
+        string Edited(string name, int rows, params string[] fields) => scratch.Write(name, string.Join('\n', File.ReadLines(Strata.Host.Demo.DemoFiles.PathOf(name)).Take(rows).Select((line, index) =>
         {
             var row = JsonNode.Parse(line)!;
-            foreach (var field in fields.Where(_ => hostile))
+            foreach (var field in fields.Where(field => hostile && (field != "question" || index % 2 == 0)))
                 row[field] = field == "question" ? $"{Markup} {row[field]}" : $"{row[field]} {Markup}";
             return row.ToJsonString();
         })));

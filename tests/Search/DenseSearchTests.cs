@@ -1,9 +1,11 @@
+using System.Numerics.Tensors;
 using System.Runtime.InteropServices;
 using System.Text.Json;
 using System.Text.Json.Nodes;
 using Strata.Host.Demo;
 using Strata.Search.Dense;
 using Strata.Search.Indexes;
+using Strata.Search.Retrieval;
 
 namespace Strata.Tests.Search;
 
@@ -55,6 +57,34 @@ public sealed class DenseSearchTests : IDisposable
         Assert.Equal(reply["hits"].Deserialize<int[][]>(), found.Select(hits => hits.Select(hit => hit.Row).ToArray()));
         Assert.Equal(reply["scores"].Deserialize<float[][]>()!.SelectMany(s => s), found.SelectMany(hits => hits).Select(hit => hit.Score), (a, b) => Math.Abs(a - b) < 1e-3);
         Assert.Equal(File.ReadAllBytes(scratch["e5.index"])[..FaissFlatFile.HeaderBytes], FaissFlatFile.Header(dimensions, rows));
+    }
+
+    [Fact]
+    public void Scores_closer_than_sixteen_bits_can_tell_apart_are_still_ranked_exactly()
+    {
+        var random = new Random(5);
+        float[] centre = [.. Enumerable.Range(0, 65).Select(_ => random.NextSingle() - 0.5f)];
+        float[][] rows = [.. Enumerable.Range(0, 500).Select(_ => centre.Select(x => 300 * (x + 1e-5f * random.NextSingle())).ToArray())];
+        float[][] queries = [centre, [.. centre.Select(x => -0.01f * x)], [.. centre.Reverse()]];
+        using var vectors = new FaissFlatFile(scratch.Write("close", [.. FaissFlatFile.Header(65, 500), .. MemoryMarshal.AsBytes<float>([.. rows.SelectMany(row => row)])]));
+        Assert.Equal(
+            queries.Select(query => RowScore.Best(rows.Select((row, index) => new RowScore(index, TensorPrimitives.Dot<float>(query, row))), 7)),
+            FlatScan.Search(vectors, queries, 7, threads: 2));
+    }
+
+    [Fact]
+    public async Task Without_avx_512_or_any_vector_instructions_the_hits_are_the_same()
+    {
+        var corpus = scratch.Write("corpus.jsonl", string.Join('\n', File.ReadLines(DemoFiles.PathOf("corpus.jsonl")).Take(120)));
+        (await StrataCli.RunAsync(["index", "--corpus", corpus, "--out", scratch["index"], .. RealEncoder.Flags])).Succeeded();
+        string[] search = ["search", "--questions", "demo:eval.jsonl", "--index", scratch["index"], "--json"];
+        static IEnumerable<string> Ids(CliResult result) => result.Rows.SelectMany(row => row["hits"]!.AsArray()).Select(hit => (string)hit!["id"]!);
+        var expected = Ids(await StrataCli.RunAsync(search));
+        foreach (var setting in (string[])["DOTNET_EnableAVX512=0", "DOTNET_EnableAVX2=0"])
+        {
+            using var process = new StrataProcess(search, ["env", setting]);
+            Assert.Equal(expected, Ids(await process.ExitAsync()));
+        }
     }
 
     [Fact]

@@ -33,6 +33,18 @@ internal sealed class WebServer : IAsyncDisposable
             });
         });
         var application = builder.Build();
+        application.Use(async (context, next) =>
+        {
+            try
+            {
+                await next(context);
+            }
+            catch (Exception failure) when (!context.RequestAborted.IsCancellationRequested)
+            {
+                Serilog.Log.Warning(failure, "{Path} failed: {Cause}", context.Request.Path.Value, failure.Message);
+                throw;
+            }
+        });
         addRoutes(application);
         try
         {

@@ -1,97 +1,89 @@
-using System.Numerics;
 using System.Runtime.CompilerServices;
 using System.Runtime.Intrinsics;
+using System.Runtime.Intrinsics.X86;
 
 namespace Strata.Search.Dense;
 
 /// <summary>
-/// Inner products of six rows with a panel of queries, with every sum in a register. The panel is stored a dimension at a
-/// time and the rows are read where they lie, so the index is never copied.
+/// Inner products of six rows with a panel of queries, in 16-bit integers, with every sum in a register. Each 32-bit word
+/// holds two neighbouring dimensions, which one instruction multiplies and adds.
 /// </summary>
 internal static unsafe class DotKernel
 {
     public const int Rows = 6;
 
     /// <summary>Queries in a panel.</summary>
-    public static int Width => Vector512.IsHardwareAccelerated ? 4 * Vector512<float>.Count : 2 * Vector<float>.Count;
+    public const int Width = 64;
 
-    /// <param name="rows">[6, dimensions]</param>
-    /// <param name="panel">[dimensions, width]</param>
+    /// <summary>Adds the products over <paramref name="depth"/> words to the scores.</summary>
+    /// <param name="rows">[6, <paramref name="stride"/>]</param>
+    /// <param name="panel">[depth, width]</param>
     /// <param name="scores">[6, width]</param>
-    /// <param name="upcoming">Memory to fetch into the cache meanwhile, eight bytes for each dimension.</param>
-    public static void Multiply(float* rows, float* panel, int dimensions, float* scores, byte* upcoming)
+    /// <param name="upcoming">Memory to fetch into the cache meanwhile, at <paramref name="pace"/> bytes for each word.</param>
+    public static void MultiplyAdd(int* rows, int stride, int* panel, int depth, int* scores, byte* upcoming, int pace)
     {
-        if (Vector512.IsHardwareAccelerated)
-            Wide(rows, panel, dimensions, scores, upcoming);
+        if (Avx512BW.IsSupported)
+            Wide(rows, stride, panel, depth, (Vector512<int>*)scores, upcoming, pace);
         else
-            Portable(rows, panel, dimensions, scores);
+            Portable(rows, stride, panel, depth, scores);
     }
 
+    /// <summary>For AVX2 and Arm: a row and half a panel at a time.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private static void Wide(float* rows, float* panel, nint n, float* scores, byte* upcoming)
+    private static void Portable(int* rows, nint stride, int* panel, nint depth, int* scores)
     {
-        Vector512<float> a0 = default, a1 = default, a2 = default, a3 = default, b0 = default, b1 = default, b2 = default, b3 = default,
-            c0 = default, c1 = default, c2 = default, c3 = default, d0 = default, d1 = default, d2 = default, d3 = default,
-            e0 = default, e1 = default, e2 = default, e3 = default, f0 = default, f1 = default, f2 = default, f3 = default;
-        float* a = rows, b = a + n, c = b + n, d = c + n, e = d + n, f = e + n;
-        for (nint k = 0; k < n; k++, panel += 64)
+        for (var part = 0; part < 2 * Rows; part++)
         {
-            if (System.Runtime.Intrinsics.X86.Sse.IsSupported)
-                System.Runtime.Intrinsics.X86.Sse.Prefetch1(upcoming + 8 * k);
-            Vector512<float> q0 = Vector512.Load(panel), q1 = Vector512.Load(panel + 16), q2 = Vector512.Load(panel + 32), q3 = Vector512.Load(panel + 48);
-            Add(Vector512.Create(a[k]), q0, q1, q2, q3, ref a0, ref a1, ref a2, ref a3);
-            Add(Vector512.Create(b[k]), q0, q1, q2, q3, ref b0, ref b1, ref b2, ref b3);
-            Add(Vector512.Create(c[k]), q0, q1, q2, q3, ref c0, ref c1, ref c2, ref c3);
-            Add(Vector512.Create(d[k]), q0, q1, q2, q3, ref d0, ref d1, ref d2, ref d3);
-            Add(Vector512.Create(e[k]), q0, q1, q2, q3, ref e0, ref e1, ref e2, ref e3);
-            Add(Vector512.Create(f[k]), q0, q1, q2, q3, ref f0, ref f1, ref f2, ref f3);
+            var s = (Vector256<int>*)scores + 4 * part;
+            Vector256<int> s0 = s[0], s1 = s[1], s2 = s[2], s3 = s[3];
+            var q = (Vector256<int>*)panel + 4 * (part % 2);
+            for (int* word = rows + part / 2 * stride, end = word + depth; word < end; word++, q += Width / 8)
+            {
+                var x = Vector256.Create(*word);
+                (s0, s1, s2, s3) = (s0 + Pairs(x, q[0]), s1 + Pairs(x, q[1]), s2 + Pairs(x, q[2]), s3 + Pairs(x, q[3]));
+            }
+            (s[0], s[1], s[2], s[3]) = (s0, s1, s2, s3);
         }
-        Store(scores, a0, a1, a2, a3);
-        Store(scores + 64, b0, b1, b2, b3);
-        Store(scores + 128, c0, c1, c2, c3);
-        Store(scores + 192, d0, d1, d2, d3);
-        Store(scores + 256, e0, e1, e2, e3);
-        Store(scores + 320, f0, f1, f2, f3);
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static Vector256<int> Pairs(Vector256<int> a, Vector256<int> b) =>
+        Avx2.IsSupported ? Avx2.MultiplyAddAdjacent(a.AsInt16(), b.AsInt16()) : (a << 16 >> 16) * (b << 16 >> 16) + (a >> 16) * (b >> 16);
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private static void Wide(int* rows, nint stride, int* panel, nint depth, Vector512<int>* s, byte* upcoming, nint pace)
+    {
+        Vector512<int> a0 = s[0], a1 = s[1], a2 = s[2], a3 = s[3], b0 = s[4], b1 = s[5], b2 = s[6], b3 = s[7],
+            c0 = s[8], c1 = s[9], c2 = s[10], c3 = s[11], d0 = s[12], d1 = s[13], d2 = s[14], d3 = s[15],
+            e0 = s[16], e1 = s[17], e2 = s[18], e3 = s[19], f0 = s[20], f1 = s[21], f2 = s[22], f3 = s[23];
+        int* a = rows, b = a + stride, c = b + stride, d = c + stride, e = d + stride, f = e + stride;
+        var q = (Vector512<short>*)panel;
+        for (nint k = 0; k < depth; k++, q += 4, upcoming += pace)
+        {
+            Sse.Prefetch1(upcoming);
+            Vector512<short> q0 = q[0], q1 = q[1], q2 = q[2], q3 = q[3];
+            Add(a[k], q0, q1, q2, q3, ref a0, ref a1, ref a2, ref a3);
+            Add(b[k], q0, q1, q2, q3, ref b0, ref b1, ref b2, ref b3);
+            Add(c[k], q0, q1, q2, q3, ref c0, ref c1, ref c2, ref c3);
+            Add(d[k], q0, q1, q2, q3, ref d0, ref d1, ref d2, ref d3);
+            Add(e[k], q0, q1, q2, q3, ref e0, ref e1, ref e2, ref e3);
+            Add(f[k], q0, q1, q2, q3, ref f0, ref f1, ref f2, ref f3);
+        }
+        (s[0], s[1], s[2], s[3], s[4], s[5]) = (a0, a1, a2, a3, b0, b1);
+        (s[6], s[7], s[8], s[9], s[10], s[11]) = (b2, b3, c0, c1, c2, c3);
+        (s[12], s[13], s[14], s[15], s[16], s[17]) = (d0, d1, d2, d3, e0, e1);
+        (s[18], s[19], s[20], s[21], s[22], s[23]) = (e2, e3, f0, f1, f2, f3);
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private static void Add(
-        Vector512<float> x, Vector512<float> q0, Vector512<float> q1, Vector512<float> q2, Vector512<float> q3,
-        ref Vector512<float> s0, ref Vector512<float> s1, ref Vector512<float> s2, ref Vector512<float> s3)
+        int word, Vector512<short> q0, Vector512<short> q1, Vector512<short> q2, Vector512<short> q3,
+        ref Vector512<int> s0, ref Vector512<int> s1, ref Vector512<int> s2, ref Vector512<int> s3)
     {
-        s0 = Vector512.MultiplyAddEstimate(x, q0, s0);
-        s1 = Vector512.MultiplyAddEstimate(x, q1, s1);
-        s2 = Vector512.MultiplyAddEstimate(x, q2, s2);
-        s3 = Vector512.MultiplyAddEstimate(x, q3, s3);
-    }
-
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private static void Store(float* scores, Vector512<float> s0, Vector512<float> s1, Vector512<float> s2, Vector512<float> s3)
-    {
-        s0.Store(scores);
-        s1.Store(scores + 16);
-        s2.Store(scores + 32);
-        s3.Store(scores + 48);
-    }
-
-    /// <summary>For AVX2 and Arm: three rows at a time fit any register file.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private static void Portable(float* rows, float* panel, nint n, float* scores)
-    {
-        var lanes = Vector<float>.Count;
-        for (var row = 0; row < Rows; row += 3, rows += 3 * n, scores += 6 * lanes)
-        {
-            Vector<float> a0 = default, a1 = default, b0 = default, b1 = default, c0 = default, c1 = default;
-            for (nint k = 0; k < n; k++)
-            {
-                Vector<float> q0 = Vector.Load(panel + 2 * lanes * k), q1 = Vector.Load(panel + 2 * lanes * k + lanes);
-                Vector<float> a = new(rows[k]), b = new(rows[n + k]), c = new(rows[2 * n + k]);
-                (a0, a1) = (Vector.MultiplyAddEstimate(a, q0, a0), Vector.MultiplyAddEstimate(a, q1, a1));
-                (b0, b1) = (Vector.MultiplyAddEstimate(b, q0, b0), Vector.MultiplyAddEstimate(b, q1, b1));
-                (c0, c1) = (Vector.MultiplyAddEstimate(c, q0, c0), Vector.MultiplyAddEstimate(c, q1, c1));
-            }
-            var sums = (Vector<float>*)scores;
-            (sums[0], sums[1], sums[2], sums[3], sums[4], sums[5]) = (a0, a1, b0, b1, c0, c1);
-        }
+        var x = Vector512.Create(word).AsInt16();
+        s0 += Avx512BW.MultiplyAddAdjacent(x, q0);
+        s1 += Avx512BW.MultiplyAddAdjacent(x, q1);
+        s2 += Avx512BW.MultiplyAddAdjacent(x, q2);
+        s3 += Avx512BW.MultiplyAddAdjacent(x, q3);
     }
 }
