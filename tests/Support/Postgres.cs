@@ -32,7 +32,12 @@ internal sealed class Postgres : IDisposable
         Run("pg_ctl", "start", "-w", "-D", scratch["data"], "-l", scratch["log"], "-o", $"-p {port} -k {scratch.Root} -c listen_addresses=127.0.0.1 -c max_connections=200");
 
     /// <summary>As a crash would: with no checkpoint and no goodbye.</summary>
-    public void Crash() => Run("pg_ctl", "stop", "-w", "-m", "immediate", "-D", scratch["data"]);
+    public void Crash()
+    {
+        Run("pg_ctl", "stop", "-w", "-m", "immediate", "-D", scratch["data"]);
+        // The test's own connections are dead too. The processes under test must cope with theirs.
+        Npgsql.NpgsqlConnection.ClearAllPools();
+    }
 
     public void Dispose()
     {
