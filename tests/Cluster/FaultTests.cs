@@ -106,7 +106,7 @@ public sealed class FaultTests
 
     private static void Report(string line) => TestContext.Current.TestOutputHelper!.WriteLine(line);
 
-    private static string ActiveLearner(LocalCluster cluster) => Learners.MaxBy(name => cluster.Log(name, "Learning from").Max(line => (string?)line["@t"]))!;
+    private static string ActiveLearner(LocalCluster cluster) => Learners.MaxBy(name => cluster.Log(name, "Journaled version").Max(line => (string?)line["@t"]))!;
 
     /// <summary>The run must go on without these, and with no other process leaving the cluster.</summary>
     private static async Task SurviveAsync(LocalCluster cluster, params string[] victims)

@@ -140,6 +140,10 @@ public sealed class SavedFormTests : IDisposable
     public void Each_corpus_layout_gives_the_same_passage(string text) => Assert.All(Forms.Values, form =>
         Assert.Equal([new Passage("7", "\"The \"Title\"\"\nSome text.")], CorpusReader.Read(scratch.Write("corpus", form(text)))));
 
+    [Fact]
+    public void A_passage_with_only_a_title_keeps_its_row() =>
+        Assert.Equal(["A", "B"], CorpusReader.Read(scratch.Write("corpus", "id\ttext\ttitle\n1\t\tA\n2\tx\tB\n")).Select(passage => passage.Title));
+
     [Theory]
     [InlineData("tq", "triviaqa")]
     [InlineData("mandarjoshi/trivia_qa", "triviaqa")]

@@ -115,6 +115,7 @@ internal sealed class LearnerActor : JournaledActor, IDisposable
     private void Record(IMessage journaled, Action then) => Persist(journaled, written =>
     {
         history.Apply(written);
+        log.Info("Journaled version {0}", history.Steps.Count);
         incoming = null;
         then();
     });

@@ -13,8 +13,10 @@ public static class CorpusReader
         RowReader.Read(path, Layout, legacyEncoding).Select((row, index) =>
         {
             var id = row.Text("id", "_id", "docid") ?? index.ToString(CultureInfo.InvariantCulture);
-            return row.Text("contents") is { } contents
-                ? new Passage(id, contents)
-                : Passage.Of(id, row.Text("title") ?? "", row.Text("text") ?? throw row.Missing("passage", "contents", "text"));
+            if (row.Text("contents") is { } contents)
+                return new Passage(id, contents);
+            // A title with an empty text keeps its row, which the vectors are numbered by.
+            var title = row.Text("title");
+            return Passage.Of(id, title ?? "", row.Text("text") ?? (title is not null && row.Has("text") ? "" : throw row.Missing("passage", "contents", "text")));
         });
 }
