@@ -1,3 +1,4 @@
+using Strata.Model.Native;
 using Strata.Model.Transformer;
 using static TorchSharp.torch;
 
@@ -83,12 +84,16 @@ public sealed class Backpropagation
         using (no_grad())
         {
             for (var layer = 0; layer < policy.Weights.Config.Layers; layer++)
+            {
                 inputs.Add(policy.Layer(layer, inputs[^1], batch));
+                ReleaseGaps(embedded, layer);
+            }
         }
         var gradient = gradientOf(inputs[^1]);
         for (var layer = inputs.Count - 2; layer >= 0; layer--)
         {
             CollectGradients();
+            ReleaseGaps(embedded, layer);
             using var input = inputs[layer].detach().requires_grad_();
             using var output = policy.Layer(layer, input, batch);
             autograd.backward(output, gradient);
@@ -98,6 +103,13 @@ public sealed class Backpropagation
         }
         if (embedded.requires_grad)
             autograd.backward(embedded, gradient);
+    }
+
+    /// <summary>Whoever recomputes is short of memory, and on a CPU the gaps that large tensors leave would add gigabytes.</summary>
+    private static void ReleaseGaps(Tensor hidden, int layer)
+    {
+        if (layer % 2 == 0 && hidden.device_type == TorchSharp.DeviceType.CPU && hidden.numel() > 1 << 20)
+            TorchRuntime.ReleaseFreedMemory();
     }
 
     private Tensor ChunkGradient(TargetChunk chunk, Tensor hidden, Tensor? referenceLogp)

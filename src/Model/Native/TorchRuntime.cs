@@ -10,6 +10,13 @@ internal static partial class TorchRuntime
 
     public static void Load() => _ = Loaded.Value;
 
+    /// <summary>Hands freed memory back to the kernel after all, gaps between live tensors included.</summary>
+    public static void ReleaseFreedMemory()
+    {
+        if (OperatingSystem.IsLinux())
+            _ = TrimMalloc(0);
+    }
+
     private static bool LoadOnce()
     {
         if (!OperatingSystem.IsLinux() || FindNativeFolder() is not { } folder)
@@ -61,6 +68,9 @@ internal static partial class TorchRuntime
 
     [LibraryImport("libc", EntryPoint = "mallopt")]
     private static partial int SetMallocOption(int option, int value);
+
+    [LibraryImport("libc", EntryPoint = "malloc_trim")]
+    private static partial int TrimMalloc(nuint pad);
 
     [LibraryImport("libc", EntryPoint = "setenv", StringMarshalling = StringMarshalling.Utf8)]
     private static partial int SetEnvironment(string name, string value, int overwrite);
