@@ -1,4 +1,6 @@
 using System.Reflection;
+using System.Reflection.Metadata;
+using System.Reflection.PortableExecutable;
 using Strata.Actors.Nodes;
 using Strata.Host.CommandLine;
 using Strata.Model.Files;
@@ -18,6 +20,18 @@ public class ArchitectureTests
         var used = member.Assembly.GetReferencedAssemblies().Select(name => name.Name!).ToList();
         Assert.Contains("System.Runtime", used);
         Assert.DoesNotContain(used, name => forbidden.Any(prefix => name.StartsWith(prefix, StringComparison.Ordinal)));
+    }
+
+    [Fact]
+    public void No_bare_number_or_hidden_factor_reaches_torch_except_through_scalars()
+    {
+        using var file = new PEReader(File.OpenRead(typeof(ModelFolder).Assembly.Location));
+        var metadata = file.GetMetadataReader();
+        var used = metadata.MemberReferences.Select(metadata.GetMemberReference).Where(member => member.Parent.Kind == HandleKind.TypeReference)
+            .Select(member => $"{metadata.GetString(metadata.GetTypeReference((TypeReferenceHandle)member.Parent).Name)}.{metadata.GetString(member.Name)}").ToList();
+        Assert.DoesNotContain(used, name => name is "Tensor.op_Addition" or "Tensor.op_Subtraction" or "Tensor.op_Division" or "Tensor.square");
+        // From double, long and int, all in Scalars.
+        Assert.Equal(3, used.Count(name => name == "Scalar.op_Implicit"));
     }
 
     [Fact]

@@ -13,7 +13,9 @@ internal sealed class StrataProcess : IDisposable
     /// <param name="wrapper">A command to run it under.</param>
     public StrataProcess(IEnumerable<string> arguments, IEnumerable<string>? wrapper = null)
     {
-        string[] command = [.. wrapper ?? [], "dotnet", Path.Combine(AppContext.BaseDirectory, "strata.dll"), .. arguments];
+        // A shell's background jobs, and so their children, ignore Ctrl-C.
+        string[] hearsInterrupts = OperatingSystem.IsLinux() ? ["env", "--default-signal=INT"] : [];
+        string[] command = [.. wrapper ?? [], .. hearsInterrupts, "dotnet", Path.Combine(AppContext.BaseDirectory, "strata.dll"), .. arguments];
         process = Process.Start(new ProcessStartInfo(command[0], command[1..]) { RedirectStandardOutput = true, RedirectStandardError = true })!;
         process.OutputDataReceived += (_, line) => Append(output, line.Data);
         process.ErrorDataReceived += (_, line) => Append(errors, line.Data);

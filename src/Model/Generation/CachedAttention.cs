@@ -34,9 +34,11 @@ internal sealed class CachedAttention : IAttention
         }
         cacheRows = tensor(rows.ToArray(), device: device);
 
+        Tensor Positions(int start, int end) => arange(Scalars.Of(start), Scalars.Of(end), Scalars.Of(1), device: device);
+
         // [rows, length]: 0 up to each row's last visible position, −∞ beyond.
         Tensor Mask(Tensor lastVisible, int length) => zeros([lastVisible.shape[0], length], weights.Precision.ToScalarType(), device)
-            .masked_fill_(arange(length, device: device) > lastVisible.unsqueeze(1), float.NegativeInfinity);
+            .masked_fill_(Positions(0, length) > lastVisible.unsqueeze(1), Scalars.Of(double.NegativeInfinity));
 
         var offset = 0;
         foreach (var range in SplitAtGaps([.. chunks.TakeWhile(chunk => chunk.Length == 1)]))
@@ -52,7 +54,7 @@ internal sealed class CachedAttention : IAttention
         }
         foreach (var chunk in chunks.Skip(offset))
         {
-            prefills.Add((chunk, offset, Mask(arange(chunk.Start, chunk.End, device: device), chunk.End)));
+            prefills.Add((chunk, offset, Mask(Positions(chunk.Start, chunk.End), chunk.End)));
             offset += chunk.Length;
         }
     }

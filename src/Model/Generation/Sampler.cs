@@ -1,3 +1,4 @@
+using Strata.Model.Native;
 using static TorchSharp.torch;
 
 namespace Strata.Model.Generation;
@@ -8,7 +9,7 @@ internal static class Sampler
     /// <param name="logits">[rows, vocabulary]</param>
     public static (long[] Tokens, float[] LogProbabilities) Draw(Tensor logits, Sampling sampling, double[] uniforms)
     {
-        var logProbabilities = (sampling.Temperature is 0 or 1 ? logits : logits / sampling.Temperature).log_softmax(-1);
+        var logProbabilities = (sampling.Temperature == 0 ? logits : logits.Over(sampling.Temperature)).log_softmax(-1);
         Tensor tokens;
         if (sampling.Temperature == 0)
         {
@@ -21,7 +22,7 @@ internal static class Sampler
         else
         {
             var (sorted, order) = logProbabilities.exp().sort(-1, descending: true, stable: true);
-            tokens = order.gather(-1, Invert(sorted.masked_fill(sorted.cumsum(-1) - sorted >= sampling.TopP, 0), uniforms));
+            tokens = order.gather(-1, Invert(sorted.masked_fill(sorted.cumsum(-1).Minus(sorted).ge(Scalars.Of(sampling.TopP)), Scalars.Of(0)), uniforms));
         }
         return (tokens.cpu().data<long>().ToArray(), logProbabilities.gather(-1, tokens).to(ScalarType.Float32, CPU).data<float>().ToArray());
     }
@@ -32,6 +33,6 @@ internal static class Sampler
         var size = weights.shape[1];
         // 1 − u lies in (0, 1], so the first sum that reaches it belongs to a token of positive weight.
         var targets = tensor(uniforms.Select(u => 1 - u).ToArray()).to(weights.dtype, weights.device).unsqueeze(1) * cumulative.narrow(1, size - 1, 1);
-        return searchsorted(cumulative, targets).clamp_max(size - 1);
+        return searchsorted(cumulative, targets).clamp_max(Scalars.Of(size - 1));
     }
 }

@@ -1,3 +1,4 @@
+using Strata.Model.Native;
 using Strata.Model.Transformer;
 using static TorchSharp.torch;
 
@@ -19,7 +20,8 @@ internal sealed class AdamW(Weights weights, AdamWSettings settings) : IDisposab
     {
         using var scope = NewDisposeScope();
         // By rows, since one long fp32 sum loses its small terms.
-        return gradient.norm(-1).to_type(ScalarType.Float64).square().sum().item<double>();
+        var rows = gradient.norm(-1).to_type(ScalarType.Float64);
+        return (rows * rows).sum().item<double>();
     }));
 
     public void Step(Weights gradients, double norm, double learningRate)
@@ -32,10 +34,10 @@ internal sealed class AdamW(Weights weights, AdamWSettings settings) : IDisposab
         foreach (var (index, weight) in weights.Blocks.Index())
         {
             Tensor gradient = gradients.Blocks[index], first = FirstMoments.Blocks[index], second = SecondMoments.Blocks[index];
-            first.mul_(settings.Beta1).add_(gradient, (1 - settings.Beta1) * clip);
-            second.mul_(settings.Beta2).addcmul_(gradient, gradient, (1 - settings.Beta2) * clip * clip);
-            var denominator = gradient.copy_(second).sqrt_().div_(Math.Sqrt(secondBias)).add_(settings.Epsilon);
-            weight.mul_(1 - learningRate * settings.WeightDecay).addcdiv_(first, denominator, -learningRate / firstBias);
+            first.mul_(Scalars.Of(settings.Beta1)).add_(gradient, Scalars.Of((1 - settings.Beta1) * clip));
+            second.mul_(Scalars.Of(settings.Beta2)).addcmul_(gradient, gradient, Scalars.Of((1 - settings.Beta2) * clip * clip));
+            var denominator = gradient.copy_(second).sqrt_().div_(Scalars.Of(Math.Sqrt(secondBias))).add_(Scalars.Of(settings.Epsilon), Scalars.Of(1));
+            weight.mul_(Scalars.Of(1 - learningRate * settings.WeightDecay)).addcdiv_(first, denominator, Scalars.Of(-learningRate / firstBias));
         }
     }
 

@@ -53,7 +53,7 @@ public sealed class Backpropagation
     {
         RunTree();
         foreach (var gradient in gradients.Blocks)
-            gradient.div_(Math.Max(1, sums.Tokens));
+            gradient.div_(Scalars.Of(Math.Max(1, sums.Tokens)));
         return sums.Report();
     }
 
@@ -137,7 +137,7 @@ public sealed class Backpropagation
             // On a CPU, adding across types first makes a wide copy, so it is done a slice at a time.
             using var scope = NewDisposeScope();
             foreach (var (wide, narrow) in sum.view(-1).split(1 << 22).Zip(gradient.reshape(-1).split(1 << 22)))
-                wide.add_(narrow);
+                wide.add_(narrow, Scalars.Of(1));
             weight.grad = null;
         }
     }

@@ -1,3 +1,4 @@
+using Strata.Model.Native;
 using Strata.Model.Transformer;
 using static TorchSharp.torch;
 
@@ -16,14 +17,13 @@ internal sealed record TargetChunk(int FirstRow, int Rows, Target[] Targets, Ten
         var forEntropy = all.detach();
         return (
             all.view(-1).index_select(0, Cells),
-            -(trainEntropy ? all.exp() * all : forEntropy.exp().mul_(forEntropy)).sum(-1).index_select(0, Cells.floor_divide(all.shape[1])));
+            -(trainEntropy ? all.exp() * all : forEntropy.exp().mul_(forEntropy)).sum(-1).index_select(0, Cells.floor_divide(Scalars.Of(all.shape[1]))));
     }
 
     private static Tensor Distributions(Decoder decoder, Tensor hiddenRows, double temperature)
     {
         using var scope = NewDisposeScope();
-        var logits = decoder.Logits(hiddenRows);
-        return (temperature == 1 ? logits : logits / temperature).log_softmax(-1).MoveToOuterDisposeScope();
+        return decoder.Logits(hiddenRows).Over(temperature).log_softmax(-1).MoveToOuterDisposeScope();
     }
 }
 

@@ -1,3 +1,4 @@
+using Strata.Model.Native;
 using static TorchSharp.torch;
 
 namespace Strata.Model.Learning;
@@ -21,16 +22,16 @@ public sealed record Objective(
     internal Tensor Evaluate(TokenScores scores, LossSums sums)
     {
         var logp = scores.Current;
-        var ratio = (logp - scores.Old).exp();
-        Tensor plain = ratio * scores.Advantage, clipped = ratio.clamp(1 - Clip, 1 + Clip) * scores.Advantage;
+        var ratio = logp.Minus(scores.Old).exp();
+        Tensor plain = ratio * scores.Advantage, clipped = ratio.Clamped(1 - Clip, 1 + Clip) * scores.Advantage;
         var isClipped = clipped < plain;
-        var gap = scores.Old - scores.Sampled;
-        var policy = -where(isClipped, clipped, plain) * (ImportanceCap > 0 ? gap.exp().clamp_max(ImportanceCap) : ones_like(gap));
+        var gap = scores.Old.Minus(scores.Sampled);
+        var policy = -where(isClipped, clipped, plain) * (ImportanceCap > 0 ? gap.exp().Clamped(0, ImportanceCap) : ones_like(gap));
 
-        var d = scores.Reference is null ? zeros_like(logp) : (scores.Reference - logp).clamp(-20, 20);
-        var kl = (d.exp() - d - 1).clamp(-10, 10);
+        var d = scores.Reference is null ? zeros_like(logp) : scores.Reference.Minus(logp).Clamped(-20, 20);
+        var kl = d.exp().Minus(d).Plus(-1).Clamped(-10, 10);
 
-        var loss = policy + KlCoefficient * kl - EntropyCoefficient * scores.Entropy;
+        var loss = policy.Plus(kl.Times(KlCoefficient)).Minus(scores.Entropy.Times(EntropyCoefficient));
         sums.Add(loss, policy, kl, scores.Entropy, isClipped.to_type(logp.dtype), logp, gap.abs());
         return loss.sum();
     }

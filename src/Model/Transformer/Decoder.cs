@@ -33,9 +33,9 @@ internal sealed class Decoder(Weights weights)
         if (layer == weights.Config.Layers - 1)
             (hidden, attended) = (hidden.index_select(0, batch.Wanted), attended.index_select(0, batch.Wanted));
 
-        hidden += Project(attended, layer, "output");
+        hidden = hidden.Plus(Project(attended, layer, "output"));
         var gateAndUp = Project(Normalize(hidden, layer, "feed-forward-norm"), layer, "gate-up").chunk(2, -1);
-        return (hidden + Project(nn.functional.silu(gateAndUp[0]) * gateAndUp[1], layer, "down")).MoveToOuterDisposeScope();
+        return hidden.Plus(Project(nn.functional.silu(gateAndUp[0]) * gateAndUp[1], layer, "down")).MoveToOuterDisposeScope();
     }
 
     /// <returns>[tokens, vocabulary], in at least fp32.</returns>
@@ -61,15 +61,15 @@ internal sealed class Decoder(Weights weights)
         var output = nn.functional.linear(input, weights[layer, role], weights.Find(layer, role + ".bias"));
         if (weights.Config.Lora is not { } lora || layer == WeightLayout.NoLayer)
             return output;
-        var narrow = (nn.functional.linear(input, weights[layer, role + WeightLayout.LoraA]) * lora.Scale).split(lora.Rank, -1);
-        return output + cat([.. narrow.Zip(weights.Split(layer, role + WeightLayout.LoraB), (part, b) => nn.functional.linear(part, b))], -1);
+        var narrow = nn.functional.linear(input, weights[layer, role + WeightLayout.LoraA]).Times(lora.Scale).split(lora.Rank, -1);
+        return output.Plus(cat([.. narrow.Zip(weights.Split(layer, role + WeightLayout.LoraB), (part, b) => nn.functional.linear(part, b))], -1));
     }
 
     /// <summary>RMS norm, summed in at least fp32 as in Hugging Face's models.</summary>
     private Tensor Normalize(Tensor input, int layer, string role)
     {
         var wide = input.Widened();
-        var scale = ((wide * wide).mean([-1], keepdim: true) + weights.Config.NormEpsilon).rsqrt();
+        var scale = (wide * wide).mean([-1], keepdim: true).Plus(weights.Config.NormEpsilon).rsqrt();
         return (wide * scale).to_type(input.dtype) * weights[layer, role];
     }
 }

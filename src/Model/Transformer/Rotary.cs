@@ -21,7 +21,7 @@ internal sealed class Rotary
     }
 
     /// <param name="heads">[tokens, heads, head size]</param>
-    public Tensor Apply(Tensor heads) => addcmul(heads * cosines, heads.roll(heads.shape[^1] / 2, -1), signedSines, 1);
+    public Tensor Apply(Tensor heads) => addcmul(heads * cosines, heads.roll(heads.shape[^1] / 2, -1), signedSines, Scalars.Of(1));
 
     public static double[] Frequencies(ModelConfig config) =>
     [

@@ -80,7 +80,7 @@ public sealed class Weights : IDisposable
     internal void Clear()
     {
         foreach (var block in Blocks)
-            block.fill_(0);
+            block.fill_(Scalars.Of(0));
     }
 
     /// <summary>Views under the Hugging Face names, owned by the caller's dispose scope.</summary>
@@ -95,7 +95,7 @@ public sealed class Weights : IDisposable
         {
             using var scope = NewDisposeScope();
             foreach (var (part, a, b) in Split(layer, role).Zip(adapters.Split(layer, role + WeightLayout.LoraA), adapters.Split(layer, role + WeightLayout.LoraB)))
-                part.add_(b.Widened().matmul(a.Widened()), adapters.Config.Lora!.Scale);
+                part.add_(b.Widened().matmul(a.Widened()), Scalars.Of(adapters.Config.Lora!.Scale));
         }
     }
 
@@ -109,11 +109,11 @@ public sealed class Weights : IDisposable
         {
             using var scope = NewDisposeScope();
             if (block.Role.EndsWith(WeightLayout.LoraA, StringComparison.Ordinal))
-                tensor.copy_(empty(block.Shape).uniform_(-1, 1, generator) / Math.Sqrt(block.Shape[1]));
+                tensor.copy_(empty(block.Shape).uniform_(-1, 1, generator).Over(Math.Sqrt(block.Shape[1])));
             else if (block.Shape.Length == 2 && Frozen is null)
                 tensor.copy_(empty(block.Shape).normal_(0, Config.InitializerRange, generator));
             else
-                tensor.fill_(block.Role.EndsWith("norm", StringComparison.Ordinal) ? 1 : 0);
+                tensor.fill_(Scalars.Of(block.Role.EndsWith("norm", StringComparison.Ordinal) ? 1 : 0));
         }
     }
 }
