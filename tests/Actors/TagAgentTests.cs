@@ -78,8 +78,8 @@ public class TagAgentTests
         Assert.NotEqual(Tokenizer.Encode(Search), byLetter);
         var agent = new TagAgent(Text, Settings);
         var episode = agent.Begin(Question).With(Text.Generated(new GeneratedTurn(byLetter, [], StopReason.StopString), 0));
-        Assert.Equal(new Move.Retrieve("capital"), agent.Next(episode));
-        var next = Assert.IsType<Move.Generate>(agent.Next(episode.With(agent.Observe(episode, Hits))));
+        Assert.Equal(new Move.Retrieve("capital"), agent.NextMove(episode));
+        var next = Assert.IsType<Move.Generate>(agent.NextMove(episode.With(agent.Observe(episode, Hits))));
         Assert.Equal(byLetter, next.Context.Skip(episode.PromptTokens.Count).Take(byLetter.Length));
     }
 
@@ -96,7 +96,7 @@ public class TagAgentTests
         var (episode, queries) = (agent.Begin(Question), new List<string>());
         while (true)
         {
-            switch (agent.Next(episode))
+            switch (agent.NextMove(episode))
             {
                 case Move.Generate turn:
                     episode = episode.With(Text.Generated(new([.. Tokenizer.Encode(turns[episode.Turns]).Take(turn.MaxTokens)], [], StopReason.StopString), 0));

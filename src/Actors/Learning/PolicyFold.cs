@@ -56,7 +56,7 @@ public sealed class PolicyFold(ModelFolder model, ComputeDevice device, Learning
         UpdateReport[] updates = [];
         Change(plan.Step, () => updates = IsOneUpdate(plan)
             ? [Trainer.Update(Accumulate(plan, groups), plan.LearningRate)]
-            : Trainer.Step([.. groups.Chunk(settings.MiniBatchPrompts).Select(chunk => Examples(chunk).ToList())], ObjectiveOf(plan), plan.LearningRate));
+            : Trainer.Step([.. groups.Chunk(MiniBatchOf(plan)).Select(chunk => Examples(chunk).ToList())], ObjectiveOf(plan), plan.LearningRate));
         return new StepApplied
         {
             Plan = plan,
@@ -87,7 +87,9 @@ public sealed class PolicyFold(ModelFolder model, ComputeDevice device, Learning
         };
     });
 
-    private bool IsOneUpdate(StepPlan plan) => settings.MiniBatchPrompts == 0 || settings.MiniBatchPrompts >= plan.Prompts;
+    private bool IsOneUpdate(StepPlan plan) => MiniBatchOf(plan) >= plan.Prompts && !Trainer.NeedsWholeStep;
+
+    private int MiniBatchOf(StepPlan plan) => settings.MiniBatchPrompts == 0 ? plan.Prompts : settings.MiniBatchPrompts;
 
     private Objective ObjectiveOf(StepPlan plan) => settings.Objective with { KlCoefficient = plan.KlCoefficient };
 

@@ -72,6 +72,11 @@ public static class StepMetrics
             [GeneratedTokens] = generated,
             [TotalTokens] = all.Sum(scored => scored.Trajectory.PromptTokens.Count + scored.Trajectory.Segments.Sum(s => (double)s.Tokens.Count)),
         };
+        if (updates.Select(update => update.Critic).OfType<CriticReport>().ToList() is [var first, ..] critic)
+        {
+            (metrics[Kl], metrics["critic/values/mean"]) = (first.Kl, first.MeanValue);
+            (metrics["critic/vf_loss"], metrics["critic/grad_norm"]) = (critic.Average(report => report.Loss), critic.Average(report => report.GradientNorm));
+        }
         foreach (var stratum in outcomes.SelectMany(group => group).GroupBy(outcome => outcome.Stratum))
         {
             metrics[StratumShare(stratum.Key)] = (double)stratum.Count() / all.Count;

@@ -12,7 +12,7 @@ public sealed record VerifiedStep(int Step, string WeightsSha256, string? Differ
 
 /// <summary>Computes a run again from its sampled tokens and passages alone: actions, rewards, advantages and updates.</summary>
 /// <param name="schedule">Null to leave unchecked that the prompts are the scheduled ones.</param>
-public sealed class Verifier(PolicyFold fold, TagAgent agent, EpisodeText text, IReward reward, Scoring scoring, Schedule? schedule)
+public sealed class Verifier(PolicyFold fold, IAgent agent, EpisodeText text, IReward reward, Scoring scoring, Schedule? schedule)
 {
     /// <summary>Goes on from the step that the fold has reached, and ends with the first that differs.</summary>
     public async IAsyncEnumerable<VerifiedStep> VerifyAsync(RunHistory history)
@@ -58,7 +58,7 @@ public sealed class Verifier(PolicyFold fold, TagAgent agent, EpisodeText text, 
 
         foreach (var (index, segment) in journaled.Segments.Index())
         {
-            var fits = agent.Next(episode) switch
+            var fits = agent.NextMove(episode) switch
             {
                 Move.Generate turn => segment.Kind == SegmentKind.Generated && segment.Tokens.Count <= turn.MaxTokens && segment.Text == text.Tokenizer.Decode(segment.Tokens),
                 Move.Retrieve => segment.Kind == SegmentKind.Information,
@@ -70,7 +70,7 @@ public sealed class Verifier(PolicyFold fold, TagAgent agent, EpisodeText text, 
             episode = episode.With(segment);
         }
 
-        if (agent.Next(episode) is not Move.Finish finish)
+        if (agent.NextMove(episode) is not Move.Finish finish)
             return "it ends too soon";
         var result = episode.Score(finish.Answer, reward);
         return result.Equals(journaled.Result) ? null

@@ -39,10 +39,11 @@ public sealed class EpisodeText(Tokenizer tokenizer, ChatTemplate template)
     };
 
     /// <summary>Each part is encoded alone, as it would be in an episode.</summary>
-    public Example ExampleOf(Demonstration demonstration, Instructions instructions)
+    public Example ExampleOf(Demonstration demonstration, Instructions instructions) => ExampleOf(demonstration, Prompt(instructions.For(demonstration.Question)));
+
+    public Example ExampleOf(Demonstration demonstration, IReadOnlyList<int> prompt)
     {
-        List<(int[] Tokens, bool Written)> parts =
-            [(Prompt(instructions.For(demonstration.Question)), false), .. demonstration.Parts.Select(part => (tokenizer.Encode(part.Text), part.Written))];
+        List<(int[] Tokens, bool Written)> parts = [([.. prompt], false), .. demonstration.Parts.Select(part => (tokenizer.Encode(part.Text), part.Written))];
         return new Example([.. parts.SelectMany(part => part.Tokens)], [.. parts.SelectMany(part => part.Tokens.Select(_ => part.Written))]);
     }
 }

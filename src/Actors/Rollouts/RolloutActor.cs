@@ -8,7 +8,7 @@ using Strata.Search.Rewards;
 namespace Strata.Actors.Rollouts;
 
 /// <summary>What all of a node's rollouts share.</summary>
-public sealed record RolloutServices(TagAgent Agent, EpisodeText Text, IReward Reward, IActorRef Generator, IActorRef Searcher);
+public sealed record RolloutServices(IAgent Agent, EpisodeText Text, IReward Reward, IActorRef Generator, IActorRef Searcher);
 
 /// <param name="Seed">With the turn's number, decides every draw.</param>
 internal sealed record RolloutTask(int Sample, Episode Episode, Sampling Sampling, ulong Seed, PolicyRef Policy);
@@ -40,8 +40,8 @@ internal sealed class RolloutActor : ReceiveActor
         try
         {
             var progress = new RolloutProgressed { Sample = task.Sample, Segments = { news() } };
-            var move = services.Agent.Next(episode.After(progress));
-            for (; move is Move.Append append; move = services.Agent.Next(episode.After(progress)))
+            var move = services.Agent.NextMove(episode.After(progress));
+            for (; move is Move.Append append; move = services.Agent.NextMove(episode.After(progress)))
                 progress.Segments.Add(append.Segment);
             episode = episode.After(progress);
             if (move is Move.Finish finish)

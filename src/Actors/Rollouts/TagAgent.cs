@@ -10,15 +10,15 @@ namespace Strata.Actors.Rollouts;
 /// <param name="SequenceTokens">The most for a whole episode, prompt included.</param>
 public sealed record EpisodeSettings(Instructions Instructions, string RetryHint, int MaxTurns, int TurnTokens, int InformationTokens, int SequenceTokens);
 
-/// <summary>Search-R1's episode, as a pure function of what has happened so far.</summary>
-public sealed class TagAgent(EpisodeText text, EpisodeSettings settings)
+/// <summary>Search-R1's episode: the model writes, and searches when it chooses to.</summary>
+public sealed class TagAgent(EpisodeText text, EpisodeSettings settings) : IAgent
 {
     private readonly Segment hint = text.Shown(SegmentKind.Hint, settings.RetryHint);
     private readonly int emptyInformation = text.Information(TagProtocol.InformationOpening, "", TagProtocol.InformationClosing, 0).Tokens.Count;
 
     public Episode Begin(Question question) => new(question, text.Prompt(settings.Instructions.For(question)), []);
 
-    public Move Next(Episode episode)
+    public Move NextMove(Episode episode)
     {
         var room = settings.SequenceTokens - episode.Length;
         if (episode.Segments is not [.., { Kind: SegmentKind.Generated } turn])

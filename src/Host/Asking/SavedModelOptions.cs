@@ -17,7 +17,11 @@ internal sealed class SavedModelOptions
 
     public SavedModelOptions(Command command, params SettingFlag[] more)
     {
-        options = new SettingOptions(command, [SettingFlag.Model, .. more, .. SettingFlag.SearchSources, SettingFlag.Encoder, SettingFlag.TopK, SettingFlag.Device, SettingFlag.Encoding, SettingFlag.Certs]);
+        options = new SettingOptions(command,
+        [
+            SettingFlag.Model, .. more, SettingFlag.Method, .. SettingFlag.SearchSources, SettingFlag.Encoder, SettingFlag.TopK, SettingFlag.Device,
+            SettingFlag.Encoding, SettingFlag.Certs,
+        ]);
         command.Add(recipe);
     }
 

@@ -11,7 +11,9 @@ using Strata.Host.Replaying;
 using Strata.Host.Scoring;
 using Strata.Host.Searching;
 using Strata.Host.Security;
+using Strata.Host.Studies;
 using Strata.Host.Supervised;
+using Strata.Host.Tabular;
 using Strata.Host.Training;
 
 namespace Strata.Host.CommandLine;
@@ -54,6 +56,8 @@ internal static class Cli
         SftCommand.Create(),
         AskCommand.Create(),
         EvalCommand.Create(),
+        StudyCommand.Create(),
+        SweepCommand.Create(),
         AdvantagesCommand.Create(),
         ScoreCommand.Create(),
         InspectCommand.Create(),
@@ -68,6 +72,7 @@ internal static class Cli
         DoctorCommand.Create(),
         CompletionCommand.Create(),
         StarterCommand.Create(),
+        WorldCommand.Create(),
     };
 
     private static string NameOf(Command command) =>

@@ -25,6 +25,13 @@ internal sealed class OutputFile : IDisposable
 
     private string Partial => $"{path}.partial";
 
+    public static void Write(string path, string text)
+    {
+        using var file = new OutputFile(path);
+        file.Writer.Write(text);
+        file.Commit();
+    }
+
     public void Commit()
     {
         Writer.Dispose();

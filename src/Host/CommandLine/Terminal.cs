@@ -22,6 +22,9 @@ internal sealed class Terminal(TextWriter output, TextWriter errors, bool json)
 
     public bool Json => json;
 
+    /// <summary>For a command run as part of another: its progress and notes show, and its results do not.</summary>
+    public Terminal WithoutResults() => new(TextWriter.Null, errors, json: false);
+
     /// <summary>One result: <paramref name="row"/> with --json, otherwise <paramref name="text"/>.</summary>
     public void Result(object row, string? text)
     {

@@ -23,7 +23,7 @@ internal sealed class PolicyFiles
         if (episode.SequenceTokens > Folder.Config.MaxPositions)
             throw settings.Values.Invalid("episode.sequence-tokens", $"at most {Folder.Config.MaxPositions}, the positions that {Folder.Path} has");
         Text = new EpisodeText(Tokenizer.Load(Folder), ChatTemplates.For(Folder, settings.Model.ChatTemplate));
-        Agent = new TagAgent(Text, episode);
+        Agent = settings.Agent.Make(Text, episode);
     }
 
     public ModelFolder Folder { get; }
@@ -32,7 +32,7 @@ internal sealed class PolicyFiles
 
     public EpisodeText Text { get; }
 
-    public TagAgent Agent { get; }
+    public IAgent Agent { get; }
 
     /// <summary>Reads and merges question files, refusing any question that leaves the model no room to write.</summary>
     public List<Question> ReadQuestions(IEnumerable<string> paths, string encoding) =>

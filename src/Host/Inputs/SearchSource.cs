@@ -12,6 +12,7 @@ namespace Strata.Host.Inputs;
 /// <summary>What the settings say to search. Making one only identifies it; opening it may have to build an index.</summary>
 internal sealed class SearchSource
 {
+    private const string None = "none";
     private readonly SearchChoice choice;
     private readonly string encoding;
     private readonly string? corpusSha256;
@@ -20,6 +21,11 @@ internal sealed class SearchSource
     public SearchSource(StrataSettings settings)
     {
         (choice, encoding, protection) = (settings.Search, settings.Data.Encoding, settings.Cluster.Protection);
+        if (!settings.Agent.Searches)
+        {
+            Identity = None;
+            return;
+        }
         if (new[] { choice.Corpus, choice.Index, choice.Retriever }.Count(source => source.Length > 0) is not 1 and var given)
         {
             throw new InvalidDataException(
@@ -39,6 +45,8 @@ internal sealed class SearchSource
 
     public async Task<IRetriever> OpenAsync(Invocation call, bool checkServer = true)
     {
+        if (Identity == None)
+            return new NoRetriever();
         if (choice.Retriever.Length > 0)
         {
             // The cluster's token goes only to a server that shows the cluster's certificate.

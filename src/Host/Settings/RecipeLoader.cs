@@ -8,6 +8,7 @@ internal sealed class RecipeLoader(SettingSet settings)
     /// <summary>A run's record of itself, in <c>run.hocon</c>. It holds no settings, so that file is a recipe too.</summary>
     public const string RecordPrefix = "run.";
 
+    private const string MethodPrefix = "method:";
     private const int MaxIncludes = 64;
     private int includes;
 
@@ -15,6 +16,11 @@ internal sealed class RecipeLoader(SettingSet settings)
 
     /// <param name="recipe">A built-in name, or a file.</param>
     public void Load(string recipe) => Load(recipe, folder: "", origin: null);
+
+    /// <summary>A recipe does the same with <c>include "method:NAME"</c>.</summary>
+    public void LoadMethod(string name, string origin) => LoadText($"method {name}", BuiltIn.Methods.Contains(name)
+        ? BuiltIn.Method(name)
+        : throw new InvalidDataException($"{origin}: no method is called \"{name}\". There are: {string.Join(", ", BuiltIn.Methods)}."));
 
     public void LoadText(string name, string text, string folder = "") =>
         new HoconParser(name, text, Assign, (other, origin) => Load(other, folder, origin), LookUp).Parse();
@@ -35,7 +41,11 @@ internal sealed class RecipeLoader(SettingSet settings)
         if (++includes > MaxIncludes)
             throw new InvalidDataException($"{origin}: the includes go round in a circle. Remove one.");
         var path = Path.Combine(folder, recipe);
-        if (BuiltIn.Recipes.Contains(recipe))
+        if (recipe.StartsWith(MethodPrefix, StringComparison.Ordinal))
+        {
+            LoadMethod(recipe[MethodPrefix.Length..], origin ?? recipe);
+        }
+        else if (BuiltIn.Recipes.Contains(recipe))
         {
             LoadText($"recipe {recipe}", BuiltIn.Recipe(recipe));
         }

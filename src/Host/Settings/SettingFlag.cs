@@ -4,6 +4,9 @@ namespace Strata.Host.Settings;
 /// <param name="Value">What the help calls its value; null for a switch.</param>
 internal sealed record SettingFlag(string Name, string Key, string? Value, string Description, bool Many = false)
 {
+    /// <summary>Stands for several settings, which the other flags override.</summary>
+    public static SettingFlag Method { get; } = new("--method", "episode.agent", "M", $"One of: {string.Join(", ", BuiltIn.Methods)}.");
+
     public static SettingFlag Model { get; } = new("--model", "model.path", "DIR", "A Hugging Face model folder.");
 
     public static SettingFlag Questions { get; } = new("--questions", "data.questions", "FILE", "Question files.", Many: true);

@@ -44,6 +44,8 @@ internal sealed class SettingOptions
         }
 
         var given = flags.Keys.Where(flag => ValuesOf(call, flag).Length > 0 && takes?.Invoke(flag.Key) != false).ToList();
+        if (given.Remove(SettingFlag.Method))
+            new RecipeLoader(settings).LoadMethod(Given(call, SettingFlag.Method)!, SettingFlag.Method.Name);
         if (given.Intersect(SettingFlag.SearchSources).Any())
         {
             foreach (var source in SettingFlag.SearchSources)

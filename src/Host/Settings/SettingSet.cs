@@ -62,6 +62,14 @@ internal sealed class SettingSet
     public bool Agrees(SettingSet other, string key) =>
         Show(key) == other.Show(key) || (!IsList(key) && AsNumber(Text(key)) is { } number && number == AsNumber(other.Text(key)));
 
+    public SettingSet Copy()
+    {
+        var copy = new SettingSet();
+        foreach (var assignment in values.Values)
+            copy.Assign(assignment);
+        return copy;
+    }
+
     public string ToHocon() => string.Concat(Keys.Select(key => $"{key} = {Show(key)}\n"));
 
     private static double? AsNumber(string text) =>

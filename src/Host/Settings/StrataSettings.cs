@@ -10,7 +10,6 @@ using Strata.Model.Generation;
 using Strata.Model.Learning;
 using Strata.Model.Native;
 using Strata.Search.Dense;
-using Strata.Search.Protocol;
 using Strata.Search.Rewards;
 
 namespace Strata.Host.Settings;
@@ -50,11 +49,10 @@ internal sealed class StrataSettings(SettingSet s)
             s.Choice("encoder.pooling", ("mean", Pooling.Mean), ("first", Pooling.First), ("cls", Pooling.First)), s.Whole("encoder.max-tokens", 4, 32_768)),
         s.Text("encoder.device"));
 
+    public AgentChoice Agent { get; } = AgentChoice.Of(s);
+
     public EpisodeSettings Episode { get; } = new(
-        s.Text("episode.instructions").Contains(Instructions.Placeholder, StringComparison.Ordinal)
-            ? new Instructions(s.Text("episode.instructions"))
-            : throw s.Invalid("episode.instructions", $"a text that holds {Instructions.Placeholder}"),
-        s.Text("episode.retry-hint"), s.Whole("episode.max-turns", 0, 100), s.Whole("episode.turn-tokens", 1),
+        AgentChoice.Of(s).InstructionsIn(s), s.Text("episode.retry-hint"), s.Whole("episode.max-turns", 0, 100), s.Whole("episode.turn-tokens", 1),
         s.Whole("episode.information-tokens", 16), s.Whole("episode.sequence-tokens", 16, 131_072));
 
     public Sampling Sampling { get; } = new(s.Number("sampling.temperature", 0.01, 10), s.Positive("sampling.top-p", 1));
@@ -69,9 +67,14 @@ internal sealed class StrataSettings(SettingSet s)
         s.Text("journal.url"), TimeSpan.FromSeconds(s.Number("cluster.silence-seconds", 1, 3600)),
         TimeSpan.FromSeconds(s.Number("cluster.settling-seconds", 0.5, 3600)), new Protection(s.Text("security.certs"), s.Flag("security.insecure")));
 
-    public IReward Reward { get; } = s.Choice<IReward>("train.reward", ("exact-match", new ExactMatchReward()), ("f1", new F1Reward()));
+    public IReward Reward { get; } = s.Choice<IReward>(
+        "train.reward", ("exact-match", new ExactMatchReward()), ("f1", new F1Reward()), ("f1-and-format", new FormatAndF1Reward()));
 
     public Actors.Stratifying.Scoring Scoring { get; } = ScoringOf(s);
+
+    public CriticSettings Critic { get; } = new(
+        s.Positive("critic.learning-rate", 1), s.Whole("critic.warmup-updates", 0), s.Positive("critic.clip", 1e6),
+        new Gae(s.Number("critic.gamma", 0, 1), s.Number("critic.lambda", 0, 1)));
 
     public Objective Objective { get; } = new(
         s.Positive("loss.clip", 1), s.Number("loss.kl", 0, 100), s.Number("loss.entropy", 0, 1), s.Number("sampling.temperature", 0.01, 10),
@@ -103,8 +106,9 @@ internal sealed class StrataSettings(SettingSet s)
 
     public Precision PrecisionOn(ComputeDevice device) => Model.Precision ?? (device.HasBf16 ? Precision.Bf16 : Precision.Fp32);
 
-    public LearningSettings LearningOn(ComputeDevice device) =>
-        new(new TrainerSettings(PrecisionOn(device), Optimizer, Memory, KeepsReference: Objective.KlCoefficient > 0, Lora), Objective, MiniBatchPrompts, Scoring);
+    public LearningSettings LearningOn(ComputeDevice device) => new(
+        new TrainerSettings(PrecisionOn(device), Optimizer, Memory, Objective.KlCoefficient > 0, Lora, Scoring.EstimatorFor(0) is NoBaseline ? Critic : null),
+        Objective, MiniBatchPrompts, Scoring);
 
     private static Actors.Stratifying.Scoring ScoringOf(SettingSet s)
     {
@@ -112,6 +116,9 @@ internal sealed class StrataSettings(SettingSet s)
             0, s.Choice("advantage.global-scope", ("prompt", GlobalScope.Prompt), ("batch", GlobalScope.Batch)), s.Flag("advantage.bessel"),
             s.Number("advantage.epsilon", 0, 1));
         var strata = s.Choice<IStratumKey>("advantage.strata", ("searches", new SearchCount()), ("placement", new SearchPlacement()), ("outcome", new SearchOutcome()));
-        return new(strata, alpha => estimator with { Alpha = alpha });
+        return new(strata, s.Choice<Func<double, IAdvantageEstimator>>("advantage.estimator",
+            ("blend", alpha => estimator with { Alpha = alpha }),
+            ("global-baseline", _ => new MeanBaseline(Stratified: false)), ("stratified-baseline", _ => new MeanBaseline(Stratified: true)),
+            ("rloo", _ => new LeaveOneOut()), ("gae", _ => new NoBaseline())));
     }
 }

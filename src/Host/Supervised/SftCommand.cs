@@ -16,11 +16,11 @@ internal static class SftCommand
         var output = new Option<string>("--out") { Description = "Where to write the model.", HelpName = "DIR", Required = true };
         var steps = new Option<int?>("--steps") { Description = "How many steps to train, in place of sft.epochs.", HelpName = "N" };
         var command = new Command("sft", "Train on demonstrations, or on questions and their answers.") { recipe, output, steps };
-        var options = new SettingOptions(command, [SettingFlag.Model, SettingFlag.Questions, SettingFlag.Seed, SettingFlag.Device, SettingFlag.Encoding]);
+        var options = new SettingOptions(command, [SettingFlag.Method, SettingFlag.Model, SettingFlag.Questions, SettingFlag.Seed, SettingFlag.Device, SettingFlag.Encoding]);
         return command.Runs(call => RunAsync(call, new StrataSettings(options.Read(call, call.Get(recipe))), call.Get(steps), call.Get(output)!));
     }
 
-    private static Task RunAsync(Invocation call, StrataSettings settings, int? stepsGiven, string output)
+    public static Task RunAsync(Invocation call, StrataSettings settings, int? stepsGiven, string output)
     {
         if (stepsGiven < 1)
             throw new InvalidDataException($"--steps is {stepsGiven}. It must be 1 or more.");
@@ -46,7 +46,8 @@ internal static class SftCommand
 
     private static IEnumerable<Example> Examples(string path, PolicyFiles policy, StrataSettings settings) =>
         Demonstration.Read(InputPaths.Resolve(path), settings.Data.Encoding).Select((demonstration, row) =>
-            policy.Text.ExampleOf(demonstration, settings.Episode.Instructions) is var example && example.Tokens.Length <= settings.Episode.SequenceTokens
+            policy.Text.ExampleOf(demonstration, policy.Agent.Begin(demonstration.Question).PromptTokens) is var example
+            && example.Tokens.Length <= settings.Episode.SequenceTokens
                 ? example
                 : throw new InvalidDataException($"{path}, row {row + 1}: {example.Tokens.Length} tokens, but episode.sequence-tokens is "
                     + $"{settings.Episode.SequenceTokens}. Raise it, or shorten the row."));

@@ -18,7 +18,7 @@ internal static class SupervisedRun
         using var device = ComputeDevice.Open(settings.Device, settings.Threads);
         await device.Run(() =>
         {
-            using var trainer = new Trainer(model, device, settings.LearningOn(device).Trainer with { KeepsReference = false });
+            using var trainer = new Trainer(model, device, settings.LearningOn(device).Trainer with { KeepsReference = false, Critic = null });
             var (clock, losses) = (Stopwatch.StartNew(), new List<double>());
             for (var step = 1; step <= plan.Steps && !call.Interrupted.IsCancellationRequested; step++)
             {

@@ -39,10 +39,8 @@ internal static class MemoryCheck
 
     private static StrataSettings With(StrataSettings settings, string change)
     {
-        var values = new SettingSet();
-        var loader = new RecipeLoader(values);
-        loader.LoadText("settings", settings.Values.ToHocon());
-        loader.Set(change);
+        var values = settings.Values.Copy();
+        new RecipeLoader(values).Set(change);
         return new StrataSettings(values);
     }
 }

@@ -17,14 +17,15 @@ internal static class TrainCommand
         var options = new SettingOptions(command,
         [
             SettingFlag.Model, SettingFlag.Questions, SettingFlag.Eval, .. SettingFlag.SearchSources, SettingFlag.Steps, SettingFlag.Alpha,
-            SettingFlag.Seed, SettingFlag.Device, SettingFlag.Encoder, SettingFlag.Encoding, SettingFlag.Journal, .. SettingFlag.Security,
+            SettingFlag.Method, SettingFlag.Seed, SettingFlag.Device, SettingFlag.Encoder, SettingFlag.Encoding, SettingFlag.Journal, .. SettingFlag.Security,
         ]);
         var nodeOptions = new NodeOptions(command);
         return command.Runs(call =>
         {
             var settings = new StrataSettings(options.Read(call, call.Get(recipe)));
             var name = BuiltIn.Recipes.Contains(call.Get(recipe)) ? call.Get(recipe) : Path.GetFileNameWithoutExtension(call.Get(recipe));
-            var folder = new RunFolder(call.Get(run) ?? Path.Combine("runs", $"{name}-seed{settings.Run.Seed}"));
+            var method = options.Given(call, SettingFlag.Method) is { } given ? $"-{given}" : "";
+            var folder = new RunFolder(call.Get(run) ?? Path.Combine("runs", $"{name}{method}-seed{settings.Run.Seed}"));
             return new TrainingRun(call, settings, folder, nodeOptions.Read(call)).RunAsync();
         });
     }

@@ -36,6 +36,9 @@ public sealed record ModelConfig
 
     public bool NormalizesHeads => Family == "qwen3";
 
+    /// <summary>Describes only a head that turns this decoder's state into one number.</summary>
+    internal bool IsValueHead { get; init; }
+
     public long Parameters => Transformer.WeightLayout.Of(this).Sum(block => block.Elements);
 
     /// <summary>Numbers that the KV cache keeps for one token.</summary>

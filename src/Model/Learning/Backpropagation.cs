@@ -8,6 +8,9 @@ namespace Strata.Model.Learning;
 /// <param name="RecomputeActivations">Keep only each layer's input, and run the layer again on the way back.</param>
 public sealed record MemorySettings(int MicroBatchTokens = 4096, bool RecomputeActivations = false, long LogitsPerChunk = 32L << 20);
 
+/// <returns>The loss of a chunk's targets, summed, from its rows of the decoder's output.</returns>
+internal delegate Tensor ChunkLoss(TargetChunk chunk, Tensor rows, LossSums sums);
+
 /// <summary>
 /// One mini-batch's objective and gradient, summed as its examples arrive. The result depends on their order alone, not on
 /// how many came at a time.
@@ -19,13 +22,15 @@ public sealed class Backpropagation
     private readonly Weights gradients;
     private readonly MemorySettings memory;
     private readonly Objective objective;
+    private readonly ChunkLoss? otherLoss;
     private readonly LossSums sums = new();
     private PrefixTree tree = new();
 
     /// <param name="gradients">Where the gradient is summed: at least fp32, whatever the policy computes in.</param>
-    internal Backpropagation(Weights policy, Weights? reference, Weights gradients, MemorySettings memory, Objective objective)
+    /// <param name="otherLoss">In place of the objective's.</param>
+    internal Backpropagation(Weights policy, Weights? reference, Weights gradients, MemorySettings memory, Objective objective, ChunkLoss? otherLoss = null)
     {
-        (this.policy, this.gradients, this.memory, this.objective) = (new Decoder(policy), gradients, memory, objective);
+        (this.policy, this.gradients, this.memory, this.objective, this.otherLoss) = (new Decoder(policy), gradients, memory, objective, otherLoss);
         this.reference = objective.KlCoefficient == 0 ? null
             : new Decoder(reference ?? throw new InvalidOperationException("A KL term needs a trainer that keeps the reference policy."));
         gradients.Clear();
@@ -116,14 +121,20 @@ public sealed class Backpropagation
     {
         using var scope = NewDisposeScope();
         var rows = hidden.detach().narrow(0, chunk.FirstRow, chunk.Rows).detach().requires_grad_();
+        (otherLoss?.Invoke(chunk, rows, sums) ?? PolicyLoss(chunk, rows, referenceLogp)).backward();
+        return rows.grad!.MoveToOuterDisposeScope();
+    }
+
+    private Tensor PolicyLoss(TargetChunk chunk, Tensor rows, Tensor? referenceLogp)
+    {
         var (logp, entropy) = chunk.Score(policy, rows, objective.Temperature, trainEntropy: objective.EntropyCoefficient != 0);
-        Tensor PerTarget(Func<Target, double> value) => tensor(chunk.Targets.Select(value).ToArray()).to(logp.dtype, logp.device);
+        Tensor PerTarget(Func<Target, double> value) => chunk.PerTarget(value, logp);
         Tensor Or(Tensor given, Tensor fallback) => where(given.isnan(), fallback, given);
 
         var old = Or(PerTarget(target => target.Example.OldLogProbabilities?[target.Ordinal] ?? double.NaN), logp.detach());
         var sampled = Or(PerTarget(target => target.Example.SamplerLogProbabilities?[target.Ordinal] ?? double.NaN), old);
-        objective.Evaluate(new TokenScores(logp, old, sampled, referenceLogp, entropy, PerTarget(target => target.Example.Advantage)), sums).backward();
-        return rows.grad!.MoveToOuterDisposeScope();
+        var advantage = PerTarget(target => target.Example.TokenAdvantages?[target.Ordinal] ?? target.Example.Advantage);
+        return objective.Evaluate(new TokenScores(logp, old, sampled, referenceLogp, entropy, advantage), sums);
     }
 
     /// <summary>Moves narrow gradients into the wide sums, and frees them.</summary>

@@ -2,6 +2,7 @@ using System.Security.Cryptography;
 using System.Text.Json;
 using System.Text.Json.Nodes;
 using Strata.Model.Files;
+using Strata.Model.Transformer;
 
 namespace Strata.Model.Learning;
 
@@ -10,15 +11,13 @@ public static class Checkpoint
 {
     public const int FormatVersion = 1;
     private const string ManifestName = "checkpoint.json";
-    private const string FirstMoments = "adam-first";
-    private const string SecondMoments = "adam-second";
 
     public static void Save(Trainer trainer, string folder) => WholeFolder.Write(folder, partial =>
     {
         var precision = trainer.Master.Precision;
         trainer.Model.WriteInto(partial, trainer.Master, precision);
-        WeightFiles.Write(trainer.Optimizer.FirstMoments, partial, precision, FirstMoments);
-        WeightFiles.Write(trainer.Optimizer.SecondMoments, partial, precision, SecondMoments);
+        foreach (var (stem, weights) in BesideThePolicy(trainer))
+            WeightFiles.Write(weights, partial, precision, stem);
         var files = Directory.GetFiles(partial).Order(StringComparer.Ordinal).ToDictionary(path => Path.GetFileName(path), Sha256);
         var manifest = new JsonObject
         {
@@ -26,6 +25,8 @@ public static class Checkpoint
             ["updates"] = trainer.Optimizer.Updates,
             ["sha256"] = JsonSerializer.SerializeToNode(files),
         };
+        if (trainer.Critic is { } critic)
+            manifest["critic_updates"] = critic.HeadOptimizer.Updates;
         File.WriteAllText(Path.Combine(partial, ManifestName), manifest.ToJsonString(JsonFile.Indented) + "\n");
     });
 
@@ -37,6 +38,7 @@ public static class Checkpoint
         if (manifest.Required<int>("format") is not FormatVersion and var format)
             throw manifest.Error($"checkpoint format {format} is not this Strata's {FormatVersion}. Upgrade Strata.");
         var updates = manifest.Required<long>("updates");
+        var criticUpdates = trainer.Critic is null ? 0 : manifest.Required<long>("critic_updates");
         foreach (var (name, expected) in manifest.Required<Dictionary<string, string>>("sha256"))
         {
             var path = Path.Combine(folder, name);
@@ -45,10 +47,26 @@ public static class Checkpoint
         }
 
         WeightFiles.ReadInto(trainer.Master, folder);
-        WeightFiles.ReadInto(trainer.Optimizer.FirstMoments, folder, FirstMoments);
-        WeightFiles.ReadInto(trainer.Optimizer.SecondMoments, folder, SecondMoments);
+        foreach (var (stem, weights) in BesideThePolicy(trainer))
+            WeightFiles.ReadInto(weights, folder, stem);
         trainer.Optimizer.Updates = updates;
         trainer.RefreshPolicy();
+        if (trainer.Critic is { } critic)
+        {
+            critic.Body.Optimizer.Updates = critic.HeadOptimizer.Updates = criticUpdates;
+            critic.Body.RefreshPolicy();
+        }
+    }
+
+    private static (string Stem, Weights Weights)[] BesideThePolicy(Trainer trainer)
+    {
+        static (string, Weights)[] Moments(string prefix, AdamW of) => [($"{prefix}adam-first", of.FirstMoments), ($"{prefix}adam-second", of.SecondMoments)];
+        return trainer.Critic is not { } critic ? Moments("", trainer.Optimizer) :
+        [
+            .. Moments("", trainer.Optimizer),
+            ("critic", critic.Body.Master), .. Moments("critic-", critic.Body.Optimizer),
+            ("value-head", critic.Head), .. Moments("value-head-", critic.HeadOptimizer),
+        ];
     }
 
     private static string Sha256(string path)

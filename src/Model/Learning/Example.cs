@@ -11,5 +11,14 @@ public sealed record Example(int[] Tokens, bool[] Trained, double Advantage = 1)
     /// <summary>For each trained token, as the sampler reported it.</summary>
     public float[]? SamplerLogProbabilities { get; init; }
 
+    /// <summary>For each trained token, in place of <see cref="Advantage"/>.</summary>
+    internal double[]? TokenAdvantages { get; init; }
+
+    /// <summary>For each trained token, the critic's value before this step's first update.</summary>
+    internal double[]? OldValues { get; init; }
+
+    /// <summary>For each trained token, the value that the critic should have given.</summary>
+    internal double[]? Returns { get; init; }
+
     public int TrainedCount => Trained.AsSpan().Count(true);
 }

@@ -24,6 +24,8 @@ public sealed record MemoryEstimate(long State, long Activations, long KvCache)
         var trained = (config with { Lora = training.Lora }).Parameters;
         var state = trained * (16 + isNarrow * size + (generation is null || sharesWeights ? 0 : size))
             + (training.KeepsReference || training.Lora is not null ? config.Parameters * size : 0);
+        if (training.Critic is not null)
+            state += Of(config, precision, training with { KeepsReference = false, Critic = null }, generation: null, sequenceTokens, sharesWeights).State;
 
         // What autograd keeps of one token in one layer; and the narrow gradients, which recomputation frees layer by layer.
         var (tokens, recomputes) = (Math.Max(sequenceTokens, training.Memory.MicroBatchTokens), training.Memory.RecomputeActivations);

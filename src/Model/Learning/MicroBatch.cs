@@ -20,6 +20,9 @@ internal sealed record TargetChunk(int FirstRow, int Rows, Target[] Targets, Ten
             -(trainEntropy ? all.exp() * all : forEntropy.exp().mul_(forEntropy)).sum(-1).index_select(0, Cells.floor_divide(Scalars.Of(all.shape[1]))));
     }
 
+    /// <returns>A number for each target, of the type and on the device of <paramref name="like"/>.</returns>
+    public Tensor PerTarget(Func<Target, double> value, Tensor like) => tensor(Targets.Select(value).ToArray()).to(like.dtype, like.device);
+
     private static Tensor Distributions(Decoder decoder, Tensor hiddenRows, double temperature)
     {
         using var scope = NewDisposeScope();

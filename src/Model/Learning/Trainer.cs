@@ -8,10 +8,12 @@ namespace Strata.Model.Learning;
 /// <param name="Precision">What the policy computes in. The optimiser always works on at least fp32.</param>
 /// <param name="KeepsReference">Keep the initial weights, for the KL term. With LoRA they are there anyway.</param>
 /// <param name="Lora">Null to train every weight.</param>
-public sealed record TrainerSettings(Precision Precision, AdamWSettings Optimizer, MemorySettings Memory, bool KeepsReference, Lora? Lora = null);
+/// <param name="Critic">With one, <see cref="Trainer.Step"/> is PPO, and takes each example's advantage as its score.</param>
+public sealed record TrainerSettings(
+    Precision Precision, AdamWSettings Optimizer, MemorySettings Memory, bool KeepsReference, Lora? Lora = null, CriticSettings? Critic = null);
 
 /// <param name="Applied">False when the loss or gradient was not finite. Weights and optimiser are then as they were.</param>
-public sealed record UpdateReport(LossReport Loss, double GradientNorm, bool Applied);
+public sealed record UpdateReport(LossReport Loss, double GradientNorm, bool Applied, CriticReport? Critic = null);
 
 /// <summary>A policy and all that updates it. Use it only on the device's thread.</summary>
 public sealed class Trainer : IDisposable
@@ -37,6 +39,7 @@ public sealed class Trainer : IDisposable
         Optimizer = new AdamW(Master, settings.Optimizer);
         foreach (var block in Policy.Blocks)
             block.requires_grad = true;
+        Critic = settings.Critic is null ? null : new Critic(model, device, settings);
     }
 
     /// <summary>The model that training started from.</summary>
@@ -50,6 +53,11 @@ public sealed class Trainer : IDisposable
 
     public MemorySettings Memory { get; set; }
 
+    /// <summary>Whether an example's advantage depends on the rest of its step, so that no gradient can be begun early.</summary>
+    public bool NeedsWholeStep => Critic is not null;
+
+    internal Critic? Critic { get; }
+
     internal Weights Gradients { get; }
 
     internal AdamW Optimizer { get; }
@@ -59,6 +67,8 @@ public sealed class Trainer : IDisposable
     /// <summary>One update for each mini-batch. Ratios are taken against the policy as it was before the first.</summary>
     public UpdateReport[] Step(IReadOnlyList<IReadOnlyList<Example>> miniBatches, Objective objective, double learningRate)
     {
+        if (Critic is not null)
+            return Ppo.Step(this, Critic, miniBatches, objective, learningRate);
         var prepared = miniBatches.Select((examples, index) => index == 0 ? examples : WithOldLogProbabilities(examples, objective)).ToList();
         return [.. prepared.Select(examples => Update(examples, objective, learningRate))];
     }
@@ -76,7 +86,32 @@ public sealed class Trainer : IDisposable
     public UpdateReport Update(Backpropagation gradient, double learningRate) => Apply(gradient.Finish(), learningRate);
 
     /// <returns>For each example, the log-probabilities of its trained tokens.</returns>
-    public double[][] LogProbabilities(IReadOnlyList<Example> examples, double temperature)
+    public double[][] LogProbabilities(IReadOnlyList<Example> examples, double temperature) => LogProbabilities(examples, temperature, Policy);
+
+    /// <summary>Goes back to the initial weights and an optimiser with no history.</summary>
+    public void Reset()
+    {
+        Initialize();
+        Optimizer.Reset();
+        Critic?.Reset();
+        RefreshPolicy();
+    }
+
+    public void Dispose()
+    {
+        Critic?.Dispose();
+        Optimizer.Dispose();
+        Gradients.Dispose();
+        Policy.Dispose();
+        Master.Dispose();
+        reference?.Dispose();
+    }
+
+    internal double[][] LogProbabilities(IReadOnlyList<Example> examples, double temperature, Weights under) =>
+        PerToken(examples, batch => batch.LogProbabilities(new Decoder(under), temperature));
+
+    /// <returns>For each example, a number for each of its trained tokens.</returns>
+    internal double[][] PerToken(IReadOnlyList<Example> examples, Func<MicroBatch, Tensor[]> ofChunks)
     {
         var result = new Dictionary<Example, double[]>(ReferenceEqualityComparer.Instance);
         for (var next = 0; next < examples.Count;)
@@ -91,30 +126,13 @@ public sealed class Trainer : IDisposable
                 continue;
             using var scope = NewDisposeScope();
             var batch = new MicroBatch(tree, Policy, Memory.LogitsPerChunk);
-            foreach (var (chunk, values) in batch.Chunks.Zip(batch.LogProbabilities(new Decoder(Policy), temperature)))
+            foreach (var (chunk, values) in batch.Chunks.Zip(ofChunks(batch)))
             {
                 foreach (var (target, value) in chunk.Targets.Zip(values.to(ScalarType.Float64, CPU).data<double>().ToArray()))
                     result[target.Example][target.Ordinal] = value;
             }
         }
         return [.. examples.Select(example => result[example])];
-    }
-
-    /// <summary>Goes back to the initial weights and an optimiser with no history.</summary>
-    public void Reset()
-    {
-        Initialize();
-        Optimizer.Reset();
-        RefreshPolicy();
-    }
-
-    public void Dispose()
-    {
-        Optimizer.Dispose();
-        Gradients.Dispose();
-        Policy.Dispose();
-        Master.Dispose();
-        reference?.Dispose();
     }
 
     internal LossReport Differentiate(IReadOnlyList<Example> examples, Objective objective)

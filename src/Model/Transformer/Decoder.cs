@@ -42,8 +42,10 @@ internal sealed class Decoder(Weights weights)
     public Tensor Logits(Tensor hidden) => NarrowLogits(hidden).Widened();
 
     /// <returns>[tokens, vocabulary], in the weights' precision.</returns>
-    public Tensor NarrowLogits(Tensor hidden) =>
-        Project(Normalize(hidden, WeightLayout.NoLayer, "final-norm"), WeightLayout.NoLayer, weights.Config.TiedEmbeddings ? "embedding" : "head");
+    public Tensor NarrowLogits(Tensor hidden) => Project(FinalState(hidden), WeightLayout.NoLayer, weights.Config.TiedEmbeddings ? "embedding" : "head");
+
+    /// <returns>[tokens, width]: what a head reads.</returns>
+    public Tensor FinalState(Tensor hidden) => Normalize(hidden, WeightLayout.NoLayer, "final-norm");
 
     private Tensor Attend(int layer, Tensor input, TokenBatch batch)
     {

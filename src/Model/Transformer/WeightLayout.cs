@@ -24,7 +24,7 @@ internal static class WeightLayout
     public const string LoraB = ".lora-b";
 
     /// <summary>With LoRA, only the adapters. The order is part of the weights' hash.</summary>
-    public static List<WeightBlock> Of(ModelConfig config) => config.Lora is not { Rank: var rank } ? Whole(config) :
+    public static List<WeightBlock> Of(ModelConfig config) => config.IsValueHead ? ValueHead(config) : config.Lora is not { Rank: var rank } ? Whole(config) :
     [
         .. Whole(config).Where(block => block.Layer != NoLayer && block.Shape.Length == 2).SelectMany(block => new WeightBlock[]
         {
@@ -32,6 +32,9 @@ internal static class WeightLayout
             new(block.Layer, block.Role + LoraB, [.. block.Parts.Select(part => new WeightPart(PeftName(part, "B"), [part.Shape[0], rank]))]),
         }),
     ];
+
+    private static List<WeightBlock> ValueHead(ModelConfig config) =>
+        [new(NoLayer, "value", [new("score.weight", [1, config.Width])]), new(NoLayer, "value.bias", [new("score.bias", [1])])];
 
     private static string PeftName(WeightPart part, string factor) => $"base_model.model.{part.Name[..^".weight".Length]}.lora_{factor}.weight";
 

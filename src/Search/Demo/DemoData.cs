@@ -7,15 +7,20 @@ namespace Strata.Search.Demo;
 public static class DemoData
 {
     /// <summary>The worlds are the same for every run, so that figures can be compared across seeds.</summary>
-    public static IReadOnlyDictionary<string, string> Files()
+    public static IReadOnlyDictionary<string, string> Files() => Files(new WorldDials());
+
+    /// <summary>The dials draw from a sequence of their own, so that they change nothing else in the world.</summary>
+    public static IReadOnlyDictionary<string, string> Files(WorldDials dials)
     {
+        var dice = new Random(3);
         var training = new DemoWorld(DemoLanguage.Names(NamePool.Training), 1200, new Random(1));
         var heldOut = new DemoWorld(DemoLanguage.Names(NamePool.HeldOut), 400, new Random(2));
         return new Dictionary<string, string>
         {
-            ["train.jsonl"] = Lines(training.Questions(6000).Select(AsRow)),
-            ["eval.jsonl"] = Lines(heldOut.Questions(300).Select(AsRow)),
-            ["corpus.jsonl"] = Lines(training.Passages.Concat(heldOut.Passages).Select(p => new { id = p.Id, contents = p.Contents })),
+            ["train.jsonl"] = Lines(training.Questions(6000, dials, dice).Select(AsRow)),
+            ["eval.jsonl"] = Lines(heldOut.Questions(300, dials, dice).Select(AsRow)),
+            ["corpus.jsonl"] = Lines(new[] { training, heldOut }.SelectMany(world => world.NoisyPassages(dials.Noise, dice))
+                .Select(p => new { id = p.Id, contents = p.Contents })),
         };
     }
 

@@ -11,21 +11,27 @@ public sealed class DemoTeacher(int seed)
     private readonly IReadOnlyList<string> names = DemoLanguage.Names(NamePool.Training);
 
     /// <param name="stopEarly">After each search but the last, the chance of answering with the name just found.</param>
-    public Demonstration Next(double stopEarly, int maxHops = 3)
+    /// <param name="skill">The chance that a follow-up query is about the name just found, not another in the same passages.</param>
+    public Demonstration Next(double stopEarly, int maxHops = 3, double skill = 1)
     {
         var world = new DemoWorld(names, 24, random);
         var chain = world.Chain(1 + random.Next(maxHops));
         var parts = new List<DemonstrationPart>();
-        foreach (var hop in chain)
+        var hop = chain[0];
+        for (var next = 1; ; next++)
         {
             var hits = TagProtocol.Format(world.About(hop.From).Select(passage => new Hit(passage, 0)));
             parts.Add(new($"<search> {hop.Query} </search>", Written: true));
             parts.Add(new(TagProtocol.InformationOpening + hits + TagProtocol.InformationClosing, Written: false));
-            if (hop != chain[^1] && random.NextDouble() >= stopEarly)
-                continue;
-            parts.Add(new($"<answer> {hop.To} </answer>", Written: true));
-            break;
+            if (next == chain.Count || random.NextDouble() < stopEarly)
+                break;
+            var wrong = world.Facts(hop.From).Where(fact => fact.To != hop.To).ToList();
+            var subject = skill < 1 && random.NextDouble() >= skill && wrong.Count > 0 ? wrong[random.Next(wrong.Count)].To : hop.To;
+            // An entity of the wrong kind lacks the fact that is asked for, and its first stands in.
+            var relation = chain[next].Relation;
+            hop = new Hop(subject, relation, (world.Facts(subject).FirstOrDefault(fact => fact.Relation == relation) ?? world.Facts(subject)[0]).To);
         }
+        parts.Add(new($"<answer> {hop.To} </answer>", Written: true));
         return new Demonstration(DemoWorld.Ask(chain, ""), parts);
     }
 }

@@ -36,8 +36,13 @@ public sealed class DemoWorld
 
     public IEnumerable<Passage> Passages => names.SelectMany(About);
 
-    public IEnumerable<Passage> About(string name) =>
-        facts[name].Select(fact => Passage.Of($"{name}-{fact.Relation.Noun}", name, $"{name} {fact.Relation.Phrase} {fact.To}."));
+    public IEnumerable<Passage> About(string name) => facts[name].Select(State);
+
+    public IReadOnlyList<Hop> Facts(string name) => facts[name];
+
+    /// <param name="noise">The share that name some other entity of the right kind.</param>
+    public IEnumerable<Passage> NoisyPassages(double noise, Random dice) => names.SelectMany(Facts)
+        .Select(fact => State(dice.NextDouble() < noise ? fact with { To = Other(fact.To, fact.Relation.ToTown) } : fact));
 
     /// <summary>A random chain that visits no entity twice, so that no shorter one gives the answer.</summary>
     public IReadOnlyList<Hop> Chain(int hops)
@@ -57,17 +62,23 @@ public sealed class DemoWorld
         $"{(chain[^1].Relation.ToTown ? "What" : "Who")} is{string.Concat(chain.Reverse().Select(hop => $" the {hop.Relation.Noun} of"))} {chain[0].From}?",
         [chain[^1].To], $"{chain.Count}-hop", []);
 
-    /// <summary>Distinct questions of one, two and three hops in turn.</summary>
-    public IEnumerable<Question> Questions(int count)
+    /// <summary>Distinct questions, unless the world has too few of some length.</summary>
+    public IEnumerable<Question> Questions(int count, WorldDials dials, Random dice)
     {
+        const int patience = 1000;
         var asked = new HashSet<string>();
-        while (asked.Count < count)
+        for (int made = 0, repeats = 0; made < count;)
         {
-            var question = Ask(Chain(1 + asked.Count % 3), $"q{asked.Count}");
-            if (asked.Add(question.Text))
-                yield return question;
+            var chain = Chain(dials.Hops[made % dials.Hops.Count]);
+            var question = Ask(chain, $"q{made}");
+            if (!asked.Add(question.Text) && ++repeats < patience)
+                continue;
+            (made, repeats) = (made + 1, 0);
+            yield return dice.NextDouble() < dials.Shortcut && chain.Count > 1 ? question with { Answers = [chain[^1].To, chain[0].To] } : question;
         }
     }
+
+    private static Passage State(Hop fact) => Passage.Of($"{fact.From}-{fact.Relation.Noun}", fact.From, $"{fact.From} {fact.Relation.Phrase} {fact.To}.");
 
     private string Other(string name, bool town)
     {

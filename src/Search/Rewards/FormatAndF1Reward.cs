@@ -1,0 +1,20 @@
+using Strata.Search.Protocol;
+
+namespace Strata.Search.Rewards;
+
+/// <summary>
+/// ReSearch's reward (Chen et al., 2025): 0 for a broken format; otherwise the F1, or 0.1 where that is 0. The format is judged on
+/// Strata's tags, and asks for neither a \boxed{} answer nor any thought.
+/// </summary>
+public sealed class FormatAndF1Reward : IReward
+{
+    private const double ForFormatAlone = 0.1;
+
+    public double Score(Attempt attempt) =>
+        attempt.Answer is null || !attempt.Turns.All(IsWellFormed) ? 0
+        : AnswerScores.F1(attempt.Answer, attempt.Question.Answers) is > 0 and var f1 ? f1
+        : ForFormatAlone;
+
+    private static bool IsWellFormed(string turn) =>
+        TagProtocol.Parse(turn).Kind != ActionKind.None && turn.AsSpan().Count("<think>") == turn.AsSpan().Count("</think>");
+}
