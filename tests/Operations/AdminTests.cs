@@ -74,7 +74,15 @@ public class AdminTests
         (await StrataCli.RunAsync("admin", "--url", $"{run.Address}", "run", "pause")).AssertRefused("token");
         Assert.Equal("running", (string)(await run.AdminJsonAsync("run status"))["state"]!);
 
-        foreach (var shown in new[] { await run.AdminAsync("rollouts show"), await run.AdminAsync("rollouts tail"), await StrataCli.RunAsync("replay", run.Folder, "--step", "1", "--show") })
+        // Only some questions are hostile, and the run moves on, so each view is made to hold one.
+        await run.AdminJsonAsync("run pause");
+        var hostile = (await run.AdminAsync("rollouts tail --count 1000 --json")).Rows.First(row => ((string)row["question"]!).Contains('\u001b'));
+        CliResult[] views =
+        [
+            await run.AdminAsync($"rollouts show --step {hostile["step"]} --prompt {hostile["slot"]}"), await run.AdminAsync("rollouts tail --count 1000"),
+            await StrataCli.RunAsync("replay", run.Folder, "--step", $"{hostile["step"]}", "--show"),
+        ];
+        foreach (var shown in views)
         {
             Assert.Contains(@"'>\x1b[2J", shown.Succeeded().Output);
             Assert.DoesNotContain('\u001b', shown.Output);
