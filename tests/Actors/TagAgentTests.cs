@@ -6,7 +6,6 @@ using Strata.Search.Corpus;
 using Strata.Search.Protocol;
 using Strata.Search.Questions;
 using Strata.Search.Retrieval;
-using Strata.Search.Rewards;
 
 namespace Strata.Tests.Actors;
 
@@ -14,7 +13,7 @@ public class TagAgentTests
 {
     private const string Search = "<search> capital </search>";
     private static readonly Tokenizer Tokenizer = TinyModels.StarterTokenizer;
-    private static readonly EpisodeText Text = new(Tokenizer, ChatTemplate.ChatMl());
+    private static readonly EpisodeText Text = ScriptedEpisode.Text;
     private static readonly EpisodeSettings Settings = new(new Instructions("Like <answer> Paris </answer>: {question}"), "\nAgain.\n", 4, 100, 200, 2000);
     private static readonly Question Question = new("1", "Capital of France?", ["Paris"], "test", []);
     private static readonly Hit[] Hits = [new(Passage.Of("1", "Paris", "A city.\nOn the Seine."), 2), new(new Passage("2", "Lyon"), 1)];
@@ -92,25 +91,7 @@ public class TagAgentTests
 
     private static (Episode Episode, List<string> Queries) Play(string[] turns, EpisodeSettings? settings = null, Hit[]? hits = null)
     {
-        var agent = new TagAgent(Text, settings ?? Settings);
-        var (episode, queries) = (agent.Begin(Question), new List<string>());
-        while (true)
-        {
-            switch (agent.NextMove(episode))
-            {
-                case Move.Generate turn:
-                    episode = episode.With(Text.Generated(new([.. Tokenizer.Encode(turns[episode.Turns]).Take(turn.MaxTokens)], [], StopReason.StopString), 0));
-                    break;
-                case Move.Retrieve search:
-                    queries.Add(search.Query);
-                    episode = episode.With(agent.Observe(episode, hits ?? Hits));
-                    break;
-                case Move.Append append:
-                    episode = episode.With(append.Segment);
-                    break;
-                case Move.Finish finish:
-                    return (episode with { Result = episode.Score(finish.Answer, new ExactMatchReward()) }, queries);
-            }
-        }
+        var (episode, queries, _) = ScriptedEpisode.Play(new TagAgent(Text, settings ?? Settings), Question, turns, _ => hits ?? Hits);
+        return (episode, queries);
     }
 }
