@@ -11,6 +11,9 @@ public static class StepMetrics
     public const string Reward = "critic/rewards/mean";
     public const string Searches = "env/number_of_valid_search";
     public const string Kl = "actor/kl_loss";
+    public const string Entropy = "actor/entropy_loss";
+    public const string GradientNorm = "actor/grad_norm";
+    public const string FailedEpisodes = "env/failed_episodes";
     public const string Between = "strata/variance_between";
     public const string Within = "strata/variance_within";
     public const string ZeroAdvantages = "critic/advantages/zero_share";
@@ -53,7 +56,7 @@ public static class StepMetrics
             ["env/retry_hints"] = segments[SegmentKind.Hint].Count(),
             ["env/truncated_turns"] = turns.Count(turn => turn.Truncated),
             ["env/truncated_information"] = segments[SegmentKind.Information].Count(segment => segment.Truncated),
-            ["env/failed_episodes"] = plan.Prompts * plan.Samples - all.Count,
+            [FailedEpisodes] = plan.Prompts * plan.Samples - all.Count,
             ["response_length/mean"] = generated / all.Count,
             [Repetition] = turns.Sum(turn => turn.Tokens.Where((token, at) => at > 0 && token == turn.Tokens[at - 1]).Count()) / Math.Max(1, generated),
             [Between] = splits.Average(split => split.Between),
@@ -61,9 +64,9 @@ public static class StepMetrics
             [Within] = splits.Average(split => split.Within),
             ["actor/pg_loss"] = updates.Sum(update => update.Loss.PolicyLoss * update.Loss.Tokens) / Math.Max(1, generated),
             [Kl] = PerToken(loss => loss.Kl),
-            ["actor/entropy_loss"] = PerToken(loss => loss.Entropy),
+            [Entropy] = PerToken(loss => loss.Entropy),
             ["actor/pg_clipfrac"] = PerToken(loss => loss.ClipFraction),
-            ["actor/grad_norm"] = updates.Average(update => update.GradientNorm),
+            [GradientNorm] = updates.Average(update => update.GradientNorm),
             ["actor/kl_coef"] = plan.KlCoefficient,
             ["actor/lr"] = plan.LearningRate,
             ["actor/sampler_gap"] = PerToken(loss => loss.SamplerGap),

@@ -13,11 +13,11 @@ internal sealed class PrometheusMetrics : IDisposable
     private static readonly (string Name, string Metric, string Description)[] OfTheStep =
     [
         ("reward", StepMetrics.Reward, "Mean reward."), ("searches", StepMetrics.Searches, "Mean searches a question."), ("kl", StepMetrics.Kl, "KL from the reference policy."),
-        ("entropy", "actor/entropy_loss", "Mean entropy of a generated token."), ("gradient_norm", "actor/grad_norm", "Gradient norm before clipping."),
+        ("entropy", StepMetrics.Entropy, "Mean entropy of a generated token."), ("gradient_norm", StepMetrics.GradientNorm, "Gradient norm before clipping."),
         ("variance_between_strata", StepMetrics.Between, "Reward variance between a group's strata."),
         ("variance_within_strata", StepMetrics.Within, "Reward variance within a group's strata."),
         ("step_duration_seconds", StepMetrics.Seconds, "Time that the step took."), ("token_rate", StepMetrics.TokensPerSecond, "Trajectory tokens a second."),
-        ("failed_episodes", "env/failed_episodes", "Episodes left out of the step."),
+        ("failed_episodes", StepMetrics.FailedEpisodes, "Episodes left out of the step."),
     ];
 
     private readonly Meter meter = new("Strata");

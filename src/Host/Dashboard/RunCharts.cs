@@ -12,7 +12,7 @@ internal sealed record StepWarning(int Step, string Text);
 internal sealed record RunCharts(int From, int Count, Dictionary<string, float?[]> Columns, IReadOnlyList<StepWarning> Warnings)
 {
     private static readonly string[] Charted =
-        [StepMetrics.Reward, StepMetrics.Searches, StepMetrics.Kl, "actor/entropy_loss", "actor/grad_norm", StepMetrics.TokensPerSecond];
+        [StepMetrics.Reward, StepMetrics.Searches, StepMetrics.Kl, StepMetrics.Entropy, StepMetrics.GradientNorm, StepMetrics.TokensPerSecond];
 
     public static RunCharts Of(IReadOnlyList<StepCompleted> steps, int from)
     {

@@ -13,8 +13,7 @@ internal static class Bearer
         var header = context.Request.Headers.Authorization.ToString();
         if (header.StartsWith(Scheme, StringComparison.OrdinalIgnoreCase) && Secrets.Match(header[Scheme.Length..], token()))
             return next(context);
-        context.Response.StatusCode = StatusCodes.Status401Unauthorized;
         context.Response.Headers.WWWAuthenticate = "Bearer";
-        return context.Response.WriteAsJsonAsync(new { detail = "This needs the token, as \"Authorization: Bearer TOKEN\"." });
+        return context.RefuseAsync(StatusCodes.Status401Unauthorized, "This needs the token, as \"Authorization: Bearer TOKEN\".");
     };
 }

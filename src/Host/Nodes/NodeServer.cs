@@ -52,17 +52,11 @@ internal sealed class NodeServer : IAsyncDisposable
         metrics.Dispose();
     }
 
-    private static Task RefuseAsync(HttpContext context, int status, string detail)
-    {
-        context.Response.StatusCode = status;
-        return context.Response.WriteAsJsonAsync(new { detail });
-    }
-
     private static async Task SendAsync(HttpContext context, Func<string, string?> find)
     {
         if (find((string)context.Request.RouteValues["name"]!) is not { } path)
         {
-            await RefuseAsync(context, StatusCodes.Status404NotFound, "This node has no such file.");
+            await context.RefuseAsync(StatusCodes.Status404NotFound, "This node has no such file.");
             return;
         }
         await using var file = new FileStream(path, FileMode.Open, FileAccess.Read, FileShare.Read | FileShare.Delete);
@@ -73,7 +67,7 @@ internal sealed class NodeServer : IAsyncDisposable
     private void Map(WebApplication routes)
     {
         routes.MapGet("/health", () => "ok");
-        routes.MapGet("/ready", context => Run?.Membership.IsUp == true ? context.Response.WriteAsync("ok") : RefuseAsync(context, 503, "This node is not hosting a run."));
+        routes.MapGet("/ready", context => Run?.Membership.IsUp == true ? context.Response.WriteAsync("ok") : context.RefuseAsync(503, "This node is not hosting a run."));
 
         RequestDelegate ForMembers(RequestDelegate handler) => Bearer.Guard(() => Run?.Token, handler);
         routes.MapGet($"/{WeightsRoute}{{name}}", ForMembers(context => SendAsync(context, name => Run?.Shelf?.Find(name))));
@@ -104,17 +98,17 @@ internal sealed class NodeServer : IAsyncDisposable
             try
             {
                 if (isOnLoopback && host != "localhost" && host != Address.Host && !(IPAddress.TryParse(host, out var address) && IPAddress.IsLoopback(address)))
-                    await RefuseAsync(context, StatusCodes.Status403Forbidden, "Ask for this node as localhost or by its address.");
+                    await context.RefuseAsync(StatusCodes.Status403Forbidden, "Ask for this node as localhost or by its address.");
                 else
-                    await (Run is { } run ? handler(context, run) : RefuseAsync(context, StatusCodes.Status503ServiceUnavailable, "This node is not hosting a run."));
+                    await (Run is { } run ? handler(context, run) : context.RefuseAsync(StatusCodes.Status503ServiceUnavailable, "This node is not hosting a run."));
             }
             catch (InvalidDataException refusal)
             {
-                await RefuseAsync(context, StatusCodes.Status422UnprocessableEntity, refusal.Message);
+                await context.RefuseAsync(StatusCodes.Status422UnprocessableEntity, refusal.Message);
             }
             catch (Exception away) when (away is AskTimeoutException or JournalUnavailableException)
             {
-                await RefuseAsync(context, StatusCodes.Status503ServiceUnavailable, away is AskTimeoutException ? "The coordinator does not answer." : away.Message);
+                await context.RefuseAsync(StatusCodes.Status503ServiceUnavailable, away is AskTimeoutException ? "The coordinator does not answer." : away.Message);
             }
         }
         return protection.Certificates is { } certificates ? Bearer.Guard(() => certificates.Token, ServeAsync) : ServeAsync;

@@ -25,8 +25,7 @@ internal static class RetrieveRoute
             var topK = request?.Topk is null or 0 ? defaultTopK : request.Topk.Value;
             if ((refusal ?? (retriever is null ? (503, "This node has nothing to search.") : Check(request, topK))) is var (status, detail))
             {
-                context.Response.StatusCode = status;
-                await context.Response.WriteAsJsonAsync(new { detail });
+                await context.RefuseAsync(status, detail);
                 return;
             }
 

@@ -119,6 +119,7 @@ internal sealed class StrataSettings(SettingSet s)
         return new(strata, s.Choice<Func<double, IAdvantageEstimator>>("advantage.estimator",
             ("blend", alpha => estimator with { Alpha = alpha }),
             ("global-baseline", _ => new MeanBaseline(Stratified: false)), ("stratified-baseline", _ => new MeanBaseline(Stratified: true)),
+            ("shrunk", alpha => new Tabular.ShrunkStrata(alpha)), ("adaptive", _ => new Tabular.AdaptiveAlpha()), ("floor", alpha => new Tabular.ExplorationFloor(alpha)),
             ("rloo", _ => new LeaveOneOut()), ("gae", _ => new NoBaseline())));
     }
 }

@@ -1,4 +1,3 @@
-using System.Security.Cryptography;
 using Strata.Model.Files;
 using Strata.Model.Native;
 using static TorchSharp.torch;
@@ -58,13 +57,7 @@ public sealed class Weights : IDisposable
     }
 
     /// <summary>SHA-256 of the numbers, in the order of the layers.</summary>
-    public string Hash()
-    {
-        using var hash = IncrementalHash.CreateHash(HashAlgorithmName.SHA256);
-        foreach (var block in Blocks)
-            SafeTensorsFile.ReadBytes(block, Precision, hash.AppendData);
-        return Convert.ToHexStringLower(hash.GetHashAndReset());
-    }
+    public string Hash() => WeightTransfer.Export(this, Stream.Null);
 
     public void Dispose()
     {
