@@ -20,7 +20,8 @@ internal static class StepDemoBench
 
     public static async Task RunAsync(Bench bench)
     {
-        if (await Cli.RunAsync(["train", "demo", "--run", bench.PathOf("run"), "--set", "data.eval=[]", "--set", $"threads={Bench.Threads}"], TextWriter.Null, TextWriter.Null, default) != 0)
+        if (await Cli.RunAsync(
+            ["train", "demo", "--run", bench.PathOf("run"), "--set", "data.eval=[]", "--set", $"threads={Bench.Threads}"], TextWriter.Null, TextWriter.Null, default) != 0)
             throw new InvalidOperationException("The demo failed.");
         await using var run = new SavedRun(bench.PathOf("run"), _ => { });
         var (settings, policy, history) = (run.Settings, run.InitialModel(), await run.HistoryAsync());
@@ -39,7 +40,8 @@ internal static class StepDemoBench
             {
                 generation.Run(scripts);
                 List<string> queries = [.. episodes.SelectMany(trained => trained.Episode.Segments.Where(segment => segment.Kind == SegmentKind.Generated))
-                    .Select(turn => TagProtocol.Parse(policy.Text.Tokenizer.Decode(turn.Tokens))).Where(action => action.Kind == ActionKind.Search).Select(action => action.Content)];
+                    .Select(turn => TagProtocol.Parse(policy.Text.Tokenizer.Decode(turn.Tokens))).Where(action => action.Kind == ActionKind.Search)
+                    .Select(action => action.Content)];
                 foreach (var hits in retriever.SearchAsync(queries, settings.Search.Searcher.TopK).Result)
                     policy.Agent.Observe(episodes[0].Episode, hits);
                 var update = trainer.Apply(BaselineTraining.Differentiate(trainer, scripts.ConvertAll(script => script.ToExample()), settings.Objective), step.Plan.LearningRate);

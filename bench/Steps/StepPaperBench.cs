@@ -22,7 +22,8 @@ internal static class StepPaperBench
         await device.Run(() =>
         {
             var model = Shapes.Qwen05B(bench);
-            using var trainer = new Trainer(model, device, new TrainerSettings(Bench.PrecisionOn(device), new AdamWSettings(), new MemorySettings(Positions), KeepsReference: true));
+            using var trainer = new Trainer(
+                model, device, new TrainerSettings(Bench.PrecisionOn(device), new AdamWSettings(), new MemorySettings(Positions), KeepsReference: true));
             var episodes = Script();
             var generating = Bench.Seconds(() =>
             {

@@ -56,7 +56,8 @@ public class ClusterTests
             return (await client.GetAsync(new Uri(server, $"weights/{newest.Name}"))).StatusCode;
         }
         Assert.Equal("https", server.Scheme);
-        Assert.Equal([HttpStatusCode.OK, HttpStatusCode.Unauthorized, HttpStatusCode.Unauthorized], await Task.WhenAll(StatusAsync(null), StatusAsync(""), StatusAsync(theirs.Token)));
+        Assert.Equal(
+            [HttpStatusCode.OK, HttpStatusCode.Unauthorized, HttpStatusCode.Unauthorized], await Task.WhenAll(StatusAsync(null), StatusAsync(""), StatusAsync(theirs.Token)));
     }
 
     [Fact]

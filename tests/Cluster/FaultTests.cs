@@ -59,7 +59,8 @@ public sealed class FaultTests
     {
         using var cluster = new LocalCluster();
         TestSetup.Require(
-            Tools.Run("mount", "-t", "tmpfs", "-o", "size=40m", "tmpfs", Directory.CreateDirectory(cluster.Run).FullName).ExitCode == 0, "Mounting a small disk needs root on Linux.");
+            Tools.Run("mount", "-t", "tmpfs", "-o", "size=40m", "tmpfs", Directory.CreateDirectory(cluster.Run).FullName).ExitCode == 0,
+                "Mounting a small disk needs root on Linux.");
         try
         {
             cluster.AddTrain(1_000_000, "coordinator,rollout", Small);

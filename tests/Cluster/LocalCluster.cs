@@ -53,7 +53,8 @@ internal sealed class LocalCluster : IDisposable
     {
         var folder = name == Train ? Path.Combine(Run, "logs") : Files[name];
         return !Directory.Exists(folder) ? [] :
-            [.. Directory.GetFiles(folder).SelectMany(File.ReadLines).Where(line => line.Contains(containing, StringComparison.Ordinal) && line.EndsWith('}')).Select(line => JsonNode.Parse(line)!)];
+            [.. Directory.GetFiles(folder).SelectMany(File.ReadLines)
+                .Where(line => line.Contains(containing, StringComparison.Ordinal) && line.EndsWith('}')).Select(line => JsonNode.Parse(line)!)];
     }
 
     public bool IsHosting(string name) => this[name].Output.TrimEnd().Split('\n')[^1].Contains("hosting", StringComparison.Ordinal);
@@ -63,7 +64,8 @@ internal sealed class LocalCluster : IDisposable
         for (var clock = Stopwatch.StartNew(); !condition(); await Task.Delay(50))
         {
             if (clock.Elapsed.TotalSeconds > seconds)
-                Assert.Fail($"It never happened.\n{string.Join('\n', processes.Select(process => $"--- {process.Key}\n{Tail(process.Value.Output)}\n{Tail(process.Value.Errors)}"))}");
+                Assert.Fail(
+                    $"It never happened.\n{string.Join('\n', processes.Select(process => $"--- {process.Key}\n{Tail(process.Value.Output)}\n{Tail(process.Value.Errors)}"))}");
         }
     }
 

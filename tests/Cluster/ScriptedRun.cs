@@ -69,7 +69,8 @@ internal sealed class ScriptedRun : IAsyncDisposable
         var scripted = new Scripted(this);
         return RunActors.Start(
             member.System, Id, place.Has(Roles.Coordinator) ? new CoordinatorSetup(Settings.Run, questions, [], Settings.Scoring, own) : null,
-            learner, place.Has(Roles.Rollout) ? new RolloutSetup(Policy.Agent, Policy.Text, Settings.Reward, scripted, scripted, Settings.Search.Searcher, Settings.Sampling, 1) : null);
+            learner,
+                place.Has(Roles.Rollout) ? new RolloutSetup(Policy.Agent, Policy.Text, Settings.Reward, scripted, scripted, Settings.Search.Searcher, Settings.Sampling, 1) : null);
     }
 
     public static async Task<RunStatus> EndAsync(Peers peers)

@@ -39,7 +39,8 @@ public class ScriptedTests
     {
         await using var run = new ScriptedRun(postgres: null);
         var (cursed, attempts) = (Seeds.Derive(Seeds.Derive(1, 1, 0, 2), 0), 0);
-        run.Script = request => request.Seed == cursed && Interlocked.Increment(ref attempts) > 0 ? throw new InvalidOperationException("no") : Task.FromResult("<answer>x</answer>");
+        run.Script = request =>
+            request.Seed == cursed && Interlocked.Increment(ref attempts) > 0 ? throw new InvalidOperationException("no") : Task.FromResult("<answer>x</answer>");
 
         var step = (await ScriptedRun.EndAsync(run.AddNode([.. Roles.All]))).Completed[0];
         Assert.Equal((3, 1, 1), (attempts, step.Metrics["env/failed_episodes"], step.Metrics[StepMetrics.Reward]));

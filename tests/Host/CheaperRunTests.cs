@@ -12,7 +12,8 @@ public sealed class CheaperRunTests : IDisposable
     [InlineData("lora.rank=8", "optimizer.learning-rate=5e-4", "loss.skip-zero-advantage=true")]
     public async Task The_demo_still_learns_and_its_journal_verifies(params string[] changes)
     {
-        var summary = (await StrataCli.RunAsync(["train", "demo", "--run", scratch["run"], "--steps", "30", "--json", .. changes.SelectMany(change => new[] { "--set", change })])).Last;
+        var summary = (await StrataCli.RunAsync(
+            ["train", "demo", "--run", scratch["run"], "--steps", "30", "--json", .. changes.SelectMany(change => new[] { "--set", change })])).Last;
         TestContext.Current.TestOutputHelper!.WriteLine($"{changes[0]}: {summary["em_before"]} → {summary["em_after"]}");
         Assert.True((double)summary["em_before"]! <= 0.5 && (double)summary["em_after"]! >= 0.85);
         Assert.Equal((string)summary["weights_sha256"]!, (string)(await StrataCli.RunAsync("replay", scratch["run"], "--verify", "--json")).Last["weights_sha256"]!);

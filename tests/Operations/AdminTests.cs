@@ -26,7 +26,8 @@ public class AdminTests
         Assert.Equal("running", (string)(await run.AdminJsonAsync("run resume"))["state"]!);
         await run.StepsAsync(step + 3);
         var first = StrataCli.Metrics(run.Folder);
-        Assert.Equal([(0.6, 2e-4, 0.001), (0.2, 1e-4, 0.01)], first[(step - 1)..(step + 1)].Select(m => ((double)m["strata/alpha"]!, (double)m["actor/lr"]!, (double)m["actor/kl_coef"]!)));
+        Assert.Equal(
+            [(0.6, 2e-4, 0.001), (0.2, 1e-4, 0.01)], first[(step - 1)..(step + 1)].Select(m => ((double)m["strata/alpha"]!, (double)m["actor/lr"]!, (double)m["actor/kl_coef"]!)));
 
         (await run.AdminAsync("run rollback --step 2")).Succeeded();
         await run.StepsAsync(7);

@@ -22,7 +22,8 @@ public class DashboardTests
         var step = (int)(await run.AdminJsonAsync("run pause"))["step"]!;
         await page.GetByText($"paused · step {step} of").WaitForAsync();
         Assert.Equal(
-            StrataCli.Metrics(run.Folder).Select(line => (double)line[StepMetrics.Searches]!), await page.EvaluateAsync<double[]>("charts[1].plot.data[1]"), (a, b) => Math.Abs(a - b) < 1e-6);
+            StrataCli.Metrics(run.Folder).Select(line => (double)line[StepMetrics.Searches]!), await page.EvaluateAsync<double[]>("charts[1].plot.data[1]"), (a, b) =>
+                Math.Abs(a - b) < 1e-6);
         Assert.Equal(10, await page.Locator("figure canvas").CountAsync());
         Assert.Contains("coordinator, rollout, learner", await page.InnerTextAsync("#nodes"));
 

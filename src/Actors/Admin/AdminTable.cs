@@ -20,7 +20,8 @@ public static class AdminTable
         new("run", "rollback", "Go back to an earlier step, and train on from there.", Changes: true, RunCommands.RollbackAsync,
             Step with { Description = "The step to go back to; by default, the newest earlier checkpoint." }),
         new("strata", "show", "Show each stratum's share and reward in a step.", Changes: false, RolloutCommands.StrataAsync, Step),
-        new("rollouts", "tail", "List the latest episodes that were trained on.", Changes: false, RolloutCommands.TailAsync, new AdminArgument("count", "How many; by default, 10.", "n")),
+        new("rollouts", "tail", "List the latest episodes that were trained on.", Changes: false, RolloutCommands.TailAsync,
+            new AdminArgument("count", "How many; by default, 10.", "n")),
         new("rollouts", "show", "Show one prompt's episodes in full.", Changes: false, RolloutCommands.ShowAsync,
             Step, new("prompt", "The prompt's slot, from 0.", "p"), new("sample", "Only this sample, from 0.")),
         new("cluster", "show", "List the nodes, with their roles, shards and weights.", Changes: false, ClusterCommands.ShowAsync),
@@ -56,7 +57,8 @@ public static class AdminTable
             var pair = word.TrimStart('-').Split('=', 2);
             if (command.Arguments.FirstOrDefault(known => known.Name == pair[0] || known.Aliases.Contains(pair[0])) is { } argument)
                 values[argument.Name] = pair.Length == 2 ? pair[1] : rest.TryDequeue(out var next) ? next : throw Misused(command, $"--{argument.Name} needs a value");
-            else if (!word.StartsWith("--", StringComparison.Ordinal) && command.Name != "set" && command.Arguments.FirstOrDefault(known => !values.ContainsKey(known.Name)) is { } open)
+            else if (!word.StartsWith("--", StringComparison.Ordinal) && command.Name != "set"
+                && command.Arguments.FirstOrDefault(known => !values.ContainsKey(known.Name)) is { } open)
                 values[open.Name] = word;
             else
                 throw Misused(command, $"Unexpected \"{word}\"");

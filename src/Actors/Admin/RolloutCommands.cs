@@ -11,7 +11,8 @@ internal static class RolloutCommands
     {
         var step = await StepAsync(context, arguments);
         var rows = StepMetrics.Strata(step.Metrics)
-            .Select(stratum => new { step.Plan.Step, Stratum = stratum, Share = step.Metrics[StepMetrics.StratumShare(stratum)], Reward = step.Metrics[StepMetrics.StratumReward(stratum)] })
+            .Select(stratum =>
+                new { step.Plan.Step, Stratum = stratum, Share = step.Metrics[StepMetrics.StratumShare(stratum)], Reward = step.Metrics[StepMetrics.StratumReward(stratum)] })
             .ToList();
         return new AdminReply(rows, string.Join('\n', rows.Select(row => $"stratum {row.Stratum}  {100 * row.Share,3:0}%  reward {row.Reward:0.00}")
             .Prepend($"step {step.Plan.Step}: variance {step.Metrics[StepMetrics.Between]:0.000} between strata, {step.Metrics[StepMetrics.Within]:0.000} within")));

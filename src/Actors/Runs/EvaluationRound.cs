@@ -20,7 +20,8 @@ internal sealed class EvaluationRound(PromptId place, CoordinatorSetup setup, IA
         ? $"{failures.Count} of the evaluation's episodes failed. The first: {failures[0]}"
         : null;
 
-    public Evaluated Result => new() { Step = place.Step, Branch = place.Branch, Sources = { SourceScores.Of(setup.EvaluationQuestions.Zip(scores, (q, s) => (q.Source, (EpisodeResult?)s!.Result))) } };
+    public Evaluated Result =>
+        new() { Step = place.Step, Branch = place.Branch, Sources = { SourceScores.Of(setup.EvaluationQuestions.Zip(scores, (q, s) => (q.Source, (EpisodeResult?)s!.Result))) } };
 
     public void Note(QuestionScored scored)
     {

@@ -83,7 +83,8 @@ internal sealed class RunActor : JournaledActor, IWithTimers
             return;
         var next = planner.Next(state, learner, stopping);
         if (next != goal)
-            (goal, evaluation) = (next, next is Goal.Evaluate(var step) ? new EvaluationRound(new PromptId { Run = run, Step = step, Branch = state.Branch }, setup, prompts) : null);
+            (goal, evaluation) = (next,
+                next is Goal.Evaluate(var step) ? new EvaluationRound(new PromptId { Run = run, Step = step, Branch = state.Branch }, setup, prompts) : null);
         if (RunPlanner.OrdersFor(state, goal, checkpointAsked) is var latest && (repeat || !latest.Equals(orders)))
             peers.Learner.Tell(orders = latest);
 

@@ -36,7 +36,8 @@ internal static class AdminConsoleCommand
         }
 
         var settings = new StrataSettings(options.Read(call, folder?.Settings));
-        var address = url ?? (File.Exists(folder!.Address) ? File.ReadAllText(folder.Address).Trim() : throw new RunFailedException("The run is still starting. Try again in a moment."));
+        var address = url ?? (File.Exists(folder!.Address) ? File.ReadAllText(folder.Address).Trim() : throw new RunFailedException(
+            "The run is still starting. Try again in a moment."));
         if (!Uri.TryCreate(address, UriKind.Absolute, out var node) || node.Scheme is not ("http" or "https"))
             throw new InvalidDataException($"--url is \"{address}\". Give a node's HTTP address, such as http://127.0.0.1:8080.");
         var tokenFile = folder is null ? null : Path.Combine(folder.Root, Secrets.TokenName);

@@ -34,5 +34,6 @@ internal sealed record RunCharts(int From, int Count, Dictionary<string, float?[
     }
 
     public static IEnumerable<object> Scores(IEnumerable<Evaluated> evaluations) =>
-        evaluations.Select(evaluation => new { evaluation.Step, Scores = evaluation.Sources.ToDictionary(source => Search.Questions.Sources.Title(source.Source), source => source.ExactMatch) });
+        evaluations.Select(evaluation =>
+            new { evaluation.Step, Scores = evaluation.Sources.ToDictionary(source => Search.Questions.Sources.Title(source.Source), source => source.ExactMatch) });
 }

@@ -19,7 +19,8 @@ internal static class DoctorCommand
     public static Command Create()
     {
         var command = new Command("doctor", "Check native libraries, devices, memory, and any model or service that is named.");
-        var options = new SettingOptions(command, [SettingFlag.Model, .. SettingFlag.SearchSources, SettingFlag.Encoder, SettingFlag.Device, SettingFlag.Journal, SettingFlag.Certs]);
+        var options = new SettingOptions(
+            command, [SettingFlag.Model, .. SettingFlag.SearchSources, SettingFlag.Encoder, SettingFlag.Device, SettingFlag.Journal, SettingFlag.Certs]);
         return command.Runs(call => RunAsync(call, new StrataSettings(options.Read(call))));
     }
 

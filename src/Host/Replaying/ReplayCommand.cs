@@ -67,7 +67,8 @@ internal sealed class ReplayCommand
         else if (call.Get(fork) is { } target)
             await Recomputing.ForkAsync(call, run, upTo, target, values => options.Apply(call, values));
         else if (changesScoring)
-            ShowChanges(call.Terminal, await Rescoring.CompareAsync(history, steps, run.Settings.Scoring, options.Given(call, SettingFlag.Alpha) is null ? null : run.Settings.Run.Alpha));
+            ShowChanges(
+                call.Terminal, await Rescoring.CompareAsync(history, steps, run.Settings.Scoring, options.Given(call, SettingFlag.Alpha) is null ? null : run.Settings.Run.Alpha));
         else if (lists || call.Get(step) is not null)
             await EpisodeListing.WriteAsync(call, filter.Apply(history, steps, run.Settings.Scoring), run.Settings.Scoring, call.Get(show), call.Get(export));
         else

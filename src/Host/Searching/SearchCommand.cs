@@ -13,7 +13,8 @@ internal static class SearchCommand
     {
         var query = new Argument<string?>("QUERY") { Description = "What to search for.", Arity = ArgumentArity.ZeroOrOne };
         var command = new Command("search", "Search for a query, or for every question of a file.") { query };
-        var options = new SettingOptions(command, [SettingFlag.Questions, .. SettingFlag.SearchSources, SettingFlag.Encoder, SettingFlag.TopK, SettingFlag.Encoding, SettingFlag.Certs]);
+        var options = new SettingOptions(
+            command, [SettingFlag.Questions, .. SettingFlag.SearchSources, SettingFlag.Encoder, SettingFlag.TopK, SettingFlag.Encoding, SettingFlag.Certs]);
         return command.Runs(call => RunAsync(call, new StrataSettings(options.Read(call)), call.Get(query)));
     }
 

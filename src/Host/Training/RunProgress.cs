@@ -24,7 +24,8 @@ internal sealed class RunProgress(Terminal terminal)
         {
             var missing = membership.IsUp ? string.Join(" and ", membership.MissingRoles) : "";
             if (missing.Length > 0 && missing != missingShown)
-                terminal.Note($"Waiting for a node with the {missing} role: strata node --roles ROLE --join {membership.Cluster.SelfAddress.Host}:{membership.Cluster.SelfAddress.Port}");
+                terminal.Note(
+                    $"Waiting for a node with the {missing} role: strata node --roles ROLE --join {membership.Cluster.SelfAddress.Host}:{membership.Cluster.SelfAddress.Port}");
             missingShown = missing;
             if (interrupted.IsCancellationRequested && !stopSent)
                 terminal.Note("Stopping after a checkpoint. Ctrl-C again stops at once; nothing finished is lost either way.");
