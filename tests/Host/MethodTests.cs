@@ -31,6 +31,25 @@ public sealed class MethodTests : IDisposable
         Assert.Equal(method == "search-r1", settings.LearningOn(TinyModels.Cpu).Trainer.Critic is not null);
     }
 
+    [Fact]
+    public void The_floor_pays_for_depth_only_while_the_deepest_stratum_is_rare()
+    {
+        double[] Advantages(int deep) =>
+            SettingsOf("floor").Scoring.EstimatorFor(0.6).Estimate([[.. Enumerable.Range(0, 10).Select(at => new Outcome(0, at < deep ? 2 : 1))], []])[0];
+        // A tenth is half the floor, so a search earns 0.25; the group's mean is 1.1 searches.
+        Assert.Equal([0.225, -0.025], Advantages(deep: 1)[..2], (a, b) => Math.Abs(a - b) < 1e-12);
+        Assert.All(Advantages(deep: 2), advantage => Assert.Equal(0, advantage));
+    }
+
+    [Fact]
+    public async Task A_run_with_the_floor_verifies_and_other_strata_are_refused()
+    {
+        string[] train = [.. StrataCli.SmallDemo(scratch["run"]), "--method", "floor"];
+        (await StrataCli.RunAsync([.. train, "--set", "advantage.strata=placement"])).AssertRefused("advantage.floor", "searches");
+        (await StrataCli.RunAsync(train)).Succeeded();
+        (await StrataCli.RunAsync("replay", scratch["run"], "--verify")).Succeeded();
+    }
+
     [Theory]
     [InlineData("Jane Austen", "<answer> Jane Austen </answer>", 1, 1)]
     [InlineData("Austen", "<think> So. </think><answer> Austen </answer>", 0.6667, 0)]

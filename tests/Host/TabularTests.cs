@@ -54,7 +54,7 @@ public class TabularTests
         Assert.True(new ShrunkStrata(1).Estimate([deepFails, deepPays]) is [[.., < 0], [_, > 0]]);
         Assert.Equal(0, new AdaptiveAlpha().Estimate([deepFails])[0][^1]);
         Assert.Equal(1, new AdaptiveAlpha().Estimate([deepPays])[0][^1], 1e-5);
-        Assert.True(new ExplorationFloor(1).Estimate([deepFails])[0][^1] > 0);
-        Assert.Equal(0, new ExplorationFloor(1).Estimate([deepPays])[0][^1]);
+        Assert.True(new ExplorationFloor(new StratifiedAdvantage(1)).Estimate([deepFails])[0][^1] > 0);
+        Assert.Equal(0, new ExplorationFloor(new StratifiedAdvantage(1)).Estimate([deepPays])[0][^1]);
     }
 }

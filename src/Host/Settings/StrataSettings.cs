@@ -2,7 +2,6 @@ using Strata.Actors.Learning;
 using Strata.Actors.Rollouts;
 using Strata.Actors.Runs;
 using Strata.Actors.Searching;
-using Strata.Actors.Stratifying;
 using Strata.Host.Security;
 using Strata.Model.Advantages;
 using Strata.Model.Files;
@@ -70,7 +69,7 @@ internal sealed class StrataSettings(SettingSet s)
     public IReward Reward { get; } = s.Choice<IReward>(
         "train.reward", ("exact-match", new ExactMatchReward()), ("f1", new F1Reward()), ("f1-and-format", new FormatAndF1Reward()));
 
-    public Actors.Stratifying.Scoring Scoring { get; } = ScoringOf(s);
+    public Actors.Stratifying.Scoring Scoring { get; } = ScoringChoice.Of(s);
 
     public CriticSettings Critic { get; } = new(
         s.Positive("critic.learning-rate", 1), s.Whole("critic.warmup-updates", 0), s.Positive("critic.clip", 1e6),
@@ -109,17 +108,4 @@ internal sealed class StrataSettings(SettingSet s)
     public LearningSettings LearningOn(ComputeDevice device) => new(
         new TrainerSettings(PrecisionOn(device), Optimizer, Memory, Objective.KlCoefficient > 0, Lora, Scoring.EstimatorFor(0) is NoBaseline ? Critic : null),
         Objective, MiniBatchPrompts, Scoring);
-
-    private static Actors.Stratifying.Scoring ScoringOf(SettingSet s)
-    {
-        var estimator = new StratifiedAdvantage(
-            0, s.Choice("advantage.global-scope", ("prompt", GlobalScope.Prompt), ("batch", GlobalScope.Batch)), s.Flag("advantage.bessel"),
-            s.Number("advantage.epsilon", 0, 1));
-        var strata = s.Choice<IStratumKey>("advantage.strata", ("searches", new SearchCount()), ("placement", new SearchPlacement()), ("outcome", new SearchOutcome()));
-        return new(strata, s.Choice<Func<double, IAdvantageEstimator>>("advantage.estimator",
-            ("blend", alpha => estimator with { Alpha = alpha }),
-            ("global-baseline", _ => new MeanBaseline(Stratified: false)), ("stratified-baseline", _ => new MeanBaseline(Stratified: true)),
-            ("shrunk", alpha => new Tabular.ShrunkStrata(alpha)), ("adaptive", _ => new Tabular.AdaptiveAlpha()), ("floor", alpha => new Tabular.ExplorationFloor(alpha)),
-            ("rloo", _ => new LeaveOneOut()), ("gae", _ => new NoBaseline())));
-    }
 }

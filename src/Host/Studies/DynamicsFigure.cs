@@ -1,3 +1,4 @@
+using System.Text.RegularExpressions;
 using OxyPlot;
 using OxyPlot.Axes;
 using OxyPlot.Legends;
@@ -6,23 +7,25 @@ using OxyPlot.Series;
 namespace Strata.Host.Studies;
 
 /// <summary>The paper's figure: training reward and searches by step, with a band for the 95% interval over seeds.</summary>
-internal static class DynamicsFigure
+internal static partial class DynamicsFigure
 {
     /// <summary>Okabe and Ito's colours, which the colour-blind can tell apart.</summary>
     private static readonly OxyColor[] Colours = [.. "#0072B2 #D55E00 #009E73 #CC79A7 #E69F00 #56B4E9 #000000".Split(' ').Select(OxyColor.Parse)];
 
     public static string Svg(IReadOnlyList<StudyRow> rows)
     {
-        var plot = new PlotModel { Background = OxyColors.White, PlotAreaBorderThickness = new OxyThickness(0), DefaultFont = "sans-serif" };
+        var plot = new PlotModel { Background = OxyColors.White, PlotAreaBorderThickness = new OxyThickness(0), DefaultFont = "Arial, sans-serif" };
         plot.Legends.Add(new Legend
         {
             LegendPlacement = LegendPlacement.Outside,
             LegendPosition = LegendPosition.TopCenter,
             LegendOrientation = LegendOrientation.Horizontal,
+            LegendItemSpacing = 40,
+            LegendPadding = 16,
         });
         AddPanel(plot, rows, "Training reward", result => result.Rewards, isLeft: true);
         AddPanel(plot, rows, "Searches a question", result => result.Searches, isLeft: false);
-        return SvgExporter.ExportToString(plot, 900, 340, isDocument: false) + "\n";
+        return BeyondATenth().Replace(SvgExporter.ExportToString(plot, 900, 360, isDocument: false), "") + "\n";
     }
 
     private static void AddPanel(PlotModel plot, IReadOnlyList<StudyRow> rows, string title, Func<TrialResult, IReadOnlyList<double>> curveOf, bool isLeft)
@@ -37,7 +40,8 @@ internal static class DynamicsFigure
             EndPosition = isLeft ? 0.48 : 1,
             AxislineStyle = LineStyle.Solid,
         });
-        plot.Axes.Add(new LinearAxis { Key = title, Title = title, Position = isLeft ? AxisPosition.Left : AxisPosition.Right, AxislineStyle = LineStyle.Solid });
+        var side = isLeft ? AxisPosition.Left : AxisPosition.Right;
+        plot.Axes.Add(new LinearAxis { Key = title, Title = title, Position = side, AxislineStyle = LineStyle.Solid, AxisTitleDistance = 16 });
         foreach (var (index, row) in rows.Index())
         {
             var colour = Colours[index % Colours.Length];
@@ -61,4 +65,8 @@ internal static class DynamicsFigure
             plot.Series.Add(line);
         }
     }
+
+    /// <summary>Digits of a point's coordinates that no screen shows, and that would double the file.</summary>
+    [GeneratedRegex(@"(?<=points=""[^""]*\.\d)\d+")]
+    private static partial Regex BeyondATenth();
 }

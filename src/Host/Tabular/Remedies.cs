@@ -2,6 +2,8 @@ using Strata.Model.Advantages;
 
 namespace Strata.Host.Tabular;
 
+// Remedies that win on the table but not on the transformer, and so are no options of train.
+
 /// <summary>The blend, with each stratum's moments drawn towards those of the same stratum in the whole batch, so that a stratum of one has a signal.</summary>
 /// <param name="Weight">How many trajectories the batch's moments count for.</param>
 internal sealed record ShrunkStrata(double Alpha, double Weight = 2) : IAdvantageEstimator
@@ -36,20 +38,5 @@ internal sealed record AdaptiveAlpha : IAdvantageEstimator
         var global = new StratifiedAdvantage(0).Estimate(groups);
         var pullDeeper = groups.Zip(global).Sum(group => group.First.Zip(group.Second).Sum(each => each.First.Stratum * each.Second));
         return pullDeeper >= 0 ? global : new StratifiedAdvantage(1).Estimate(groups);
-    }
-}
-
-/// <summary>The blend, with a bonus for searching more than the group does while few of the batch's episodes reach its deepest stratum.</summary>
-internal sealed record ExplorationFloor(double Alpha, double Floor = 0.2, double Bonus = 0.5) : IAdvantageEstimator
-{
-    public bool NeedsWholeBatch => true;
-
-    public double[][] Estimate(IReadOnlyList<IReadOnlyList<Outcome>> groups)
-    {
-        var all = groups.SelectMany(group => group).ToList();
-        var deepest = all.Max(o => o.Stratum);
-        var bonus = Bonus * Math.Max(0, 1 - all.Count(o => o.Stratum == deepest) / (Floor * all.Count));
-        return [.. groups.Zip(new StratifiedAdvantage(Alpha).Estimate(groups), (group, blended) =>
-            group.Zip(blended, (o, advantage) => advantage + bonus * (o.Stratum - group.Average(peer => peer.Stratum))).ToArray())];
     }
 }

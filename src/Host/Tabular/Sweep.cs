@@ -36,7 +36,7 @@ internal static class Sweep
     [
         ("alpha 0", new StratifiedAdvantage(0)), ("alpha 0.6", new StratifiedAdvantage(0.6)), ("alpha 0.8", new StratifiedAdvantage(0.8)),
         ("alpha 1", new StratifiedAdvantage(1)), ("shrunk strata", new ShrunkStrata(0.6)), ("adaptive alpha", new AdaptiveAlpha()),
-        ("exploration floor", new ExplorationFloor(0.6)),
+        ("exploration floor", new ExplorationFloor(new StratifiedAdvantage(0.6))),
     ];
 
     public static List<SweepPoint> Run(IReadOnlyList<int> seeds, CancellationToken cancellation)
