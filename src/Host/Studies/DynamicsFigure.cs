@@ -20,7 +20,7 @@ internal static partial class DynamicsFigure
             LegendPlacement = LegendPlacement.Outside,
             LegendPosition = LegendPosition.TopCenter,
             LegendOrientation = LegendOrientation.Horizontal,
-            LegendItemSpacing = 40,
+            LegendItemSpacing = 20,
             LegendPadding = 16,
         });
         AddPanel(plot, rows, "Training reward", result => result.Rewards, isLeft: true);
@@ -52,7 +52,8 @@ internal static partial class DynamicsFigure
                 YAxisKey = title,
                 Color = colour,
                 LineStyle = index < Colours.Length ? LineStyle.Solid : LineStyle.Dash,
-                Title = isLeft ? row.Method.Title.Replace("α", "alpha", StringComparison.Ordinal) : null,
+                // The exporter measures only Latin letters, in Helvetica; the spaces leave room for a wider font.
+                Title = isLeft ? row.Method.Title.Replace("α", "alpha", StringComparison.Ordinal) + "       " : null,
             };
             for (var step = 1; step <= row.Results.Min(result => curveOf(result).Count); step++)
             {
