@@ -10,10 +10,12 @@ internal sealed class Postgres : IDisposable
 
     public Postgres()
     {
+        // An uninstalled server can leave its links behind.
+        static bool IsThere(string program) => File.Exists(program) && File.ResolveLinkTarget(program, returnFinalTarget: true)?.Exists != false;
         const string debian = "/usr/lib/postgresql";
         var found = (Directory.Exists(debian) ? Directory.GetDirectories(debian).Select(version => Path.Combine(version, "bin")) : [])
             .Concat((Environment.GetEnvironmentVariable("PATH") ?? "").Split(Path.PathSeparator))
-            .FirstOrDefault(folder => File.Exists(Path.Combine(folder, "initdb")) && File.Exists(Path.Combine(folder, "postgres")));
+            .FirstOrDefault(folder => IsThere(Path.Combine(folder, "initdb")) && IsThere(Path.Combine(folder, "postgres")));
         TestSetup.Require(found is not null, "PostgreSQL's server is not installed.");
         (programs, scratch) = (found!, new Scratch());
         scratch.Write("password", Password);
