@@ -29,7 +29,8 @@ public sealed class FaultTests
             ("a rollout node dies", c => SurviveAsync(c, Rollouts[random.Next(3)])),
             ("two of three rollout nodes die", c => SurviveAsync(c, [.. Rollouts.OrderBy(_ => random.Next()).Take(2)])),
             ("the learner dies", c => SurviveAsync(c, ActiveLearner(c))),
-            ("the learner freezes, then wakes", FreezeLearnerAsync),
+            ("the learner freezes, then wakes", c => FreezeAsync(c, c[ActiveLearner(c)])),
+            ("the learner freezes inside a checkpoint", FreezeWhileSavingAsync),
             ("both learners die, checkpoint damaged", DamageCheckpointAsync),
             ("the coordinator dies", c => RestartAsync(c, [Train])),
             ("every process dies", c => RestartAsync(c, [.. c.Names])),
@@ -126,14 +127,34 @@ public sealed class FaultTests
         await cluster.ProgressAsync();
     }
 
-    private static async Task FreezeLearnerAsync(LocalCluster cluster)
+    private static async Task FreezeAsync(LocalCluster cluster, StrataProcess frozen)
     {
-        var frozen = cluster[ActiveLearner(cluster)];
         var before = frozen.Output;
         frozen.Signal("STOP");
         await cluster.ProgressAsync();
         frozen.Signal("CONT");
         await cluster.UntilAsync(() => frozen.Output != before);
+        await cluster.ProgressAsync();
+    }
+
+    /// <summary>It wakes with half a checkpoint written, in the folder that its successor now uses.</summary>
+    private static async Task FreezeWhileSavingAsync(LocalCluster cluster)
+    {
+        var folder = Path.Combine(cluster.Run, "checkpoints");
+        var leftovers = Directory.GetDirectories(folder, "*.partial");
+        bool IsSaving() => Directory.GetDirectories(folder, "*.partial").Except(leftovers).Any();
+        var learner = cluster[ActiveLearner(cluster)];
+        await cluster.UntilAsync(() =>
+        {
+            if (!SpinWait.SpinUntil(IsSaving, TimeSpan.FromSeconds(1)))
+                return false;
+            learner.Signal("STOP");
+            if (IsSaving())
+                return true;
+            learner.Signal("CONT");
+            return false;
+        });
+        await FreezeAsync(cluster, learner);
     }
 
     private static async Task DamageCheckpointAsync(LocalCluster cluster)

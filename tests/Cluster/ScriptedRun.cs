@@ -1,4 +1,5 @@
 using System.Collections.Concurrent;
+using Akka.Actor;
 using Strata.Actors.Generation;
 using Strata.Actors.Journal;
 using Strata.Actors.Learning;
@@ -22,6 +23,7 @@ internal sealed class ScriptedRun : IAsyncDisposable
     private const string Id = "scripted";
     private readonly Scratch scratch = new();
     private readonly List<(Membership Member, Workshop? Learner)> nodes = [];
+    private readonly Dictionary<Peers, ActorSystem> systems = new(ReferenceEqualityComparer.Instance);
     private readonly JournalLocation journal;
 
     /// <param name="postgres">Null for SQLite.</param>
@@ -67,11 +69,14 @@ internal sealed class ScriptedRun : IAsyncDisposable
 
         List<Question> questions = [.. Enumerable.Range(0, 1000).Select(index => new Question($"{index}", $"{index:D4}?", ["x"], "scripted", []))];
         var scripted = new Scripted(this);
-        return RunActors.Start(
-            member.System, Id, place.Has(Roles.Coordinator) ? new CoordinatorSetup(Settings.Run, questions, [], Settings.Scoring, own) : null,
-            learner,
-                place.Has(Roles.Rollout) ? new RolloutSetup(Policy.Agent, Policy.Text, Settings.Reward, scripted, scripted, Settings.Search.Searcher, Settings.Sampling, 1) : null);
+        var coordinator = new CoordinatorSetup(Settings.Run, questions, [], Settings.Scoring, own);
+        var rollout = new RolloutSetup(Policy.Agent, Policy.Text, Settings.Reward, scripted, scripted, Settings.Search.Searcher, Settings.Sampling, 1);
+        var peers = RunActors.Start(member.System, Id, place.Has(Roles.Coordinator) ? coordinator : null, learner, place.Has(Roles.Rollout) ? rollout : null);
+        systems[peers] = member.System;
+        return peers;
     }
+
+    public ActorSystem SystemOf(Peers node) => systems[node];
 
     public static async Task<RunStatus> EndAsync(Peers peers)
     {

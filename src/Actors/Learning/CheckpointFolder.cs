@@ -1,4 +1,5 @@
 using System.Globalization;
+using Strata.Model.Files;
 
 namespace Strata.Actors.Learning;
 
@@ -12,23 +13,23 @@ public sealed class CheckpointFolder(string path, int keep)
 
     /// <summary>Newest first. Folders that a crash left half written are not among them.</summary>
     public IReadOnlyList<int> Steps() => !Directory.Exists(path) ? [] :
-    [
-        .. Directory.EnumerateDirectories(path, $"{Prefix}*")
-            .Select(folder => int.TryParse(Path.GetFileName(folder)[Prefix.Length..], NumberStyles.None, CultureInfo.InvariantCulture, out var step) ? step : 0)
-            .Where(step => step > 0).OrderDescending(),
-    ];
+        [.. Directory.EnumerateDirectories(path).Select(folder => StepOf(Path.GetFileName(folder))).OfType<int>().OrderDescending()];
 
     internal void DeleteAfter(int last)
     {
         foreach (var step in Steps().Where(step => step > last))
-            Directory.Delete(PathOf(step), recursive: true);
+            WholeFolder.Remove(PathOf(step));
     }
 
-    internal void Prune(int best)
+    /// <summary>Later steps than the one just written are left alone: they are a successor's, if this learner has been replaced and does not know it yet.</summary>
+    internal void Prune(int written, int best)
     {
-        foreach (var step in Steps().Skip(keep).Where(step => step != best))
-            Directory.Delete(PathOf(step), recursive: true);
-        foreach (var leftover in Directory.GetDirectories(path, $"{Prefix}*").Where(Path.HasExtension))
-            Directory.Delete(leftover, recursive: true);
+        foreach (var step in Steps().Where(step => step <= written).Skip(keep).Where(step => step != best))
+            WholeFolder.Remove(PathOf(step));
+        WholeFolder.RemoveLeftovers(path, name => StepOf(name) <= written);
     }
+
+    private static int? StepOf(string name) =>
+        name.StartsWith(Prefix, StringComparison.Ordinal) && int.TryParse(name[Prefix.Length..], NumberStyles.None, CultureInfo.InvariantCulture, out var step) && step > 0
+            ? step : null;
 }

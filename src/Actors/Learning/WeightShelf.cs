@@ -1,36 +1,42 @@
+using System.Globalization;
 using Strata.Actors.Wire;
 using Strata.Model.Transformer;
 
 namespace Strata.Actors.Learning;
 
-/// <summary>The newest published weights, as files named by their hash, for other nodes to fetch while the learner moves on.</summary>
-/// <param name="route">Where this node serves the files; a file's name is appended.</param>
+/// <summary>
+/// The newest published weights, as files for other nodes to fetch by hash while the learner moves on. A file's name starts
+/// with its serial, which decides when it goes, so a learner that has been replaced cannot remove its successor's.
+/// </summary>
+/// <param name="route">Where this node serves the files; a hash is appended.</param>
 /// <param name="kept">How many versions may still be asked for.</param>
 public sealed class WeightShelf(string folder, Uri route, int kept)
 {
     private Download? frozen;
 
     /// <returns>Null if the shelf has no such weights.</returns>
-    public string? Find(string sha256) =>
-        sha256.Length == 64 && sha256.All(char.IsAsciiHexDigit) && Path.Combine(folder, sha256) is var path && File.Exists(path) ? Path.GetFullPath(path) : null;
+    public string? Find(string sha256) => sha256.Length == 64 && sha256.All(char.IsAsciiHexDigit) && Directory.Exists(folder)
+        ? new DirectoryInfo(folder).GetFiles($"*.{sha256}").MaxBy(SerialOf)?.FullName
+        : null;
 
     internal PolicyRef Put(Weights weights, PolicyRef policy)
     {
-        Directory.CreateDirectory(folder);
-        if (weights.Frozen is not null && (frozen is null || Find(frozen.Sha256) is null))
-            frozen = Write(weights.Frozen);
-        foreach (var old in new DirectoryInfo(folder).GetFiles().Where(file => file.Name != frozen?.Sha256).OrderByDescending(file => file.LastWriteTimeUtc).Skip(kept - 1))
+        foreach (var old in Directory.CreateDirectory(folder).GetFiles().Where(file => SerialOf(file) <= policy.Serial - kept))
             old.Delete();
-        return new PolicyRef(policy) { Trained = Write(weights), Frozen = frozen };
+        if (weights.Frozen is not null && (frozen is null || Find(frozen.Sha256) is null))
+            frozen = Write(weights.Frozen, policy.Serial, "frozen");
+        return new PolicyRef(policy) { Trained = Write(weights, policy.Serial, $"{policy.Serial}"), Frozen = frozen };
     }
 
-    private Download Write(Weights weights)
+    private static long? SerialOf(FileInfo file) => long.TryParse(file.Name.Split('.')[0], CultureInfo.InvariantCulture, out var serial) ? serial : null;
+
+    private Download Write(Weights weights, long serial, string stem)
     {
-        var partial = Path.Combine(folder, $"{Guid.NewGuid():N}.partial");
+        var partial = Path.Combine(folder, $"{serial}.{Guid.NewGuid():N}.partial");
         string sha256;
         using (var file = File.Create(partial))
             sha256 = WeightTransfer.Export(weights, file);
-        File.Move(partial, Path.Combine(folder, sha256), overwrite: true);
+        File.Move(partial, Path.Combine(folder, $"{stem}.{sha256}"), overwrite: true);
         return new Download { Address = new Uri(route, sha256).ToString(), Sha256 = sha256 };
     }
 }

@@ -84,7 +84,7 @@ public sealed class Workshop(PolicyFold fold, SavingSettings saving, WeightShelf
     internal Task<int> CheckpointAsync(int best) => OnDevice(() =>
     {
         fold.SaveCheckpoint(saving.Checkpoints.PathOf(fold.Version));
-        saving.Checkpoints.Prune(best);
+        saving.Checkpoints.Prune(fold.Version, best);
         Checkpoints = saving.Checkpoints.Steps();
         return fold.Version;
     });

@@ -1,5 +1,6 @@
 using System.Diagnostics;
 using Akka.Actor;
+using Akka.Cluster;
 using Akka.Event;
 using Akka.Persistence;
 using Google.Protobuf;
@@ -57,10 +58,10 @@ internal sealed class RunActor : JournaledActor, IWithTimers
         });
 
         Command<Tick>(_ => Advance(repeat: true));
-        Command<LearnerStatus>(status => Advance(() => learner = status.Branch == state.Branch ? status : null));
+        CommandFromMembers<LearnerStatus>(status => Advance(() => learner = status.Branch == state.Branch ? status : null));
         Command<GroupsCollected>(news => Advance(() => sampler.Note(news)));
         Command<QuestionScored>(scored => Advance(() => evaluation?.Note(scored)));
-        Command<RunFailed>(failed => failure ??= failed.Cause);
+        CommandFromMembers<RunFailed>(failed => failure ??= failed.Cause);
         Command<Notice>(Remember);
         Command<GetStatus>(query => Sender.Tell(Status(query)));
         Command<ControlRun>(Control);
@@ -70,6 +71,14 @@ internal sealed class RunActor : JournaledActor, IWithTimers
     public ITimerScheduler Timers { get; set; } = null!;
 
     public override string PersistenceId => PersistenceIds.Run(run);
+
+    /// <summary>A learner that was put out of the cluster may wake and speak before it finds out. It has a successor by then.</summary>
+    private void CommandFromMembers<T>(Action<T> handle) => Command<T>(message =>
+    {
+        var node = Sender.Path.Address;
+        if (node.HasLocalScope || Cluster.Get(Context.System).State.Members.Any(member => member.Address == node && member.Status != MemberStatus.Down))
+            handle(message);
+    });
 
     private void Advance(Action change)
     {

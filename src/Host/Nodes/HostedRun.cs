@@ -98,9 +98,9 @@ internal sealed class HostedRun : IDisposable
     private RolloutSetup Rollouts(ComputeDevice device, NodePlace place, Workshop? learner)
     {
         var settings = materials.Settings;
+        var config = Policy.Folder.Config with { Lora = settings.Lora };
         IPolicySource source = !place.IsCluster ? learner! : Own(new HttpPolicySource(
-            Own(settings.Cluster.Protection.Client(Token)), Policy.Folder.Config with { Lora = settings.Lora }, device, settings.PrecisionOn(device), 2 * settings.Cluster.Silence,
-                learner));
+            Own(settings.Cluster.Protection.Client(Token)), config, device, settings.PrecisionOn(device), 2 * settings.Cluster.Silence, learner));
         var episodes = Math.Max(settings.Run.Prompts * settings.Run.Samples, materials.Inputs?.Evaluation.Count ?? int.MaxValue);
         var generator = Own(new DeviceGenerator(device, source, Policy.Text.Tokenizer, settings.Engine with { MaxEpisodes = Math.Min(settings.Engine.MaxEpisodes, episodes) }));
         return new RolloutSetup(Policy.Agent, Policy.Text, settings.Reward, generator, Retriever!, settings.Search.Searcher, settings.Sampling, settings.Run.Seed);

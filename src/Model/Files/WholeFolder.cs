@@ -1,41 +1,91 @@
+using System.Text.RegularExpressions;
+
 namespace Strata.Model.Files;
 
-/// <summary>Writes a folder so that a crash never leaves a part of it under its real name.</summary>
-public static class WholeFolder
+/// <summary>Writes and removes folders so that neither a crash nor a second process leaves a part of one under its real name.</summary>
+public static partial class WholeFolder
 {
+    private const int Attempts = 3;
+
+    /// <param name="fill">Called again, on a new folder, if another process takes the first away.</param>
     public static void Write(string folder, Action<string> fill)
     {
         folder = Path.TrimEndingDirectorySeparator(Path.GetFullPath(folder));
-        string partial = $"{folder}.partial", replaced = $"{folder}.replaced";
-        Remove(partial);
-        Directory.CreateDirectory(partial);
-        try
+        RemoveLeftovers(Directory.CreateDirectory(Path.GetDirectoryName(folder)!).FullName, name => name == Path.GetFileName(folder));
+        for (var attempt = 1; ; attempt++)
         {
-            fill(partial);
-            foreach (var path in Directory.EnumerateFiles(partial))
+            var (partial, filled) = (Directory.CreateDirectory(Aside(folder)).FullName, false);
+            try
             {
-                using var file = File.OpenHandle(path, access: FileAccess.Write);
-                RandomAccess.FlushToDisk(file);
+                fill(partial);
+                Flush(partial);
+                filled = true;
+                var replaced = MoveAside(folder);
+                Directory.Move(partial, folder);
+                Discard(replaced);
+                return;
+            }
+            catch (IOException) when (attempt < Attempts && (filled || !Directory.Exists(partial)))
+            {
+                // Another writer took this one's folder for a leftover, or got to the real name first.
+            }
+            finally
+            {
+                Discard(partial);
             }
         }
-        catch
-        {
-            Remove(partial);
-            throw;
-        }
-
-        if (Directory.Exists(folder))
-        {
-            Remove(replaced);
-            Directory.Move(folder, replaced);
-        }
-        Directory.Move(partial, folder);
-        Remove(replaced);
     }
 
-    private static void Remove(string folder)
+    public static void Remove(string folder) => Discard(MoveAside(folder));
+
+    /// <summary>Removes what interrupted writes have left in <paramref name="parent"/>, for the folder names chosen.</summary>
+    public static void RemoveLeftovers(string parent, Func<string, bool> chosen)
     {
-        if (Directory.Exists(folder))
-            Directory.Delete(folder, recursive: true);
+        foreach (var path in Directory.GetDirectories(parent))
+        {
+            if (AsideName().Match(Path.GetFileName(path)) is { Success: true } aside && chosen(aside.Groups[1].Value))
+                Remove(path);
+        }
+    }
+
+    private static string Aside(string folder) => $"{AsideName().Replace(folder, "$1")}.{Guid.NewGuid():N}.partial";
+
+    [GeneratedRegex(@"^(.+)\.[0-9a-f]{32}\.partial$")]
+    private static partial Regex AsideName();
+
+    /// <summary>A folder is renamed before it is deleted, so that whoever still uses it loses all of it or nothing.</summary>
+    private static string MoveAside(string folder)
+    {
+        var aside = Aside(folder);
+        try
+        {
+            Directory.Move(folder, aside);
+        }
+        catch (IOException) when (!Directory.Exists(folder))
+        {
+            // There is nothing to move.
+        }
+        return aside;
+    }
+
+    private static void Discard(string aside)
+    {
+        try
+        {
+            Directory.Delete(aside, recursive: true);
+        }
+        catch (IOException)
+        {
+            // It is gone already, or stays as a leftover for the next writer.
+        }
+    }
+
+    private static void Flush(string folder)
+    {
+        foreach (var path in Directory.EnumerateFiles(folder))
+        {
+            using var file = File.OpenHandle(path, access: FileAccess.Write);
+            RandomAccess.FlushToDisk(file);
+        }
     }
 }
