@@ -2,6 +2,7 @@ using System.Text.Json.Nodes;
 using System.Xml.Linq;
 using Strata.Host.Demo;
 using Strata.Host.Studies;
+using Strata.Search.Files;
 
 namespace Strata.Tests.Host;
 

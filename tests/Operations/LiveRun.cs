@@ -1,4 +1,5 @@
 using System.Text.Json.Nodes;
+using Strata.Host.Demo;
 
 namespace Strata.Tests.Operations;
 
@@ -11,7 +12,8 @@ internal sealed class LiveRun : IDisposable
     /// <param name="hostile">Whether every passage and source, and every other question, holds markup and a terminal escape code.</param>
     public LiveRun(bool hostile = false)
     {
-        string Edited(string name, int rows, params string[] fields) => scratch.Write(name, string.Join('\n', File.ReadLines(Strata.Host.Demo.DemoFiles.PathOf(name)).Take(rows).Select((line, index) =>
+        string Edited(string name, int rows, params string[] fields) => scratch.Write(name, string.Join(
+            '\n', File.ReadLines(DemoFiles.PathOf(name)).Take(rows).Select((line, index) =>
         {
             var row = JsonNode.Parse(line)!;
             foreach (var field in fields.Where(field => hostile && (field != "question" || index % 2 == 0)))

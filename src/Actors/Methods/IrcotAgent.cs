@@ -44,9 +44,7 @@ public sealed partial class IrcotAgent(EpisodeText text, EpisodeSettings setting
     {
         var chain = string.Join(' ', episode.Segments.Where(s => s.Kind == SegmentKind.Generated).Select(FirstSentence));
         var prompt = settings.Instructions.Around(episode.Question).Select(message => message with { Content = Passages(episode) + message.Content });
-        int[] context = [.. text.Prompt(prompt), .. text.Tokenizer.Encode(chain)];
-        var room = settings.SequenceTokens - context.Length;
-        return room > 0 ? new Move.Generate(context, Math.Min(room, settings.TurnTokens), [".\n"]) : new Move.Finish(null);
+        return settings.TurnAfter([.. text.Prompt(prompt), .. text.Tokenizer.Encode(chain)], [".\n"]);
     }
 
     /// <summary>A full stop after an initial or a title ends no sentence.</summary>

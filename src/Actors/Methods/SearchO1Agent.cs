@@ -22,10 +22,10 @@ public sealed class SearchO1Agent(EpisodeText text, EpisodeSettings settings, st
         {
             var request = $"{reader}\n\nQuestion: {episode.Question.Text}\n\nReasoning so far:\n{string.Concat(reasoning.Select(s => s.Text))}\n\n"
                 + $"Query: {TagProtocol.Parse(asking.Text).Content}\n\nPassages:\n{passages.Text}";
-            return Write(text.Prompt([new PromptMessage("user", request)]), stops: []);
+            return settings.TurnAfter(text.Prompt([new PromptMessage("user", request)]), stopStrings: []);
         }
         if (reasoning is not [.., { Kind: SegmentKind.Generated } turn])
-            return Write([.. episode.PromptTokens, .. reasoning.SelectMany(segment => segment.Tokens)], TagProtocol.StopStrings);
+            return settings.TurnAfter([.. episode.PromptTokens, .. reasoning.SelectMany(segment => segment.Tokens)], TagProtocol.StopStrings);
 
         var earlier = reasoning.SkipLast(1).Where(s => s.Kind == SegmentKind.Generated).Select(s => TagProtocol.Parse(s.Text).Content).ToList();
         return TagProtocol.Parse(turn.Text) switch
@@ -47,8 +47,4 @@ public sealed class SearchO1Agent(EpisodeText text, EpisodeSettings settings, st
     private IEnumerable<Segment> Reasoning(Episode episode) => episode.Segments
         .Select((segment, at) => at > 0 && episode.Segments[at - 1].Kind == SegmentKind.Information ? Note(segment.Text.Trim()) : segment)
         .Where(segment => segment.Kind != SegmentKind.Information);
-
-    private Move Write(int[] context, IReadOnlyList<string> stops) => settings.SequenceTokens - context.Length is > 0 and var room
-        ? new Move.Generate(context, Math.Min(room, settings.TurnTokens), stops)
-        : new Move.Finish(null);
 }

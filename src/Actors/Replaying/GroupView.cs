@@ -2,7 +2,6 @@ using System.Text.RegularExpressions;
 using Strata.Actors.Journal;
 using Strata.Actors.Stratifying;
 using Strata.Actors.Wire;
-using Strata.Model.Advantages;
 
 namespace Strata.Actors.Replaying;
 
@@ -16,9 +15,7 @@ public sealed partial record GroupView(int Step, int Slot, double Alpha, string 
 {
     public static async Task<GroupView> ReadAsync(JournalReader journal, StepApplied step, int slot, Scoring scoring)
     {
-        // GN and SAN are shown for comparison, whatever the run trained with.
-        var used = scoring.EstimatorFor(0);
-        var blend = ((used as ExplorationFloor)?.Inner ?? used) as StratifiedAdvantage ?? new StratifiedAdvantage(0);
+        var blend = scoring.Shown;
         scoring = scoring with { EstimatorFor = alpha => blend with { Alpha = alpha } };
         var needsAll = blend.NeedsWholeBatch;
         var groups = needsAll ? await journal.GroupsAsync(step) : [await journal.GroupAsync(step, slot)];

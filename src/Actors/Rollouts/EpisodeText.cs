@@ -2,7 +2,6 @@ using Strata.Actors.Wire;
 using Strata.Model.Generation;
 using Strata.Model.Learning;
 using Strata.Model.Text;
-using Strata.Search.Protocol;
 using Strata.Search.Questions;
 
 namespace Strata.Actors.Rollouts;
@@ -39,8 +38,6 @@ public sealed class EpisodeText(Tokenizer tokenizer, ChatTemplate template)
     };
 
     /// <summary>Each part is encoded alone, as it would be in an episode.</summary>
-    public Example ExampleOf(Demonstration demonstration, Instructions instructions) => ExampleOf(demonstration, Prompt(instructions.For(demonstration.Question)));
-
     public Example ExampleOf(Demonstration demonstration, IReadOnlyList<int> prompt)
     {
         List<(int[] Tokens, bool Written)> parts = [([.. prompt], false), .. demonstration.Parts.Select(part => (tokenizer.Encode(part.Text), part.Written))];

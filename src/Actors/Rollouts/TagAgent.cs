@@ -5,11 +5,6 @@ using Strata.Search.Retrieval;
 
 namespace Strata.Actors.Rollouts;
 
-/// <param name="MaxTurns">Turns that may search. An unfinished episode then gets one more, with search off.</param>
-/// <param name="InformationTokens">The most that one search adds, tags included.</param>
-/// <param name="SequenceTokens">The most for a whole episode, prompt included.</param>
-public sealed record EpisodeSettings(Instructions Instructions, string RetryHint, int MaxTurns, int TurnTokens, int InformationTokens, int SequenceTokens);
-
 /// <summary>Search-R1's episode: the model writes, and searches when it chooses to.</summary>
 public sealed class TagAgent(EpisodeText text, EpisodeSettings settings) : IAgent
 {
@@ -20,10 +15,10 @@ public sealed class TagAgent(EpisodeText text, EpisodeSettings settings) : IAgen
 
     public Move NextMove(Episode episode)
     {
-        var room = settings.SequenceTokens - episode.Length;
         if (episode.Segments is not [.., { Kind: SegmentKind.Generated } turn])
-            return room > 0 ? new Move.Generate(episode.Context(), Math.Min(room, settings.TurnTokens), TagProtocol.StopStrings) : new Move.Finish(null);
+            return settings.TurnAfter(episode.Context(), TagProtocol.StopStrings);
 
+        var room = settings.SequenceTokens - episode.Length;
         return TagProtocol.Parse(turn.Text) switch
         {
             (ActionKind.Answer, var answer) => new Move.Finish(answer),

@@ -14,7 +14,11 @@ internal static class AdminConsoleCommand
     {
         var run = new Option<string>("--run") { Description = "The run's folder, which holds its address and token.", HelpName = "DIR" };
         var url = new Option<string>("--url") { Description = "Any node's HTTP address. The token comes from --certs or STRATA_TOKEN.", HelpName = "URL" };
-        var words = new Argument<string[]>("COMMAND") { Description = "A palette, a command and its arguments, or \"help\". With none, a console opens.", HelpName = "PALETTE COMMAND" };
+        var words = new Argument<string[]>("COMMAND")
+        {
+            Description = "A palette, a command and its arguments, or \"help\". With none, a console opens.",
+            HelpName = "PALETTE COMMAND",
+        };
         words.CompletionSources.Add(context => AdminTable.Completions(
             [.. (context.ParseResult.GetResult(words)?.Tokens ?? []).Select(token => token.Value).SkipLast(context.WordToComplete.Length > 0 ? 1 : 0)]));
         var command = new Command("admin", "Watch and steer a live run.") { words, run, url };
@@ -36,8 +40,8 @@ internal static class AdminConsoleCommand
         }
 
         var settings = new StrataSettings(options.Read(call, folder?.Settings));
-        var address = url ?? (File.Exists(folder!.Address) ? File.ReadAllText(folder.Address).Trim() : throw new RunFailedException(
-            "The run is still starting. Try again in a moment."));
+        var address = url ?? (File.Exists(folder!.Address) ? File.ReadAllText(folder.Address).Trim()
+            : throw new RunFailedException("The run is still starting. Try again in a moment."));
         if (!Uri.TryCreate(address, UriKind.Absolute, out var node) || node.Scheme is not ("http" or "https"))
             throw new InvalidDataException($"--url is \"{address}\". Give a node's HTTP address, such as http://127.0.0.1:8080.");
         var tokenFile = folder is null ? null : Path.Combine(folder.Root, Secrets.TokenName);

@@ -43,8 +43,8 @@ internal static class PetabridgeAdapter
                 Process(command.Name, (_, given) =>
                 {
                     var values = command.Arguments.SelectMany(argument => given.ArgumentValues(argument.Name).Take(1).Select(value => (argument.Name, value))).ToDictionary();
-                    admin.Ask<AdminReply>(new AdminRequest(command, new AdminArguments(values)), TimeSpan.FromSeconds(90))
-                        .PipeTo(Sender, success: reply => new CommandResponse(CommandLine.Terminal.Printable(reply.Text)), failure: error => new ErroredCommandResponse(error.Message));
+                    admin.Ask<AdminReply>(new AdminRequest(command, new AdminArguments(values)), TimeSpan.FromSeconds(90)).PipeTo(
+                        Sender, success: reply => new CommandResponse(CommandLine.Terminal.Printable(reply.Text)), failure: error => new ErroredCommandResponse(error.Message));
                 });
             }
         }

@@ -11,7 +11,6 @@ namespace Strata.Host.Demo;
 /// <summary>Makes the demo's starter: first it learns to follow a chain of searches, then a habit of stopping too soon.</summary>
 internal static class StarterCommand
 {
-    private const int Batch = 32;
     private const int SkillSteps = 1500;
     private const int HabitSteps = 100;
     private const double StopEarly = 0.7;
@@ -39,8 +38,8 @@ internal static class StarterCommand
             var rate = new LearningRate(2e-3, WarmupSteps: 50, DecaySteps: SkillSteps);
 
             // Copying a name is learnt soonest, and most cheaply, from short episodes.
-            List<Example> BatchOf(int step) => [.. Enumerable.Range(0, Batch).Select(_ => policy.Text.ExampleOf(
-                teacher.Next(step > SkillSteps ? StopEarly : 0, maxHops: step <= SkillSteps / 3 ? 1 : 3), settings.Episode.Instructions))];
+            List<Example> BatchOf(int step) => Lessons.Batch(
+                policy, settings.Episode.Instructions, () => teacher.Next(step > SkillSteps ? StopEarly : 0, maxHops: step <= SkillSteps / 3 ? 1 : 3));
             await SupervisedRun.RunAsync(call, settings, policy.Folder, new SupervisedPlan(SkillSteps + HabitSteps, BatchOf, rate), output);
         }
         finally

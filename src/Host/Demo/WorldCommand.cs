@@ -12,8 +12,6 @@ namespace Strata.Host.Demo;
 /// <summary>Writes the demo's world with its dials turned, a starter with the habits asked for, and a recipe that names both.</summary>
 internal static class WorldCommand
 {
-    private const int Batch = 32;
-
     public static Command Create()
     {
         var demo = new WorldDials();
@@ -53,8 +51,7 @@ internal static class WorldCommand
         OutputFolder.RequireEmpty(output);
         var policy = new PolicyFiles(settings);
         var teacher = new DemoTeacher((int)settings.Run.Seed);
-        List<Example> BatchOf(int step) =>
-            [.. Enumerable.Range(0, Batch).Select(_ => policy.Text.ExampleOf(teacher.Next(dials.StopEarly, skill: dials.Skill), settings.Episode.Instructions))];
+        List<Example> BatchOf(int step) => Lessons.Batch(policy, settings.Episode.Instructions, () => teacher.Next(dials.StopEarly, skill: dials.Skill));
         var plan = new SupervisedPlan(steps, BatchOf, new LearningRate(settings.Sft.LearningRate, WarmupSteps: 10, DecaySteps: steps));
         Directory.CreateDirectory(output);
         await SupervisedRun.RunAsync(call, settings, policy.Folder, plan, Path.Combine(output, DemoFiles.Starter));

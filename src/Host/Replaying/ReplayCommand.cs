@@ -88,7 +88,10 @@ internal sealed class ReplayCommand
         changes.ForEach(change => terminal.Result(change, text: null));
         terminal.Table(
             ["Stratum", "Trajectories", "Reward", "Bias before", "Bias after", "Flipped", "Silenced"],
-            changes.Select(c => new[] { $"{c.Stratum}", $"{c.Count}", $"{c.Reward:0.000}", $"{c.BiasBefore:+0.000;-0.000;0.000}", $"{c.BiasAfter:+0.000;-0.000;0.000}", $"{c.Flipped}", $"{c.Silenced}" }));
+            changes.Select(c => new[]
+            {
+                $"{c.Stratum}", $"{c.Count}", $"{c.Reward:0.000}", $"{c.BiasBefore:+0.000;-0.000;0.000}", $"{c.BiasAfter:+0.000;-0.000;0.000}", $"{c.Flipped}", $"{c.Silenced}",
+            }));
         var (count, flipped) = (changes.Sum(change => change.Count), changes.Sum(change => change.Flipped));
         terminal.Result(new { Trajectories = count, Flipped = flipped }, $"{flipped} of {count} advantages would flip sign. Bias is a stratum's mean advantage.");
     }

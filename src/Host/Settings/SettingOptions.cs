@@ -15,7 +15,13 @@ internal sealed class SettingOptions
     {
         this.flags = flags.ToDictionary(flag => flag, Option (flag) => flag.Value is null
             ? new Option<bool>(flag.Name) { Description = flag.Description }
-            : new Option<string[]>(flag.Name) { Description = flag.Description, HelpName = flag.Value, AllowMultipleArgumentsPerToken = flag.Many, Arity = ArgumentArity.OneOrMore });
+            : new Option<string[]>(flag.Name)
+            {
+                Description = flag.Description,
+                HelpName = flag.Value,
+                AllowMultipleArgumentsPerToken = flag.Many,
+                Arity = ArgumentArity.OneOrMore,
+            });
         foreach (var option in this.flags.Values.Append(set))
             command.Add(option);
     }

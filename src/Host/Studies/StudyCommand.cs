@@ -1,6 +1,7 @@
 using System.CommandLine;
 using Strata.Host.CommandLine;
 using Strata.Host.Settings;
+using Strata.Search.Files;
 
 namespace Strata.Host.Studies;
 

@@ -7,6 +7,7 @@ using Strata.Host.Nodes;
 using Strata.Host.Settings;
 using Strata.Host.Supervised;
 using Strata.Host.Training;
+using Strata.Search.Files;
 
 namespace Strata.Host.Studies;
 

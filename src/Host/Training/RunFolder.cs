@@ -1,6 +1,6 @@
-using System.Text;
 using Strata.Actors.Journal;
 using Strata.Actors.Runs;
+using Strata.Search.Files;
 
 namespace Strata.Host.Training;
 
@@ -57,7 +57,7 @@ internal sealed class RunFolder(string root)
         if (!File.Exists(Settings))
         {
             var foreign = File.Exists(root) || (Directory.Exists(root) && Directory.EnumerateFileSystemEntries(root)
-                .Any(path => Path.GetFileName(path) is not (LockName or $"{SettingsName}.partial")));
+                .Select(Path.GetFileName).Except([LockName, WholeFile.PartialOf(SettingsName)]).Any());
             return foreign ? throw new InvalidDataException($"{root}: it holds files but no run. Choose a new or empty folder with --run.") : wanted;
         }
 
@@ -84,28 +84,8 @@ internal sealed class RunFolder(string root)
 
     public RunFolder RequireRun() => File.Exists(Settings) ? this : throw new InvalidDataException($"{root}: no {SettingsName}. Give a run's folder.");
 
-    /// <summary>The system lets go of the lock when the process ends, however it ends.</summary>
-    public FileStream Lock()
-    {
-        Directory.CreateDirectory(root);
-        var path = Path.Combine(root, LockName);
-        try
-        {
-            return new FileStream(path, FileMode.OpenOrCreate, FileAccess.ReadWrite, FileShare.None);
-        }
-        catch (IOException error) when (File.Exists(path))
-        {
-            throw new InvalidDataException($"{root}: another process is running this run. Stop it first, or choose another folder with --run.", error);
-        }
-    }
+    public FileStream Lock() => FileLock.Try(Path.Combine(root, LockName))
+        ?? throw new InvalidDataException($"{root}: another process is running this run. Stop it first, or choose another folder with --run.");
 
-    public void Write(RunRecord record)
-    {
-        using (var file = File.Create($"{Settings}.partial"))
-        {
-            file.Write(Encoding.UTF8.GetBytes(record.ToHocon()));
-            file.Flush(flushToDisk: true);
-        }
-        File.Move($"{Settings}.partial", Settings, overwrite: true);
-    }
+    public void Write(RunRecord record) => WholeFile.Write(Settings, record.ToHocon());
 }

@@ -5,8 +5,13 @@ public sealed record MeanBaseline(bool Stratified) : IAdvantageEstimator
 {
     public bool NeedsWholeBatch => false;
 
-    public double[][] Estimate(IReadOnlyList<IReadOnlyList<Outcome>> groups) =>
-        [.. groups.Select(group => group.Select(o => o.Reward - Moments.Of(group.Where(peer => !Stratified || peer.Stratum == o.Stratum)).Mean).ToArray())];
+    public double[][] Estimate(IReadOnlyList<IReadOnlyList<Outcome>> groups) => [.. groups.Select(group =>
+    {
+        var means = group.GroupBy(PeersOf).ToDictionary(peers => peers.Key, peers => Moments.Of(peers).Mean);
+        return group.Select(o => o.Reward - means[PeersOf(o)]).ToArray();
+    })];
+
+    private int PeersOf(Outcome outcome) => Stratified ? outcome.Stratum : 0;
 }
 
 /// <summary>RLOO (Ahmadian et al., 2024): the reward less the mean of the others in its group. A lone trajectory keeps its reward, as in verl.</summary>

@@ -16,6 +16,9 @@ public sealed record ExplorationFloor(IAdvantageEstimator Inner, double Floor = 
         var deepest = strata.DefaultIfEmpty().Max();
         var bonus = Bonus * Math.Max(0, 1 - strata.Count(stratum => stratum == deepest) / (Floor * strata.Count));
         return [.. groups.Zip(Inner.Estimate(groups), (group, advantages) =>
-            group.Zip(advantages, (o, advantage) => advantage + bonus * (o.Stratum - group.Average(peer => peer.Stratum))).ToArray())];
+        {
+            var usual = group.Select(o => o.Stratum).DefaultIfEmpty().Average();
+            return group.Zip(advantages, (o, advantage) => advantage + bonus * (o.Stratum - usual)).ToArray();
+        })];
     }
 }

@@ -60,7 +60,7 @@ internal sealed class Critic : IDisposable
         if (!double.IsFinite(norm) || !double.IsFinite(loss.Loss))
             return new UpdateReport(loss, norm, Applied: false);
 
-        var rate = Settings.LearningRate * Math.Min(1, (HeadOptimizer.Updates + 1.0) / Math.Max(1, Settings.WarmupUpdates));
+        var rate = new LearningRate(Settings.LearningRate, Settings.WarmupUpdates).At((int)HeadOptimizer.Updates + 1);
         Body.Optimizer.Step(Body.Gradients, norm, rate);
         HeadOptimizer.Step(headGradients, norm, rate);
         Body.RefreshPolicy();

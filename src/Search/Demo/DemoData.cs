@@ -9,7 +9,7 @@ public static class DemoData
     /// <summary>The worlds are the same for every run, so that figures can be compared across seeds.</summary>
     public static IReadOnlyDictionary<string, string> Files() => Files(new WorldDials());
 
-    /// <summary>The dials draw from a sequence of their own, so that they change nothing else in the world.</summary>
+    /// <summary>Shortcuts and noise change only accepted answers and passages, never the facts or which questions are asked.</summary>
     public static IReadOnlyDictionary<string, string> Files(WorldDials dials)
     {
         var dice = new Random(3);

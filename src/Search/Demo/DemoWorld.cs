@@ -34,8 +34,6 @@ public sealed class DemoWorld
         }
     }
 
-    public IEnumerable<Passage> Passages => names.SelectMany(About);
-
     public IEnumerable<Passage> About(string name) => facts[name].Select(State);
 
     public IReadOnlyList<Hop> Facts(string name) => facts[name];

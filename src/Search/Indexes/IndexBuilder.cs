@@ -102,7 +102,7 @@ public sealed class IndexBuilder(string corpus, string folder)
         if (IndexManifest.ReadIfPresent(folder) is not { } existing)
         {
             var foreign = File.Exists(folder) || (Directory.Exists(folder)
-                && Directory.EnumerateFileSystemEntries(folder).Any(path => Path.GetFileName(path) is not (LockName or "index.json.partial")));
+                && Directory.EnumerateFileSystemEntries(folder).Select(Path.GetFileName).Except([LockName, WholeFile.PartialOf(IndexManifest.FileName)]).Any());
             return foreign ? throw new InvalidDataException($"{folder}: it holds other files. Choose a new or empty folder.") : null;
         }
         // Nothing of a build that failed on a bad corpus is worth keeping from the corrected one.
@@ -119,18 +119,12 @@ public sealed class IndexBuilder(string corpus, string folder)
     /// <summary>Waits for any other process that is building the same index.</summary>
     private FileStream Lock(CancellationToken cancellation)
     {
-        var path = Path.Combine(folder, LockName);
-        while (true)
+        FileStream? held;
+        while ((held = FileLock.Try(Path.Combine(folder, LockName))) is null)
         {
-            try
-            {
-                return new FileStream(path, FileMode.OpenOrCreate, FileAccess.ReadWrite, FileShare.None);
-            }
-            catch (IOException) when (File.Exists(path))
-            {
-                Progress(new("waiting for another build", 0, 0));
-                Task.Delay(200, cancellation).GetAwaiter().GetResult();
-            }
+            Progress(new("waiting for another build", 0, 0));
+            Task.Delay(200, cancellation).GetAwaiter().GetResult();
         }
+        return held;
     }
 }

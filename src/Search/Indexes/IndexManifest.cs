@@ -2,6 +2,7 @@ using System.Security.Cryptography;
 using System.Text.Json;
 using System.Text.Json.Serialization;
 using Strata.Search.Dense;
+using Strata.Search.Files;
 
 namespace Strata.Search.Indexes;
 
@@ -11,7 +12,7 @@ public enum IndexKind { Bm25, Flat, Hnsw }
 public sealed record IndexManifest
 {
     public const int FormatVersion = 1;
-    private const string FileName = "index.json";
+    internal const string FileName = "index.json";
 
     private static readonly JsonSerializerOptions Json = new()
     {
@@ -72,13 +73,7 @@ public sealed record IndexManifest
 
     internal IndexManifest WriteTo(string folder)
     {
-        var path = Path.Combine(folder, FileName);
-        using (var file = File.Create($"{path}.partial"))
-        {
-            JsonSerializer.Serialize(file, this, Json);
-            file.Flush(flushToDisk: true);
-        }
-        File.Move($"{path}.partial", path, overwrite: true);
+        WholeFile.Write(Path.Combine(folder, FileName), JsonSerializer.Serialize(this, Json));
         return this;
     }
 }

@@ -1,7 +1,7 @@
-namespace Strata.Host.Studies;
+namespace Strata.Search.Files;
 
 /// <summary>A claim that the system drops when its process ends, however it ends.</summary>
-internal static class FileLock
+public static class FileLock
 {
     /// <returns>Null if it is held already.</returns>
     public static FileStream? Try(string path)
