@@ -2,6 +2,7 @@ using System.Text.RegularExpressions;
 using Strata.Actors.Journal;
 using Strata.Actors.Stratifying;
 using Strata.Actors.Wire;
+using Strata.Model.Advantages;
 
 namespace Strata.Actors.Replaying;
 
@@ -15,7 +16,9 @@ public sealed partial record GroupView(int Step, int Slot, double Alpha, string 
 {
     public static async Task<GroupView> ReadAsync(JournalReader journal, StepApplied step, int slot, Scoring scoring)
     {
-        var blend = scoring.Shown;
+        // GN and SAN are shown for comparison, whatever the run trained with.
+        var used = scoring.EstimatorFor(0);
+        var blend = ((used as ExplorationFloor)?.Inner ?? used) as StratifiedAdvantage ?? new StratifiedAdvantage(0);
         scoring = scoring with { EstimatorFor = alpha => blend with { Alpha = alpha } };
         var needsAll = blend.NeedsWholeBatch;
         var groups = needsAll ? await journal.GroupsAsync(step) : [await journal.GroupAsync(step, slot)];

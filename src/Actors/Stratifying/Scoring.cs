@@ -7,9 +7,6 @@ namespace Strata.Actors.Stratifying;
 /// <param name="EstimatorFor">Makes the estimator for a step's α.</param>
 public sealed record Scoring(IStratumKey Strata, Func<double, IAdvantageEstimator> EstimatorFor)
 {
-    /// <summary>What GN and SAN are shown by, whatever the run trains with. Its α is not used.</summary>
-    public StratifiedAdvantage Shown { get; init; } = new(0);
-
     /// <summary>A trajectory that failed has no part in its group's statistics.</summary>
     public ScoredTrajectory[][] Score(StepPlan plan, IReadOnlyList<IReadOnlyList<Trajectory>> groups)
     {

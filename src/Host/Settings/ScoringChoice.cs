@@ -19,9 +19,9 @@ internal static class ScoringChoice
 
         var (floor, bonus) = (s.Number("advantage.floor", 0, 1), s.Positive("advantage.floor-bonus", 100));
         if (floor == 0)
-            return new(strata, estimatorFor) { Shown = blend };
+            return new(strata, estimatorFor);
         return strata is SearchCount && estimatorFor(0) is not NoBaseline
-            ? new(strata, alpha => new ExplorationFloor(estimatorFor(alpha), floor, bonus)) { Shown = blend }
+            ? new(strata, alpha => new ExplorationFloor(estimatorFor(alpha), floor, bonus))
             : throw s.Invalid("advantage.floor", "0, unless advantage.strata is searches and advantage.estimator is not gae");
     }
 }
