@@ -47,13 +47,13 @@ public class ClusterTests
 
         cluster[LocalCluster.Train].Signal("STOP");
         var server = new Uri((string)JsonNode.Parse(cluster["member"].Output.Split('\n')[0])!["http"]!);
-        var hash = Path.GetExtension(Directory.GetFiles(Path.Combine(cluster.Run, "published"), "frozen.*").Single())[1..];
+        var newest = new DirectoryInfo(Path.Combine(cluster.Run, "published")).GetFiles().Where(file => file.Extension != ".partial").MaxBy(file => file.LastWriteTimeUtc)!;
         async Task<HttpStatusCode> StatusAsync(string? token)
         {
             using var client = new Protection(cluster.Files["ours"], insecure: false).Client(token);
             if (token == "")
                 client.DefaultRequestHeaders.Authorization = null;
-            return (await client.GetAsync(new Uri(server, $"weights/{hash}"))).StatusCode;
+            return (await client.GetAsync(new Uri(server, $"weights/{newest.Extension[1..]}"))).StatusCode;
         }
         Assert.Equal("https", server.Scheme);
         Assert.Equal(

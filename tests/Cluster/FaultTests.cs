@@ -137,7 +137,7 @@ public sealed class FaultTests
         await cluster.ProgressAsync();
     }
 
-    /// <summary>It wakes with half a checkpoint written, in the folder that its successor now uses.</summary>
+    /// <summary>It wakes with a checkpoint half written or half pruned, in the folder that its successor now uses.</summary>
     private static async Task FreezeWhileSavingAsync(LocalCluster cluster)
     {
         var folder = Path.Combine(cluster.Run, "checkpoints");

@@ -99,8 +99,8 @@ public sealed class ReplacedLearnerTests : IDisposable
     {
         await using var run = new ScriptedRun(postgres: null);
         Peers coordinator = run.AddNode([Roles.Coordinator]), member = run.AddNode([Roles.Rollout]), outsider = run.AddNode([Roles.Rollout], apart: true);
-        while (await member.TryStatusAsync(new GetStatus()) is null)
-            TestContext.Current.CancellationToken.ThrowIfCancellationRequested();
+        for (var tries = 0; await member.TryStatusAsync(new GetStatus()) is null; tries++)
+            Assert.True(tries < 90, "The member never reached the coordinator.");
 
         async Task<RunPhase> PhaseAfterFailureOfAsync(Peers node)
         {
