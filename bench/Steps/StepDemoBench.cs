@@ -20,15 +20,16 @@ internal static class StepDemoBench
 
     public static async Task RunAsync(Bench bench)
     {
-        if (await Cli.RunAsync(
-            ["train", "demo", "--run", bench.PathOf("run"), "--set", "data.eval=[]", "--set", $"threads={Bench.Threads}"], TextWriter.Null, TextWriter.Null, default) != 0)
+        using var stop = new StopSignal();
+        string[] command = ["train", "demo", "--run", bench.PathOf("run"), "--set", "data.eval=[]", "--set", $"threads={Bench.Threads}"];
+        if (await Cli.RunAsync(command, new Surroundings(TextWriter.Null, TextWriter.Null, stop)) != 0)
             throw new InvalidOperationException("The demo failed.");
-        await using var run = new SavedRun(bench.PathOf("run"), _ => { });
+        var run = new SavedRun(bench.PathOf("run"), _ => { }, bench.Terminal);
         var (settings, policy, history) = (run.Settings, run.InitialModel(), await run.HistoryAsync());
         var steps = (await run.Journal.RunAsync()).Steps.Skip(WarmUp).ToList();
 
         using var device = ComputeDevice.Open("cpu", Bench.Threads);
-        using var retriever = await new SearchSource(settings).OpenAsync(new Invocation(null!, bench.Terminal, default));
+        using var retriever = await new SearchSource(settings).OpenAsync(new Invocation(null!, bench.Terminal, stop, new Substitutes()));
         using var trainer = await device.Run(() => new Trainer(policy.Folder, device, settings.LearningOn(device).Trainer));
         using var generation = new BaselineGeneration(trainer.Policy, settings.Run.Prompts * settings.Run.Samples, settings.Episode.SequenceTokens);
         double baseline = 0, normError = 0;

@@ -1,4 +1,5 @@
 using Akka.Actor;
+using Strata.Actors.Journal;
 using Strata.Actors.Learning;
 using Strata.Actors.Nodes;
 using Strata.Actors.Wire;
@@ -19,18 +20,25 @@ public sealed class ReplacedLearnerTests : IDisposable
     {
         var checkpoints = new CheckpointFolder(scratch.Root, keep: 1);
         Array.ForEach([35, 40, 45, 50], step => WholeFolder.Write(checkpoints.PathOf(step), partial => Fill(partial, "a")));
+        var saving = new SavingSettings(checkpoints, Every: 5, scratch["model"], Precision.Fp32);
+        LearnerFiles replaced = new(saving, serial: 1), successor = new(saving, serial: 2);
+        Saved Change(int step, int best) =>
+            new() { Step = step, Checkpoint = true, RemovedCheckpoints = { checkpoints.Surplus(step, best, unusable: []) } };
+        var late = replaced.Stage(Change(40, best: 0), staged => WholeFolder.Write(staged, partial => Fill(partial, "late")));
+        successor.TakeOver();
+
         var writes = 0;
-        WholeFolder.Write(checkpoints.PathOf(55), partial =>
+        var newest = successor.Stage(Change(55, best: 45), staged => WholeFolder.Write(staged, partial =>
         {
             Fill(partial, "a");
             if (writes++ == 0)
-                checkpoints.Prune(written: 40, best: 0);
+                Assert.Throws<WriterReplacedException>(() => replaced.Commit(late));
             Fill(partial, "b");
-        });
+        }));
 
         Assert.Equal(1, writes);
-        Assert.Equal([55, 50, 45, 40], checkpoints.Steps());
-        checkpoints.Prune(written: 55, best: 45);
+        Assert.Equal([50, 45, 40, 35], checkpoints.Steps());
+        successor.Commit(newest);
         Assert.Equal(["step-000045/a", "step-000055/a", "step-000055/b"], Files());
     }
 

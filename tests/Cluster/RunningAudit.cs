@@ -1,6 +1,7 @@
 using Strata.Actors.Learning;
 using Strata.Actors.Replaying;
 using Strata.Actors.Runs;
+using Strata.Host.CommandLine;
 using Strata.Host.Replaying;
 
 namespace Strata.Tests.Cluster;
@@ -15,7 +16,8 @@ internal sealed class RunningAudit(LocalCluster cluster) : IDisposable
 
     public async Task CatchUpAsync()
     {
-        await using var run = new SavedRun(cluster.Run, settings => settings.Assign("journal.url", cluster.Database.Url, "test"));
+        var silent = new Terminal(TextWriter.Null, TextWriter.Null, json: false);
+        var run = new SavedRun(cluster.Run, settings => settings.Assign("journal.url", cluster.Database.Url, "test"), silent);
         var (settings, policy) = (run.Settings, run.InitialModel());
         fold ??= new PolicyFold(policy.Folder, TinyModels.Cpu, settings.LearningOn(TinyModels.Cpu));
         var schedule = new Schedule(policy.ReadQuestions(settings.Data.Questions, ""), settings.Run);

@@ -29,10 +29,7 @@ internal sealed class ScriptedRun : IAsyncDisposable
     /// <param name="postgres">Null for SQLite.</param>
     public ScriptedRun(string? postgres, params string[] changes)
     {
-        var model = TinyModels.Random(scratch, vocabulary: TinyModels.Starter.Config.Vocabulary, changes: """
-            {"hidden_size": 4, "intermediate_size": 4, "num_hidden_layers": 1, "num_attention_heads": 1, "num_key_value_heads": 1, "head_dim": 4}
-            """).Path;
-        File.Copy(Path.Combine(TinyModels.Starter.Path, "tokenizer.json"), Path.Combine(model, "tokenizer.json"));
+        var model = TinyModels.Smallest(scratch);
         var values = new SettingSet();
         var loader = new RecipeLoader(values);
         loader.Load("demo");
@@ -59,7 +56,7 @@ internal sealed class ScriptedRun : IAsyncDisposable
         var seed = apart ? null : nodes.FirstOrDefault().Member?.Cluster.SelfAddress;
         var place = new NodePlace(roles, Endpoint.AnyLoopbackPort, seed is null ? [] : [new(seed.Host!, seed.Port!.Value)], Endpoint.AnyLoopbackPort, IsCluster: true);
         var member = new Membership(place, Settings.Cluster);
-        member.UseJournal(journal, createsTables: nodes.Count == 0);
+        member.UseJournal(journal);
         var own = scratch[$"node-{member.Cluster.SelfAddress.Port}"];
         Directory.CreateDirectory(own);
         var learner = !place.Has(Roles.Learner) ? null : new Workshop(

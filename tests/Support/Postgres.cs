@@ -30,6 +30,21 @@ internal sealed class Postgres : IDisposable
     /// <summary>It works from any network namespace.</summary>
     public string SocketUrl => $"Host={scratch.Root};Port={port};Username=strata;Password={Password};Database=postgres";
 
+    public int Port => port;
+
+    public string SocketFolder => scratch.Root;
+
+    public bool IsRunning => File.Exists(scratch["data/postmaster.pid"]);
+
+    /// <summary>Runs statements as the server's superuser, and gives the first value.</summary>
+    public object? Query(string sql, string database = "postgres")
+    {
+        using var connection = new Npgsql.NpgsqlConnection($"{SocketUrl};Database={database};Pooling=False");
+        connection.Open();
+        using var command = new Npgsql.NpgsqlCommand(sql, connection);
+        return command.ExecuteScalar();
+    }
+
     public void Start() =>
         Run("pg_ctl", "start", "-w", "-D", scratch["data"], "-l", scratch["log"], "-o", $"-p {port} -k {scratch.Root} -c listen_addresses=127.0.0.1 -c max_connections=200");
 
@@ -43,7 +58,7 @@ internal sealed class Postgres : IDisposable
 
     public void Dispose()
     {
-        if (File.Exists(scratch["data/postmaster.pid"]))
+        if (IsRunning)
             Crash();
         scratch.Dispose();
     }

@@ -34,7 +34,8 @@ internal static class StrataCli
     public static async Task<CliResult> RunAsync(params string[] arguments)
     {
         using StringWriter output = new(), errors = new();
-        var code = await Cli.RunAsync(arguments, output, errors, CancellationToken.None).WaitAsync(TimeSpan.FromMinutes(10));
+        using var stop = new StopSignal();
+        var code = await Cli.RunAsync(arguments, new Surroundings(output, errors, stop)).WaitAsync(TimeSpan.FromMinutes(10));
         return new CliResult(code, output.ToString(), errors.ToString());
     }
 

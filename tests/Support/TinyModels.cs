@@ -28,6 +28,16 @@ internal static class TinyModels
         return ModelFolder.Open(Path.GetDirectoryName(scratch.Write($"{family}/config.json", config.ToJsonString()))!, randomSeed: 7);
     }
 
+    /// <summary>The least that can be trained on the demo's words. It needs <c>model.random-weights</c>.</summary>
+    public static string Smallest(Scratch scratch)
+    {
+        var model = Random(scratch, vocabulary: Starter.Config.Vocabulary, changes: """
+            {"hidden_size": 4, "intermediate_size": 4, "num_hidden_layers": 1, "num_attention_heads": 1, "num_key_value_heads": 1, "head_dim": 4}
+            """).Path;
+        File.Copy(Path.Combine(Starter.Path, "tokenizer.json"), Path.Combine(model, "tokenizer.json"));
+        return model;
+    }
+
     public static Trainer Trainer(ModelFolder model, Precision precision = Precision.Fp64) =>
         new(model, Cpu, new TrainerSettings(precision, new AdamWSettings(), new MemorySettings(), KeepsReference: true));
 

@@ -44,7 +44,7 @@ internal static class RunCommands
     public static async Task<AdminReply> StopAsync(AdminContext context, AdminArguments _)
     {
         context.Peers.Run.Tell(new StopRun());
-        return Reply(await context.Peers.StatusAsync(), "Stopping after a checkpoint.");
+        return Reply(await context.Peers.StatusAsync(), "Stopping, with a checkpoint if one can be had.");
     }
 
     public static async Task<AdminReply> SetAsync(AdminContext context, AdminArguments arguments)
@@ -68,7 +68,9 @@ internal static class RunCommands
         var target = arguments.Whole("step", 0) ?? before.Checkpoints.Cast<int?>().FirstOrDefault(saved => saved < before.Step)
             ?? throw new InvalidDataException("There is no earlier checkpoint. Give --step N: any earlier step can be rebuilt from the journal.");
         await ControlAsync(context, new() { RollbackTo = target });
-        return Reply(await UntilAsync(context, status => status.Phase != RunPhase.Starting), $"Rolled back to step {target}.");
+        var start = before.Checkpoints.FirstOrDefault(saved => saved <= target);
+        var work = start == target ? "" : $" The learner computes steps {start + 1} to {target} again from the journal.";
+        return Reply(await UntilAsync(context, status => status.Phase != RunPhase.Starting), $"Rolled back to step {target}.{work}");
     }
 
     private static async Task<int> ControlAsync(AdminContext context, ControlRun command) =>

@@ -12,103 +12,132 @@ namespace Strata.Actors.Journal;
 /// <summary>Where a run's events are kept: SQLite in its folder, or PostgreSQL.</summary>
 public sealed class JournalLocation
 {
-    private static readonly JsonSerializerOptions Verbatim = new() { Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping };
+    /// <summary>Three for the journal's writers and one for reading, unless the address says otherwise.</summary>
+    internal const int PoolSize = 4;
+
+    private const string ConfigPath = "akka.persistence.journal.sql";
+
+    private static readonly JsonSerializerOptions Verbatim =
+        new() { Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping };
+
     private readonly string connectionString;
 
-    private JournalLocation(string connectionString, string name, bool isShared) => (this.connectionString, Name, IsShared) = (connectionString, name, isShared);
+    private JournalLocation(string connectionString, string name, bool isShared)
+    {
+        this.connectionString = connectionString;
+        Name = name;
+        IsShared = isShared;
+    }
 
     /// <summary>A path, or an address without its password.</summary>
     public string Name { get; }
 
     public bool IsShared { get; }
 
-    public static JournalLocation Sqlite(string path) => new(new SqliteConnectionStringBuilder { DataSource = Path.GetFullPath(path) }.ToString(), path, isShared: false);
+    /// <summary>The most connections that this process's pool opens.</summary>
+    internal int Connections => new NpgsqlConnectionStringBuilder(connectionString).MaxPoolSize;
 
-    /// <param name="url"><c>postgres://user:password@host:port/database</c>, or an Npgsql connection string.</param>
+    internal JournalTable Table => new(this);
+
+    public static JournalLocation Sqlite(string path) =>
+        new(new SqliteConnectionStringBuilder { DataSource = Path.GetFullPath(path) }.ToString(), path, isShared: false);
+
+    /// <param name="url">A URL or connection string as <c>psql</c> takes it, or an Npgsql connection string.</param>
     public static JournalLocation Postgres(string url)
     {
-        try
-        {
-            var builder = url.Contains("://", StringComparison.Ordinal) ? FromUrl(new Uri(url)) : new NpgsqlConnectionStringBuilder(url);
-            ArgumentException.ThrowIfNullOrEmpty(builder.Host);
-            var open = new NpgsqlConnectionStringBuilder(builder.ConnectionString) { Password = null, SslPassword = null };
-            (builder.Timeout, builder.MaxPoolSize, builder.GssEncryptionMode) = (5, Math.Min(builder.MaxPoolSize, 12), GssEncryptionMode.Disable);
-            return new JournalLocation(builder.ConnectionString, open.ConnectionString, isShared: true);
-        }
-        catch (Exception error) when (error is ArgumentException or FormatException or KeyNotFoundException)
-        {
-            // The address is not repeated, nor the error kept: either may hold the password.
-            throw new InvalidDataException("The journal's address is not PostgreSQL's. Give postgres://user:password@host:5432/database, with any @ or / in the password escaped.");
-        }
+        var builder = PostgresAddress.Parse(url);
+        var open = new NpgsqlConnectionStringBuilder(builder.ConnectionString) { Password = null, SslPassword = null };
+        if (!builder.ShouldSerialize("Maximum Pool Size"))
+            builder.MaxPoolSize = Math.Max(PoolSize, builder.MinPoolSize);
+        if (!builder.ShouldSerialize("GSS Encryption Mode"))
+            builder.GssEncryptionMode = GssEncryptionMode.Disable;
+        return new JournalLocation(builder.ConnectionString, open.ConnectionString, isShared: true);
     }
 
-    /// <param name="createsTables">Only one process should, since PostgreSQL lets two such attempts collide.</param>
+    /// <param name="createsTables">Not needed after <see cref="Prepare"/>, and only the table's owner may ask for it.</param>
     public Config ToConfig(bool createsTables)
     {
-        var tuning = RunActors.Defaults.GetConfig($"strata.journal.{(IsShared ? "postgres" : "sqlite")}");
+        var tuning = RunActors.Defaults.GetConfig($"strata.journal.{(IsShared ? "postgres" : "sqlite")}")
+            .AsEnumerable()
+            .Select(entry => $"{entry.Key} = \"{entry.Value.GetString()}\"");
         var quoted = JsonSerializer.Serialize(connectionString, Verbatim);
-        var connection = $"connection-string = {quoted}, {string.Join(", ", tuning.AsEnumerable().Select(e => $"{e.Key} = \"{e.Value.GetString()}\""))}";
+        var connection = $"connection-string = {quoted}, {string.Join(", ", tuning)}";
         return ConfigurationFactory.ParseString($$"""
-            akka.persistence.journal.sql { {{connection}}, auto-initialize = {{(createsTables ? "on" : "off")}} }
+            {{ConfigPath}} { {{connection}}, auto-initialize = {{(createsTables ? "on" : "off")}} }
             akka.persistence.query.journal.sql { {{connection}} }
             """).WithFallback(SqlPersistence.DefaultConfiguration);
     }
 
-    /// <summary>Checks that the database can be used. SQLite gets write-ahead logging, which lets it be read while it is written.</summary>
-    public JournalLocation Prepare()
+    /// <summary>Checks that the database can be written to, and creates the journal's table if it has none.</summary>
+    public JournalLocation Prepare() => Explained(() =>
     {
-        Query(IsShared ? "SELECT 1" : "PRAGMA journal_mode = WAL");
+        if (IsShared)
+            PostgresCheck.RequireWritable(this);
+        Table.Create();
         return this;
-    }
+    });
 
-    public bool Holds(string run)
+    public bool Holds(string run) => (IsShared || File.Exists(Name)) && Explained(() => Table.Holds(run));
+
+    /// <summary>The journal that an actor system was given through <see cref="ToConfig"/>.</summary>
+    internal static JournalLocation Of(Config config)
     {
-        if (!IsShared && !File.Exists(Name))
-            return false;
-        var hasTable = Query(IsShared ? "SELECT 1 WHERE to_regclass('journal') IS NOT NULL" : "SELECT 1 FROM sqlite_master WHERE name = 'journal'");
-        return hasTable is not null && Query("SELECT 1 FROM journal WHERE persistence_id = @id LIMIT 1", PersistenceIds.Run(run)) is not null;
+        var connectionString = config.GetString($"{ConfigPath}.connection-string");
+        return config.GetString($"{ConfigPath}.provider-name").StartsWith("SQLite", StringComparison.Ordinal)
+            ? Sqlite(new SqliteConnectionStringBuilder(connectionString).DataSource)
+            : Postgres(connectionString);
     }
 
-    private DbConnection Connect()
+    internal JournalLocation WithConnections(int count)
     {
-        DbConnection connection = IsShared ? new NpgsqlConnection($"{connectionString};Pooling=False") : new SqliteConnection($"{connectionString};Pooling=False");
-        connection.Open();
-        return connection;
+        var builder = new NpgsqlConnectionStringBuilder(connectionString) { MinPoolSize = 0, MaxPoolSize = count };
+        return new JournalLocation(builder.ConnectionString, Name, IsShared);
     }
 
-    private object? Query(string sql, string? id = null)
+    internal JournalLocation WithoutCommandTimeout() => new($"{connectionString};Command Timeout=0", Name, IsShared);
+
+    /// <param name="pooled">Whether it may be one of the connections that Akka's plugin uses.</param>
+    internal DbConnection Connect(bool pooled = false)
+    {
+        var unpooled = $"{connectionString};Pooling=False";
+        DbConnection connection = IsShared
+            ? new NpgsqlConnection(pooled ? connectionString : unpooled)
+            : new SqliteConnection(unpooled);
+        try
+        {
+            connection.Open();
+            return connection;
+        }
+        catch
+        {
+            connection.Dispose();
+            throw;
+        }
+    }
+
+    /// <summary>For work before a run, when a failure of the database is the user's to mend.</summary>
+    internal T Explained<T>(Func<T> work)
     {
         try
         {
-            using var connection = Connect();
-            using var command = connection.CreateCommand();
-            command.CommandText = sql;
-            if (id is not null)
-                command.Parameters.Add(IsShared ? new NpgsqlParameter("id", id) : new SqliteParameter("id", id));
-            return command.ExecuteScalar();
+            return work();
         }
-        catch (Exception error) when (error is DbException or System.Net.Sockets.SocketException)
+        catch (Exception error) when (DatabaseErrors.IsFromDatabase(error))
         {
-            throw new InvalidDataException($"{Name}: cannot open the journal ({error.Message.TrimEnd('.')}). "
-                + (IsShared ? "Start PostgreSQL, or correct --journal; the password may also be in PGPASSWORD." : "Restore it, or start a new run with --run."));
+            throw new InvalidDataException(
+                $"{Name}: cannot open the journal: {DatabaseErrors.Describe(error)} {CureFor(error)}".TrimEnd(),
+                error);
         }
     }
 
-    private static NpgsqlConnectionStringBuilder FromUrl(Uri url)
+    private string CureFor(Exception error) => error.GetBaseException() switch
     {
-        if (url.Scheme is not ("postgres" or "postgresql"))
-            throw new FormatException();
-        var user = url.UserInfo.Split(':', 2).Select(Uri.UnescapeDataString).ToList();
-        var builder = new NpgsqlConnectionStringBuilder
-        {
-            Host = url.IdnHost,
-            Port = url.Port > 0 ? url.Port : 5432,
-            Database = Uri.UnescapeDataString(url.AbsolutePath.TrimStart('/')),
-            Username = user[0],
-            Password = user.ElementAtOrDefault(1),
-        };
-        foreach (var option in url.Query.TrimStart('?').Split('&', StringSplitOptions.RemoveEmptyEntries).Select(option => option.Split('=', 2)))
-            builder[option[0]] = Uri.UnescapeDataString(option[^1]) is var value && option[0] == "sslmode" ? value.Replace("-", "", StringComparison.Ordinal) : value;
-        return builder;
-    }
+        _ when !IsShared => "Restore it, or start a new run with --run.",
+        PostgresException { SqlState: PostgresErrorCodes.TooManyConnections } => "",
+        PostgresException { SqlState: PostgresErrorCodes.InsufficientPrivilege } =>
+            "Ask the database's owner for that privilege, or use a database of your own.",
+        PostgresException { SqlState: PostgresErrorCodes.InvalidCatalogName } =>
+            "Create it with createdb, or correct --journal.",
+        _ => "Start PostgreSQL, or correct --journal; the password may also be in PGPASSWORD.",
+    };
 }

@@ -1,10 +1,5 @@
-using System.Runtime.Serialization;
 using Akka.Actor;
-using Akka.Persistence.Query;
-using Akka.Persistence.Sql.Query;
-using Akka.Streams;
-using Akka.Streams.Dsl;
-using Google.Protobuf;
+using Akka.Event;
 using Strata.Actors.Learning;
 using Strata.Actors.Prompts;
 using Strata.Actors.Replaying;
@@ -13,39 +8,53 @@ using Strata.Actors.Wire;
 
 namespace Strata.Actors.Journal;
 
-/// <summary>Reads one run's journal through Akka.Persistence.Query.</summary>
-public sealed class JournalReader(ActorSystem system, string run)
+/// <summary>Reads one run's journal, through the same folds as the actors that recover from it.</summary>
+public sealed class JournalReader
 {
-    private readonly Lazy<SqlReadJournal> journal = new(() => PersistenceQuery.Get(system).ReadJournalFor<SqlReadJournal>(SqlReadJournal.Identifier));
+    private const int Attempts = 3;
+    private readonly Lazy<JournalLocation> location;
+    private readonly string run;
+    private readonly Action<string> warn;
     private readonly LearnerEvents learner = new();
-    private long learnerEventsRead;
+    private readonly HashSet<string> streamsWarnedOf = [];
+
+    /// <param name="system">One that was configured through <see cref="JournalLocation.ToConfig"/>.</param>
+    public JournalReader(ActorSystem system, string run)
+    {
+        location = new(() => JournalLocation.Of(system.Settings.Config));
+        this.run = run;
+        warn = text => Logging.GetLogger(system, typeof(JournalReader)).Warning("{0}", text);
+    }
+
+    internal JournalReader(JournalLocation location, string run, Action<string> warn)
+    {
+        this.location = new(location);
+        this.run = run;
+        this.warn = warn;
+    }
 
     /// <returns>Null if that prompt was never started.</returns>
     public async Task<PromptState?> PromptAsync(int step, int slot, int branch = 0, bool evaluation = false)
     {
-        var events = await EventsAsync(PersistenceIds.Prompt(new PromptId { Run = run, Step = step, Slot = slot, Branch = branch, Evaluation = evaluation }));
-        return events is [PromptStarted started, ..]
-            ? events.OfType<RolloutsProgressed>().Aggregate(PromptState.From(started), (state, progress) => state.After(progress))
-            : null;
+        var id = new PromptId { Run = run, Step = step, Slot = slot, Branch = branch, Evaluation = evaluation };
+        var stream = PersistenceIds.Prompt(id);
+        var events = new PromptEvents();
+        foreach (var stored in await EventsAsync(stream))
+            events.Apply(stored.Event, stored.Writer);
+        WarnOfRepeats(stream, events.RepeatedSegments, "segments");
+        return events.State;
     }
 
-    public async Task<RunState> RunAsync() => (await EventsAsync(PersistenceIds.Run(run))).Aggregate(RunState.Empty, (state, journaled) => state.After(journaled));
-
-    /// <summary>The steps that stand. Asked again, it reads only what is new.</summary>
-    public async Task<List<StepApplied>> StepsAsync()
+    public async Task<RunState> RunAsync()
     {
-        var known = Interlocked.Read(ref learnerEventsRead);
-        var events = await EventsAsync(PersistenceIds.Learner(run), after: known);
-        lock (learner)
-        {
-            foreach (var journaled in events.Skip((int)(learnerEventsRead - known)))
-            {
-                learner.Apply(journaled);
-                learnerEventsRead++;
-            }
-            return [.. learner.Steps];
-        }
+        var stream = PersistenceIds.Run(run);
+        var state = RunState.Of((await EventsAsync(stream)).Select(stored => stored.Event));
+        WarnOfRepeats(stream, state.RepeatedSteps, "steps");
+        return state;
     }
+
+    /// <summary>The steps that the learner has applied. Asked again, it reads only what is new.</summary>
+    public async Task<List<StepApplied>> StepsAsync() => [.. (await HistoryAsync(rollback: null)).Steps];
 
     /// <summary>What a step was trained on, group by group.</summary>
     public async Task<List<TrainedEpisode[]>> GroupsAsync(StepApplied step)
@@ -58,31 +67,62 @@ public sealed class JournalReader(ActorSystem system, string run)
 
     public async Task<TrainedEpisode[]> GroupAsync(StepApplied step, int slot)
     {
-        var (trained, id) = (step.Groups[slot], new PromptId { Run = run, Step = step.Plan.Step, Slot = slot, Branch = step.Plan.Branch });
+        var trained = step.Groups[slot];
+        var id = new PromptId { Run = run, Step = step.Plan.Step, Slot = slot, Branch = step.Plan.Branch };
         var prompt = await PromptAsync(id.Step, slot, id.Branch);
         if (prompt is null || trained.Samples.Any(sample => prompt.Episodes[sample].Result is null))
-            throw new InvalidDataException($"The journal lacks episodes of step {id.Step}, prompt {slot}. Restore it from a backup.");
-        return [.. trained.Samples.Zip(trained.Advantages, (sample, advantage) =>
-            new TrainedEpisode(prompt.Episodes[sample], new() { Plan = step.Plan, Trajectory = prompt.TrajectoryOf(id, sample), Advantage = advantage }))];
+        {
+            throw new InvalidDataException(
+                $"The journal lacks episodes of step {id.Step}, prompt {slot}. Restore it from a backup.");
+        }
+        return [.. trained.Samples.Zip(trained.Advantages, (sample, advantage) => new TrainedEpisode(
+            prompt.Episodes[sample],
+            new() { Plan = step.Plan, Trajectory = prompt.TrajectoryOf(id, sample), Advantage = advantage }))];
     }
 
-    private async Task<IReadOnlyList<object>> EventsAsync(string persistenceId, long after = 0)
+    /// <param name="rollback">The run's latest, which counts even if the learner has not yet heard of it.</param>
+    internal async Task<RunHistory> HistoryAsync(RolledBack? rollback)
     {
-        try
+        var stream = PersistenceIds.Learner(run);
+        var events = await EventsAsync(stream, after: learner.Sequence);
+        lock (learner)
         {
-            return await journal.Value.CurrentEventsByPersistenceId(persistenceId, after + 1, long.MaxValue)
-                .Select(envelope => envelope.Event).RunWith(Sink.Seq<object>(), system.Materializer());
+            foreach (var stored in events.Where(stored => stored.Sequence > learner.Sequence))
+                learner.Apply(stored.Event, stored.Sequence);
+            WarnOfRepeats(stream, learner.RepeatedSteps, "steps");
+            var history = learner.ToHistory(this);
+            return rollback?.Branch > learner.Branch ? history.UpTo(rollback.Step) : history;
         }
-        catch (Exception error) when (error.GetBaseException() is InvalidProtocolBufferException or SerializationException)
+    }
+
+    private void WarnOfRepeats(string stream, int count, string things)
+    {
+        lock (streamsWarnedOf)
         {
-            throw new InvalidDataException($"The journal's events of {persistenceId} are damaged: {error.GetBaseException().Message} Restore it.", error);
+            if (count > 0 && streamsWarnedOf.Add(stream))
+                warn(Repeats.Warning(stream, count, things));
         }
-        catch (Exception error)
+    }
+
+    /// <summary>After a restart of the server, a pooled connection fails once before it is replaced.</summary>
+    private async Task<List<StoredEvent>> EventsAsync(string stream, long after = 0)
+    {
+        for (var attempt = 1; ; attempt++)
         {
-            throw new JournalUnavailableException(error);
+            try
+            {
+                return await Task.Run(() => location.Value.Table.Read(stream, after, pooled: true));
+            }
+            catch (Exception error) when (DatabaseErrors.IsFromDatabase(error))
+            {
+                if (attempt == Attempts)
+                    throw new JournalUnavailableException(error);
+                await Task.Delay(TimeSpan.FromMilliseconds(200 * attempt));
+            }
         }
     }
 }
 
 /// <summary>The journal could not be read just now.</summary>
-public sealed class JournalUnavailableException(Exception cause) : IOException($"Cannot read the journal: {cause.GetBaseException().Message}", cause);
+public sealed class JournalUnavailableException(Exception cause)
+    : IOException($"Cannot read the journal: {DatabaseErrors.Describe(cause)}", cause);

@@ -1,3 +1,4 @@
+using Akka.Actor;
 using Akka.Event;
 using Akka.Persistence;
 
@@ -10,6 +11,16 @@ namespace Strata.Actors.Journal;
 internal abstract class JournaledActor : ReceivePersistentActor
 {
     private static long lastWarning;
+
+    /// <summary>The actor system that wrote the event being recovered.</summary>
+    protected string ReplayedWriter { get; private set; } = "";
+
+    protected override bool AroundReceive(Receive receive, object message)
+    {
+        if (message is ReplayedMessage replayed)
+            ReplayedWriter = replayed.Persistent.WriterGuid ?? "";
+        return base.AroundReceive(receive, message);
+    }
 
     protected override void OnPersistFailure(Exception cause, object @event, long sequenceNr) => Warn(cause);
 
@@ -28,6 +39,9 @@ internal abstract class JournaledActor : ReceivePersistentActor
         if (cause is Akka.Pattern.OpenCircuitException || now - Interlocked.Read(ref lastWarning) < 5000)
             return;
         Interlocked.Exchange(ref lastWarning, now);
-        Context.GetLogger().Warning("Waiting for the journal: {0}", cause.GetBaseException().Message.Split('\n')[0]);
+        if (DatabaseErrors.IsSecondWriter(cause))
+            Context.GetLogger().Info("Another writer came first. Reading the journal again.");
+        else
+            Context.GetLogger().Warning("Waiting for the journal: {0}", DatabaseErrors.Describe(cause));
     }
 }

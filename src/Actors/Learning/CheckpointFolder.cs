@@ -9,24 +9,28 @@ public sealed class CheckpointFolder(string path, int keep)
 {
     private const string Prefix = "step-";
 
+    internal string Root => path;
+
     public string PathOf(int step) => Path.Combine(path, $"{Prefix}{step:D6}");
 
     /// <summary>Newest first. Folders that a crash left half written are not among them.</summary>
     public IReadOnlyList<int> Steps() => !Directory.Exists(path) ? [] :
         [.. Directory.EnumerateDirectories(path).Select(folder => StepOf(Path.GetFileName(folder))).OfType<int>().OrderDescending()];
 
-    internal void DeleteAfter(int last)
+    /// <summary>The checkpoints that are no longer needed once this one is written.</summary>
+    /// <param name="unusable">These do not count among those kept, so they cannot push out a good one.</param>
+    internal List<int> Surplus(int written, int best, IEnumerable<int> unusable)
     {
-        foreach (var step in Steps().Where(step => step > last))
-            WholeFolder.Remove(PathOf(step));
+        var earlier = Steps().Where(step => step < written).ToList();
+        var oldestKept = earlier.Except(unusable).Prepend(written).Take(Math.Max(1, keep)).Last();
+        return earlier.FindAll(step => step < oldestKept && step != best);
     }
 
-    /// <summary>Later steps than the one just written are left alone: they are a successor's, if this learner has been replaced and does not know it yet.</summary>
-    internal void Prune(int written, int best)
+    /// <summary>Clears checkpoints that were left half written outside a staging folder.</summary>
+    internal void RemoveLeftovers()
     {
-        foreach (var step in Steps().Where(step => step <= written).Skip(keep).Where(step => step != best))
-            WholeFolder.Remove(PathOf(step));
-        WholeFolder.RemoveLeftovers(path, name => StepOf(name) <= written);
+        if (Directory.Exists(path))
+            WholeFolder.RemoveLeftovers(path, name => StepOf(name) is not null);
     }
 
     private static int? StepOf(string name) =>

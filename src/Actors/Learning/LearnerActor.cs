@@ -5,170 +5,263 @@ using Google.Protobuf;
 using Strata.Actors.Journal;
 using Strata.Actors.Nodes;
 using Strata.Actors.Replaying;
-using Strata.Actors.Stratifying;
 using Strata.Actors.Wire;
 
 namespace Strata.Actors.Learning;
 
 /// <summary>
-/// Takes a step's groups, updates the weights, journals the step, and only then publishes it. The journal accepts one event
-/// for each sequence number, so of two learners only one can publish a version.
+/// Does what <see cref="LearnerPlanner"/> says is due. It journals a step before it publishes it, and a change to the
+/// folder before it makes it. The journal accepts one event for each sequence number, so of two learners only one can.
 /// </summary>
-internal sealed class LearnerActor : JournaledActor, IDisposable
+internal sealed class LearnerActor : JournaledActor, IWithTimers
 {
+    private const int StepsPerStatus = 8;
     private readonly ILoggingAdapter log = Context.GetLogger();
-    private readonly CancellationTokenSource stopped = new();
-    private readonly LearnerEvents history = new();
+    private readonly string incarnation = Guid.NewGuid().ToString("N");
+    private readonly LearnerEvents events = new();
+    private readonly LearnerPlanner planner;
     private readonly Workshop workshop;
     private readonly Peers peers;
     private readonly JournalReader journal;
-    private LearnerOrders? orders;
-    private Incoming? incoming;
-    private PolicyRef? published;
-    private int checkpointed;
-    private int? exported;
-    private bool busy;
+    private LearnerState state = new();
+    private Duty duty = Duty.Rest;
 
     public LearnerActor(string run, Workshop workshop, Peers peers)
     {
-        (PersistenceId, this.workshop, this.peers, journal) = (PersistenceIds.Learner(run), workshop, peers, new JournalReader(Context.System, run));
-        Recover<IMessage>(history.Apply);
-        Recover<RecoveryCompleted>(_ => RecoverWeights());
+        PersistenceId = PersistenceIds.Learner(run);
+        this.workshop = workshop;
+        this.peers = peers;
+        journal = new JournalReader(Context.System, run);
+        planner = new LearnerPlanner(workshop.Saving.Every);
 
-        Command<LearnerOrders>(latest => Noted(() => orders = latest));
+        Recover<IMessage>(journaled => events.Apply(journaled, LastSequenceNr));
+        Recover<RecoveryCompleted>(_ => Begin());
+
+        Command<LearnerOrders>(orders => Proceed(state with { Orders = orders }));
         Command<AskDemand>(_ => SendDemand());
         Command<ScoredTrajectory>(Take);
-        Command<WorkDone>(done =>
-        {
-            busy = false;
-            done.Then();
-        });
-        Command<Status.Failure>(failure =>
-        {
-            log.Error(failure.Cause, "The learner failed");
-            Fail(failure.Cause is JournalUnavailableException ? null : $"The learner failed: {failure.Cause.Message}");
-        });
+        Command<WorkDone>(done => done.Then());
+        Command<Status.Failure>(failure => Fail(failure.Cause));
+        Command<Tick>(_ => Proceed(state));
     }
+
+    public ITimerScheduler Timers { get; set; } = null!;
 
     public override string PersistenceId { get; }
 
-    public void Dispose() => stopped.Cancel();
+    private RunHistory History => events.ToHistory(journal);
 
-    private static List<ScoredTrajectory[]> Usable(Incoming step) =>
-        step.Groups.ToList().ConvertAll(group => Array.FindAll(group, scored => scored.Trajectory.Result is not null));
-
-    private void RecoverWeights() => Work(workshop.RecoverAsync(new RunHistory(journal, [.. history.Steps]), text => log.Warning("{0}", text), stopped.Token), start =>
+    private void Begin()
     {
-        log.Info("Learning from version {0}, recovered from checkpoint {1}", history.Steps.Count, start);
-        checkpointed = start;
-        Publish();
-    });
+        if (events.RepeatedSteps > 0)
+            log.Warning("{0}", Repeats.Warning(PersistenceId, events.RepeatedSteps, "steps"));
+        // A process that is closing needs its learner to act even when there is no run left to give orders.
+        Timers.StartPeriodicTimer(nameof(Tick), new Tick(), TimeSpan.Zero, TimeSpan.FromSeconds(0.5));
+    }
 
-    /// <summary>A step is scored under one plan. Groups under another, as after a restart of the coordinator, start it afresh.</summary>
     private void Take(ScoredTrajectory scored)
     {
-        if ((scored.Plan.Step, scored.Plan.Branch) != (history.Steps.Count + 1, history.Branch) || incoming?.Groups.IsFull == true)
+        var isNext = (scored.Plan.Step, scored.Plan.Branch) == (events.Steps.Count + 1, events.Branch);
+        if (!isNext || state.Incoming?.Groups.IsFull == true)
             return;
-        if (!scored.Plan.Equals(incoming?.Plan))
-            incoming = new Incoming(scored.Plan);
-        if (!incoming!.Groups.Add(scored.Trajectory.Id.Slot, scored.Trajectory.Sample, scored))
+        if (state.Incoming?.IsFrom(scored.Plan, Sender) != true)
+            state = state with { Incoming = new IncomingStep(scored.Plan, Sender) };
+        if (!state.Incoming!.Groups.Add(scored.Trajectory.Id.Slot, scored.Trajectory.Sample, scored))
             return;
         SendDemand();
-        if (!busy)
-            Proceed();
+        if (duty == Duty.Rest)
+            Proceed(state);
     }
 
     /// <summary>Starts whatever is due, if nothing is under way, and tells the run how things stand.</summary>
-    private void Proceed()
+    private void Proceed(LearnerState latest)
     {
-        if (!busy && published is { Version: var version } && orders is not null)
+        var isClosing = workshop.Stop.IsClosing;
+        state = latest with
         {
-            if (orders.Rollback is { } rollback && rollback.Branch > history.Branch)
-                RollBack(rollback);
-            else if (version > checkpointed && (version % workshop.Saving.Every == 0 || (checkpointed < orders.Checkpoint && orders.Checkpoint <= version)))
-                Work(workshop.CheckpointAsync(orders.BestStep), step => Noted(() => checkpointed = step));
-            else if (orders.HasExport && orders.Export == version && exported != version)
-                Work(workshop.ExportAsync(), step => Noted(() => exported = step));
-            else if (incoming is { Groups.IsFull: true })
-                Update(incoming);
-            else if (incoming is { } begun && begun.Groups.WholeInOrder > begun.Anticipated)
-                Work(workshop.AnticipateAsync(begun.Plan, Usable(begun)), groups => Noted(() => begun.Anticipated = groups));
+            IsWriter = events.Writer.Id == workshop.Id,
+            IsConfirmed = latest.Orders?.Confirmed == incarnation,
+            IsStopping = isClosing || latest.Orders?.Stop == true,
+            Held = workshop.Held,
+            NewestOnDisk = workshop.Checkpoints is [var newest, ..] ? newest : 0,
+        };
+        workshop.Stop.IsInterrupting = state.IsStopping || state.Orders?.Rollback?.Branch > events.Branch;
+        if (duty == Duty.Rest && !workshop.Stop.Answered.IsCompleted)
+            Start(duty = planner.Next(state, events));
+        if (duty == Duty.Rest && isClosing)
+            workshop.Stop.Answer();
+        peers.Run.Tell(CurrentStatus());
+    }
+
+    private void Finish(LearnerState latest)
+    {
+        duty = Duty.Rest;
+        Proceed(latest);
+    }
+
+    private void Start(Duty due)
+    {
+        switch (due)
+        {
+            case Duty.TakeOver:
+                Record(new LearnerStarted { Learner = workshop.Id }, () => Finish(state));
+                break;
+            case Duty.Inspect:
+                var inspection = workshop.InspectAsync(History, events.Writer.Serial, held => held.AreNextIn(events));
+                Work(inspection, () => Finish(state with { IsInspected = true }));
+                break;
+            case Duty.JournalRollback:
+                Record(state.Orders!.Rollback, () => Finish(new LearnerState { Orders = state.Orders }));
+                break;
+            case Duty.JournalUpdate:
+                Record(state.Held!.Step!, () =>
+                {
+                    log.Info("Journaled version {0}", events.Steps.Count);
+                    Finish(state with { Incoming = null });
+                });
+                break;
+            case Duty.Load:
+                var loading = workshop.LoadAsync(History, text => log.Warning("{0}", text));
+                Work(loading, () => Finish(state with { IsLoaded = true }));
+                break;
+            case Duty.Recompute:
+                log.Info("Recomputing step {0} of {1}", state.Held!.Version + 1, events.Steps.Count);
+                Work(workshop.RecomputeAsync(History), () => Finish(state));
+                break;
+            case Duty.JournalOtherBits:
+                JournalOtherBits(state.Held!);
+                break;
+            case Duty.Publish:
+                Work(workshop.PublishAsync(LastSequenceNr), NotePublished);
+                break;
+            case Duty.SaveCheckpoint:
+                Save(workshop.StageCheckpointAsync(state.Orders?.BestStep));
+                break;
+            case Duty.RemoveAbandonedCheckpoints:
+                Save(workshop.StageRemovalOfLaterCheckpointsAsync());
+                break;
+            case Duty.Export:
+                Save(workshop.StageModelAsync());
+                break;
+            case Duty.Anticipate:
+                Anticipate(state.Incoming!);
+                break;
+            case Duty.Update:
+                Update(state.Incoming!);
+                break;
         }
-        SendStatus();
     }
 
-    private void Update(Incoming step)
+    private void JournalOtherBits(HeldWeights held) =>
+        Record(new WeightsRecomputed { Step = held.Version, WeightsSha256 = held.Sha256 }, () =>
+        {
+            Warn($"Recomputing up to step {held.Version} gave other bits, as is normal on a GPU. "
+                + "The journal says so, and the run goes on from them.");
+            Finish(state);
+        });
+
+    private void NotePublished(PolicyRef policy)
     {
-        var failures = step.Groups.ToList().SelectMany(group => group).Select(scored => scored.Trajectory.Failure).Where(failure => failure.Length > 0).ToList();
-        if (2 * failures.Count > step.Plan.Prompts * step.Plan.Samples)
-            Fail($"{failures.Count} of the episodes of step {step.Plan.Step} failed. The first: {failures[0]}");
+        if (state.Published is null)
+            log.Info("Learning from version {0}, recovered from checkpoint {1}", policy.Version, state.Held!.Checkpointed);
+        SendDemand();
+        Finish(state with { Published = policy });
+    }
+
+    private void Save(Task<Saved> staging) => Work(staging, change => Record(change, () => Work(
+        workshop.CommitAsync(change),
+        () => Finish(change.Model ? state with { Exported = change.Step } : state))));
+
+    private void Anticipate(IncomingStep step)
+    {
+        var groups = step.Usable();
+        step.Anticipated = groups.Count;
+        Work(workshop.AnticipateAsync(step, groups), () => Finish(state));
+    }
+
+    private void Update(IncomingStep step)
+    {
+        if (step.Failure is { } failure)
+            FailRun(failure);
         else
-            Work(workshop.ApplyAsync(step.Plan, Usable(step)), applied => Record(applied, Publish));
-    }
-
-    private void RollBack(RolledBack rollback)
-    {
-        (published, exported) = (null, null);
-        Work(workshop.DiscardAfterAsync(rollback.Step), _ => Record(rollback, RecoverWeights));
+            Work(workshop.UpdateAsync(step, step.Usable(), events.Writer.Serial), () => Finish(state));
     }
 
     private void Record(IMessage journaled, Action then) => Persist(journaled, written =>
     {
-        history.Apply(written);
-        log.Info("Journaled version {0}", history.Steps.Count);
-        incoming = null;
+        events.Apply(written, LastSequenceNr);
         then();
     });
 
-    private void Publish() => Work(workshop.PublishAsync(LastSequenceNr), policy =>
+    private void Fail(Exception cause)
     {
-        SendDemand();
-        Noted(() => published = policy);
-    });
-
-    private void Noted(Action note)
-    {
-        note();
-        Proceed();
+        log.Error(cause, "The learner failed");
+        // In these cases, starting again from the journal puts things right.
+        if (cause is JournalUnavailableException or WriterReplacedException)
+            Context.Stop(Self);
+        else
+            FailRun($"The learner failed: {cause.Message}");
     }
 
-    /// <param name="cause">Null if starting again may help.</param>
-    private void Fail(string? cause)
+    /// <summary>A learner that is leaving has no need to end the run: a standby may do better.</summary>
+    private void FailRun(string cause)
     {
-        if (cause is not null)
+        if (workshop.Stop.IsClosing)
+        {
+            Warn(cause);
+            workshop.Stop.Answer();
+        }
+        else
+        {
             peers.Run.Tell(new RunFailed { Cause = cause });
+        }
         Context.Stop(Self);
     }
 
-    private void SendDemand() => peers.Stratifier.Tell(new Demand { Step = history.Steps.Count + 1, Slot = incoming?.Groups.WholeInOrder ?? 0, Branch = history.Branch });
-
-    private void SendStatus()
+    private void Warn(string text)
     {
-        var status = new LearnerStatus { Policy = published, Branch = history.Branch, Checkpointed = checkpointed, Checkpoints = { workshop.Checkpoints }, Busy = busy };
-        status.Applied.AddRange(history.Steps.Take(published?.Version ?? 0).Skip(orders?.CompletedStep ?? int.MaxValue).Take(8)
-            .Select(step => new StepCompleted { Step = step.Plan.Step, Metrics = { step.Metrics } }));
-        if (exported is { } version)
+        log.Warning("{0}", text);
+        peers.Run.Tell(new Notice { Text = text });
+    }
+
+    private void SendDemand() => peers.Stratifier.Tell(new Demand
+    {
+        Step = events.Steps.Count + 1,
+        Slot = state.Incoming?.Groups.WholeInOrder ?? 0,
+        Branch = events.Branch,
+    });
+
+    private LearnerStatus CurrentStatus()
+    {
+        var steps = events.Steps.Count;
+        var unreported = events.Steps.Skip(state.Orders?.CompletedStep ?? steps).Take(StepsPerStatus);
+        var recomputing = Math.Min((state.Held?.Version ?? 0) + 1, steps);
+        var status = new LearnerStatus
+        {
+            Incarnation = incarnation,
+            Policy = state.Published,
+            Branch = events.Branch,
+            Steps = steps,
+            WeightsSha256 = events.WeightsSha256,
+            Applied = { unreported.Select(step => new StepCompleted { Step = step.Plan.Step, Metrics = { step.Metrics } }) },
+            Checkpointed = state.Held?.Checkpointed ?? 0,
+            Checkpoints = { workshop.Checkpoints.Where(step => step <= steps) },
+            Busy = duty != Duty.Rest,
+            Stopped = state.IsStopping && duty == Duty.Rest,
+            Recovery = duty == Duty.Recompute ? $"recomputing step {recomputing} of {steps}" : "",
+        };
+        if (state.Exported is { } version)
             status.Exported = version;
-        peers.Run.Tell(status);
+        return status;
     }
 
     /// <summary>Runs <paramref name="then"/> in this actor once the job has finished off it.</summary>
-    private void Work<T>(Task<T> job, Action<T> then)
-    {
-        busy = true;
+    private void Work<T>(Task<T> job, Action<T> then) =>
         job.PipeTo(Self, success: result => new WorkDone(() => then(result)));
-    }
+
+    private void Work(Task job, Action then) => job.PipeTo(Self, success: () => new WorkDone(then));
 
     private sealed record WorkDone(Action Then);
 
-    /// <summary>The next step, as far as it has arrived.</summary>
-    private sealed class Incoming(StepPlan plan)
-    {
-        public StepPlan Plan => plan;
-
-        public GroupBuffer<ScoredTrajectory> Groups { get; } = new(plan.Prompts, plan.Samples);
-
-        /// <summary>How many groups the gradient already holds.</summary>
-        public int Anticipated { get; set; }
-    }
+    private sealed record Tick;
 }

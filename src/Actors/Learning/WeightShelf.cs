@@ -21,7 +21,11 @@ public sealed class WeightShelf(string folder, Uri route, int kept)
 
     internal PolicyRef Put(Weights weights, PolicyRef policy)
     {
-        foreach (var old in Directory.CreateDirectory(folder).GetFiles().Where(file => SerialOf(file) <= policy.Serial - kept))
+        var earlier = Directory.CreateDirectory(folder).GetFiles()
+            .Where(file => SerialOf(file) < policy.Serial)
+            .GroupBy(SerialOf)
+            .OrderByDescending(version => version.Key);
+        foreach (var old in earlier.Skip(kept - 1).SelectMany(version => version))
             old.Delete();
         if (weights.Frozen is not null && (frozen is null || Find(frozen.Sha256) is null))
             frozen = Write(weights.Frozen, policy.Serial, "frozen");

@@ -10,9 +10,11 @@ public sealed class Herald
     private readonly TaskCompletionSource<RunOffer> first = new(TaskCreationOptions.RunContinuationsAsynchronously);
     private readonly TaskCompletionSource ended = new(TaskCreationOptions.RunContinuationsAsynchronously);
     private volatile RunOffer? latest;
+    private volatile bool wasWithdrawn;
+    private long offersHeard;
 
     public Herald(ActorSystem system) =>
-        actor = system.ActorOf(Props.Create<HeraldActor>((Action<RunOffer>)Hear, (Action)(() => ended.TrySetResult())), HeraldActor.Name);
+        actor = system.ActorOf(Props.Create<HeraldActor>((Action<RunOffer>)Hear, (Action)HearWithdrawal), HeraldActor.Name);
 
     public Task<RunOffer> FirstOffer => first.Task;
 
@@ -22,15 +24,31 @@ public sealed class Herald
     /// <summary>The run that was first offered has been withdrawn, or <c>train</c> now offers another.</summary>
     public Task Ended => ended.Task;
 
+    /// <summary>Whether the run has finished, failed or been stopped, as against being started anew.</summary>
+    internal bool WasWithdrawn => wasWithdrawn;
+
+    /// <summary>It grows for as long as another coordinator is alive and means to stay.</summary>
+    internal long OffersHeard => Interlocked.Read(ref offersHeard);
+
     public void Proclaim(RunOffer offer) => actor.Tell(new HeraldActor.Proclaim(offer));
 
     public Task WithdrawAsync() => actor.Ask(new HeraldActor.Withdraw(), TimeSpan.FromSeconds(5));
 
+    /// <summary>This node offers the run no more, but does not end it.</summary>
+    internal void FallSilent() => actor.Tell(new HeraldActor.FallSilent());
+
+    private void HearWithdrawal()
+    {
+        wasWithdrawn = true;
+        ended.TrySetResult();
+    }
+
     private void Hear(RunOffer offer)
     {
+        Interlocked.Increment(ref offersHeard);
         first.TrySetResult(offer);
         var joined = first.Task.Result;
-        if (offer.Record == joined.Record && offer.Token == joined.Token)
+        if ((offer.Record, offer.Token, offer.Claim) == (joined.Record, joined.Token, joined.Claim))
             latest = offer;
         else if (offer.FromTrain)
             ended.TrySetResult();

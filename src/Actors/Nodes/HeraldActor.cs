@@ -24,6 +24,7 @@ internal sealed class HeraldActor : ReceiveActor, IWithTimers
             ToOthers(new RunWithdrawn());
             Sender.Tell(Akka.Done.Instance);
         });
+        Receive<FallSilent>(_ => Timers!.CancelAll());
         Receive(heard);
         Receive<RunWithdrawn>(_ => ended());
     }
@@ -33,13 +34,15 @@ internal sealed class HeraldActor : ReceiveActor, IWithTimers
     private static void ToOthers(object message)
     {
         var cluster = Cluster.Get(Context.System);
-        foreach (var member in cluster.State.Members.Where(member => member.Status == MemberStatus.Up && member.Address != cluster.SelfAddress))
+        foreach (var member in cluster.State.Members.Where(member => member.Status is MemberStatus.Up or MemberStatus.Leaving && member.Address != cluster.SelfAddress))
             Context.ActorSelection(new RootActorPath(member.Address) / "user" / Name).Tell(message);
     }
 
     internal sealed record Proclaim(RunOffer Offer);
 
     internal sealed record Withdraw;
+
+    internal sealed record FallSilent;
 
     private sealed record Tick;
 }

@@ -19,7 +19,7 @@ public static class LoneRun
         var system = ActorSystem.Create("strata", ConfigurationFactory.ParseString($$"""
             akka.remote.dot-netty.tcp { hostname = "127.0.0.1", port = 0 }
             akka.cluster.roles = [{{string.Join(", ", Roles.All)}}]
-            """).WithFallback(RunActors.Defaults).WithFallback(journal.Prepare().ToConfig(createsTables: true)));
+            """).WithFallback(RunActors.Defaults).WithFallback(journal.Prepare().ToConfig(createsTables: false)));
         try
         {
             await Cluster.Get(system).JoinAsync(Cluster.Get(system).SelfAddress, cancellation);

@@ -49,10 +49,12 @@ internal sealed record Singleton(string Name, string Role)
         ClusterSingletonProxy.Props($"/user/{Name}", ClusterSingletonProxySettings.Create(system).WithRole(Role)), $"{Name}-proxy");
 
     /// <summary>A persistent actor stops when the journal fails it. It is started again until the journal is back.</summary>
+    public static Props Restarting(string name, Props actor) => BackoffSupervisor.Props(Backoff.OnStop(
+        actor, name, TimeSpan.FromSeconds(0.5), TimeSpan.FromSeconds(4), randomFactor: 0.2, maxNrOfRetries: -1));
+
     public void Host(ActorSystem system, Props actor)
     {
-        var supervised = BackoffSupervisor.Props(
-            Backoff.OnStop(actor, Name, TimeSpan.FromSeconds(0.5), TimeSpan.FromSeconds(4), randomFactor: 0.2, maxNrOfRetries: -1));
-        system.ActorOf(ClusterSingletonManager.Props(supervised, PoisonPill.Instance, ClusterSingletonManagerSettings.Create(system).WithRole(Role)), Name);
+        var settings = ClusterSingletonManagerSettings.Create(system).WithRole(Role);
+        system.ActorOf(ClusterSingletonManager.Props(Restarting(Name, actor), PoisonPill.Instance, settings), Name);
     }
 }

@@ -1,6 +1,7 @@
 using Akka.Actor;
 using Akka.Cluster.Sharding;
 using Akka.Event;
+using Akka.Persistence;
 using Google.Protobuf;
 using Strata.Actors.Generation;
 using Strata.Actors.Journal;
@@ -30,14 +31,21 @@ internal sealed class PromptActor : JournaledActor
     public PromptActor(string entityId, PromptServices services)
     {
         (PersistenceId, this.services) = (entityId, services);
-        Recover<PromptStarted>(started => state = PromptState.From(started));
-        Recover<RolloutsProgressed>(news => state = state!.After(news));
+        var recovered = new PromptEvents();
+        Recover<IMessage>(journaled => recovered.Apply(journaled, ReplayedWriter));
+        Recover<RecoveryCompleted>(_ =>
+        {
+            state = recovered.State;
+            if (recovered.RepeatedSegments > 0)
+                Context.GetLogger().Warning("{0}", Repeats.Warning(PersistenceId, recovered.RepeatedSegments, "segments"));
+        });
 
         Command<StartPrompt>(Start);
         // Rollouts run ahead of the journal, and their news gathers while it writes. Nothing is reported before it is written.
         Command<RolloutProgressed>(progress =>
         {
-            state = state!.After(new RolloutsProgressed { Rollouts = { progress } });
+            progress.Position = state!.Episodes[progress.Sample].Segments.Count;
+            state = state.After(new RolloutsProgressed { Rollouts = { progress } });
             unwritten.Rollouts.Add(progress);
             WriteOrReport();
         });

@@ -8,7 +8,11 @@ using Strata.Search.Rewards;
 namespace Strata.Actors.Replaying;
 
 /// <param name="Difference">Null if the step came out as the journal has it.</param>
-public sealed record VerifiedStep(int Step, string WeightsSha256, string? Difference);
+public sealed record VerifiedStep(int Step, string WeightsSha256, string? Difference)
+{
+    /// <summary>Whether everything but the hash of the weights came out as the journal has it.</summary>
+    public bool IsSound { get; init; } = Difference is null;
+}
 
 /// <summary>Computes a run again from its sampled tokens and passages alone: actions, rewards, advantages and updates.</summary>
 /// <param name="schedule">Null to leave unchecked that the prompts are the scheduled ones.</param>
@@ -17,35 +21,63 @@ public sealed class Verifier(PolicyFold fold, IAgent agent, EpisodeText text, IR
     /// <summary>Goes on from the step that the fold has reached, and ends with the first that differs.</summary>
     public async IAsyncEnumerable<VerifiedStep> VerifyAsync(RunHistory history)
     {
-        if (fold.Version < 0)
-            await fold.Device.Run(fold.Reset);
-        foreach (var (index, step) in history.Steps.Index().Skip(fold.Version))
+        await foreach (var step in VerifyAllAsync(history))
         {
-            var difference = step.Plan.Step == index + 1 ? await DifferenceAsync(history, step) : $"the journal has step {step.Plan.Step} in its place";
-            yield return new VerifiedStep(index + 1, fold.Sha256, difference);
-            if (difference is not null)
+            yield return step;
+            if (step.Difference is not null)
                 yield break;
         }
     }
 
-    private async Task<string?> DifferenceAsync(RunHistory history, StepApplied step)
+    /// <summary>
+    /// Goes on from the step that the fold has reached, to the last. Once a step differs no later hash can agree, so
+    /// from there on everything is checked but the updates.
+    /// </summary>
+    public async IAsyncEnumerable<VerifiedStep> VerifyAllAsync(RunHistory history)
     {
-        if (step.Groups.Count != step.Plan.Prompts)
-            return $"{step.Groups.Count} of {step.Plan.Prompts} prompts were trained";
-        var groups = await history.GroupsAsync(step);
-        var rescored = scoring.Score(step.Plan, [.. groups.Select(group => group.Select(trained => trained.Scored.Trajectory).ToList())]);
-        var pairs = groups.SelectMany(group => group).Zip(rescored.SelectMany(group => group)).ToList();
-        var episodeDifference = pairs.Select(pair => (pair.First, What: DifferenceOf(pair.First)))
-            .Concat(pairs.Select(pair => (pair.First, What: pair.First.Scored.Advantage == pair.Second.Advantage
-                ? null
-                : $"the advantage is {pair.Second.Advantage}, but the journal has {pair.First.Scored.Advantage}")))
-            .FirstOrDefault(found => found.What is not null);
-        if (episodeDifference is ({ } episode, { } what))
-            return $"prompt {episode.Slot}, sample {episode.Sample}: {what}";
-
-        await fold.Device.Run(() => fold.Apply(step.Plan, rescored, step));
-        return fold.Sha256 == step.WeightsSha256 ? null : $"the weights hash to {fold.Sha256[..12]}, but the journal has {step.WeightsSha256[..12]}";
+        if (fold.Version < 0)
+            await fold.Device.Run(fold.Reset);
+        var hasDiffered = false;
+        foreach (var (index, step) in history.Steps.Index().Skip(fold.Version))
+        {
+            var (fault, groups) = await CheckAsync(history, step, place: index + 1);
+            var difference = fault ?? (hasDiffered ? null : await UpdateAsync(step, groups));
+            hasDiffered |= difference is not null;
+            yield return new VerifiedStep(index + 1, fold.Sha256, difference) { IsSound = fault is null };
+        }
     }
+
+    /// <returns>What does not follow from the step's episodes, if anything; and those episodes, scored again.</returns>
+    private async Task<(string? Fault, ScoredTrajectory[][] Groups)> CheckAsync(RunHistory history, StepApplied step, int place)
+    {
+        if (step.Plan.Step != place)
+            return ($"the journal has step {step.Plan.Step} in its place", []);
+        if (step.Groups.Count != step.Plan.Prompts)
+            return ($"{step.Groups.Count} of {step.Plan.Prompts} prompts were trained", []);
+
+        var groups = await history.GroupsAsync(step);
+        var trajectories = groups.ConvertAll(group => Array.ConvertAll(group, trained => trained.Scored.Trajectory));
+        var rescored = scoring.Score(step.Plan, trajectories);
+        var episodes = groups.SelectMany(group => group).ToList();
+        var faults = episodes.Select(episode => (episode, What: DifferenceOf(episode))).Concat(
+            episodes.Zip(rescored.SelectMany(group => group), (episode, again) => (episode, What: DifferenceOf(episode.Scored, again))));
+        return faults.FirstOrDefault(found => found.What is not null) is ({ } first, { } what)
+            ? ($"prompt {first.Slot}, sample {first.Sample}: {what}", rescored)
+            : (null, rescored);
+    }
+
+    private async Task<string?> UpdateAsync(StepApplied step, ScoredTrajectory[][] groups)
+    {
+        await fold.Device.Run(() => fold.Apply(step.Plan, groups, step));
+        return fold.Sha256 == step.WeightsSha256
+            ? null
+            : $"the weights hash to {fold.Sha256[..12]}, but the journal has {step.WeightsSha256[..12]}";
+    }
+
+    private static string? DifferenceOf(ScoredTrajectory journaled, ScoredTrajectory again) =>
+        journaled.Advantage == again.Advantage
+            ? null
+            : $"the advantage is {again.Advantage}, but the journal has {journaled.Advantage}";
 
     private string? DifferenceOf(TrainedEpisode trained)
     {

@@ -1,5 +1,6 @@
 using System.Numerics;
 using Google.Protobuf;
+using Strata.Actors.Journal;
 using Strata.Actors.Wire;
 
 namespace Strata.Actors.Runs;
@@ -8,36 +9,48 @@ namespace Strata.Actors.Runs;
 internal sealed class EventFile(string folder)
 {
     private const string Prefix = "events.out.tfevents.";
+    private const string Staged = "board";
     private string path = "";
 
     /// <summary>Under a new name, since TensorBoard never reads the start of a file twice.</summary>
-    public void Rewrite(IEnumerable<StepCompleted> steps)
+    public void Rewrite(IEnumerable<StepCompleted> steps, StagingFolder staging)
     {
-        Directory.CreateDirectory(folder);
-        Array.ForEach(Directory.GetFiles(folder, $"{Prefix}*"), File.Delete);
         var now = DateTimeOffset.UtcNow;
-        path = Path.Combine(folder, $"{Prefix}{now.ToUnixTimeSeconds()}.strata.{now.Millisecond:D3}");
-        Write([new BoardEvent { WallTime = now.ToUnixTimeSeconds(), FileVersion = "brain.Event:2" }]);
-        Append(steps);
+        var name = $"{Prefix}{now.ToUnixTimeSeconds()}.strata.{now.Millisecond:D3}";
+        var header = new BoardEvent { WallTime = now.ToUnixTimeSeconds(), FileVersion = "brain.Event:2" };
+        // Staged under another name, or a TensorBoard that watches the run's folder would find it there.
+        staging.Fenced(() => File.WriteAllBytes(staging.PathOf(Staged), Records(steps.Select(EventOf).Prepend(header))));
+        Array.ForEach(Directory.GetFiles(Directory.CreateDirectory(folder).FullName, $"{Prefix}*"), staging.Take);
+        staging.Commit(Staged, path = Path.Combine(folder, name));
     }
 
-    public void Append(IEnumerable<StepCompleted> steps) => Write(steps.Select(step => new BoardEvent
+    /// <returns>False if the file has gone.</returns>
+    public bool TryAppend(StepCompleted step, StagingFolder staging) => staging.TryAppend(path, Records([EventOf(step)]));
+
+    private static BoardEvent EventOf(StepCompleted step) => new()
     {
         WallTime = step.UnixSeconds,
         Step = step.Step,
-        Summary = new BoardSummary { Value = { step.Metrics.Select(metric => new BoardScalar { Tag = metric.Key, SimpleValue = (float)metric.Value }) } },
-    }));
+        Summary = new BoardSummary
+        {
+            Value = { step.Metrics.Select(metric => new BoardScalar { Tag = metric.Key, SimpleValue = (float)metric.Value }) },
+        },
+    };
 
     /// <summary>CRC-32C, rotated and offset as TensorFlow stores it.</summary>
     private static uint Checksum(byte[] bytes) => BitOperations.RotateRight(~bytes.Aggregate(uint.MaxValue, BitOperations.Crc32C), 15) + 0xa282ead8;
 
-    private void Write(IEnumerable<BoardEvent> events)
+    private static byte[] Records(IEnumerable<BoardEvent> events)
     {
-        using var file = new BinaryWriter(new FileStream(path, FileMode.Append, FileAccess.Write, FileShare.Read));
-        foreach (var bytes in events.Select(record => record.ToByteArray()).SelectMany(record => new[] { BitConverter.GetBytes((long)record.Length), record }))
+        using var records = new MemoryStream();
+        foreach (var record in events.Select(boardEvent => boardEvent.ToByteArray()))
         {
-            file.Write(bytes);
-            file.Write(Checksum(bytes));
+            foreach (var part in (byte[][])[BitConverter.GetBytes((long)record.Length), record])
+            {
+                records.Write(part);
+                records.Write(BitConverter.GetBytes(Checksum(part)));
+            }
         }
+        return records.ToArray();
     }
 }

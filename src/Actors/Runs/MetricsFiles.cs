@@ -1,5 +1,6 @@
 using System.Text;
 using System.Text.Json.Nodes;
+using Strata.Actors.Journal;
 using Strata.Actors.Wire;
 
 namespace Strata.Actors.Runs;
@@ -20,31 +21,19 @@ public sealed class MetricsFiles(string folder)
             .Select(metric => KeyValuePair.Create(metric.Key, double.IsFinite(metric.Value) ? (JsonNode?)metric.Value : null))
             .Prepend(KeyValuePair.Create("step", (JsonNode?)step.Step)));
 
-    /// <returns>Why it could not be done; null if it was.</returns>
-    internal string? TryRewrite(IReadOnlyList<StepCompleted> steps) => Try(() =>
+    internal void Rewrite(IReadOnlyList<StepCompleted> steps, StagingFolder staging)
     {
-        File.WriteAllLines($"{json}.partial", steps.Select(step => ToJson(step).ToJsonString()));
-        File.Move($"{json}.partial", json, overwrite: true);
-        events.Rewrite(steps);
-    });
-
-    /// <inheritdoc cref="TryRewrite"/>
-    internal string? TryAppend(StepCompleted step) => Try(() =>
-    {
-        File.AppendAllBytes(json, Encoding.UTF8.GetBytes(ToJson(step).ToJsonString() + "\n"));
-        events.Append([step]);
-    });
-
-    private string? Try(Action write)
-    {
-        try
-        {
-            write();
-            return null;
-        }
-        catch (Exception error) when (error is IOException or UnauthorizedAccessException)
-        {
-            return $"Cannot write the metrics in {folder}: {error.Message}";
-        }
+        staging.Fenced(() => File.WriteAllText(staging.PathOf(JsonName), string.Concat(steps.Select(LineOf))));
+        staging.Commit(JsonName, json);
+        events.Rewrite(steps, staging);
     }
+
+    internal void AppendLast(IReadOnlyList<StepCompleted> steps, StagingFolder staging)
+    {
+        var line = Encoding.UTF8.GetBytes(LineOf(steps[^1]));
+        if (!staging.TryAppend(json, line) || !events.TryAppend(steps[^1], staging))
+            Rewrite(steps, staging);
+    }
+
+    private static string LineOf(StepCompleted step) => ToJson(step).ToJsonString() + "\n";
 }

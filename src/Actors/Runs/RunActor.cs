@@ -6,62 +6,57 @@ using Akka.Persistence;
 using Google.Protobuf;
 using Strata.Actors.Journal;
 using Strata.Actors.Nodes;
-using Strata.Actors.Stratifying;
 using Strata.Actors.Wire;
-using Strata.Search.Questions;
 
 namespace Strata.Actors.Runs;
-
-/// <summary>What the coordinator role needs.</summary>
-/// <param name="Folder">Where <c>metrics.jsonl</c> and <c>tensorboard/</c> go.</param>
-public sealed record CoordinatorSetup(
-    RunSettings Settings, IReadOnlyList<Question> Questions, IReadOnlyList<Question> EvaluationQuestions, Scoring Scoring, string Folder);
 
 /// <summary>Pursues the planner's goal. On every tick it repeats whatever it has not seen take effect.</summary>
 internal sealed class RunActor : JournaledActor, IWithTimers
 {
     private const int StepsPerStatus = 250;
+    private const int EvaluationsPerStatus = 2000;
     private const int NoticesKept = 20;
 
     private readonly ILoggingAdapter log = Context.GetLogger();
     private readonly Stopwatch clock = Stopwatch.StartNew();
     private readonly Stopwatch stepTime = new();
     private readonly List<Notice> notices = [];
+    private readonly LearnerWatch learner = new(Cluster.Get(Context.System));
     private readonly string run;
     private readonly CoordinatorSetup setup;
     private readonly Peers peers;
     private readonly IActorRef prompts;
     private readonly RunPlanner planner;
     private readonly StepSampler sampler;
-    private readonly MetricsFiles metrics;
     private RunState state = RunState.Empty;
     private Goal goal = new Goal.AwaitLearner();
-    private LearnerStatus? learner;
+    private CoordinatorFiles? files;
     private LearnerOrders? orders;
     private EvaluationRound? evaluation;
     private int checkpointAsked;
     private bool stopping;
     private string? failure;
 
+    /// <summary>The last step that a coordinator before this one may have begun; null until a learner has been heard.</summary>
+    private int? begunEarlier;
+
     public RunActor(string run, CoordinatorSetup setup, Peers peers, IActorRef prompts)
     {
-        (this.run, this.setup, this.peers, this.prompts) = (run, setup, peers, prompts);
+        this.run = run;
+        this.setup = setup;
+        this.peers = peers;
+        this.prompts = prompts;
         planner = new RunPlanner(setup.Settings, setup.EvaluationQuestions.Count > 0);
         sampler = new StepSampler(run, setup, prompts, peers.Stratifier, Self);
-        metrics = new MetricsFiles(setup.Folder);
 
         Recover<IMessage>(journaled => state = state.After(journaled));
-        Recover<RecoveryCompleted>(_ =>
-        {
-            failure = metrics.TryRewrite(state.Steps);
-            Timers!.StartPeriodicTimer(nameof(Tick), new Tick(), TimeSpan.Zero, TimeSpan.FromSeconds(0.5));
-        });
+        Recover<RecoveryCompleted>(_ => TakeOver());
 
         Command<Tick>(_ => Advance(repeat: true));
-        CommandFromMembers<LearnerStatus>(status => Advance(() => learner = status.Branch == state.Branch ? status : null));
+        Command<LearnerStatus>(status => Advance(() => Hear(status)));
         Command<GroupsCollected>(news => Advance(() => sampler.Note(news)));
         Command<QuestionScored>(scored => Advance(() => evaluation?.Note(scored)));
-        CommandFromMembers<RunFailed>(failed => failure ??= failed.Cause);
+        Command<RunFailed>(failed => failure ??= learner.IsMember(Sender.Path.Address) ? failed.Cause : null);
         Command<Notice>(Remember);
         Command<GetStatus>(query => Sender.Tell(Status(query)));
         Command<ControlRun>(Control);
@@ -72,13 +67,37 @@ internal sealed class RunActor : JournaledActor, IWithTimers
 
     public override string PersistenceId => PersistenceIds.Run(run);
 
-    /// <summary>A learner that was put out of the cluster may wake and speak before it finds out. It has a successor by then.</summary>
-    private void CommandFromMembers<T>(Action<T> handle) => Command<T>(message =>
+    private LearnerStatus? Learner => learner.On(state.Branch);
+
+    protected override void PostStop()
     {
-        var node = Sender.Path.Address;
-        if (node.HasLocalScope || Cluster.Get(Context.System).State.Members.Any(member => member.Address == node && member.Status != MemberStatus.Down))
-            handle(message);
-    });
+        TryOnFiles(() => files?.Close());
+        base.PostStop();
+    }
+
+    private void TakeOver()
+    {
+        if (state.RepeatedSteps > 0)
+            log.Warning("{0}", Repeats.Warning(PersistenceId, state.RepeatedSteps, "steps"));
+        if (state.Started is null || state.WasLeftFinished)
+            begunEarlier = 0;
+        failure = planner.Obstacle(state, setup.Claim);
+        var own = new CoordinatorFiles(setup.Folder, serial: LastSequenceNr + 1);
+        if (failure is not null || !TryOnFiles(own.Prepare))
+            return;
+        Persist(new CoordinatorStarted(), started =>
+        {
+            files = own;
+            Timers.StartPeriodicTimer(nameof(Tick), new Tick(), TimeSpan.FromSeconds(0.5));
+            Follow(started);
+        });
+    }
+
+    private void Hear(LearnerStatus status)
+    {
+        learner.Hear(status, Sender.Path.Address);
+        begunEarlier ??= Learner?.Steps + 1 + setup.Settings.Staleness;
+    }
 
     private void Advance(Action change)
     {
@@ -90,16 +109,12 @@ internal sealed class RunActor : JournaledActor, IWithTimers
     {
         if (failure is not null)
             return;
-        var next = planner.Next(state, learner, stopping);
-        if (next != goal)
-            (goal, evaluation) = (next,
-                next is Goal.Evaluate(var step) ? new EvaluationRound(new PromptId { Run = run, Step = step, Branch = state.Branch }, setup, prompts) : null);
-        if (RunPlanner.OrdersFor(state, goal, checkpointAsked) is var latest && (repeat || !latest.Equals(orders)))
-            peers.Learner.Tell(orders = latest);
-
-        if (!stopping && learner?.Policy is { } policy && state.Started is not null)
+        SetGoal(planner.Next(state, Learner, stopping));
+        SendOrders(repeat);
+        if (!stopping && Learner?.Policy is { } policy && state.Started is not null)
         {
-            sampler.Advance(policy, planner.LastStepToSample(state, policy.Version), step => planner.PlanOf(state, step), clock.Elapsed, repeat);
+            var last = planner.LastStepToSample(state, policy.Version);
+            sampler.Advance(policy, last, step => planner.PlanOf(state, step), clock.Elapsed, repeat);
             evaluation?.Advance(policy, clock.Elapsed, repeat);
         }
         if (sampler.Newest > 0)
@@ -109,23 +124,47 @@ internal sealed class RunActor : JournaledActor, IWithTimers
 
         if (goal is Goal.Record { Event: StepCompleted completed })
         {
-            Record(RunPlanner.Timed(completed, stepTime.Elapsed, DateTimeOffset.UtcNow));
+            var elapsed = completed.Step > begunEarlier ? stepTime.Elapsed : (TimeSpan?)null;
+            Record(RunPlanner.Timed(completed, elapsed, DateTimeOffset.UtcNow));
             stepTime.Restart();
         }
         else if (goal is Goal.Record record)
         {
             Record(record.Event);
         }
-        else if (evaluation is { IsComplete: true } && (failure = evaluation.Failure) is null)
+        else if (evaluation is { IsComplete: true })
         {
-            Record(evaluation.Result);
+            failure = evaluation.Failure;
+            if (failure is null)
+                Record(evaluation.Result);
         }
+    }
+
+    private void SetGoal(Goal next)
+    {
+        if (next == goal)
+            return;
+        goal = next;
+        evaluation = next is Goal.Evaluate(var step)
+            ? new EvaluationRound(new PromptId { Run = run, Step = step, Branch = state.Branch }, setup, prompts)
+            : null;
+    }
+
+    private void SendOrders(bool repeat)
+    {
+        var latest = RunPlanner.OrdersFor(state, goal, checkpointAsked);
+        latest.Stop = stopping || goal is Goal.Rest;
+        latest.Confirmed = learner.Latest?.Incarnation ?? "";
+        if (repeat || !latest.Equals(orders))
+            peers.Learner.Tell(orders = latest);
     }
 
     private void Control(ControlRun command)
     {
-        var (asker, begun) = (Sender, Math.Max(sampler.Newest, Math.Max(state.Steps.Count, learner?.Policy?.Version ?? 0)));
-        var (journaled, answer) = RunControl.Decide(command, state, setup, begun);
+        var asker = Sender;
+        var (journaled, answer) = failure is null
+            ? RunControl.Decide(command, state, setup, Begun(), Planned())
+            : (null, new ControlAnswer { Refusal = failure });
         log.Info("Operator's command {0}: {1}", command, answer);
         if (command.KindCase == ControlRun.KindOneofCase.Checkpoint)
             checkpointAsked = answer.Step;
@@ -135,23 +174,51 @@ internal sealed class RunActor : JournaledActor, IWithTimers
             Record(journaled, () => asker.Tell(answer));
     }
 
-    private void Record(IMessage journaled, Action? then = null) => Persist(journaled, written =>
+    private int Begun() => Math.Max(sampler.Newest, Math.Max(state.Steps.Count, Learner?.Steps ?? 0));
+
+    private int? Planned() => begunEarlier is { } earlier ? Math.Max(earlier, Begun()) : null;
+
+    private void Record(IMessage journaled, Action? then = null) => Persist(journaled, written => Follow(written, then));
+
+    private void Follow(IMessage written, Action? then = null)
     {
         state = state.After(written);
+        var isWriter = TryOnFiles(() => files!.Follow(written, state));
         if (written is StepCompleted step)
         {
-            failure = metrics.TryAppend(step);
             foreach (var warning in RunWarnings.At(state.Steps, step.Step))
                 log.Warning("Step {0}: {1}", step.Step, warning);
         }
         else if (written is RolledBack)
         {
-            (failure, learner, checkpointAsked) = (metrics.TryRewrite(state.Steps), null, 0);
+            checkpointAsked = 0;
+            begunEarlier = 0;
             sampler.Clear();
+            stepTime.Reset();
         }
         then?.Invoke();
-        Advance(repeat: false);
-    });
+        if (isWriter)
+            Advance(repeat: false);
+    }
+
+    private bool TryOnFiles(Action write)
+    {
+        try
+        {
+            write();
+            return true;
+        }
+        catch (WriterReplacedException)
+        {
+            Context.Stop(Self);
+            return false;
+        }
+        catch (Exception error) when (error is IOException or UnauthorizedAccessException)
+        {
+            failure = $"Cannot write the metrics in {setup.Folder}: {error.Message}";
+            return false;
+        }
+    }
 
     /// <summary>A warning from another node is logged here too, where the run's owner is looking.</summary>
     private void Remember(Notice notice)
@@ -162,27 +229,40 @@ internal sealed class RunActor : JournaledActor, IWithTimers
         notices.RemoveRange(0, Math.Max(0, notices.Count - NoticesKept));
     }
 
-    private RunStatus Status(GetStatus query) => new()
+    private RunStatus Status(GetStatus query)
     {
-        Phase = failure is not null ? RunPhase.Failed : planner.PhaseOf(state, learner, stopping, isIdle: sampler.Newest == 0 && goal is Goal.Train),
-        Step = state.Steps.Count,
-        Steps = setup.Settings.Steps,
-        Branch = state.Branch,
-        Activity = failure ?? evaluation?.Activity ?? goal switch
+        var done = state.Steps.Count;
+        var from = Math.Min(query.StepsAfter, done);
+        var isIdle = sampler.Newest == 0 && goal is Goal.Train;
+        return new RunStatus
         {
-            Goal.Checkpoint or Goal.Export => "saving",
-            Goal.AwaitLearner => "waiting for the learner",
-            _ => sampler.Activity ?? (state.IsPaused ? "paused" : ""),
-        },
-        Completed = { state.Steps.GetRange(Math.Min(query.StepsAfter, state.Steps.Count), Math.Clamp(state.Steps.Count - query.StepsAfter, 0, StepsPerStatus)) },
-        FirstEvaluation = state.Evaluations.GetValueOrDefault(0),
-        LastEvaluation = state.Evaluations.Values.LastOrDefault(),
-        Evaluations = { query.WithEvaluations ? state.Evaluations.Values.TakeLast(2000) : [] },
-        BestStep = state.BestStep,
-        WeightsSha256 = learner?.Policy?.Sha256 ?? state.Finished?.WeightsSha256 ?? "",
-        Checkpoints = { learner?.Checkpoints ?? [] },
-        NextPlan = state.Started is null ? null : planner.PlanOf(state, Math.Max(sampler.Newest, state.Steps.Count) + 1),
-        Notices = { notices },
+            Phase = failure is null ? RunPlanner.PhaseOf(state, goal, learner, stopping, isIdle) : RunPhase.Failed,
+            Step = done,
+            Steps = setup.Settings.Steps,
+            Branch = state.Branch,
+            Activity = failure ?? evaluation?.Activity ?? Activity(),
+            Recovery = Learner?.Recovery ?? "",
+            Completed = { state.Steps.GetRange(from, Math.Min(done - from, StepsPerStatus)) },
+            FirstEvaluation = state.Evaluations.GetValueOrDefault(0),
+            LastEvaluation = state.Evaluations.Values.LastOrDefault(),
+            Evaluations = { query.WithEvaluations ? state.Evaluations.Values.TakeLast(EvaluationsPerStatus) : [] },
+            BestStep = state.BestStep,
+            WeightsSha256 = WeightsSha256(),
+            Checkpoints = { Learner?.Checkpoints ?? [] },
+            NextPlan = state.Started is null ? null : planner.PlanOf(state, (Planned() ?? Begun()) + 1),
+            Notices = { notices },
+        };
+    }
+
+    private string WeightsSha256() => Learner is { Steps: > 0 } status
+        ? status.WeightsSha256
+        : Learner?.Policy?.Sha256 ?? state.Finished?.WeightsSha256 ?? "";
+
+    private string Activity() => goal switch
+    {
+        Goal.Checkpoint or Goal.Export or Goal.Stop => "saving",
+        Goal.AwaitLearner => Learner is { Recovery.Length: > 0 } status ? status.Recovery : "waiting for the learner",
+        _ => sampler.Activity ?? (state.IsPaused ? "paused" : ""),
     };
 
     private sealed record Tick;

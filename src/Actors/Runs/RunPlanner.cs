@@ -19,6 +19,8 @@ internal abstract record Goal
 
     public sealed record Record(Google.Protobuf.IMessage Event) : Goal;
 
+    public sealed record Stop : Goal;
+
     public sealed record Rest : Goal;
 }
 
@@ -31,9 +33,8 @@ internal sealed class RunPlanner(RunSettings settings, bool canEvaluate)
             return new Goal.Record(new RunStarted { Format = WireSerializer.FormatVersion, WarmupSteps = (int)(settings.WarmupRatio * settings.Steps) });
         if (state.Finished?.Steps == settings.Steps)
             return new Goal.Rest();
-        // A pause outlasts a crash, but not a stop: whoever starts the run again wants it to go.
         if (stopping)
-            return state.IsPaused ? new Goal.Record(new PauseChanged { Paused = false }) : new Goal.Checkpoint(learner?.Policy?.Version ?? 0);
+            return WhenStopping(state, learner);
         var done = state.Steps.Count;
         if (learner?.Policy is not { Version: var version } policy || version < done)
             return new Goal.AwaitLearner();
@@ -43,7 +44,7 @@ internal sealed class RunPlanner(RunSettings settings, bool canEvaluate)
         if (state.BestStep == version && learner.Checkpointed < version)
             return new Goal.Checkpoint(version);
         if (version > done)
-            return learner.Applied.FirstOrDefault(step => step.Step == done + 1) is { } applied ? new Goal.Record(WithScores(applied, state)) : new Goal.AwaitLearner();
+            return CompletionOfNextStep(state, learner) ?? (Goal)new Goal.AwaitLearner();
         if (done < settings.Steps)
             return new Goal.Train();
         return learner.HasExported && learner.Exported == done
@@ -78,53 +79,83 @@ internal sealed class RunPlanner(RunSettings settings, bool canEvaluate)
         };
     }
 
+    /// <summary>Why this journal cannot be trained on here; null if it can.</summary>
+    /// <param name="claim">That of this coordinator's folder; null if it does not take part in claims.</param>
+    public string? Obstacle(RunState state, string? claim)
+    {
+        if (claim is not null && state.Claim is { } latest && latest.Claim != claim)
+            return $"Another train has taken this run over, in {latest.Folder}. This one stops.";
+        return state.Steps.Count > settings.Steps
+            ? $"The journal has {state.Steps.Count} steps, but train.steps is {settings.Steps}. Ask for at least as many."
+            : null;
+    }
+
     /// <param name="isIdle">No step or evaluation is under way.</param>
-    public RunPhase PhaseOf(RunState state, LearnerStatus? learner, bool stopping, bool isIdle) =>
-        state.Finished?.Steps == settings.Steps ? RunPhase.Finished
-        : stopping ? learner?.Policy is null || (!learner.Busy && learner.Checkpointed == learner.Policy.Version) ? RunPhase.Stopped : RunPhase.Stopping
-        : learner?.Policy is null ? RunPhase.Starting
-        : state.IsPaused ? isIdle ? RunPhase.Paused : RunPhase.Pausing
-        : RunPhase.Running;
+    public static RunPhase PhaseOf(RunState state, Goal goal, LearnerWatch learner, bool stopping, bool isIdle)
+    {
+        if (goal is Goal.Rest)
+            return RunPhase.Finished;
+        if (stopping)
+            return goal is Goal.Stop && learner.HasStopped ? RunPhase.Stopped : RunPhase.Stopping;
+        if (learner.On(state.Branch)?.Policy is null)
+            return RunPhase.Starting;
+        if (state.IsPaused)
+            return isIdle ? RunPhase.Paused : RunPhase.Pausing;
+        return RunPhase.Running;
+    }
 
     /// <summary>The last step gets a checkpoint too, so that the run can be given more.</summary>
     public static LearnerOrders OrdersFor(RunState state, Goal goal, int checkpointAsked)
     {
+        var checkpointNeeded = goal switch
+        {
+            Goal.Checkpoint(var step) => step,
+            Goal.Export(var step) => step,
+            _ => 0,
+        };
         var orders = new LearnerOrders
         {
             CompletedStep = state.Steps.Count,
             BestStep = state.BestStep,
             Rollback = state.Rollback,
-            Checkpoint = Math.Max(checkpointAsked, goal switch { Goal.Checkpoint(var step) => step, Goal.Export(var step) => step, _ => 0 }),
+            Checkpoint = Math.Max(checkpointAsked, checkpointNeeded),
         };
         if (goal is Goal.Export export)
             orders.Export = export.Step;
         return orders;
     }
 
-    public static StepCompleted Timed(StepCompleted step, TimeSpan elapsed, DateTimeOffset now) => new(step)
+    /// <param name="elapsed">Null if part of the step was done before a restart, so that its time is not known.</param>
+    public static StepCompleted Timed(StepCompleted step, TimeSpan? elapsed, DateTimeOffset now)
     {
-        UnixSeconds = now.ToUnixTimeMilliseconds() / 1000.0,
-        Metrics =
+        var seconds = elapsed > TimeSpan.Zero ? elapsed.Value.TotalSeconds : double.NaN;
+        return new StepCompleted(step)
         {
-            [StepMetrics.Seconds] = elapsed.TotalSeconds,
-            [StepMetrics.TokensPerSecond] = elapsed > TimeSpan.Zero ? step.Metrics[StepMetrics.TotalTokens] / elapsed.TotalSeconds : 0,
-        },
-    };
+            UnixSeconds = now.ToUnixTimeMilliseconds() / 1000.0,
+            Metrics =
+            {
+                [StepMetrics.Seconds] = seconds,
+                [StepMetrics.TokensPerSecond] = step.Metrics[StepMetrics.TotalTokens] / seconds,
+            },
+        };
+    }
+
+    /// <summary>Every step that the learner has applied is completed first, so that all counts of steps agree.</summary>
+    private static Goal WhenStopping(RunState state, LearnerStatus? learner)
+    {
+        // A pause outlasts a crash, but not a stop: whoever starts the run again wants it to go.
+        if (state.IsPaused)
+            return new Goal.Record(new PauseChanged { Paused = false });
+        return CompletionOfNextStep(state, learner) ?? (Goal)new Goal.Stop();
+    }
+
+    private static Goal.Record? CompletionOfNextStep(RunState state, LearnerStatus? learner) =>
+        learner?.Applied.FirstOrDefault(step => step.Step == state.Steps.Count + 1) is { } applied
+            ? new Goal.Record(applied)
+            : null;
 
     private bool AwaitsEvaluation(RunState state, int step) => IsEvaluated(state, step) && !state.Evaluations.ContainsKey(step);
 
     private bool IsEvaluated(RunState state, int step) => canEvaluate
         && (step == 0 || step == settings.Steps || (settings.EvaluateEvery > 0 && step % settings.EvaluateEvery == 0) || state.RequestedEvaluations.Contains(step));
-
-    private static StepCompleted WithScores(StepCompleted applied, RunState state)
-    {
-        var completed = applied.Clone();
-        foreach (var source in state.Evaluations.GetValueOrDefault(applied.Step)?.Sources ?? [])
-        {
-            completed.Metrics[$"val/test_score/{source.Source}"] = source.ExactMatch;
-            completed.Metrics[$"val/f1/{source.Source}"] = source.F1;
-            completed.Metrics[$"val/searches/{source.Source}"] = source.Searches;
-        }
-        return completed;
-    }
 }

@@ -32,14 +32,29 @@ public sealed record RunState
 
     public int Branch => Rollback?.Branch ?? 0;
 
+    /// <summary>The latest start of <c>train</c>, whose folder the run belongs to. Format 1 has none.</summary>
+    internal RunClaimed? Claim { get; private init; }
+
+    /// <summary>How many steps have been completed, on any branch, and rollbacks made. It never falls.</summary>
+    internal int Position { get; private init; }
+
+    /// <summary>Whether the last coordinator finished the run, and so can have left no step half done.</summary>
+    internal bool WasLeftFinished { get; private init; }
+
+    internal int RepeatedSteps { get; private init; }
+
     public RunState After(object journaled) => journaled switch
     {
-        RunStarted { Format: not WireSerializer.FormatVersion } started =>
-            throw new InvalidDataException($"The journal has format {started.Format}, not this Strata's {WireSerializer.FormatVersion}. Upgrade Strata."),
+        RunStarted { Format: < 1 or > WireSerializer.FormatVersion } started => throw NewerFormat(started.Format),
+        RunClaimed { Format: > WireSerializer.FormatVersion } claim => throw NewerFormat(claim.Format),
         RunStarted started => this with { Started = started },
-        Evaluated evaluated => With(Evaluations.SetItem(evaluated.Step, evaluated)),
-        StepCompleted completed => this with { Steps = Steps.Add(completed), Finished = null },
-        RunFinished finished => this with { Finished = finished },
+        RunClaimed claim => this with { Claim = claim, Finished = claim.Reopens ? null : Finished },
+        Evaluated evaluated => With(Evaluations.SetItem(evaluated.Step, evaluated)).WithScoresOf(evaluated.Step),
+        StepCompleted completed when completed.Step <= Steps.Count => this with { RepeatedSteps = RepeatedSteps + 1 },
+        StepCompleted completed => (this with { Steps = Steps.Add(completed), Finished = null, Position = Position + 1 })
+            .WithScoresOf(completed.Step),
+        RunFinished finished => this with { Finished = finished, WasLeftFinished = true },
+        CoordinatorStarted => this with { WasLeftFinished = false },
         PauseChanged pause => this with { IsPaused = pause.Paused },
         EvaluationRequested request => this with { RequestedEvaluations = RequestedEvaluations.Add(request.Step) },
         SettingsChanged change => this with { Changes = Changes.Add(change) },
@@ -47,6 +62,7 @@ public sealed record RunState
         RolledBack rollback => With(Evaluations.RemoveRange(Evaluations.Keys.Where(step => step > rollback.Step))) with
         {
             Rollback = rollback,
+            Position = Position + 1,
             Steps = Steps.GetRange(0, rollback.Step),
             RequestedEvaluations = [],
             Changes = Changes.ConvertAll(change => new SettingsChanged(change) { FromStep = Math.Min(change.FromStep, rollback.Step + 1) }),
@@ -54,6 +70,27 @@ public sealed record RunState
         },
         _ => this,
     };
+
+    internal static RunState Of(IEnumerable<object> events) =>
+        events.Aggregate(Empty, (state, journaled) => state.After(journaled));
+
+    private static InvalidDataException NewerFormat(int format) =>
+        new($"The journal has format {format}, not this Strata's {WireSerializer.FormatVersion}. Upgrade Strata.");
+
+    /// <summary>A step's evaluation is among its metrics, whichever of the two came first.</summary>
+    private RunState WithScoresOf(int step)
+    {
+        if (step < 1 || step > Steps.Count || !Evaluations.TryGetValue(step, out var evaluation))
+            return this;
+        var completed = Steps[step - 1].Clone();
+        foreach (var source in evaluation.Sources)
+        {
+            completed.Metrics[$"val/test_score/{source.Source}"] = source.ExactMatch;
+            completed.Metrics[$"val/f1/{source.Source}"] = source.F1;
+            completed.Metrics[$"val/searches/{source.Source}"] = source.Searches;
+        }
+        return this with { Steps = Steps.SetItem(step - 1, completed) };
+    }
 
     private RunState With(ImmutableSortedDictionary<int, Evaluated> evaluations) => this with
     {

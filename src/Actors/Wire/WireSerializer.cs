@@ -9,8 +9,10 @@ namespace Strata.Actors.Wire;
 /// <summary>Protobuf for every message and event, with the message's name as its manifest.</summary>
 public sealed class WireSerializer(ExtendedActorSystem system) : SerializerWithStringManifest(system)
 {
-    /// <summary>The journal's format. A run records it in its first event.</summary>
-    public const int FormatVersion = 1;
+    /// <summary>The journal's format. A run records it as it starts and whenever it resumes.</summary>
+    public const int FormatVersion = 2;
+
+    internal const int SerializerId = 7301;
 
     private static readonly Dictionary<string, MessageDescriptor> Types =
         JournalReflection.Descriptor.MessageTypes.Concat(MessagesReflection.Descriptor.MessageTypes).ToDictionary(type => type.Name);
@@ -23,13 +25,15 @@ public sealed class WireSerializer(ExtendedActorSystem system) : SerializerWithS
         }
         """);
 
-    public override int Identifier => 7301;
+    public override int Identifier => SerializerId;
 
     public override string Manifest(object o) => ((IMessage)o).Descriptor.Name;
 
     public override byte[] ToBinary(object obj) => ((IMessage)obj).ToByteArray();
 
-    public override object FromBinary(byte[] bytes, string manifest) => Types.TryGetValue(manifest, out var type)
+    public override object FromBinary(byte[] bytes, string manifest) => Parse(bytes, manifest);
+
+    internal static IMessage Parse(byte[] bytes, string manifest) => Types.TryGetValue(manifest, out var type)
         ? type.Parser.ParseFrom(bytes)
         : throw new System.Runtime.Serialization.SerializationException($"Unknown message \"{manifest}\": it comes from a newer Strata.");
 

@@ -11,7 +11,25 @@ internal sealed class AdminClient(HttpClient client, Uri node, Terminal terminal
 {
     public async Task SendAsync(IReadOnlyList<string> words, CancellationToken cancellation)
     {
-        AdminTable.Parse(words);
+        var request = AdminTable.Parse(words);
+        if (request.Command.Name == "rollback" && !Console.IsInputRedirected && !terminal.Json)
+            await ConfirmRollbackAsync(request.Arguments.Whole("step", 0), cancellation);
+        var reply = await PostAsync(words, cancellation);
+        foreach (var row in reply.Rows)
+            terminal.Result(row, text: null);
+        terminal.Heading(reply.Text);
+    }
+
+    /// <summary>A script has nobody to ask, and goes ahead.</summary>
+    private async Task ConfirmRollbackAsync(int? target, CancellationToken cancellation)
+    {
+        var status = (await PostAsync(["run", "status"], cancellation)).Rows[0];
+        if (RollbackQuestion.For(target, status) is { } question && !await terminal.ConfirmAsync(question, cancellation))
+            throw new RunFailedException("Nothing was changed.");
+    }
+
+    private async Task<(JsonElement[] Rows, string Text)> PostAsync(IReadOnlyList<string> words, CancellationToken cancellation)
+    {
         try
         {
             using var body = new StringContent(JsonSerializer.Serialize(new { words }), Encoding.UTF8, "application/json");
@@ -22,9 +40,7 @@ internal sealed class AdminClient(HttpClient client, Uri node, Terminal terminal
             if (!response.IsSuccessStatusCode && reply.GetProperty("detail").ToString() is var detail)
                 throw response.StatusCode == HttpStatusCode.UnprocessableEntity ? new InvalidDataException(detail) : new RunFailedException(detail);
 
-            foreach (var row in reply.GetProperty("rows").EnumerateArray())
-                terminal.Result(row, text: null);
-            terminal.Heading(reply.GetProperty("text").ToString());
+            return ([.. reply.GetProperty("rows").EnumerateArray()], reply.GetProperty("text").ToString());
         }
         catch (Exception error) when (error is HttpRequestException or JsonException or KeyNotFoundException)
         {

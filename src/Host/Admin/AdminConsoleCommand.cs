@@ -40,8 +40,8 @@ internal static class AdminConsoleCommand
         }
 
         var settings = new StrataSettings(options.Read(call, folder?.Settings));
-        var address = url ?? (File.Exists(folder!.Address) ? File.ReadAllText(folder.Address).Trim()
-            : throw new RunFailedException("The run is still starting. Try again in a moment."));
+        var address = url ?? folder!.LiveAddress()
+            ?? throw new RunFailedException("The run is still starting. Try again in a moment.");
         if (!Uri.TryCreate(address, UriKind.Absolute, out var node) || node.Scheme is not ("http" or "https"))
             throw new InvalidDataException($"--url is \"{address}\". Give a node's HTTP address, such as http://127.0.0.1:8080.");
         var tokenFile = folder is null ? null : Path.Combine(folder.Root, Secrets.TokenName);
@@ -82,10 +82,10 @@ internal static class AdminConsoleCommand
     {
         if (words.Length == 0 || AdminTable.Parse(words).Command.Name != "status")
             throw new RunFailedException($"{folder.Root} is not running. Resume it with train, or read it with replay or report.");
-        using var logger = Logging.Start(call.Terminal, folder: null);
-        await using var saved = new SavedRun(folder.Root, values => options.Apply(call, values));
+        var saved = new SavedRun(folder.Root, values => options.Apply(call, values), call.Terminal);
         var (run, steps) = (await saved.Journal.RunAsync(), saved.Settings.Run.Steps);
         var state = run.Finished?.Steps == steps ? "finished" : "stopped";
-        call.Terminal.Result(new { State = state, Step = run.Steps.Count, Steps = steps }, $"{state}, step {run.Steps.Count} of {steps}");
+        var done = (await saved.HistoryAsync()).Steps.Count;
+        call.Terminal.Result(new { State = state, Step = done, Steps = steps }, $"{state}, step {done} of {steps}");
     }
 }

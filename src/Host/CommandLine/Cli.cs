@@ -11,6 +11,7 @@ using Strata.Host.Replaying;
 using Strata.Host.Scoring;
 using Strata.Host.Searching;
 using Strata.Host.Security;
+using Strata.Host.StoredRuns;
 using Strata.Host.Studies;
 using Strata.Host.Supervised;
 using Strata.Host.Tabular;
@@ -21,11 +22,11 @@ namespace Strata.Host.CommandLine;
 /// <summary>The <c>strata</c> program. Exit codes: 0 done, 2 bad input or settings, 1 anything else.</summary>
 internal static class Cli
 {
-    public static async Task<int> RunAsync(string[] arguments, TextWriter output, TextWriter errors, CancellationToken interrupted)
+    public static async Task<int> RunAsync(string[] arguments, Surroundings around)
     {
         // A question may well start with @, so there are no response files.
         var parsed = Root().Parse(arguments, new ParserConfiguration { ResponseFileTokenReplacer = null });
-        var terminal = new Terminal(output, errors, json: false);
+        var terminal = new Terminal(around.Output, around.Error, json: false);
         if (parsed.Errors.Count > 0 && parsed.Action?.ClearsParseErrors != true)
         {
             terminal.Note($"{parsed.Errors[0].Message} See \"{NameOf(parsed.CommandResult.Command)} --help\".");
@@ -34,14 +35,7 @@ internal static class Cli
 
         try
         {
-            var configuration = new InvocationConfiguration
-            {
-                Output = output,
-                Error = errors,
-                EnableDefaultExceptionHandler = false,
-                ProcessTerminationTimeout = null,
-            };
-            return await parsed.InvokeAsync(configuration, interrupted);
+            return await parsed.InvokeAsync(around);
         }
         catch (Exception failure)
         {
@@ -67,6 +61,7 @@ internal static class Cli
         NodeCommand.Create(),
         CertsCommand.Create(),
         ReplayCommand.Create(),
+        RunsCommand.Create(),
         AdminConsoleCommand.Create(),
         ReportCommand.Create(),
         DoctorCommand.Create(),

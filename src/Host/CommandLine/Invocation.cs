@@ -3,10 +3,13 @@ using System.CommandLine;
 namespace Strata.Host.CommandLine;
 
 /// <summary>One call of a command.</summary>
-/// <param name="Interrupted">Signalled by Ctrl-C.</param>
-internal sealed record Invocation(ParseResult Arguments, Terminal Terminal, CancellationToken Interrupted)
+internal sealed record Invocation(ParseResult Arguments, Terminal Terminal, StopSignal Stop, Substitutes Substitutes)
 {
-    public static Option<bool> JsonOption { get; } = new("--json") { Description = "Write JSON Lines, and nothing else, to standard output.", Recursive = true };
+    public static Option<bool> JsonOption { get; } =
+        new("--json") { Description = "Write JSON Lines, and nothing else, to standard output.", Recursive = true };
+
+    /// <summary>Signalled by Ctrl-C, SIGTERM or SIGUSR1.</summary>
+    public CancellationToken Interrupted => Stop.Raised;
 
     public T? Get<T>(Option<T> option) => Arguments.GetValue(option);
 
@@ -17,9 +20,12 @@ internal static class Commands
 {
     public static Command Runs(this Command command, Func<Invocation, Task> action)
     {
-        command.SetAction((parsed, interrupted) => action(new Invocation(
-            parsed, new Terminal(parsed.InvocationConfiguration.Output, parsed.InvocationConfiguration.Error, parsed.GetValue(Invocation.JsonOption)),
-            interrupted)));
+        command.SetAction((parsed, _) =>
+        {
+            var around = (Surroundings)parsed.InvocationConfiguration;
+            var terminal = new Terminal(around.Output, around.Error, parsed.GetValue(Invocation.JsonOption));
+            return action(new Invocation(parsed, terminal, around.Stop, around.Substitutes));
+        });
         return command;
     }
 

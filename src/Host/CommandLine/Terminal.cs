@@ -46,6 +46,14 @@ internal sealed class Terminal(TextWriter output, TextWriter errors, bool json)
 
     public void Note(string text) => Write(errors, Printable(text));
 
+    /// <summary>Asks on standard error, and reads standard input. Anything but yes is no, and so is no answer.</summary>
+    public async Task<bool> ConfirmAsync(string question, CancellationToken cancellation)
+    {
+        Note($"{question} [y/N]");
+        var answer = await Task.Run(Console.In.ReadLine, cancellation).WaitAsync(cancellation);
+        return answer?.Trim().ToLowerInvariant() is "y" or "yes";
+    }
+
     public void Table(IEnumerable<string> headings, IEnumerable<IEnumerable<string>> rows)
     {
         var table = new Table().Border(TableBorder.Simple);

@@ -19,12 +19,11 @@ internal static class ReportCommand
         var options = new SettingOptions(command, [SettingFlag.Journal]);
         return command.Runs(async call =>
         {
-            using var logger = Logging.Start(call.Terminal, folder: null);
             var (paths, runs) = (call.Get(folders), new List<object>());
             var namesDiffer = paths.DistinctBy(path => new Training.RunFolder(path).Name).Count() == paths.Length;
             foreach (var path in paths)
             {
-                await using var run = new SavedRun(path, values => options.Apply(call, values));
+                var run = new SavedRun(path, values => options.Apply(call, values), call.Terminal);
                 runs.Add(await ViewAsync(run, namesDiffer ? run.Folder.Name : path));
             }
 
@@ -38,7 +37,7 @@ internal static class ReportCommand
     /// <summary>The explorer gets the first few prompts of a few steps spread through the run; all of them would be gigabytes.</summary>
     private static async Task<object> ViewAsync(SavedRun run, string name)
     {
-        var (state, steps) = (await run.Journal.RunAsync(), await run.Journal.StepsAsync());
+        var (state, steps) = (await run.Journal.RunAsync(), (await run.HistoryAsync()).Steps);
         var groups = new List<GroupView>();
         foreach (var step in Enumerable.Range(0, steps.Count > 0 ? StepsSampled : 0).Select(index => steps[index * (steps.Count - 1) / (StepsSampled - 1)]).Distinct())
         {
@@ -50,7 +49,7 @@ internal static class ReportCommand
             Name = name,
             State = state.Finished?.Steps == run.Settings.Run.Steps ? "finished" : "unfinished",
             run.Settings.Run.Steps,
-            Alpha = steps.LastOrDefault()?.Plan.Alpha,
+            Alpha = steps is [.., var last] ? last.Plan.Alpha : (double?)null,
             Charts = RunCharts.Of([.. state.Steps], from: 0),
             Evaluations = RunCharts.Scores(state.Evaluations.Values),
             Groups = groups,

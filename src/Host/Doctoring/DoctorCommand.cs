@@ -55,7 +55,7 @@ internal static class DoctorCommand
         if ((settings.Search.Corpus + settings.Search.Index + settings.Search.Retriever).Length > 0)
             yield return ("search", () => SearchAsync(call, settings));
         if (settings.Cluster.Journal.Length > 0)
-            yield return ("journal", Now(() => JournalLocation.Postgres(settings.Cluster.Journal).Prepare().Name));
+            yield return ("journal", Now(() => CheckJournal(JournalLocation.Postgres(settings.Cluster.Journal))));
         if (settings.Values.Text("security.certs").Length > 0)
             yield return ("certificates", Now(() => $"valid until {settings.Cluster.Protection.Certificates!.Node.NotAfter:yyyy-MM-dd}"));
     }
@@ -90,6 +90,14 @@ internal static class DoctorCommand
         await retriever.CheckAsync(call.Interrupted);
         return retriever.Description;
     }
+
+    private static string CheckJournal(JournalLocation journal) => journal.Explained(() =>
+    {
+        PostgresCheck.RequireWritable(journal);
+        PostgresCheck.FitConnections(journal, warn: _ => { });
+        return $"{journal.Name} can be written; it has room for {PostgresCheck.CountFreeConnections(journal)} more "
+            + $"connections, and a process takes up to {journal.Connections + 1}";
+    });
 
     private static string SqliteVersion()
     {

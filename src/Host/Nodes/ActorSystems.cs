@@ -18,7 +18,7 @@ internal static class ActorSystems
     private static Config Base => ConfigurationFactory.ParseString(BuiltIn.Text("logging.hocon")).WithFallback(RunActors.Defaults);
 
     /// <summary>No cluster and no socket.</summary>
-    /// <param name="journal">A journal to read.</param>
+    /// <param name="journal">For persistent actors, if there are any.</param>
     public static ActorSystem Local(JournalLocation? journal = null) => ActorSystem.Create(
         Name, ConfigurationFactory.ParseString("akka.actor.provider = local").WithFallback(Base).WithFallback(journal?.ToConfig(createsTables: false) ?? Config.Empty));
 
@@ -30,7 +30,7 @@ internal static class ActorSystems
     }
 
     /// <summary>Listening, but not yet joined, and with no journal until one is injected.</summary>
-    public static ActorSystem Member(NodePlace place, NodeSettings cluster)
+    public static ActorSystem Member(NodePlace place, NodeSettings cluster, Config? overrides)
     {
         var certificates = cluster.Protection.Certificates;
         var config = ConfigurationFactory.ParseString($$"""
@@ -47,7 +47,7 @@ internal static class ActorSystems
             }
             """).WithFallback(place.IsCluster ? ConfigurationFactory.ParseString(BuiltIn.Text("cluster.hocon")) : Config.Empty).WithFallback(Base);
 
-        var setup = ActorSystemSetup.Create(BootstrapSetup.Create().WithConfig(config));
+        var setup = ActorSystemSetup.Create(BootstrapSetup.Create().WithConfig(overrides is { IsEmpty: false } ? overrides.WithFallback(config) : config));
         if (certificates is not null)
         {
             setup = setup.And(new DotNettySslSetup(

@@ -6,6 +6,7 @@ using Strata.Actors.Learning;
 using Strata.Actors.Nodes;
 using Strata.Actors.Runs;
 using Strata.Actors.Wire;
+using Strata.Host.CommandLine;
 using Strata.Host.Dashboard;
 using Strata.Host.Inputs;
 using Strata.Host.Settings;
@@ -20,26 +21,41 @@ namespace Strata.Host.Nodes;
 /// <param name="Inputs">Null on a node that does not coordinate.</param>
 /// <param name="Retriever">Null on a node that neither searches nor serves searches.</param>
 internal sealed record RunMaterials(
-    StrataSettings Settings, RunRecord Record, RunFolder Folder, string Token, PolicyFiles Policy, RunInputs? Inputs, IRetriever? Retriever);
+    StrataSettings Settings,
+    RunRecord Record,
+    RunFolder Folder,
+    JournalLocation Journal,
+    string Claim,
+    string Token,
+    PolicyFiles Policy,
+    RunInputs? Inputs,
+    IRetriever? Retriever);
 
 /// <summary>A run's actors on this node, and what they work with. Dispose it after the actor system has ended.</summary>
-internal sealed class HostedRun : IDisposable
+internal sealed class HostedRun : IAsyncDisposable
 {
     private readonly Stack<IDisposable> owned = [];
     private readonly RunMaterials materials;
+    private readonly RunPresence? presence;
     private readonly Uri address;
 
+    /// <param name="learner">Null on a node without that role. It outlives this.</param>
     /// <param name="address">This node's HTTP address.</param>
-    public HostedRun(RunMaterials materials, NodePlace place, Membership membership, ComputeDevice device, Uri address)
+    public HostedRun(
+        Invocation call, RunMaterials materials, NodePlace place, Membership membership, ComputeDevice device,
+        Workshop? learner, Uri address)
     {
-        (this.materials, this.address, Membership) = (materials, address, membership);
-        var (settings, record, folder, _, _, inputs, _) = materials;
-        Shelf = place.IsCluster && place.Has(Roles.Learner) ? new WeightShelf(folder.Published, new Uri(address, NodeServer.WeightsRoute), settings.Run.Staleness + 2) : null;
-        var learner = place.Has(Roles.Learner) ? Learner(device) : null;
+        this.materials = materials;
+        this.address = address;
+        Membership = membership;
+        Shelf = learner?.Shelf;
+        var (settings, record) = (materials.Settings, materials.Record);
+        membership.UseJournal(materials.Journal);
+        presence = place.Has(Roles.Coordinator) ? new RunPresence(materials.Journal, record.Id) : null;
         Peers = RunActors.Start(
             membership.System, record.Id,
-            place.Has(Roles.Coordinator) ? new CoordinatorSetup(settings.Run, inputs!.Questions, inputs.Evaluation, settings.Scoring, folder.Root) : null,
-            learner, place.Has(Roles.Rollout) ? Rollouts(device, place, learner) : null);
+            place.Has(Roles.Coordinator) ? Coordinator() : null,
+            learner, place.Has(Roles.Rollout) ? Rollouts(device, place, learner, call.Substitutes) : null);
         Feed = new RunFeed(Peers);
         Context = new AdminContext(membership.System, Peers, new JournalReader(membership.System, record.Id), settings.Scoring);
         Admin = membership.System.ActorOf(Props.Create<AdminActor>(Context), "admin");
@@ -79,30 +95,35 @@ internal sealed class HostedRun : IDisposable
         Address = address.ToString(),
         ModelFiles = { Policy.Folder.DescriptionFiles.ToDictionary(path => Path.GetFileName(path), InputFile.Sha256) },
         FromTrain = fromTrain,
+        Claim = materials.Claim,
     };
 
-    public void Dispose()
+    public async ValueTask DisposeAsync()
     {
+        if (presence is not null)
+            await presence.DisposeAsync();
         while (owned.TryPop(out var resource))
             resource.Dispose();
     }
 
-    private Workshop Learner(ComputeDevice device)
+    private CoordinatorSetup Coordinator()
     {
-        var (settings, folder) = (materials.Settings, materials.Folder);
-        var saving = new SavingSettings(
-            new CheckpointFolder(folder.Checkpoints, settings.CheckpointsKept), settings.CheckpointEvery, folder.Model, settings.Model.SavePrecision, settings.MergesAdapters);
-        return Own(new Workshop(new PolicyFold(Policy.Folder, device, settings.LearningOn(device)), saving, Shelf, lendsCopy: settings.Run.Staleness > 0));
+        var (settings, inputs) = (materials.Settings, materials.Inputs!);
+        return new CoordinatorSetup(settings.Run, inputs.Questions, inputs.Evaluation, settings.Scoring, materials.Folder.Root)
+        {
+            Claim = materials.Claim,
+        };
     }
 
-    private RolloutSetup Rollouts(ComputeDevice device, NodePlace place, Workshop? learner)
+    private RolloutSetup Rollouts(ComputeDevice device, NodePlace place, Workshop? learner, Substitutes substitutes)
     {
         var settings = materials.Settings;
         var config = Policy.Folder.Config with { Lora = settings.Lora };
         IPolicySource source = !place.IsCluster ? learner! : Own(new HttpPolicySource(
             Own(settings.Cluster.Protection.Client(Token)), config, device, settings.PrecisionOn(device), 2 * settings.Cluster.Silence, learner));
         var episodes = Math.Max(settings.Run.Prompts * settings.Run.Samples, materials.Inputs?.Evaluation.Count ?? int.MaxValue);
-        var generator = Own(new DeviceGenerator(device, source, Policy.Text.Tokenizer, settings.Engine with { MaxEpisodes = Math.Min(settings.Engine.MaxEpisodes, episodes) }));
+        var engine = settings.Engine with { MaxEpisodes = Math.Min(settings.Engine.MaxEpisodes, episodes) };
+        var generator = substitutes.Generator?.Invoke(source) ?? Own(new DeviceGenerator(device, source, Policy.Text.Tokenizer, engine));
         return new RolloutSetup(Policy.Agent, Policy.Text, settings.Reward, generator, Retriever!, settings.Search.Searcher, settings.Sampling, settings.Run.Seed);
     }
 

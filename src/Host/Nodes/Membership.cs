@@ -1,7 +1,9 @@
+using Akka;
 using Akka.Actor;
 using Akka.Cluster;
 using Strata.Actors.Journal;
 using Strata.Actors.Nodes;
+using Strata.Host.CommandLine;
 using Strata.Host.Settings;
 
 namespace Strata.Host.Nodes;
@@ -9,25 +11,28 @@ namespace Strata.Host.Nodes;
 /// <summary>One life of this process in a cluster. A node that is downed cannot come back, so it starts another life.</summary>
 internal sealed class Membership : IAsyncDisposable
 {
+    private static readonly TimeSpan LeavingPatience = TimeSpan.FromSeconds(15);
     private readonly CancellationTokenSource over = new();
     private readonly NodePlace place;
-    private volatile bool wasUp;
+    private volatile bool isLeaving;
 
-    public Membership(NodePlace place, NodeSettings settings)
+    public Membership(NodePlace place, NodeSettings settings, Substitutes? substitutes = null)
     {
         this.place = place;
-        System = ActorSystems.Member(place, settings);
+        System = ActorSystems.Member(place, settings, substitutes?.Akka);
+        substitutes?.SystemStarted?.Invoke(System);
         Cluster = Cluster.Get(System);
         Herald = new Herald(System);
         System.RegisterOnTermination(over.Cancel);
         Cluster.RegisterOnMemberRemoved(over.Cancel);
-        Cluster.RegisterOnMemberUp(() => wasUp = true);
+        Shutdown.AddTask(CoordinatedShutdown.PhaseBeforeServiceUnbind, "outlast-strangers", HoldNeedlessShutdownAsync);
 
         List<Address> seeds = [.. place.Join.Select(seed => ActorSystems.AddressOf(seed, Cluster.SelfAddress))];
         if (seeds.All(Cluster.SelfAddress.Equals))
             Cluster.Join(Cluster.SelfAddress);
         else
             Cluster.JoinSeedNodes(seeds);
+        MayHaveFoundedApart = seeds is [var first, _, ..] && first == Cluster.SelfAddress;
     }
 
     public ActorSystem System { get; }
@@ -36,40 +41,71 @@ internal sealed class Membership : IAsyncDisposable
 
     public Herald Herald { get; }
 
+    /// <summary>The first of several seeds founds a cluster when the others are silent, though they may have one.</summary>
+    public bool MayHaveFoundedApart { get; }
+
     /// <summary>Signalled when the cluster has put this node out.</summary>
     public CancellationToken Over => over.Token;
 
     public bool IsUp => Cluster.SelfMember.Status == MemberStatus.Up;
 
     /// <summary>Whether the node was asked to leave, as against being put out, and so should not come back.</summary>
-    public bool HasLeft => CoordinatedShutdown.Get(System).ShutdownReason is CoordinatedShutdown.ClusterLeavingReason;
+    public bool HasLeft => isLeaving || Shutdown.ShutdownReason is CoordinatedShutdown.ClusterLeavingReason;
 
-    public IEnumerable<string> MissingRoles => Roles.All.Where(role => !Cluster.State.Members.Any(member => member.Status == MemberStatus.Up && member.HasRole(role)));
+    public string Listen => $"{Cluster.SelfAddress.Host}:{Cluster.SelfAddress.Port}";
 
-    public void UseJournal(JournalLocation journal, bool createsTables) => System.Settings.InjectTopLevelFallback(journal.ToConfig(createsTables));
+    public IEnumerable<string> MissingRoles => Roles.All.Where(role =>
+        !Cluster.State.Members.Any(member => member.Status == MemberStatus.Up && member.HasRole(role)));
 
-    public void WarnNotJoined() =>
-        Serilog.Log.Warning("Not in a cluster yet. Is {Seeds} running under exactly that name, with the same certificates?", string.Join(" or ", place.Join));
+    private CoordinatedShutdown Shutdown => CoordinatedShutdown.Get(System);
 
-    /// <summary>Akka ends a system whose TLS handshake fails. Trying again at once would only spin.</summary>
-    public async Task PauseIfRefusedAsync(CancellationToken interrupted)
-    {
-        if (wasUp)
-            return;
-        WarnNotJoined();
-        await Task.Delay(TimeSpan.FromSeconds(5), interrupted).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
-    }
+    public void UseJournal(JournalLocation journal) =>
+        System.Settings.InjectTopLevelFallback(journal.ToConfig(createsTables: false));
+
+    public string NotJoinedWarning() =>
+        $"warning: Not in a cluster yet. Is {string.Join(" or ", place.Join)} running under exactly that name, "
+        + "with the same certificates?";
 
     /// <summary>Hands this node's prompts and singletons to the others, so that they need not wait to find it dead.</summary>
-    public async Task LeaveAsync(TimeSpan patience)
+    public async Task LeaveAsync(CancellationToken cancellation)
     {
-        if (place.IsCluster && IsUp && Cluster.State.Members.Count > 1)
-            await Task.WhenAny(CoordinatedShutdown.Get(System).Run(CoordinatedShutdown.ClusterLeavingReason.Instance), Task.Delay(patience));
+        if (!place.IsCluster || !IsUp || Cluster.State.Members.Count == 1 || cancellation.IsCancellationRequested)
+            return;
+        isLeaving = true;
+        var left = Shutdown.Run(CoordinatedShutdown.ClusterLeavingReason.Instance);
+        await Task.WhenAny(left, Herald.Ended, Task.Delay(LeavingPatience, cancellation));
+    }
+
+    /// <summary>Tells the other nodes that the run has ended.</summary>
+    public async Task WithdrawRunAsync()
+    {
+        if (!place.IsCluster || Over.IsCancellationRequested)
+            return;
+        await Herald.WithdrawAsync().ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        // Time for the message to leave before the connections close.
+        await Task.Delay(300);
     }
 
     public async ValueTask DisposeAsync()
     {
         await System.Terminate();
         await System.WhenTerminated;
+    }
+
+    /// <summary>
+    /// Akka shuts a system down when it dials an address and the TLS handshake fails, as it does if a stranger has taken
+    /// a dead member's port. A shutdown cannot be called off, and there is only one, so it is held until it is wanted.
+    /// </summary>
+    private async Task<Done> HoldNeedlessShutdownAsync()
+    {
+        if (Shutdown.ShutdownReason.GetType().Name != "TlsHandshakeFailureReason")
+            return Done.Instance;
+        while (!isLeaving && !Over.IsCancellationRequested && !Cluster.IsTerminated)
+        {
+            await Task.Delay(100);
+            if (Cluster.SelfMember.Status is MemberStatus.Leaving or MemberStatus.Exiting)
+                isLeaving = true;
+        }
+        return Done.Instance;
     }
 }

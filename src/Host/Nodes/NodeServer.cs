@@ -26,6 +26,8 @@ internal sealed class NodeServer : IAsyncDisposable
 
     public Uri Address => server.Address;
 
+    public Uri WeightsAddress => new(Address, WeightsRoute);
+
     /// <summary>Null while the node has no run.</summary>
     public HostedRun? Run { get; set; }
 
@@ -38,11 +40,12 @@ internal sealed class NodeServer : IAsyncDisposable
     }
 
     /// <summary>Call it once the run's actor system has ended.</summary>
-    public HostedRun? EndRun()
+    public async Task<HostedRun?> EndRunAsync()
     {
         var run = Run;
         Run = null;
-        run?.Dispose();
+        if (run is not null)
+            await run.DisposeAsync();
         return run;
     }
 

@@ -21,7 +21,7 @@ internal sealed class Provisioning(Invocation call, NodePlace place, Herald hera
     private static readonly string[] Local = ["device", "threads", "cluster.", "security.", "encoder.device"];
 
     /// <param name="applyOwn">Lays this node's flags over the run's settings.</param>
-    public async Task<RunMaterials> GatherAsync(Action<SettingSet> applyOwn, CancellationToken cancellation)
+    public async Task<RunMaterials> GatherAsync(Action<SettingSet> applyOwn, NodeJournal journal, CancellationToken cancellation)
     {
         var record = RunRecord.Parse("the run's settings", offer.Record);
         var (values, defaults) = (RunRecord.Parse("the run's settings", offer.Record).Settings, new SettingSet());
@@ -39,7 +39,9 @@ internal sealed class Provisioning(Invocation call, NodePlace place, Herald hera
         var folder = new RunFolder(offer.Folder);
         if ((place.Has(Roles.Coordinator) || place.Has(Roles.Learner)) && !(File.Exists(folder.Settings) && RunRecord.Read(folder.Settings).Id == record.Id))
             throw new InvalidDataException($"{folder.Root}: not this run's folder here. Coordinators and learners must share it, under the same path.");
-        return new RunMaterials(settings, record, folder, offer.Token, policy, inputs, await RetrieverAsync(settings, record, inputs));
+        return new RunMaterials(
+            settings, record, folder, journal.Open(settings.Cluster.Journal), offer.Claim, offer.Token, policy, inputs,
+            await RetrieverAsync(settings, record, inputs));
     }
 
     private async Task<IRetriever?> RetrieverAsync(StrataSettings settings, RunRecord record, RunInputs? inputs)

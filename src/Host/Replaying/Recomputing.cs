@@ -17,20 +17,16 @@ internal static class Recomputing
         var (settings, policy) = (run.Settings, run.InitialModel());
         using var device = ComputeDevice.Open(settings.Device, settings.Threads);
         using var fold = new PolicyFold(policy.Folder, device, settings.LearningOn(device));
-        VerifiedStep? last = null;
-        await foreach (var step in new Verifier(fold, policy.Agent, policy.Text, settings.Reward, settings.Scoring, ScheduleOf(call, run, policy)).VerifyAsync(history))
+        var verifier = new Verifier(fold, policy.Agent, policy.Text, settings.Reward, settings.Scoring, ScheduleOf(call, run, policy));
+        var steps = new List<VerifiedStep>();
+        await foreach (var step in verifier.VerifyAllAsync(history))
         {
             call.Interrupted.ThrowIfCancellationRequested();
-            call.Terminal.Status($"step {(last = step).Step} of {history.Steps.Count}");
+            call.Terminal.Status($"step {step.Step} of {history.Steps.Count}");
+            steps.Add(step);
         }
         call.Terminal.Status("");
-
-        var identical = last?.Difference is null;
-        call.Terminal.Result(
-            new { Steps = history.Steps.Count, Identical = identical, WeightsSha256 = fold.Sha256, FirstDifferentStep = identical ? null : last?.Step, last?.Difference },
-            identical ? $"All {history.Steps.Count} steps are identical. The weights hash to {fold.Sha256}." : null);
-        if (!identical)
-            throw new RunFailedException($"Step {last!.Step} is the first that differs: {last.Difference}.");
+        new Verdict(steps, [.. history.Recomputed.Select(other => other.Step).Distinct()], fold.Sha256).Report(call.Terminal);
     }
 
     public static async Task RebuildAsync(Invocation call, SavedRun run, RunHistory history, string output)
@@ -66,8 +62,12 @@ internal static class Recomputing
         var settings = run.Settings;
         using var device = ComputeDevice.Open(settings.Device, settings.Threads);
         using var fold = new PolicyFold(run.InitialModel().Folder, device, settings.LearningOn(device));
-        var recovery = new Recovery(fold, new CheckpointFolder(run.Folder.Checkpoints, settings.CheckpointsKept), warning => call.Terminal.Note($"warning: {warning}"));
+        var recovery = new Recovery(fold, new CheckpointFolder(run.Folder.Checkpoints, settings.CheckpointsKept), warning => call.Terminal.Note($"warning: {warning}"))
+        {
+            Progress = step => call.Terminal.Status($"recomputing step {step} of {history.Steps.Count}"),
+        };
         await recovery.RunAsync(history, call.Interrupted);
+        call.Terminal.Status("");
         await device.Run(() => fold.SaveModel(output, precision, mergeAdapters: true));
         return fold.Sha256;
     }

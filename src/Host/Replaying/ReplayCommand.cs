@@ -50,15 +50,15 @@ internal sealed class ReplayCommand
         if (modes.Count(chosen => chosen) > 1)
             throw new InvalidDataException("Choose one of --verify, --rebuild, --fork, re-scoring with --alpha or --strata, or listing episodes.");
 
-        using var logger = Logging.Start(call.Terminal, folder: null);
         // A fork's settings are the new run's. The old run is rebuilt with its own.
-        await using var run = new SavedRun(call.Get(folder), values => options.Apply(call, values, key => call.Get(fork) is null || Training.RunRecord.IsFree(key)));
+        var run = new SavedRun(
+            call.Get(folder), values => options.Apply(call, values, key => call.Get(fork) is null || Training.RunRecord.IsFree(key)), call.Terminal);
         var history = await run.HistoryAsync();
         var first = call.Get(rebuild) is null && call.Get(fork) is null ? 1 : 0;
         if (call.Get(step) is { } asked && (asked < first || asked > history.Steps.Count))
             throw new InvalidDataException($"--step is {asked}, but the run has steps {first} to {history.Steps.Count}.");
         var steps = history.Steps.Where(applied => applied.Plan.Step == (call.Get(step) ?? applied.Plan.Step)).ToList();
-        var upTo = new RunHistory(run.Journal, [.. history.Steps.Take(call.Get(step) ?? int.MaxValue)]);
+        var upTo = history.UpTo(call.Get(step) ?? int.MaxValue);
 
         if (call.Get(verify))
             await Recomputing.VerifyAsync(call, run, upTo);

@@ -1,20 +1,17 @@
-using Akka.Actor;
 using Strata.Actors.Journal;
 using Strata.Actors.Replaying;
+using Strata.Host.CommandLine;
 using Strata.Host.Inputs;
-using Strata.Host.Nodes;
 using Strata.Host.Settings;
 using Strata.Host.Training;
 
 namespace Strata.Host.Replaying;
 
 /// <summary>A run's folder and journal, open for reading. The run may still be going.</summary>
-internal sealed class SavedRun : IAsyncDisposable
+internal sealed class SavedRun
 {
-    private readonly ActorSystem system;
-
     /// <param name="adjust">Changes to the run's settings: where its inputs now are, the journal's password, another α.</param>
-    public SavedRun(string path, Action<SettingSet> adjust)
+    public SavedRun(string path, Action<SettingSet> adjust, Terminal terminal)
     {
         Folder = new RunFolder(path).RequireRun();
         Record = RunRecord.Read(Folder.Settings);
@@ -26,8 +23,7 @@ internal sealed class SavedRun : IAsyncDisposable
         var location = Folder.JournalFor(Record.Settings.Text("journal.url").Length > 0 ? Settings.Cluster.Journal : "");
         if (!location.Holds(Record.Id))
             throw new InvalidDataException($"{location.Name}: no journal of this run. Restore it, or name its database with --journal.");
-        system = ActorSystems.Local(location);
-        Journal = new JournalReader(system, Record.Id);
+        Journal = new JournalReader(location, Record.Id, warning => terminal.Note($"warning: {warning}"));
     }
 
     public RunFolder Folder { get; }
@@ -48,6 +44,4 @@ internal sealed class SavedRun : IAsyncDisposable
             ? policy
             : throw new InvalidDataException($"{policy.Folder.Path}: not the model that this run began with. Give that one with --model.");
     }
-
-    public async ValueTask DisposeAsync() => await system.Terminate();
 }

@@ -101,6 +101,8 @@ internal sealed class StrataSettings(SettingSet s)
 
     public int CheckpointsKept { get; } = s.Whole("checkpoint.keep", 1);
 
+    public TimeSpan StopTime { get; } = TimeSpan.FromSeconds(s.Number("checkpoint.stop-seconds", 1, 86_400));
+
     public SftSettings Sft { get; } = new(s.Whole("sft.epochs", 1), s.Whole("sft.batch", 1), s.Positive("sft.learning-rate", 1));
 
     public Precision PrecisionOn(ComputeDevice device) => Model.Precision ?? (device.HasBf16 ? Precision.Bf16 : Precision.Fp32);

@@ -1,5 +1,6 @@
 using Strata.Actors.Journal;
 using Strata.Actors.Runs;
+using Strata.Model.Files;
 using Strata.Search.Files;
 
 namespace Strata.Host.Training;
@@ -15,10 +16,14 @@ internal sealed class RunFolder(string root)
 
     public string Name => Path.GetFileName(Path.TrimEndingDirectorySeparator(Path.GetFullPath(root)));
 
-    /// <summary>The HTTP address of the process that holds the folder.</summary>
+    /// <summary>The HTTP address of <c>train</c>.</summary>
     public string Address => Path.Combine(root, "address");
 
-    public bool IsInUse
+    public LiveCoordinators Coordinators => new(Path.Combine(root, "coordinators"));
+
+    public bool IsInUse => HasTrain || Coordinators.List().Count > 0;
+
+    public bool HasTrain
     {
         get
         {
@@ -75,10 +80,26 @@ internal sealed class RunFolder(string root)
         return wanted with { Id = earlier.Id };
     }
 
-    /// <summary>Refuses a folder that another process holds, and changes nothing.</summary>
-    public void RequireIdle()
+    /// <summary>The HTTP address of a process that is running the run; null if there is none yet.</summary>
+    public string? LiveAddress() => HasTrain && File.Exists(Address)
+        ? File.ReadAllText(Address).Trim()
+        : Coordinators.List().FirstOrDefault()?.Http.ToString();
+
+    public void RemovePublished() => WholeFolder.Remove(Published);
+
+    /// <summary>Removes all that is named after a place in the journal, since a journal that is older will use those places again.</summary>
+    public void ForgetWriters()
     {
-        if (IsInUse)
+        RemovePublished();
+        var staging = new[] { root, Checkpoints }.Where(Directory.Exists).SelectMany(Directory.GetDirectories);
+        foreach (var folder in staging.Where(StagingFolder.IsOne).ToList())
+            WholeFolder.Remove(folder);
+    }
+
+    /// <summary>Refuses a folder that another <c>train</c> holds, and changes nothing.</summary>
+    public void RequireNoTrain()
+    {
+        if (HasTrain)
             Lock().Dispose();
     }
 

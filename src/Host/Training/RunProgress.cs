@@ -8,45 +8,56 @@ using Strata.Host.Nodes;
 
 namespace Strata.Host.Training;
 
-/// <summary>Follows a run to its end as a client of the run actor, and shows how it goes.</summary>
-internal sealed class RunProgress(Terminal terminal)
+/// <summary>Follows a run as a client of the run actor, and shows how it goes.</summary>
+internal sealed class RunProgress(Terminal terminal, int steps)
 {
+    private const int StepsAveraged = 10;
     private readonly Queue<double> recentSeconds = new();
     private int? shown;
     private int evaluationShown = -1;
     private string missingShown = "";
-    private RunPhase phaseShown;
 
-    /// <returns>Null if this node was put out of the cluster first.</returns>
-    public async Task<RunStatus?> FollowAsync(Peers peers, Membership membership, CancellationToken interrupted)
+    /// <summary>What the run last said.</summary>
+    public RunStatus Latest { get; private set; } = new() { Steps = steps };
+
+    /// <returns>True once the run has ended; false if this process is interrupted or put out first.</returns>
+    public async Task<bool> FollowAsync(Peers peers, Membership membership, CancellationToken interrupted)
     {
-        for (var stopSent = false; !membership.Over.IsCancellationRequested; await Task.Delay(100, CancellationToken.None))
+        var isStopping = false;
+        while (!membership.Over.IsCancellationRequested && !interrupted.IsCancellationRequested)
         {
-            var missing = membership.IsUp ? string.Join(" and ", membership.MissingRoles) : "";
-            if (missing.Length > 0 && missing != missingShown)
-                terminal.Note(
-                    $"Waiting for a node with the {missing} role: strata node --roles ROLE --join {membership.Cluster.SelfAddress.Host}:{membership.Cluster.SelfAddress.Port}");
-            missingShown = missing;
-            if (interrupted.IsCancellationRequested && !stopSent)
-                terminal.Note("Stopping after a checkpoint. Ctrl-C again stops at once; nothing finished is lost either way.");
-            stopSent = interrupted.IsCancellationRequested;
-            if (stopSent)
+            ShowMissingRoles(membership);
+            // An operator's stop is not journaled, so a coordinator that takes over has to be told again.
+            if (isStopping)
                 peers.Run.Tell(new StopRun());
-
-            if (await peers.TryStatusAsync(new GetStatus { StepsAfter = shown ?? int.MaxValue }) is not { } status)
-            {
-                interrupted.ThrowIfCancellationRequested();
-                terminal.Status("waiting for the coordinator");
-                continue;
-            }
-            Show(status);
-            if (status.Phase is RunPhase.Finished or RunPhase.Stopped or RunPhase.Failed && shown >= status.Step)
-            {
-                terminal.Status("");
-                return status;
-            }
+            var status = await LookAsync(peers);
+            if (status is { Phase: RunPhase.Finished or RunPhase.Stopped or RunPhase.Failed } && shown >= status.Step)
+                return true;
+            isStopping |= status?.Phase == RunPhase.Stopping;
+            await Task.Delay(100, CancellationToken.None);
         }
-        return null;
+        return false;
+    }
+
+    /// <returns>Null if no coordinator answers.</returns>
+    public async Task<RunStatus?> LookAsync(Peers peers)
+    {
+        var status = await peers.TryStatusAsync(new GetStatus { StepsAfter = shown ?? int.MaxValue });
+        if (status is null)
+        {
+            terminal.Status("waiting for the coordinator");
+            return null;
+        }
+        Show(status);
+        return Latest = status;
+    }
+
+    private void ShowMissingRoles(Membership membership)
+    {
+        var missing = membership.IsUp ? string.Join(" and ", membership.MissingRoles) : "";
+        if (missing.Length > 0 && missing != missingShown)
+            terminal.Note($"Waiting for a node with the {missing} role: strata node --roles ROLE --join {membership.Listen}");
+        missingShown = missing;
     }
 
     private void Show(RunStatus status)
@@ -55,9 +66,11 @@ internal sealed class RunProgress(Terminal terminal)
             terminal.Note($"Resuming after step {status.Step} of {status.Steps}.");
         if (shown > status.Step)
             terminal.Note($"Rolled back to step {status.Step}.");
-        if (status.Phase == RunPhase.Paused && phaseShown != RunPhase.Paused)
+        if (status.Recovery.Length > 0 && status.Recovery != Latest.Recovery)
+            terminal.Note($"The learner is {status.Recovery} from the journal.");
+        if (status.Phase == RunPhase.Paused && Latest.Phase != RunPhase.Paused)
             terminal.Note($"Paused after step {status.Step}. \"strata admin --run DIR run resume\" goes on.");
-        (shown, phaseShown) = (Math.Min(shown ?? status.Step, status.Step), status.Phase);
+        shown = Math.Min(shown ?? status.Step, status.Step);
         foreach (var step in status.Completed)
         {
             ShowEvaluation(status.LastEvaluation, upTo: step.Step - 1);
@@ -68,17 +81,27 @@ internal sealed class RunProgress(Terminal terminal)
         terminal.Status($"step {Math.Min(status.Step + 1, status.Steps)}/{status.Steps}  {status.Activity}");
     }
 
-    private void ShowStep(StepCompleted step, int steps)
+    private void ShowStep(StepCompleted step, int last)
     {
         var metrics = step.Metrics;
-        recentSeconds.Enqueue(metrics[StepMetrics.Seconds]);
-        if (recentSeconds.Count > 10)
+        var strata = StepMetrics.Strata(metrics)
+            .Select(stratum => $"{stratum}:{100 * metrics[StepMetrics.StratumShare(stratum)]:0}%");
+        var line = $"step {step.Step,3}/{last}  reward {metrics[StepMetrics.Reward]:0.00}  "
+            + $"searches {metrics[StepMetrics.Searches]:0.00}  strata {string.Join(' ', strata),-24} {Pace(step, last)}";
+        terminal.Note(line.TrimEnd());
+    }
+
+    /// <summary>Empty for a step that was begun before a restart, whose time is not known.</summary>
+    private string Pace(StepCompleted step, int last)
+    {
+        var seconds = step.Metrics[StepMetrics.Seconds];
+        if (!double.IsFinite(seconds))
+            return "";
+        recentSeconds.Enqueue(seconds);
+        if (recentSeconds.Count > StepsAveraged)
             recentSeconds.Dequeue();
-        var strata = StepMetrics.Strata(metrics).Select(stratum => $"{stratum}:{100 * metrics[StepMetrics.StratumShare(stratum)]:0}%");
-        terminal.Note(
-            $"step {step.Step,3}/{steps}  reward {metrics[StepMetrics.Reward]:0.00}  searches {metrics[StepMetrics.Searches]:0.00}  "
-            + $"strata {string.Join(' ', strata),-24} {metrics[StepMetrics.TokensPerSecond],7:N0} tokens/s  "
-            + $"{Units.Duration(TimeSpan.FromSeconds(recentSeconds.Average() * (steps - step.Step)))} left");
+        var left = TimeSpan.FromSeconds(recentSeconds.Average() * (last - step.Step));
+        return $"{step.Metrics[StepMetrics.TokensPerSecond],7:N0} tokens/s  {Units.Duration(left)} left";
     }
 
     private void ShowEvaluation(Evaluated? evaluation, int upTo)
@@ -86,7 +109,8 @@ internal sealed class RunProgress(Terminal terminal)
         if (evaluation is null || evaluation.Step == evaluationShown || evaluation.Step > upTo)
             return;
         evaluationShown = evaluation.Step;
-        terminal.Note($"eval {evaluation.Step,3}     exact match {evaluation.Overall(s => s.ExactMatch):0.000}  searches {evaluation.Overall(s => s.Searches):0.00}  "
-            + $"({string.Join(", ", evaluation.Sources.Select(source => $"{source.Source} {source.ExactMatch:0.00}"))})");
+        var sources = evaluation.Sources.Select(source => $"{source.Source} {source.ExactMatch:0.00}");
+        terminal.Note($"eval {evaluation.Step,3}     exact match {evaluation.Overall(s => s.ExactMatch):0.000}  "
+            + $"searches {evaluation.Overall(s => s.Searches):0.00}  ({string.Join(", ", sources)})");
     }
 }

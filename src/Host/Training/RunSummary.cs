@@ -12,11 +12,14 @@ internal static class RunSummary
 {
     private const int QuestionsConsidered = 30;
 
-    public static async Task ShowAsync(Terminal terminal, RunStatus status, JournalReader journal, RunFolder folder)
+    /// <param name="stop">Null if the run has finished.</param>
+    public static async Task ShowAsync(Terminal terminal, RunStatus status, StopReport? stop, JournalReader journal, RunFolder folder)
     {
         var (before, after) = (status.FirstEvaluation, status.LastEvaluation);
         var isFinished = status.Phase == RunPhase.Finished;
-        var text = isFinished ? $"Trained {status.Steps} steps. The model is in {folder.Model}." : $"Stopped after step {status.Step} of {status.Steps}. The same command resumes.";
+        var text = stop is null
+            ? $"Trained {status.Steps} steps. The model is in {folder.Model}."
+            : $"Stopped after step {stop.Done} of {status.Steps}. {stop.Saved} The same command resumes.";
         if (before is not null)
         {
             await ShowExampleAsync(terminal, journal, after);
@@ -26,7 +29,7 @@ internal static class RunSummary
         terminal.Result(
             new
             {
-                Steps = status.Step,
+                Steps = stop?.Done ?? status.Step,
                 EmBefore = before?.Overall(s => s.ExactMatch),
                 EmAfter = after?.Overall(s => s.ExactMatch),
                 SearchesBefore = before?.Overall(s => s.Searches),
@@ -35,6 +38,7 @@ internal static class RunSummary
                 BestStep = before is null ? (int?)null : status.BestStep,
                 Model = isFinished ? folder.Model : null,
                 State = isFinished ? "finished" : "stopped",
+                stop?.Checkpoint,
             },
             text);
     }

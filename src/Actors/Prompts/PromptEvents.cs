@@ -1,0 +1,57 @@
+using Strata.Actors.Wire;
+
+namespace Strata.Actors.Prompts;
+
+/// <summary>The one reading of a prompt's stream, for recovery and replay alike.</summary>
+internal sealed class PromptEvents
+{
+    private const int OldWritersRemembered = 10;
+    private readonly Queue<string> oldWriters = [];
+    private EpisodeEvents[] episodes = [];
+    private string? newestWriter;
+    private string? previousWriter;
+    private int segmentsRead;
+
+    /// <summary>Null if the prompt was never started.</summary>
+    public PromptState? State => episodes.Length == 0 ? null : new([.. episodes.Select(episode => episode.Standing)]);
+
+    public int RepeatedSegments => segmentsRead - episodes.Sum(episode => episode.Standing.Segments.Count);
+
+    /// <param name="writer">The actor system that wrote the event.</param>
+    public void Apply(object journaled, string writer)
+    {
+        var wasOverlooked = HasReturned(writer);
+        if (writer != previousWriter)
+            Array.ForEach(episodes, episode => episode.ChangeWriter());
+        previousWriter = writer;
+
+        if (journaled is PromptStarted started)
+        {
+            episodes = [.. PromptState.From(started).Episodes.Select(episode => new EpisodeEvents(episode))];
+        }
+        else if (journaled is RolloutsProgressed news)
+        {
+            foreach (var progress in news.Rollouts)
+            {
+                segmentsRead += progress.Segments.Count;
+                if (progress.HasPosition)
+                    episodes[progress.Sample].Apply(progress);
+                else
+                    episodes[progress.Sample].ApplyFormat1(progress, writer, wasOverlooked);
+            }
+        }
+    }
+
+    /// <summary>The rule of Akka's replay filter, under which format 1 was written.</summary>
+    private bool HasReturned(string writer)
+    {
+        if (oldWriters.Contains(writer))
+            return true;
+        if (newestWriter is not null && newestWriter != writer)
+            oldWriters.Enqueue(newestWriter);
+        if (oldWriters.Count > OldWritersRemembered)
+            oldWriters.Dequeue();
+        newestWriter = writer;
+        return false;
+    }
+}

@@ -1,0 +1,35 @@
+using Strata.Actors.Journal;
+using Strata.Actors.Wire;
+
+namespace Strata.Actors.Runs;
+
+/// <summary>What one coordinator keeps up to date in the run's folder, each time after the journal has the event.</summary>
+/// <param name="serial">The sequence number at which this coordinator starts.</param>
+internal sealed class CoordinatorFiles(string folder, long serial)
+{
+    private readonly StagingFolder staging = new(folder, "coordinator", serial);
+    private readonly MetricsFiles metrics = new(folder);
+
+    /// <summary>Call it before the journal is asked to accept this coordinator.</summary>
+    public void Prepare() => staging.Create();
+
+    /// <exception cref="WriterReplacedException">A successor has started.</exception>
+    public void Follow(object journaled, RunState state)
+    {
+        if (journaled is CoordinatorStarted)
+            staging.RemovePredecessors();
+
+        var changesEarlierStep = journaled is Evaluated { Step: > 0 } evaluated && evaluated.Step <= state.Steps.Count;
+        if (journaled is StepCompleted)
+            metrics.AppendLast(state.Steps, staging);
+        else if (journaled is CoordinatorStarted or RolledBack || changesEarlierStep)
+            metrics.Rewrite(state.Steps, staging);
+        else
+            return;
+
+        staging.Fenced(() => FolderPosition.Of(state).Write(staging.PathOf(FolderPosition.FileName)));
+        staging.Commit(FolderPosition.FileName, Path.Combine(folder, FolderPosition.FileName));
+    }
+
+    public void Close() => staging.Remove();
+}

@@ -1,0 +1,17 @@
+using Strata.Actors.Stratifying;
+using Strata.Search.Questions;
+
+namespace Strata.Actors.Runs;
+
+/// <summary>What the coordinator role needs.</summary>
+/// <param name="Folder">Where <c>metrics.jsonl</c> and <c>tensorboard/</c> go.</param>
+public sealed record CoordinatorSetup(
+    RunSettings Settings,
+    IReadOnlyList<Question> Questions,
+    IReadOnlyList<Question> EvaluationQuestions,
+    Scoring Scoring,
+    string Folder)
+{
+    /// <summary>The folder's claim to the run. The coordinator stops if the journal has a later one.</summary>
+    internal string? Claim { get; init; }
+}

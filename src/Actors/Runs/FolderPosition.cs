@@ -1,0 +1,21 @@
+using System.Text.Json;
+
+namespace Strata.Actors.Runs;
+
+/// <summary><c>position.json</c>: how far the journal had come when this folder last heard from it.</summary>
+/// <param name="Position">See <see cref="RunState.Position"/>.</param>
+/// <param name="Step">For messages only.</param>
+internal sealed record FolderPosition(int Format, int Position, int Step)
+{
+    public const string FileName = "position.json";
+    public const int FormatVersion = 1;
+
+    public static FolderPosition Of(RunState state) => new(FormatVersion, state.Position, state.Steps.Count);
+
+    public void Write(string path)
+    {
+        using var file = File.Create(path);
+        JsonSerializer.Serialize(file, this, JsonSerializerOptions.Web);
+        file.Flush(flushToDisk: true);
+    }
+}
