@@ -36,8 +36,12 @@ internal sealed class LocalCluster : IDisposable
     public void AddTrain(int steps, string roles, string[]? more = null, string[]? wrapper = null) =>
         Add(Train, [.. StrataCli.SmallDemo(Run, steps), "--roles", roles, "--listen", Seed, .. Common, .. more ?? []], wrapper);
 
-    public void AddNode(string name, string roles, string[]? more = null, string host = "127.0.0.1", string[]? wrapper = null) => Add(
-        name, ["node", "--roles", roles, "--listen", $"{host}:{Tools.FreePort()}", "--join", Seed, "--logs", Files[name], "--json", .. Common, .. more ?? []], wrapper);
+    public void AddNode(
+        string name, string roles, string[]? more = null, string host = "127.0.0.1", string[]? wrapper = null, string? listen = null)
+    {
+        string[] place = ["--listen", listen ?? $"{host}:{Tools.FreePort()}", .. Common.Contains("--join") ? [] : new[] { "--join", Seed }];
+        Add(name, ["node", "--roles", roles, .. place, "--logs", Files[name], "--json", .. Common, .. more ?? []], wrapper);
+    }
 
     public void Restart(params IEnumerable<string> names)
     {

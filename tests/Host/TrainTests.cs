@@ -1,5 +1,3 @@
-using System.Security.Cryptography;
-
 namespace Strata.Tests.Host;
 
 public sealed class TrainTests : IDisposable
@@ -57,12 +55,12 @@ public sealed class TrainTests : IDisposable
         var questions = scratch.Write("q.jsonl", """{"question": "Who is the mayor of Barbo?", "answer": "Telmi"}""");
         string[] command = [.. StrataCli.SmallDemo(scratch["run"], steps: 2), "--questions", questions];
         var first = (await StrataCli.RunAsync(command)).Last;
-        var before = Snapshot(scratch["run"]);
+        var before = RunFolders.Snapshot(scratch["run"]);
 
         (await StrataCli.RunAsync([.. command, "--alpha", "0.1"])).AssertRefused("advantage.alpha was 0.6 and is now 0.1");
         File.AppendAllText(questions, "\n");
         (await StrataCli.RunAsync(command)).AssertRefused("run.hocon", "questions input has changed");
-        Assert.Equal(before, Snapshot(scratch["run"]));
+        Assert.Equal(before, RunFolders.Snapshot(scratch["run"]));
 
         var moved = scratch.Write("moved.jsonl", File.ReadAllText(questions).TrimEnd());
         Assert.Equal(first.ToJsonString(), (await StrataCli.RunAsync([.. command[..^1], moved])).Last.ToJsonString());
@@ -94,7 +92,4 @@ public sealed class TrainTests : IDisposable
         Assert.Equal(2, (int)trained.Last["steps"]!);
         Assert.Equal(0, (int)(await StrataCli.RunAsync("ask", "Who wrote Emma?", "--model", scratch["run/model"], "--json")).Last["searches"]!);
     }
-
-    private static Dictionary<string, string> Snapshot(string folder) => Directory.GetFiles(folder, "*", SearchOption.AllDirectories)
-        .ToDictionary(file => file, file => Convert.ToHexString(SHA256.HashData(File.ReadAllBytes(file))));
 }

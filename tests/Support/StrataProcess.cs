@@ -29,6 +29,19 @@ internal sealed class StrataProcess : IDisposable
 
     public string Output => Read(output);
 
+    /// <summary>On Linux, whether it has mapped a file of that name.</summary>
+    public bool HasLoaded(string library)
+    {
+        try
+        {
+            return File.ReadAllText($"/proc/{process.Id}/maps").Contains(library, StringComparison.Ordinal);
+        }
+        catch (IOException)
+        {
+            return false;
+        }
+    }
+
     public void Kill()
     {
         process.Kill(entireProcessTree: true);

@@ -25,8 +25,9 @@ internal sealed class HeraldActor : ReceiveActor, IWithTimers
             Sender.Tell(Akka.Done.Instance);
         });
         Receive<FallSilent>(_ => Timers!.CancelAll());
-        Receive(heard);
-        Receive<RunWithdrawn>(_ => ended());
+        // A node that was put out may still speak, and to a new process at a member's old address.
+        Receive<RunOffer>(_ => IsFromMember(), heard);
+        Receive<RunWithdrawn>(_ => IsFromMember(), _ => ended());
     }
 
     public ITimerScheduler Timers { get; set; } = null!;
@@ -37,6 +38,9 @@ internal sealed class HeraldActor : ReceiveActor, IWithTimers
         foreach (var member in cluster.State.Members.Where(member => member.Status is MemberStatus.Up or MemberStatus.Leaving && member.Address != cluster.SelfAddress))
             Context.ActorSelection(new RootActorPath(member.Address) / "user" / Name).Tell(message);
     }
+
+    private bool IsFromMember() => Cluster.Get(Context.System).State.Members
+        .Any(member => member.Address == Sender.Path.Address && member.Status != MemberStatus.Down);
 
     internal sealed record Proclaim(RunOffer Offer);
 

@@ -22,7 +22,7 @@ internal static class RunSummary
             : $"Stopped after step {stop.Done} of {status.Steps}. {stop.Saved} The same command resumes.";
         if (before is not null)
         {
-            await ShowExampleAsync(terminal, journal, after);
+            await TryShowExampleAsync(terminal, journal, after);
             text = $"Exact match {before.Overall(s => s.ExactMatch):0.000} → {after.Overall(s => s.ExactMatch):0.000} and searches "
                 + $"{before.Overall(s => s.Searches):0.00} → {after.Overall(s => s.Searches):0.00} on {after.Sources.Sum(s => s.Count)} questions.\n{text}";
         }
@@ -41,6 +41,19 @@ internal static class RunSummary
                 stop?.Checkpoint,
             },
             text);
+    }
+
+    /// <summary>The run has ended well, even if its database has just gone away.</summary>
+    private static async Task TryShowExampleAsync(Terminal terminal, JournalReader journal, Evaluated last)
+    {
+        try
+        {
+            await ShowExampleAsync(terminal, journal, last);
+        }
+        catch (JournalUnavailableException away)
+        {
+            terminal.Note($"warning: No example is shown. {away.Message}");
+        }
     }
 
     /// <summary>Of the first few questions, the one that improved most.</summary>

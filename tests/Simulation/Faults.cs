@@ -1,0 +1,169 @@
+namespace Strata.Tests.Simulation;
+
+internal enum Fault
+{
+    Join,
+    Leave,
+    Kill,
+    KillCoordinator,
+    Freeze,
+    FreezeLearner,
+    Restart,
+    DatabaseOutage,
+    Rollback,
+    Set,
+    Stop,
+    OtherBits,
+}
+
+/// <summary>Draws faults, and inflicts them. None is waited for, so each lands while the last is still being dealt with.</summary>
+internal sealed class Faults(SimulatedRun run, Random random)
+{
+    private static readonly Fault[] OfOneProcess =
+        [Fault.KillCoordinator, Fault.Restart, Fault.Rollback, Fault.Set, Fault.Stop, Fault.OtherBits];
+
+    /// <summary>What tends to hurt most after each fault. It is drawn as often as all the others together.</summary>
+    private static readonly Dictionary<Fault, Fault[]> Sequels = new()
+    {
+        [Fault.Join] = [Fault.Leave],
+        [Fault.Leave] = [Fault.KillCoordinator, Fault.DatabaseOutage],
+        [Fault.FreezeLearner] = [Fault.Rollback],
+        [Fault.Rollback] = [Fault.Stop, Fault.Kill],
+        [Fault.OtherBits] = [Fault.Stop, Fault.DatabaseOutage],
+        [Fault.KillCoordinator] = [Fault.Restart, Fault.Set],
+    };
+
+    /// <summary>Operators' commands that have yet to be answered.</summary>
+    public List<Task<CliResult>> Commands { get; } = [];
+
+    public HashSet<string> DamagedCheckpoints { get; } = [];
+
+    public List<Fault> DrawSequence()
+    {
+        var kinds = run.Arrangement.IsCluster ? Enum.GetValues<Fault>() : OfOneProcess;
+        List<Fault> sequence = [Pick(kinds)];
+        for (var length = random.Next(2, 6); sequence.Count < length;)
+        {
+            var sequels = Sequels.GetValueOrDefault(sequence[^1], []).Intersect(kinds).ToList();
+            sequence.Add(sequels.Count > 0 && random.Next(2) == 0 ? Pick(sequels) : Pick(kinds));
+        }
+        return sequence;
+    }
+
+    /// <param name="step">How many steps are done.</param>
+    /// <returns>What was done; null if the fault had nothing to strike.</returns>
+    public async Task<string?> InflictAsync(Fault fault, int step)
+    {
+        // The same number of draws whatever is running, so that a seed always gives the same sequences.
+        var dice = new Random(random.Next());
+        string? Any(string role = "") => run.Running(role) is [_, ..] names ? names[dice.Next(names.Count)] : null;
+        return fault switch
+        {
+            Fault.Join => await JoinAsync(),
+            Fault.Leave => await LeaveAsync(run.Running().Contains(Arrangement.Visitor) ? Arrangement.Visitor : Any()),
+            Fault.Kill => await KillAsync(Any()),
+            Fault.KillCoordinator => await KillAsync(Any("coordinator")),
+            Fault.Freeze => Freeze(Any()),
+            Fault.FreezeLearner => Freeze(run.Running("learner").MaxBy(name => run[name].LastLearned)),
+            Fault.Restart => await RestartAsync(run.Regulars.ElementAt(dice.Next(run.Regulars.Count()))),
+            Fault.DatabaseOutage => ToggleDatabase(),
+            Fault.Rollback => step == 0 ? null : Command($"run rollback --step {Math.Max(0, step - dice.Next(1, 8))}"),
+            Fault.Set => Command($"run set --alpha {dice.Next(100) / 100.0}"),
+            Fault.Stop => await StopAsync(dice),
+            _ => await RecomputeWithOtherBitsAsync(damagesCheckpoint: dice.Next(3) == 0),
+        };
+    }
+
+    private T Pick<T>(IReadOnlyList<T> choices) => choices[random.Next(choices.Count)];
+
+    /// <summary>It stays for long enough to be given prompts, and to write turns of them.</summary>
+    private async Task<string?> JoinAsync()
+    {
+        if (run.Running().Contains(Arrangement.Visitor))
+            return null;
+        run.StartUnlessRunning(Arrangement.Visitor);
+        await Task.Delay(TimeSpan.FromSeconds(3.5));
+        return "a rollout node joins";
+    }
+
+    private async Task<string?> LeaveAsync(string? name)
+    {
+        if (name is null)
+            return null;
+        run[name].Terminate();
+        await Task.WhenAny(run[name].Exit, Task.Delay(TimeSpan.FromSeconds(2)));
+        await Task.Delay(TimeSpan.FromSeconds(name == Arrangement.Visitor ? 1.5 : 0));
+        return $"{name} gets SIGTERM";
+    }
+
+    private async Task<string?> KillAsync(string? name)
+    {
+        if (name is null)
+            return null;
+        await run[name].KillAsync();
+        return $"{name} is killed";
+    }
+
+    private string? Freeze(string? name)
+    {
+        if (name is null || run[name].IsFrozen || run[name].WasSignalled)
+            return null;
+        run[name].Freeze();
+        return $"{name} freezes";
+    }
+
+    private async Task<string> RestartAsync(string name)
+    {
+        await run[name].KillAsync();
+        run.StartUnlessRunning(name);
+        return $"{name} is restarted";
+    }
+
+    private string ToggleDatabase()
+    {
+        if (run.Database.IsRunning)
+        {
+            run.Database.Crash();
+            return "the database crashes";
+        }
+        run.Database.Start();
+        run.Database.Crash();
+        return "the database comes back, and crashes again";
+    }
+
+    private string? Command(string command)
+    {
+        if (run.Running("coordinator").Count == 0)
+            return null;
+        Commands.Add(Task.Run(() => run.AdminAsync(command)));
+        return command;
+    }
+
+    private async Task<string?> StopAsync(Random dice)
+    {
+        if (dice.Next(4) == 0)
+            return Command("run stop");
+        var names = run.Running().OrderBy(_ => dice.Next()).ToList();
+        foreach (var name in names)
+        {
+            run[name].Terminate();
+            await Task.Delay(dice.Next(300));
+        }
+        return names.Count == 0 ? null : $"SIGTERM goes to {string.Join(", ", names)}";
+    }
+
+    private async Task<string> RecomputeWithOtherBitsAsync(bool damagesCheckpoint)
+    {
+        run.Pace.HasOtherBits = true;
+        var learners = run.Regulars.Where(name => run.Has(name, "learner")).ToList();
+        await Task.WhenAll(learners.Select(name => run[name].KillAsync()));
+        if (damagesCheckpoint && RunFolders.Checkpoints(run.Folder) is [.., var newest])
+        {
+            var weights = FolderAudit.WeightsFile(run, newest);
+            await File.AppendAllTextAsync(weights, "damage");
+            DamagedCheckpoints.Add(RunFolders.HashOfFile(weights));
+        }
+        learners.ForEach(run.StartUnlessRunning);
+        return $"every learner is killed, and recomputes other bits{(damagesCheckpoint ? " past a damaged checkpoint" : "")}";
+    }
+}

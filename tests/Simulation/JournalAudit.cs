@@ -1,0 +1,67 @@
+using System.Text.Json.Nodes;
+using Strata.Actors.Wire;
+
+namespace Strata.Tests.Simulation;
+
+/// <summary>What the journal promises. Each of these holds at every moment, so none is given time to come true.</summary>
+internal sealed class JournalAudit(SimulatedRun run)
+{
+    private const double FirstAlpha = 0.6;
+
+    public async Task CheckAsync(PlainJournal journal)
+    {
+        EachStepIsAppliedOnceAndWhole(journal);
+        EachTurnIsJournaledOnce(journal);
+        EachStepHasTheAlphaThatWasSet(journal);
+
+        var verify = await StrataCli.RunAsync(["replay", run.Folder, "--verify", "--json", "--set", "threads=1", .. run.JournalFlags]);
+        Assert.True(verify.Output.Length > 0, verify.Errors);
+        var verdict = JsonNode.Parse(verify.Output)!;
+        Assert.True((bool)verdict["sound"]!, verify.Errors);
+        Assert.DoesNotContain("warning", verify.Errors);
+        var hasOtherBits = verdict["recomputed_steps"]!.AsArray().Count > 0;
+        Assert.True(run.Pace.HasOtherBits || !hasOtherBits, "An exact recomputation gave other bits.");
+        Assert.True((bool)verdict["identical"]! || hasOtherBits, $"The weights differ, and the journal does not say why. {verify.Errors}");
+    }
+
+    private static void EachStepIsAppliedOnceAndWhole(PlainJournal journal)
+    {
+        Assert.Equal(Enumerable.Range(1, journal.Steps.Count), journal.Steps.Select(step => step.Plan.Step));
+        Assert.All(journal.Steps.SelectMany(step => step.Groups), group => Assert.Equal([0, 1], group.Samples));
+    }
+
+    private static void EachTurnIsJournaledOnce(PlainJournal journal)
+    {
+        foreach (var stream in journal.Streams)
+        {
+            foreach (var episode in stream.OfType<RolloutsProgressed>().SelectMany(news => news.Rollouts).GroupBy(progress => progress.Sample))
+            {
+                var (segments, hasEnded) = (0, false);
+                foreach (var progress in episode)
+                {
+                    Assert.True(
+                        progress.Position == segments && !hasEnded,
+                        $"{stream.Key}, sample {episode.Key}: segment {progress.Position} was journaled after {segments} others.");
+                    (segments, hasEnded) = (segments + progress.Segments.Count, progress.Result is not null);
+                }
+            }
+        }
+    }
+
+    /// <summary>A change holds from the step that the operator was told; after a rollback, from its first step at the latest.</summary>
+    private static void EachStepHasTheAlphaThatWasSet(PlainJournal journal)
+    {
+        foreach (var plan in journal.Steps.Select(step => step.Plan))
+        {
+            var changes = new List<(int From, double Alpha)> { (0, FirstAlpha) };
+            foreach (var journaled in journal.Streams["run"].TakeWhile(journaled => (journaled as RolledBack)?.Branch != plan.Branch + 1))
+            {
+                if (journaled is SettingsChanged change)
+                    changes.Add((change.FromStep, change.Alpha));
+                else if (journaled is RolledBack rollback)
+                    changes = changes.ConvertAll(earlier => (Math.Min(earlier.From, rollback.Step + 1), earlier.Alpha));
+            }
+            Assert.Equal((plan.Step, changes.Last(change => change.From <= plan.Step).Alpha), (plan.Step, plan.Alpha));
+        }
+    }
+}
