@@ -1,3 +1,4 @@
+using System.Text.Json.Nodes;
 using Strata.Actors.Wire;
 
 namespace Strata.Tests.Host;
@@ -28,6 +29,53 @@ public sealed class FormatTests : IDisposable
     }
 
     [Fact]
+    public async Task A_run_that_format_1_stopped_half_way_resumes_with_the_same_command_and_verifies()
+    {
+        var run = Path.Combine(folder, "half-way");
+        var stored = File.ReadAllText(Path.Combine(run, "metrics.jsonl"));
+        var resumed = await TrainAsync(run, steps: 24);
+        Assert.Equal(24, (int)resumed.Last["steps"]!);
+        Assert.Contains("Resuming after step 6", resumed.Errors);
+        Assert.DoesNotMatch("Passing over|recomputing", resumed.Errors);
+        Assert.StartsWith(stored, File.ReadAllText(Path.Combine(run, "metrics.jsonl")));
+        await AssertSoundAsync(run, steps: 24);
+    }
+
+    [Fact]
+    public async Task A_folder_of_format_1_that_is_behind_or_ahead_of_its_journal_is_refused()
+    {
+        var run = Path.Combine(folder, "half-way");
+        var metrics = Path.Combine(run, "metrics.jsonl");
+        var lines = File.ReadAllLines(metrics);
+        File.WriteAllLines(metrics, lines[..2]);
+        (await TrainAsync(run, steps: 24)).AssertRefused("older than its journal");
+        File.WriteAllLines(metrics, [.. lines, """{"step":7}"""]);
+        (await TrainAsync(run, steps: 24)).AssertRefused("journal is older");
+    }
+
+    [Fact]
+    public async Task A_journal_in_which_format_1_wrote_turns_twice_opens_with_them_set_aside()
+    {
+        var (verdict, result) = await RunFolders.VerifyAsync(Path.Combine(folder, "repeats"));
+        Assert.Equal((2, true), ((int)verdict["steps"]!, (bool)verdict["sound"]!));
+        Assert.Contains("train-1-5 has 4 segments that an earlier Strata wrote twice", result.Errors);
+    }
+
+    [Fact]
+    public async Task A_run_of_format_2_keeps_its_owner_its_position_and_its_recomputed_weights()
+    {
+        var run = scratch.CopyFolder(Path.Combine(TestSetup.Repository, "tests", "Fixtures", "v2", "run"), "run");
+        var unowned = scratch.CopyFolder(run, "unowned");
+        scratch.Write("unowned/owner.json", """{"format": 1, "claims": ["another"]}""");
+        (await TrainAsync(unowned, steps: 5)).AssertRefused("a copy or a backup", "at step 4");
+        scratch.Write("unowned/position.json", """{"format": 2}""");
+        (await TrainAsync(unowned, steps: 5)).AssertRefused("position.json: format 2", "Upgrade");
+
+        Assert.DoesNotMatch("Passing over|recomputing", (await TrainAsync(run, steps: 5)).Succeeded().Errors);
+        Assert.Equal([3], (await AssertSoundAsync(run, steps: 5))["recomputed_steps"]!.AsArray().Select(step => (int)step!));
+    }
+
+    [Fact]
     public async Task Indexes_of_format_1_give_their_hits()
     {
         foreach (var flags in (string[][])[["--index", Path.Combine(folder, "index")], ["--index", Path.Combine(folder, "dense"), "--encoder", RealEncoder.Settings.Folder]])
@@ -47,7 +95,33 @@ public sealed class FormatTests : IDisposable
         new HashSet<string>
         {
             "PromptStarted", "RolloutsProgressed", "StepApplied", "RunStarted", "Evaluated", "StepCompleted", "RunFinished", "PauseChanged",
-            "EvaluationRequested", "SettingsChanged", "RolledBack",
+            "EvaluationRequested", "SettingsChanged", "RolledBack", "RunClaimed", "CoordinatorStarted", "LearnerStarted",
+            "WeightsRecomputed", "Saved",
         },
         JournalReflection.Descriptor.MessageTypes.Select(type => type.Name).ToHashSet());
+
+    /// <summary>The hashes of the fixtures' own steps agree only on the kind of processor that wrote them.</summary>
+    private static async Task<JsonNode> AssertSoundAsync(string run, int steps)
+    {
+        var (verdict, _) = await RunFolders.VerifyAsync(run);
+        Assert.Equal((steps, true), ((int)verdict["steps"]!, (bool)verdict["sound"]!));
+        return verdict;
+    }
+
+    /// <summary>The command that began the fixtures' runs.</summary>
+    private Task<CliResult> TrainAsync(string run, int steps)
+    {
+        string[] settings =
+        [
+            "model.random-weights=true", "train.prompts=2", "train.samples=2", "episode.turn-tokens=3", "episode.max-turns=1",
+            "loss.entropy=0.01", "checkpoint.keep=1",
+        ];
+        var questions = Path.Combine(folder, "questions.jsonl");
+        return StrataCli.RunAsync(
+        [
+            "train", "demo", "--run", run, "--steps", $"{steps}", "--json", "--model", Path.Combine(folder, "model"),
+            "--questions", questions, "--eval", questions, "--corpus", Path.Combine(folder, "corpus.jsonl"),
+            .. settings.SelectMany(setting => new[] { "--set", setting }),
+        ]);
+    }
 }

@@ -21,13 +21,21 @@ internal static class AdminRoute
             var body = await JsonSerializer.DeserializeAsync<Body>(context.Request.Body, Terminal.JsonOptions);
             var request = AdminTable.Parse(body?.Words is { } words && !words.Contains(null!) ? words : throw new JsonException());
             async Task ServeAsync(HttpContext _) =>
-                await context.Response.WriteAsJsonAsync(await run.Admin.Ask<AdminReply>(request, TimeSpan.FromSeconds(90)), Terminal.JsonOptions);
+                await context.Response.WriteAsJsonAsync(await AskAsync(run, request), Terminal.JsonOptions);
             await (request.Command.Changes ? Bearer.Guard(() => run.Token, ServeAsync) : ServeAsync)(context);
         }
         catch (JsonException)
         {
             throw new InvalidDataException("""Expected {"words": ["run", "status"]}.""");
         }
+    }
+
+    /// <summary>An actor system that ends answers nobody.</summary>
+    private static async Task<AdminReply> AskAsync(HostedRun run, AdminRequest request)
+    {
+        var reply = run.Admin.Ask<AdminReply>(request, TimeSpan.FromSeconds(90));
+        await Task.WhenAny(reply, run.Membership.System.WhenTerminated);
+        return reply.IsCompleted ? await reply : throw new AskTimeoutException("This node has left the cluster.");
     }
 
     private sealed record Body(string[]? Words);
