@@ -51,13 +51,14 @@ internal sealed class ScriptedRun : IAsyncDisposable
     public JournalReader Journal => new(nodes[^1].Member.System, Id);
 
     /// <param name="apart">Found a cluster of its own, as the far side of a partition might.</param>
-    public Peers AddNode(string[] roles, bool apart = false)
+    /// <param name="folder">The name of its run's folder, if that is to be shared.</param>
+    public Peers AddNode(string[] roles, bool apart = false, string? folder = null)
     {
         var seed = apart ? null : nodes.FirstOrDefault().Member?.Cluster.SelfAddress;
         var place = new NodePlace(roles, Endpoint.AnyLoopbackPort, seed is null ? [] : [new(seed.Host!, seed.Port!.Value)], Endpoint.AnyLoopbackPort, IsCluster: true);
         var member = new Membership(place, Settings.Cluster);
         member.UseJournal(journal);
-        var own = scratch[$"node-{member.Cluster.SelfAddress.Port}"];
+        var own = scratch[folder ?? $"node-{member.Cluster.SelfAddress.Port}"];
         Directory.CreateDirectory(own);
         var learner = !place.Has(Roles.Learner) ? null : new Workshop(
             new PolicyFold(Policy.Folder, TinyModels.Cpu, Settings.LearningOn(TinyModels.Cpu)),

@@ -82,6 +82,25 @@ public class ScriptedTests
     }
 
     [Fact]
+    public async Task Of_two_clusters_in_one_folder_the_one_whose_coordinator_was_replaced_dissolves()
+    {
+        await using var run = new ScriptedRun(postgres: null);
+        var earlier = run.AddNode([Roles.Coordinator], folder: "run");
+        for (var tries = 0; await earlier.TryStatusAsync(new GetStatus()) is not { NextPlan: not null }; tries++)
+            Assert.True(tries < 90, "The first coordinator never started.");
+        var dissolved = new TaskCompletionSource();
+        Akka.Cluster.Cluster.Get(run.SystemOf(earlier)).RegisterOnMemberRemoved(dissolved.SetResult);
+
+        run.Script = async _ =>
+        {
+            await dissolved.Task;
+            return "<answer>x</answer>";
+        };
+        var later = run.AddNode([.. Roles.All], apart: true, folder: "run");
+        Assert.Equal(RunPhase.Finished, (await ScriptedRun.EndAsync(later)).Phase);
+    }
+
+    [Fact]
     public async Task A_step_of_the_papers_size_crosses_the_cluster_with_nothing_dropped()
     {
         using var database = new Postgres();

@@ -11,7 +11,8 @@ public class BusyMachineTests
 
         using var replay = new StrataProcess(["replay", scratch["run"], "--json"]);
         var stalls = 0;
-        foreach (var library in (string[])["Microsoft.Data.Sqlite.dll", "linq2db.dll"])
+        // Stalls follow the loading of whichever libraries it reads with, where a time limit would be running.
+        foreach (var library in (string[])["Microsoft.Data.Sqlite.dll", "linq2db.dll", "linq2db.dll", "linq2db.dll"])
         {
             SpinWait.SpinUntil(() => replay.HasExited || replay.HasLoaded(library), TimeSpan.FromMinutes(1));
             if (replay.HasExited)
@@ -19,6 +20,7 @@ public class BusyMachineTests
             replay.Signal("STOP");
             await Task.Delay(TimeSpan.FromSeconds(6));
             replay.Signal("CONT");
+            await Task.Delay(TimeSpan.FromMilliseconds(40));
             stalls++;
         }
         Assert.Equal(2, (await replay.ExitAsync()).Rows.Count);

@@ -60,6 +60,32 @@ public class LearnerTests
     }
 
     [Fact]
+    public async Task A_standby_that_finds_the_restarted_coordinator_first_gives_way_to_the_learner_with_the_weights()
+    {
+        using var cluster = new LocalCluster(silenceSeconds: 3);
+        cluster.AddTrain(1000, "coordinator,rollout", ["--set", "checkpoint.every=1000"]);
+        cluster.AddNode("active", "learner");
+        await cluster.UntilAsync(() => cluster.Steps >= 1);
+        cluster.AddNode("standby", "learner");
+        await cluster.UntilAsync(() => cluster.IsHosting("standby"));
+        await cluster.ProgressAsync();
+
+        cluster[Train].Kill();
+        await cluster.UntilAsync(() => !cluster.IsHosting("active") && !cluster.IsHosting("standby"));
+        var welcomes = cluster.Log("standby", "Welcome from").Count;
+        cluster["active"].Signal("STOP");
+        cluster.Restart(Train);
+        await cluster.UntilAsync(() => cluster.Log("standby", "Welcome from").Count > welcomes);
+        await Task.Delay(TimeSpan.FromSeconds(1));
+        cluster["active"].Signal("CONT");
+
+        await cluster.ProgressAsync();
+        await cluster.UntilAsync(() => cluster.IsHosting("standby"));
+        Assert.Empty(cluster.Log("standby", "Learning from"));
+        Assert.Empty(cluster.Log("active", "Recomputing"));
+    }
+
+    [Fact]
     public async Task A_rollback_to_before_every_checkpoint_asks_a_person_first_shows_progress_and_deletes_them_last()
     {
         TestSetup.Require(Tools.Run("script", "--version").ExitCode == 0, "util-linux's script, which gives a terminal, is not installed.");

@@ -34,7 +34,7 @@ public static class RunActors
         if (coordinator is not null)
         {
             Peers.StratifierSingleton.Host(system, Props.Create<StratifierActor>(coordinator.Scoring, peers));
-            Peers.RunSingleton.Host(system, Props.Create<RunActor>(run, coordinator, peers, prompts ?? PromptRegion.Proxy(system)));
+            Peers.RunSingleton.Host(system, Props.Create<RunActor>(run, coordinator, new CoordinatorTerm(), peers, prompts ?? PromptRegion.Proxy(system)));
         }
         if (learner is not null)
             Peers.LearnerSingleton.Host(system, Props.Create<LearnerActor>(run, learner, peers));

@@ -10,6 +10,11 @@ internal sealed class CoordinatorFiles(string folder, long serial)
     private readonly StagingFolder staging = new(folder, "coordinator", serial);
     private readonly MetricsFiles metrics = new(folder);
 
+    public long Serial => serial;
+
+    /// <summary>Whether a successor has taken the staging folder away.</summary>
+    public bool IsReplaced => !Directory.Exists(staging.Root);
+
     /// <summary>Call it before the journal is asked to accept this coordinator.</summary>
     public void Prepare() => staging.Create();
 

@@ -24,6 +24,7 @@ internal sealed class RunActor : JournaledActor, IWithTimers
     private readonly LearnerWatch learner = new(Cluster.Get(Context.System));
     private readonly string run;
     private readonly CoordinatorSetup setup;
+    private readonly CoordinatorTerm term;
     private readonly Peers peers;
     private readonly IActorRef prompts;
     private readonly RunPlanner planner;
@@ -40,18 +41,26 @@ internal sealed class RunActor : JournaledActor, IWithTimers
     /// <summary>The last step that a coordinator before this one may have begun; null until a learner has been heard.</summary>
     private int? begunEarlier;
 
-    public RunActor(string run, CoordinatorSetup setup, Peers peers, IActorRef prompts)
+    public RunActor(string run, CoordinatorSetup setup, CoordinatorTerm term, Peers peers, IActorRef prompts)
     {
         this.run = run;
         this.setup = setup;
+        this.term = term;
         this.peers = peers;
         this.prompts = prompts;
         planner = new RunPlanner(setup.Settings, setup.EvaluationQuestions.Count > 0);
         sampler = new StepSampler(run, setup, prompts, peers.Stratifier, Self);
 
+        long latestSerial = 0;
+        Recover<CoordinatorStarted>(started =>
+        {
+            latestSerial = LastSequenceNr;
+            state = state.After(started);
+        });
         Recover<IMessage>(journaled => state = state.After(journaled));
-        Recover<RecoveryCompleted>(_ => TakeOver());
+        Recover<RecoveryCompleted>(_ => TakeOver(latestSerial));
 
+        Command<Tick>(_ => files!.IsReplaced, _ => Context.Stop(Self));
         Command<Tick>(_ => Advance(repeat: true));
         Command<LearnerStatus>(status => Advance(() => Hear(status)));
         Command<GroupsCollected>(news => Advance(() => sampler.Note(news)));
@@ -71,17 +80,28 @@ internal sealed class RunActor : JournaledActor, IWithTimers
 
     protected override void PostStop()
     {
-        TryOnFiles(() => files?.Close());
+        if (files is not null)
+        {
+            term.End(files);
+            TryOnFiles(files.Close);
+        }
         base.PostStop();
     }
 
-    private void TakeOver()
+    private void TakeOver(long latestSerial)
     {
         if (state.RepeatedSteps > 0)
             log.Warning("{0}", Repeats.Warning(PersistenceId, state.RepeatedSteps, "steps"));
         if (state.Started is null || state.WasLeftFinished)
             begunEarlier = 0;
         failure = planner.Obstacle(state, setup.Claim);
+        if (failure is null && term.HasRival(latestSerial))
+        {
+            log.Warning("A coordinator outside this cluster has taken the run over. Its members will join that one.");
+            CoordinatorTerm.Dissolve(Cluster.Get(Context.System));
+            Context.Stop(Self);
+            return;
+        }
         var own = new CoordinatorFiles(setup.Folder, serial: LastSequenceNr + 1);
         if (failure is not null || !TryOnFiles(own.Prepare))
             return;

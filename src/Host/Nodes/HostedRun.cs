@@ -102,6 +102,12 @@ internal sealed class HostedRun : IAsyncDisposable
     {
         if (presence is not null)
             await presence.DisposeAsync();
+        // These wait for the device, which may be in the middle of an update that the node must not stay away for.
+        await Task.WhenAny(Task.Run(DisposeOwned), Task.Delay(TimeSpan.FromSeconds(2)));
+    }
+
+    private void DisposeOwned()
+    {
         while (owned.TryPop(out var resource))
             resource.Dispose();
     }

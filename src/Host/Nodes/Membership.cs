@@ -52,6 +52,15 @@ internal sealed class Membership : IAsyncDisposable
     /// <summary>Whether the node was asked to leave, as against being put out, and so should not come back.</summary>
     public bool HasLeft => isLeaving || Shutdown.ShutdownReason is CoordinatedShutdown.ClusterLeavingReason;
 
+    /// <summary>Oldest first. The oldest is the active one.</summary>
+    public List<Address> Learners =>
+    [
+        .. Cluster.State.Members
+            .Where(member => member.Status == MemberStatus.Up && member.HasRole(Roles.Learner))
+            .Order(Member.AgeOrdering)
+            .Select(member => member.Address),
+    ];
+
     public string Listen => $"{Cluster.SelfAddress.Host}:{Cluster.SelfAddress.Port}";
 
     public IEnumerable<string> MissingRoles => Roles.All.Where(role =>

@@ -15,8 +15,10 @@ internal sealed class Node(Invocation call, NodePlace place, StrataSettings own,
 {
     private static readonly TimeSpan Poll = TimeSpan.FromMilliseconds(100);
     private static readonly TimeSpan JoinPatience = TimeSpan.FromSeconds(15);
+    private static readonly TimeSpan LearnerPatience = TimeSpan.FromSeconds(6);
     private readonly NodeJournal journal = new(call.Terminal);
     private bool isKnownToWait;
+    private bool wasStandby;
 
     public async Task RunAsync(string? logs)
     {
@@ -33,6 +35,7 @@ internal sealed class Node(Invocation call, NodePlace place, StrataSettings own,
             for (var hasLeft = false; !hasLeft && !call.Interrupted.IsCancellationRequested;)
             {
                 (hasLeft, var isRunOver) = await LiveAsync(server, device, learner);
+                wasStandby &= !isRunOver;
                 if (isRunOver)
                     await learner.ReleaseAsync();
             }
@@ -55,8 +58,11 @@ internal sealed class Node(Invocation call, NodePlace place, StrataSettings own,
         {
             using var ending = CancellationTokenSource.CreateLinkedTokenSource(call.Interrupted, membership.Over);
             AnnounceWaiting(membership, server, device);
-            if (await AwaitOfferAsync(membership, ending.Token))
-                isRunOver = await HostAsync(membership, server, device, learner, ending.Token);
+            if (!await AwaitOfferAsync(membership, ending.Token))
+                return (membership.HasLeft, IsRunOver: false);
+            if (await GivesWayAsync(membership, ending.Token))
+                return (HasLeft: false, IsRunOver: false);
+            isRunOver = await HostAsync(membership, server, device, learner, ending.Token);
         }
         catch (OperationCanceledException) when (call.Interrupted.IsCancellationRequested)
         {
@@ -112,6 +118,26 @@ internal sealed class Node(Invocation call, NodePlace place, StrataSettings own,
         return true;
     }
 
+    /// <summary>
+    /// In a new cluster the first learner to join is the active one. A standby that has come first leaves and joins
+    /// again, so that the learner that has the weights goes on.
+    /// </summary>
+    private async Task<bool> GivesWayAsync(Membership membership, CancellationToken ending)
+    {
+        var mayGiveWay = wasStandby;
+        wasStandby = false;
+        for (var clock = Stopwatch.StartNew(); mayGiveWay && clock.Elapsed < LearnerPatience; await Task.Delay(Poll, ending))
+        {
+            if (membership.Learners is not [var first, _, ..])
+                continue;
+            if (first != membership.Cluster.SelfAddress)
+                return false;
+            await membership.LeaveAsync(call.Stop.Overdue);
+            return true;
+        }
+        return false;
+    }
+
     /// <returns>Whether the run has ended, as against only this node's part in it.</returns>
     private async Task<bool> HostAsync(
         Membership membership, NodeServer server, ComputeDevice device, ResidentLearner learner, CancellationToken ending)
@@ -149,6 +175,8 @@ internal sealed class Node(Invocation call, NodePlace place, StrataSettings own,
             if (wasCoordinated && !isCoordinated && !membership.HasLeft)
                 return false;
             wasCoordinated = isCoordinated;
+            if (isCoordinated && membership.Learners is [var active, ..] learners && learners.Contains(membership.Cluster.SelfAddress))
+                wasStandby = active != membership.Cluster.SelfAddress;
             if (place.Has(Roles.Coordinator) && await TryEndWithoutTrainAsync(run, folder))
                 return true;
         }
