@@ -33,6 +33,7 @@ internal sealed class Membership : IAsyncDisposable
         else
             Cluster.JoinSeedNodes(seeds);
         MayHaveFoundedApart = seeds is [var first, _, ..] && first == Cluster.SelfAddress;
+        _ = EndIfStrandedAsync();
     }
 
     public ActorSystem System { get; }
@@ -99,6 +100,18 @@ internal sealed class Membership : IAsyncDisposable
     {
         await System.Terminate();
         await System.WhenTerminated;
+    }
+
+    /// <summary>A node that was still joining when its cluster died is neither let in nor put out, since only members decide that.</summary>
+    private async Task EndIfStrandedAsync()
+    {
+        for (; !IsUp && !Over.IsCancellationRequested; await Task.Delay(200))
+        {
+            var state = Cluster.State;
+            var canBeLetIn = state.Members.Except(state.Unreachable).Any(member => member.Status == MemberStatus.Up);
+            if (Cluster.SelfMember.Status == MemberStatus.Joining && !state.Unreachable.IsEmpty && !canBeLetIn)
+                await over.CancelAsync();
+        }
     }
 
     /// <summary>
