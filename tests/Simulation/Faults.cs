@@ -33,13 +33,21 @@ internal sealed class Faults(SimulatedRun run, Random random)
         [Fault.KillCoordinator] = [Fault.Restart, Fault.Set],
     };
 
+    /// <summary>Sequences that are known to have damaged a run. The first arrangement begins with them.</summary>
+    private readonly Queue<List<Fault>> openings = new(run.Arrangement != Arrangement.All[0]
+        ? []
+        : [[Fault.Join, Fault.Leave, Fault.KillCoordinator], [Fault.FreezeLearner, Fault.Rollback]]);
+
     /// <summary>Operators' commands that have yet to be answered.</summary>
     public List<Task<CliResult>> Commands { get; } = [];
 
     public HashSet<string> DamagedCheckpoints { get; } = [];
 
-    public List<Fault> DrawSequence()
+    /// <returns>The faults, and whether they strike during an update, as against during sampling.</returns>
+    public (List<Fault> Faults, bool InUpdate) DrawSequence()
     {
+        if (openings.TryDequeue(out var opening))
+            return (opening, InUpdate: false);
         var kinds = run.Arrangement.IsCluster ? Enum.GetValues<Fault>() : OfOneProcess;
         List<Fault> sequence = [Pick(kinds)];
         for (var length = random.Next(2, 6); sequence.Count < length;)
@@ -47,7 +55,7 @@ internal sealed class Faults(SimulatedRun run, Random random)
             var sequels = Sequels.GetValueOrDefault(sequence[^1], []).Intersect(kinds).ToList();
             sequence.Add(sequels.Count > 0 && random.Next(2) == 0 ? Pick(sequels) : Pick(kinds));
         }
-        return sequence;
+        return (sequence, InUpdate: random.Next(3) == 0);
     }
 
     /// <param name="step">How many steps are done.</param>

@@ -82,9 +82,8 @@ internal sealed partial class Simulation : IAsyncDisposable
 
     private async Task StrikeAsync()
     {
-        var sequence = faults.DrawSequence();
+        var (sequence, holdsUpdate) = faults.DrawSequence();
         var pauses = sequence.ConvertAll(_ => random.Next(3) == 0 ? 0 : random.Next(1200));
-        var holdsUpdate = random.Next(3) == 0;
         if (holdsUpdate)
         {
             run.Pace.HoldsUpdates = true;
