@@ -43,7 +43,7 @@ internal static class Cli
         }
     }
 
-    private static RootCommand Root() => new("Trains LLM search agents with Stratified GRPO.")
+    public static RootCommand Root() => new("Trains LLM search agents with Stratified GRPO.")
     {
         Invocation.JsonOption,
         TrainCommand.Create(),
