@@ -1,11 +1,11 @@
 using System.Diagnostics;
-using Strata.Host.CommandLine;
+using Strata.Host.Terminal;
 using Strata.Model.Native;
 
 namespace Strata.Bench;
 
 /// <summary>One run of a benchmark: its scratch folder and its output.</summary>
-internal sealed class Bench(string name, Terminal terminal) : IDisposable
+internal sealed class Bench(string name, TerminalOutput terminal) : IDisposable
 {
     private readonly DirectoryInfo scratch = Directory.CreateTempSubdirectory("strata-bench-");
 
@@ -13,7 +13,7 @@ internal sealed class Bench(string name, Terminal terminal) : IDisposable
 
     public string Name => name;
 
-    public Terminal Terminal => terminal;
+    public TerminalOutput Terminal => terminal;
 
     /// <summary>Fewer layers than the real shape has, for a quick look.</summary>
     public int? Layers { get; init; }

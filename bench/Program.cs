@@ -4,7 +4,7 @@ using Strata.Bench.Inference;
 using Strata.Bench.Search;
 using Strata.Bench.Steps;
 using Strata.Bench.Training;
-using Strata.Host.CommandLine;
+using Strata.Host.Terminal;
 using Strata.Model.Native;
 
 var benchmarks = new Dictionary<string, Func<Bench, Task>>
@@ -32,7 +32,7 @@ if (!(words is [_] || (words is [_, "--layers", var count] && int.TryParse(count
     return 2;
 }
 
-using var bench = new Bench(words[0], new Terminal(Console.Out, Console.Error, args.Contains("--json"))) { Layers = layers > 0 ? layers : null };
+using var bench = new Bench(words[0], new TerminalOutput(Console.Out, Console.Error, args.Contains("--json"))) { Layers = layers > 0 ? layers : null };
 try
 {
     return MainThread.Lend(async () =>

@@ -2,7 +2,7 @@ using System.Reflection;
 using System.Reflection.Metadata;
 using System.Reflection.PortableExecutable;
 using Strata.Actors.Nodes;
-using Strata.Host.CommandLine;
+using Strata.Host;
 using Strata.Model.Files;
 using Strata.Search.Questions;
 

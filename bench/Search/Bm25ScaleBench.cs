@@ -1,4 +1,4 @@
-using Strata.Host.CommandLine;
+using Strata.Host.Terminal;
 using Strata.Search.Indexes;
 
 namespace Strata.Bench.Search;

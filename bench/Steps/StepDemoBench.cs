@@ -1,9 +1,12 @@
 using Strata.Actors.Learning;
 using Strata.Actors.Replaying;
 using Strata.Actors.Wire;
-using Strata.Host.CommandLine;
+using Strata.Host;
+using Strata.Host.Commands;
 using Strata.Host.Inputs;
-using Strata.Host.Replaying;
+using Strata.Host.Running.Replaying;
+using Strata.Host.Settings;
+using Strata.Host.Terminal;
 using Strata.Model.Learning;
 using Strata.Model.Native;
 using Strata.Search.Protocol;

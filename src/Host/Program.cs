@@ -1,5 +1,7 @@
 using System.Text;
-using Strata.Host.CommandLine;
+using Strata.Host;
+using Strata.Host.Commands;
+using Strata.Host.Terminal;
 using Strata.Model.Native;
 
 Console.OutputEncoding = new UTF8Encoding(encoderShouldEmitUTF8Identifier: false);

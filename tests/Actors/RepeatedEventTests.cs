@@ -1,4 +1,4 @@
-using Strata.Actors.Learning;
+using Strata.Actors.Journal;
 using Strata.Actors.Prompts;
 using Strata.Actors.Runs;
 using Strata.Actors.Wire;

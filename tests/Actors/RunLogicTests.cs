@@ -1,7 +1,7 @@
 using Strata.Actors.Learning;
 using Strata.Actors.Runs;
 using Strata.Actors.Wire;
-using Strata.Host.Nodes;
+using Strata.Host.Running.Nodes;
 using Strata.Search.Questions;
 
 namespace Strata.Tests.Actors;

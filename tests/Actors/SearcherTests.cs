@@ -1,6 +1,6 @@
 using Akka.Actor;
 using Strata.Actors.Searching;
-using Strata.Host.Nodes;
+using Strata.Host.Running.Nodes;
 using Strata.Search.Corpus;
 using Strata.Search.Retrieval;
 

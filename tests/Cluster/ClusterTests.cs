@@ -1,6 +1,6 @@
 using System.Net;
 using System.Text.Json.Nodes;
-using Strata.Host.Security;
+using Strata.Host.Settings.Security;
 
 namespace Strata.Tests.Cluster;
 

@@ -1,7 +1,7 @@
 using Akka.Actor;
-using Strata.Actors.Journal;
 using Strata.Actors.Learning;
 using Strata.Actors.Nodes;
+using Strata.Actors.Plumbing;
 using Strata.Actors.Wire;
 using Strata.Model.Files;
 using Strata.Model.Native;

@@ -1,8 +1,8 @@
 using Strata.Actors.Learning;
 using Strata.Actors.Replaying;
 using Strata.Actors.Runs;
-using Strata.Host.CommandLine;
-using Strata.Host.Replaying;
+using Strata.Host.Running.Replaying;
+using Strata.Host.Terminal;
 
 namespace Strata.Tests.Cluster;
 
@@ -16,7 +16,7 @@ internal sealed class RunningAudit(LocalCluster cluster) : IDisposable
 
     public async Task CatchUpAsync()
     {
-        var silent = new Terminal(TextWriter.Null, TextWriter.Null, json: false);
+        var silent = new TerminalOutput(TextWriter.Null, TextWriter.Null, json: false);
         var run = new SavedRun(cluster.Run, settings => settings.Assign("journal.url", cluster.Database.Url, "test"), silent);
         var (settings, policy) = (run.Settings, run.InitialModel());
         fold ??= new PolicyFold(policy.Folder, TinyModels.Cpu, settings.LearningOn(TinyModels.Cpu));

@@ -6,10 +6,10 @@ using Strata.Actors.Learning;
 using Strata.Actors.Nodes;
 using Strata.Actors.Runs;
 using Strata.Actors.Wire;
-using Strata.Host.Http;
 using Strata.Host.Inputs;
-using Strata.Host.Nodes;
+using Strata.Host.Running.Nodes;
 using Strata.Host.Settings;
+using Strata.Host.Settings.Security;
 using Strata.Model.Generation;
 using Strata.Search.Corpus;
 using Strata.Search.Questions;
@@ -55,7 +55,7 @@ internal sealed class ScriptedRun : IAsyncDisposable
     public Peers AddNode(string[] roles, bool apart = false, string? folder = null)
     {
         var seed = apart ? null : nodes.FirstOrDefault().Member?.Cluster.SelfAddress;
-        var place = new NodePlace(roles, Endpoint.AnyLoopbackPort, seed is null ? [] : [new(seed.Host!, seed.Port!.Value)], Endpoint.AnyLoopbackPort, IsCluster: true);
+        var place = new NodePlace(roles, HostPort.AnyLoopbackPort, seed is null ? [] : [new(seed.Host!, seed.Port!.Value)], HostPort.AnyLoopbackPort, IsCluster: true);
         var member = new Membership(place, Settings.Cluster);
         member.UseJournal(journal);
         var own = scratch[folder ?? $"node-{member.Cluster.SelfAddress.Port}"];

@@ -1,6 +1,6 @@
 using System.Text.Json.Nodes;
-using Strata.Host.Demo;
-using Strata.Host.Evaluating;
+using Strata.Host.Inputs;
+using Strata.Host.Terminal;
 using Strata.Search.Questions;
 
 namespace Strata.Tests.Host;

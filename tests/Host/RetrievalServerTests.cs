@@ -3,10 +3,11 @@ using System.Text;
 using System.Text.Json.Nodes;
 using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Http;
-using Strata.Host.Http;
+using Strata.Host.Web;
 using Strata.Search.Remote;
 using Strata.Search.Retrieval;
-using Endpoint = Strata.Host.Http.Endpoint;
+
+using HostPort = Strata.Host.Http.HostPort;
 
 namespace Strata.Tests.Host;
 
@@ -97,5 +98,5 @@ public sealed class RetrievalServerTests : IDisposable
     }
 
     private static Task<WebServer> MockAsync(RequestDelegate answer) =>
-        WebServer.StartAsync(Endpoint.AnyLoopbackPort, new("", insecure: false), routes => routes.MapPost("/retrieve", answer));
+        WebServer.StartAsync(HostPort.AnyLoopbackPort, new("", insecure: false), routes => routes.MapPost("/retrieve", answer));
 }

@@ -1,7 +1,7 @@
 using System.Text.Json.Nodes;
 using System.Xml.Linq;
-using Strata.Host.Demo;
-using Strata.Host.Studies;
+using Strata.Host.Inputs;
+using Strata.Host.Lab.Studies;
 using Strata.Search.Files;
 
 namespace Strata.Tests.Host;

@@ -1,4 +1,4 @@
-using Strata.Host.Tabular;
+using Strata.Host.Lab.Tabular;
 using Strata.Model.Advantages;
 using Strata.Search.Demo;
 

@@ -1,7 +1,7 @@
 using Microsoft.Playwright;
 using Strata.Actors.Learning;
 using Strata.Actors.Wire;
-using Strata.Host.Dashboard;
+using Strata.Host.Web.Dashboard;
 
 namespace Strata.Tests.Operations;
 

@@ -1,5 +1,5 @@
 using System.Text.Json.Nodes;
-using Strata.Host.Demo;
+using Strata.Host.Inputs;
 
 namespace Strata.Tests.Operations;
 

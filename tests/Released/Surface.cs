@@ -1,6 +1,6 @@
 using System.CommandLine;
 using Strata.Actors.Admin;
-using Strata.Host.CommandLine;
+using Strata.Host;
 using Strata.Host.Settings;
 
 namespace Strata.Tests.Released;

@@ -1,5 +1,5 @@
 using System.Text.RegularExpressions;
-using Strata.Host.Demo;
+using Strata.Host.Inputs;
 using Strata.Search.Demo;
 using Strata.Search.Indexes;
 using Strata.Search.Questions;

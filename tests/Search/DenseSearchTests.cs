@@ -2,7 +2,7 @@ using System.Numerics.Tensors;
 using System.Runtime.InteropServices;
 using System.Text.Json;
 using System.Text.Json.Nodes;
-using Strata.Host.Demo;
+using Strata.Host.Inputs;
 using Strata.Search.Dense;
 using Strata.Search.Indexes;
 using Strata.Search.Retrieval;

@@ -1,5 +1,7 @@
 using System.Text.Json.Nodes;
-using Strata.Host.CommandLine;
+using Strata.Host;
+using Strata.Host.Commands;
+using Strata.Host.Terminal;
 
 namespace Strata.Tests.Support;
 

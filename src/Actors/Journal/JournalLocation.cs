@@ -5,7 +5,7 @@ using Akka.Configuration;
 using Akka.Persistence.Sql;
 using Microsoft.Data.Sqlite;
 using Npgsql;
-using Strata.Actors.Nodes;
+using Strata.Actors.Plumbing;
 
 namespace Strata.Actors.Journal;
 
@@ -57,7 +57,7 @@ public sealed class JournalLocation
     /// <param name="createsTables">Not needed after <see cref="Prepare"/>, and only the table's owner may ask for it.</param>
     public Config ToConfig(bool createsTables)
     {
-        var tuning = RunActors.Defaults.GetConfig($"strata.journal.{(IsShared ? "postgres" : "sqlite")}")
+        var tuning = AkkaDefaults.Config.GetConfig($"strata.journal.{(IsShared ? "postgres" : "sqlite")}")
             .AsEnumerable()
             .Select(entry => $"{entry.Key} = \"{entry.Value.GetString()}\"");
         var quoted = JsonSerializer.Serialize(connectionString, Verbatim);

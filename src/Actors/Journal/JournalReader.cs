@@ -1,6 +1,6 @@
 using Akka.Actor;
 using Akka.Event;
-using Strata.Actors.Learning;
+using Strata.Actors.Plumbing;
 using Strata.Actors.Prompts;
 using Strata.Actors.Replaying;
 using Strata.Actors.Runs;

@@ -1,5 +1,6 @@
 using System.Data.Common;
 using Google.Protobuf;
+using Strata.Actors.Plumbing;
 using Strata.Actors.Wire;
 
 namespace Strata.Actors.Journal;

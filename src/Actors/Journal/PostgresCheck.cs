@@ -1,4 +1,5 @@
 using System.Data.Common;
+using Strata.Actors.Plumbing;
 
 namespace Strata.Actors.Journal;
 

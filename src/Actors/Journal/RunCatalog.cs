@@ -1,4 +1,5 @@
 using System.Data.Common;
+using Strata.Actors.Plumbing;
 using Strata.Actors.Wire;
 
 namespace Strata.Actors.Journal;

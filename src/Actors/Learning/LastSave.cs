@@ -1,6 +1,6 @@
 using System.Diagnostics;
 using Akka.Actor;
-using Strata.Actors.Nodes;
+using Strata.Actors.Plumbing;
 
 namespace Strata.Actors.Learning;
 
@@ -31,8 +31,7 @@ internal static class LastSave
     public static async Task AloneAsync(ActorSystem system, string run, Workshop workshop, CancellationToken cancellation)
     {
         workshop.Stop.Close();
-        var nobody = new Peers(ActorRefs.Nobody, ActorRefs.Nobody, ActorRefs.Nobody);
-        system.ActorOf(Singleton.Restarting("learner", Props.Create<LearnerActor>(run, workshop, nobody)));
+        system.ActorOf(Singleton.Restarting("learner", Props.Create<LearnerActor>(run, workshop, Singletons.Nobody)));
         await AskAsync(workshop, cancellation);
         if (IsNeeded(workshop) && !cancellation.IsCancellationRequested)
             await workshop.AddCheckpointAsync().WaitAsync(cancellation);

@@ -3,7 +3,7 @@ using Akka.Event;
 using Akka.Persistence;
 using Google.Protobuf;
 using Strata.Actors.Journal;
-using Strata.Actors.Nodes;
+using Strata.Actors.Plumbing;
 using Strata.Actors.Replaying;
 using Strata.Actors.Wire;
 
@@ -21,12 +21,12 @@ internal sealed class LearnerActor : JournaledActor, IWithTimers
     private readonly LearnerEvents events = new();
     private readonly LearnerPlanner planner;
     private readonly Workshop workshop;
-    private readonly Peers peers;
+    private readonly Singletons peers;
     private readonly JournalReader journal;
     private LearnerState state = new();
     private Duty duty = Duty.Rest;
 
-    public LearnerActor(string run, Workshop workshop, Peers peers)
+    public LearnerActor(string run, Workshop workshop, Singletons peers)
     {
         PersistenceId = PersistenceIds.Learner(run);
         this.workshop = workshop;

@@ -1,3 +1,4 @@
+using Strata.Actors.Journal;
 using Strata.Actors.Wire;
 
 namespace Strata.Actors.Learning;

@@ -8,29 +8,28 @@ namespace Strata.Actors.Learning;
 /// <summary>A step's figures, under Search-R1's names where it has one.</summary>
 public static class StepMetrics
 {
-    public const string Reward = "critic/rewards/mean";
-    public const string Searches = "env/number_of_valid_search";
-    public const string Kl = "actor/kl_loss";
-    public const string Entropy = "actor/entropy_loss";
-    public const string GradientNorm = "actor/grad_norm";
-    public const string FailedEpisodes = "env/failed_episodes";
-    public const string Between = "strata/variance_between";
-    public const string Within = "strata/variance_within";
-    public const string ZeroAdvantages = "critic/advantages/zero_share";
-    public const string Repetition = "response/repetition";
-    public const string SkippedUpdates = "actor/skipped_updates";
-    public const string GeneratedTokens = "tokens/generated";
-    public const string TotalTokens = "tokens/total";
-    public const string Seconds = "timing_s/step";
-    public const string TokensPerSecond = "tokens/per_second";
+    public const string Reward = MetricNames.Reward;
+    public const string Searches = MetricNames.Searches;
+    public const string Kl = MetricNames.Kl;
+    public const string Entropy = MetricNames.Entropy;
+    public const string GradientNorm = MetricNames.GradientNorm;
+    public const string FailedEpisodes = MetricNames.FailedEpisodes;
+    public const string Between = MetricNames.Between;
+    public const string Within = MetricNames.Within;
+    public const string ZeroAdvantages = MetricNames.ZeroAdvantages;
+    public const string Repetition = MetricNames.Repetition;
+    public const string SkippedUpdates = MetricNames.SkippedUpdates;
+    public const string GeneratedTokens = MetricNames.GeneratedTokens;
+    public const string TotalTokens = MetricNames.TotalTokens;
+    public const string Seconds = MetricNames.Seconds;
+    public const string TokensPerSecond = MetricNames.TokensPerSecond;
 
-    public static string StratumShare(int stratum) => $"strata/{stratum}/share";
+    public static string StratumShare(int stratum) => MetricNames.StratumShare(stratum);
 
-    public static string StratumReward(int stratum) => $"strata/{stratum}/reward";
+    public static string StratumReward(int stratum) => MetricNames.StratumReward(stratum);
 
     /// <summary>The strata that a step had trajectories in.</summary>
-    public static IEnumerable<int> Strata(IReadOnlyDictionary<string, double> metrics) => metrics.Keys
-        .Select(key => key.Split('/') is ["strata", var name, "share"] && int.TryParse(name, out var stratum) ? stratum : (int?)null).OfType<int>().Order();
+    public static IEnumerable<int> Strata(IReadOnlyDictionary<string, double> metrics) => MetricNames.Strata(metrics);
 
     internal static Dictionary<string, double> Of(StepPlan plan, IReadOnlyList<ScoredTrajectory[]> groups, UpdateReport[] updates, Scoring scoring)
     {

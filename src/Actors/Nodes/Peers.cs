@@ -1,6 +1,5 @@
 using Akka.Actor;
-using Akka.Cluster.Tools.Singleton;
-using Akka.Pattern;
+using Strata.Actors.Plumbing;
 using Strata.Actors.Wire;
 
 namespace Strata.Actors.Nodes;
@@ -41,20 +40,4 @@ public sealed record Peers(IActorRef Run, IActorRef Stratifier, IActorRef Learne
     }
 
     internal static Peers Start(ActorSystem system) => new(RunSingleton.Proxy(system), StratifierSingleton.Proxy(system), LearnerSingleton.Proxy(system));
-}
-
-internal sealed record Singleton(string Name, string Role)
-{
-    public IActorRef Proxy(ActorSystem system) => system.ActorOf(
-        ClusterSingletonProxy.Props($"/user/{Name}", ClusterSingletonProxySettings.Create(system).WithRole(Role)), $"{Name}-proxy");
-
-    /// <summary>A persistent actor stops when the journal fails it. It is started again until the journal is back.</summary>
-    public static Props Restarting(string name, Props actor) => BackoffSupervisor.Props(Backoff.OnStop(
-        actor, name, TimeSpan.FromSeconds(0.5), TimeSpan.FromSeconds(4), randomFactor: 0.2, maxNrOfRetries: -1));
-
-    public void Host(ActorSystem system, Props actor)
-    {
-        var settings = ClusterSingletonManagerSettings.Create(system).WithRole(Role);
-        system.ActorOf(ClusterSingletonManager.Props(Restarting(Name, actor), PoisonPill.Instance, settings), Name);
-    }
 }

@@ -1,9 +1,7 @@
 using Akka.Actor;
-using Akka.Cluster.Sharding;
-using Akka.Cluster.Tools.Singleton;
 using Akka.Configuration;
-using Akka.DistributedData;
 using Strata.Actors.Learning;
+using Strata.Actors.Plumbing;
 using Strata.Actors.Prompts;
 using Strata.Actors.Runs;
 using Strata.Actors.Stratifying;
@@ -15,11 +13,7 @@ namespace Strata.Actors.Nodes;
 public static class RunActors
 {
     /// <summary><c>akka.hocon</c> and what it stands on. A node adds its address, its roles and its journal.</summary>
-    public static Config Defaults { get; } = ConfigurationFactory.FromResource("akka.hocon", typeof(RunActors).Assembly)
-        .WithFallback(WireSerializer.Bindings)
-        .WithFallback(ClusterSharding.DefaultConfig())
-        .WithFallback(ClusterSingleton.DefaultConfig())
-        .WithFallback(DistributedData.DefaultConfig());
+    public static Config Defaults => AkkaDefaults.Config;
 
     /// <summary>An upper bound on a trajectory's message: an id and a log-probability for each token, and the envelope.</summary>
     public static long FrameBytes(int sequenceTokens) => 12L * sequenceTokens + 16_384;
@@ -28,16 +22,17 @@ public static class RunActors
     public static Peers Start(ActorSystem system, string run, CoordinatorSetup? coordinator, Workshop? learner, RolloutSetup? rollout)
     {
         var peers = Peers.Start(system);
+        var singletons = new Singletons(peers.Run, peers.Stratifier, peers.Learner);
         var services = rollout?.Start(system, text => peers.Run.Tell(new Notice { Text = text }));
-        var prompts = rollout is null ? null : PromptRegion.Host(system, new PromptServices(services!, rollout.Sampling, rollout.Seed, peers));
+        var prompts = rollout is null ? null : PromptRegion.Host(system, new PromptServices(services!, rollout.Sampling, rollout.Seed, singletons));
         system.ActorOf(Props.Create<NodeReporterActor>(services?.Generator ?? ActorRefs.Nobody, prompts ?? ActorRefs.Nobody), NodeReporterActor.Name);
         if (coordinator is not null)
         {
-            Peers.StratifierSingleton.Host(system, Props.Create<StratifierActor>(coordinator.Scoring, peers));
-            Peers.RunSingleton.Host(system, Props.Create<RunActor>(run, coordinator, new CoordinatorTerm(), peers, prompts ?? PromptRegion.Proxy(system)));
+            Peers.StratifierSingleton.Host(system, Props.Create<StratifierActor>(coordinator.Scoring, singletons));
+            Peers.RunSingleton.Host(system, Props.Create<RunActor>(run, coordinator, new CoordinatorTerm(), singletons, prompts ?? PromptRegion.Proxy(system)));
         }
         if (learner is not null)
-            Peers.LearnerSingleton.Host(system, Props.Create<LearnerActor>(run, learner, peers));
+            Peers.LearnerSingleton.Host(system, Props.Create<LearnerActor>(run, learner, singletons));
         return peers;
     }
 }

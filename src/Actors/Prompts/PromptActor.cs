@@ -4,15 +4,14 @@ using Akka.Event;
 using Akka.Persistence;
 using Google.Protobuf;
 using Strata.Actors.Generation;
-using Strata.Actors.Journal;
-using Strata.Actors.Nodes;
+using Strata.Actors.Plumbing;
 using Strata.Actors.Rollouts;
 using Strata.Actors.Wire;
 using Strata.Model.Generation;
 
 namespace Strata.Actors.Prompts;
 
-internal sealed record PromptServices(RolloutServices Rollouts, Sampling Sampling, ulong Seed, Peers Peers);
+internal sealed record PromptServices(RolloutServices Rollouts, Sampling Sampling, ulong Seed, Singletons Peers);
 
 /// <summary>
 /// One question in one step. It spawns the rollouts, journals their turns, reports them and passivates. Asked again, on any

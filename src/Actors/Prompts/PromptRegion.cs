@@ -1,8 +1,7 @@
 using System.Globalization;
 using Akka.Actor;
 using Akka.Cluster.Sharding;
-using Strata.Actors.Journal;
-using Strata.Actors.Nodes;
+using Strata.Actors.Plumbing;
 using Strata.Actors.Wire;
 
 namespace Strata.Actors.Prompts;
@@ -16,13 +15,13 @@ internal sealed class PromptRegion : IMessageExtractor
     public static IActorRef Host(ActorSystem system, PromptServices services)
     {
         var sharding = ClusterSharding.Get(system);
-        var settings = ClusterShardingSettings.Create(system).WithRole(Roles.Rollout);
+        var settings = ClusterShardingSettings.Create(system).WithRole(RoleNames.Rollout);
         return sharding.Start(
             Name, id => Props.Create<PromptActor>(id, services), settings, new PromptRegion(),
             sharding.DefaultShardAllocationStrategy(settings), new PromptActor.Leave());
     }
 
-    public static IActorRef Proxy(ActorSystem system) => ClusterSharding.Get(system).StartProxy(Name, Roles.Rollout, new PromptRegion());
+    public static IActorRef Proxy(ActorSystem system) => ClusterSharding.Get(system).StartProxy(Name, RoleNames.Rollout, new PromptRegion());
 
     public string? EntityId(object message) => message is StartPrompt start ? PersistenceIds.Prompt(start.Id) : null;
 

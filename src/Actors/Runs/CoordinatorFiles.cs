@@ -1,4 +1,4 @@
-using Strata.Actors.Journal;
+using Strata.Actors.Plumbing;
 using Strata.Actors.Wire;
 
 namespace Strata.Actors.Runs;

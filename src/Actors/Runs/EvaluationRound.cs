@@ -1,5 +1,4 @@
 using Akka.Actor;
-using Strata.Actors.Evaluation;
 using Strata.Actors.Wire;
 
 namespace Strata.Actors.Runs;
@@ -21,7 +20,7 @@ internal sealed class EvaluationRound(PromptId place, CoordinatorSetup setup, IA
         : null;
 
     public Evaluated Result =>
-        new() { Step = place.Step, Branch = place.Branch, Sources = { SourceScores.Of(setup.EvaluationQuestions.Zip(scores, (q, s) => (q.Source, (EpisodeResult?)s!.Result))) } };
+        new() { Step = place.Step, Branch = place.Branch, Sources = { SourceMeans.Of(setup.EvaluationQuestions.Zip(scores, (q, s) => (q.Source, (EpisodeResult?)s!.Result))) } };
 
     public void Note(QuestionScored scored)
     {

@@ -1,6 +1,6 @@
 using System.Numerics;
 using Google.Protobuf;
-using Strata.Actors.Journal;
+using Strata.Actors.Plumbing;
 using Strata.Actors.Wire;
 
 namespace Strata.Actors.Runs;

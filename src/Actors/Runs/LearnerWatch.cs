@@ -1,7 +1,7 @@
 using System.Diagnostics;
 using Akka.Actor;
 using Akka.Cluster;
-using Strata.Actors.Nodes;
+using Strata.Actors.Plumbing;
 using Strata.Actors.Wire;
 
 namespace Strata.Actors.Runs;
@@ -20,7 +20,7 @@ internal sealed class LearnerWatch(Cluster cluster)
     /// <summary>Whether it has saved what it can, or there is no learner to wait for.</summary>
     public bool HasStopped => Latest?.Stopped == true
         || sinceHeard.Elapsed > Silence
-        || !Members.Any(member => member.HasRole(Roles.Learner));
+        || !Members.Any(member => member.HasRole(RoleNames.Learner));
 
     private IEnumerable<Member> Members => cluster.State.Members.Where(member => member.Status != MemberStatus.Down);
 

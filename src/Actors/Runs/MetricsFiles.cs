@@ -1,6 +1,6 @@
 using System.Text;
 using System.Text.Json.Nodes;
-using Strata.Actors.Journal;
+using Strata.Actors.Plumbing;
 using Strata.Actors.Wire;
 
 namespace Strata.Actors.Runs;

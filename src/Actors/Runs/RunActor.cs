@@ -4,8 +4,7 @@ using Akka.Cluster;
 using Akka.Event;
 using Akka.Persistence;
 using Google.Protobuf;
-using Strata.Actors.Journal;
-using Strata.Actors.Nodes;
+using Strata.Actors.Plumbing;
 using Strata.Actors.Wire;
 
 namespace Strata.Actors.Runs;
@@ -25,7 +24,7 @@ internal sealed class RunActor : JournaledActor, IWithTimers
     private readonly string run;
     private readonly CoordinatorSetup setup;
     private readonly CoordinatorTerm term;
-    private readonly Peers peers;
+    private readonly Singletons peers;
     private readonly IActorRef prompts;
     private readonly RunPlanner planner;
     private readonly StepSampler sampler;
@@ -41,7 +40,7 @@ internal sealed class RunActor : JournaledActor, IWithTimers
     /// <summary>The last step that a coordinator before this one may have begun; null until a learner has been heard.</summary>
     private int? begunEarlier;
 
-    public RunActor(string run, CoordinatorSetup setup, CoordinatorTerm term, Peers peers, IActorRef prompts)
+    public RunActor(string run, CoordinatorSetup setup, CoordinatorTerm term, Singletons peers, IActorRef prompts)
     {
         this.run = run;
         this.setup = setup;

@@ -1,4 +1,3 @@
-using Strata.Actors.Learning;
 using Strata.Actors.Wire;
 using Strata.Model.Learning;
 
@@ -134,8 +133,8 @@ internal sealed class RunPlanner(RunSettings settings, bool canEvaluate)
             UnixSeconds = now.ToUnixTimeMilliseconds() / 1000.0,
             Metrics =
             {
-                [StepMetrics.Seconds] = seconds,
-                [StepMetrics.TokensPerSecond] = step.Metrics[StepMetrics.TotalTokens] / seconds,
+                [MetricNames.Seconds] = seconds,
+                [MetricNames.TokensPerSecond] = step.Metrics[MetricNames.TotalTokens] / seconds,
             },
         };
     }

@@ -1,4 +1,3 @@
-using Strata.Actors.Learning;
 using Strata.Actors.Wire;
 
 namespace Strata.Actors.Runs;
@@ -11,30 +10,30 @@ public static class RunWarnings
 
     private static readonly (string Text, Func<Series, bool> Holds)[] Signs =
     [
-        ("Collapse: most generated tokens repeat the one before.", s => s.Last(StepMetrics.Repetition) > 0.5),
+        ("Collapse: most generated tokens repeat the one before.", s => s.Last(MetricNames.Repetition) > 0.5),
         ($"Collapse: the reward of the last {Window} steps is under half of its recent best.", HasFallen),
         ($"Collapse to one stratum: for {Window} steps it has held over 98% of the trajectories.", HasOneStratum),
         ("KL spike: it is over ten times its recent median.", HasKlSpike),
-        ("No signal: every advantage of this step is 0.", s => s.Last(StepMetrics.ZeroAdvantages) == 1),
+        ("No signal: every advantage of this step is 0.", s => s.Last(MetricNames.ZeroAdvantages) == 1),
     ];
 
     /// <param name="step">From 1.</param>
     public static IEnumerable<string> At(IReadOnlyList<StepCompleted> steps, int step) =>
     [
-        .. new Series(steps, step).Last(StepMetrics.SkippedUpdates) > 0 ? ["The loss or its gradient was not finite, so the update was skipped."] : Array.Empty<string>(),
+        .. new Series(steps, step).Last(MetricNames.SkippedUpdates) > 0 ? ["The loss or its gradient was not finite, so the update was skipped."] : Array.Empty<string>(),
         .. Signs.Where(sign => sign.Holds(new Series(steps, step)) && (step == 1 || !sign.Holds(new Series(steps, step - 1)))).Select(sign => sign.Text),
     ];
 
-    private static bool HasFallen(Series series) => series.Recent(StepMetrics.Reward, Memory) is { Length: >= 2 * Window } rewards
+    private static bool HasFallen(Series series) => series.Recent(MetricNames.Reward, Memory) is { Length: >= 2 * Window } rewards
         && Enumerable.Range(0, rewards.Length / Window - 1).Max(block => rewards[(block * Window)..((block + 1) * Window)].Average()) is > 0.1 and var best
         && rewards[^Window..].Average() < best / 2;
 
     /// <summary>A run that never had two strata, as one with search off, has not collapsed.</summary>
-    private static bool HasOneStratum(Series series) => series.Count > Window && StepMetrics.Strata(series.Steps[series.Count - 1].Metrics).Select(StepMetrics.StratumShare)
+    private static bool HasOneStratum(Series series) => series.Count > Window && MetricNames.Strata(series.Steps[series.Count - 1].Metrics).Select(MetricNames.StratumShare)
         .Any(share => series.Recent(share, Window).All(value => value > 0.98) && series.Recent(share, Memory).Any(value => value < 0.9));
 
-    private static bool HasKlSpike(Series series) => series.Count > 2 * Window && series.Last(StepMetrics.Kl) is > 0.05 and var kl
-        && series.Recent(StepMetrics.Kl, 2 * Window + 1)[..^1].Order().ElementAt(Window) < kl / 10;
+    private static bool HasKlSpike(Series series) => series.Count > 2 * Window && series.Last(MetricNames.Kl) is > 0.05 and var kl
+        && series.Recent(MetricNames.Kl, 2 * Window + 1)[..^1].Order().ElementAt(Window) < kl / 10;
 
     /// <summary>The first <paramref name="Count"/> steps.</summary>
     private readonly record struct Series(IReadOnlyList<StepCompleted> Steps, int Count)

@@ -1,5 +1,5 @@
 using Akka.Actor;
-using Strata.Actors.Nodes;
+using Strata.Actors.Plumbing;
 using Strata.Actors.Wire;
 
 namespace Strata.Actors.Stratifying;
@@ -12,13 +12,13 @@ internal sealed class StratifierActor : ReceiveActor, IWithTimers
 {
     private const int GroupsAhead = 16;
     private readonly Scoring scoring;
-    private readonly Peers peers;
+    private readonly Singletons peers;
     private readonly Dictionary<int, OpenStep> steps = [];
     private Demand demand = new();
     private int sent;
     private bool demandMoved;
 
-    public StratifierActor(Scoring scoring, Peers peers)
+    public StratifierActor(Scoring scoring, Singletons peers)
     {
         (this.scoring, this.peers) = (scoring, peers);
         Receive<CollectStep>(order => Open(order.Plan));

@@ -1,5 +1,3 @@
-using Strata.Host.Demo;
-
 namespace Strata.Host.Inputs;
 
 internal static class InputPaths

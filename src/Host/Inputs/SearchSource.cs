@@ -1,7 +1,6 @@
-using Strata.Host.CommandLine;
-using Strata.Host.Searching;
-using Strata.Host.Security;
 using Strata.Host.Settings;
+using Strata.Host.Settings.Security;
+using Strata.Host.Terminal;
 using Strata.Search.Files;
 using Strata.Search.Indexes;
 using Strata.Search.Remote;

@@ -6,7 +6,7 @@ namespace Strata.Host.Settings;
 /// <summary>What the <c>advantage</c> settings name.</summary>
 internal static class ScoringChoice
 {
-    public static Actors.Stratifying.Scoring Of(SettingSet s)
+    public static Scoring Of(SettingSet s)
     {
         var blend = new StratifiedAdvantage(
             0, s.Choice("advantage.global-scope", ("prompt", GlobalScope.Prompt), ("batch", GlobalScope.Batch)), s.Flag("advantage.bessel"),

@@ -1,5 +1,4 @@
 using System.CommandLine;
-using Strata.Host.CommandLine;
 
 namespace Strata.Host.Settings;
 

@@ -1,6 +1,6 @@
 using System.Globalization;
 using System.Text.Json;
-using Strata.Host.CommandLine;
+using Strata.Host.Terminal;
 
 namespace Strata.Host.Settings;
 
@@ -54,7 +54,7 @@ internal sealed class SettingSet
     /// <summary>The value as HOCON.</summary>
     public string Show(string key)
     {
-        static string Item(string item) => item is "true" or "false" || AsNumber(item) is not null ? item : JsonSerializer.Serialize(item, Terminal.JsonOptions);
+        static string Item(string item) => item is "true" or "false" || AsNumber(item) is not null ? item : JsonSerializer.Serialize(item, TerminalOutput.JsonOptions);
         return values[key].IsList ? $"[{string.Join(", ", List(key).Select(Item))}]" : Item(Text(key));
     }
 

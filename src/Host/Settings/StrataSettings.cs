@@ -2,7 +2,8 @@ using Strata.Actors.Learning;
 using Strata.Actors.Rollouts;
 using Strata.Actors.Runs;
 using Strata.Actors.Searching;
-using Strata.Host.Security;
+using Strata.Actors.Stratifying;
+using Strata.Host.Settings.Security;
 using Strata.Model.Advantages;
 using Strata.Model.Files;
 using Strata.Model.Generation;
@@ -69,7 +70,7 @@ internal sealed class StrataSettings(SettingSet s)
     public IReward Reward { get; } = s.Choice<IReward>(
         "train.reward", ("exact-match", new ExactMatchReward()), ("f1", new F1Reward()), ("f1-and-format", new FormatAndF1Reward()));
 
-    public Actors.Stratifying.Scoring Scoring { get; } = ScoringChoice.Of(s);
+    public Scoring Scoring { get; } = ScoringChoice.Of(s);
 
     public CriticSettings Critic { get; } = new(
         s.Positive("critic.learning-rate", 1), s.Whole("critic.warmup-updates", 0), s.Positive("critic.clip", 1e6),

@@ -1,0 +1,40 @@
+using System.Data.Common;
+using System.Net.Sockets;
+using Microsoft.Data.Sqlite;
+using Npgsql;
+
+namespace Strata.Actors.Plumbing;
+
+/// <summary>What a failure of SQLite or PostgreSQL means.</summary>
+internal static class DatabaseErrors
+{
+    public const string ConnectionsCure =
+        "Raise max_connections or the user's CONNECTION LIMIT, or stop other clients of the database.";
+
+    private const int SqliteCorrupt = 11;
+    private const int SqliteConstraint = 19;
+    private const int SqliteNotADatabase = 26;
+
+    public static bool IsFromDatabase(Exception error) => error is DbException or SocketException or TimeoutException;
+
+    /// <summary>The unique index has refused a sequence number that another writer took first.</summary>
+    public static bool IsSecondWriter(Exception error) => error.GetBaseException()
+        is PostgresException { SqlState: PostgresErrorCodes.UniqueViolation }
+        or SqliteException { SqliteErrorCode: SqliteConstraint };
+
+    public static bool IsDamage(Exception error) =>
+        error is SqliteException { SqliteErrorCode: SqliteCorrupt or SqliteNotADatabase };
+
+    /// <summary>Whether the server is away, as against there and saying no.</summary>
+    public static bool IsOutage(Exception error) =>
+        error is NpgsqlException { IsTransient: true } or SocketException or TimeoutException && !IsOutOfConnections(error);
+
+    public static bool IsOutOfConnections(Exception error) =>
+        error.GetBaseException() is PostgresException { SqlState: PostgresErrorCodes.TooManyConnections };
+
+    public static string Describe(Exception error)
+    {
+        var cause = error.GetBaseException().Message.Split('\n')[0].TrimEnd('.');
+        return IsOutOfConnections(error) ? $"{cause}. {ConnectionsCure}" : $"{cause}.";
+    }
+}

@@ -1,0 +1,16 @@
+using Strata.Actors.Wire;
+
+namespace Strata.Actors.Plumbing;
+
+/// <summary>The names of a run's event streams. Each starts with the run's id, so that one database can hold many runs.</summary>
+internal static class PersistenceIds
+{
+    /// <summary>Matches what follows the run's id in any of these names, in .NET and in PostgreSQL.</summary>
+    public const string SuffixPattern = @"-(run|learner|\d+-(train|eval)-\d+-\d+)$";
+
+    public static string Run(string run) => $"{run}-run";
+
+    public static string Learner(string run) => $"{run}-learner";
+
+    public static string Prompt(PromptId id) => $"{id.Run}-{id.Branch}-{(id.Evaluation ? "eval" : "train")}-{id.Step}-{id.Slot}";
+}

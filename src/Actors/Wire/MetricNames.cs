@@ -1,0 +1,29 @@
+namespace Strata.Actors.Wire;
+
+/// <summary>The keys of a step's metrics in the journal. They are Search-R1's names where it has one.</summary>
+internal static class MetricNames
+{
+    public const string Reward = "critic/rewards/mean";
+    public const string Searches = "env/number_of_valid_search";
+    public const string Kl = "actor/kl_loss";
+    public const string Entropy = "actor/entropy_loss";
+    public const string GradientNorm = "actor/grad_norm";
+    public const string FailedEpisodes = "env/failed_episodes";
+    public const string Between = "strata/variance_between";
+    public const string Within = "strata/variance_within";
+    public const string ZeroAdvantages = "critic/advantages/zero_share";
+    public const string Repetition = "response/repetition";
+    public const string SkippedUpdates = "actor/skipped_updates";
+    public const string GeneratedTokens = "tokens/generated";
+    public const string TotalTokens = "tokens/total";
+    public const string Seconds = "timing_s/step";
+    public const string TokensPerSecond = "tokens/per_second";
+
+    public static string StratumShare(int stratum) => $"strata/{stratum}/share";
+
+    public static string StratumReward(int stratum) => $"strata/{stratum}/reward";
+
+    /// <summary>The strata that a step had trajectories in.</summary>
+    public static IEnumerable<int> Strata(IReadOnlyDictionary<string, double> metrics) => metrics.Keys
+        .Select(key => key.Split('/') is ["strata", var name, "share"] && int.TryParse(name, out var stratum) ? stratum : (int?)null).OfType<int>().Order();
+}

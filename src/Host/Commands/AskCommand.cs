@@ -1,0 +1,34 @@
+using System.CommandLine;
+using Strata.Host.Inputs;
+using Strata.Host.Running.Evaluating;
+using Strata.Host.Settings;
+using Strata.Host.Terminal;
+using Strata.Search.Questions;
+
+namespace Strata.Host.Commands;
+
+internal static class AskCommand
+{
+    public static Command Create()
+    {
+        var question = new Argument<string>("QUESTION");
+        var command = new Command("ask", "Run one greedy episode and show it.") { question };
+        var options = new SavedModelOptions(command);
+        return command.Runs(call => RunAsync(call, options.Read(call), call.Get(question).Trim()));
+    }
+
+    private static async Task RunAsync(Invocation call, StrataSettings settings, string text)
+    {
+        if (text.Length == 0)
+            throw new InvalidDataException("The question is empty. Give one, in quotes.");
+        var policy = new PolicyFiles(settings);
+        var question = policy.Fitting(new Question("0", text, [], "", []), "QUESTION");
+        var episode = await Episodes.PlayAsync(call, settings, policy, [question], call.Interrupted).SingleAsync();
+        if (episode.Result is null)
+            throw new RunFailedException("The episode failed.");
+        var answer = Transcript.AnswerOf(episode);
+        call.Terminal.Result(
+            new { Question = text, Answer = answer, episode.Searches, Segments = Transcript.Segments(episode) },
+            $"{text}\n{Transcript.Of(episode)}\nAnswer: {answer ?? "(none)"}   Searches: {episode.Searches}");
+    }
+}

@@ -1,0 +1,51 @@
+using System.CommandLine;
+using Strata.Host.Inputs;
+using Strata.Host.Settings;
+using Strata.Search.Corpus;
+using Strata.Search.Questions;
+
+namespace Strata.Host.Commands;
+
+internal static class InspectCommand
+{
+    private const int RowsShown = 5;
+
+    public static Command Create() => new("inspect", "Show how a file or model is read.")
+    {
+        OfFile("questions", "Show a question file. With --json, every row.", Questions),
+        OfFile("corpus", "Show a corpus. With --json, every passage.", Corpus),
+        InspectModelCommand.Create(),
+    };
+
+    private static Command OfFile(string name, string description, Action<Invocation, string, string> show)
+    {
+        var file = new Argument<string>("FILE");
+        var command = new Command(name, description) { file };
+        var options = new SettingOptions(command, [SettingFlag.Encoding]);
+        return command.Runs(call => show(call, InputPaths.Resolve(call.Get(file)), new StrataSettings(options.Read(call)).Data.Encoding));
+    }
+
+    private static void Questions(Invocation call, string path, string encoding)
+    {
+        var questions = QuestionReader.Read(path, encoding);
+        foreach (var (index, q) in questions.Index())
+        {
+            call.Terminal.Result(
+                new { q.Id, Question = q.Text, q.Answers, q.Source, OwnPrompt = q.Prompt.Count > 0 },
+                index < RowsShown ? $"{q.Id} [{q.Source}] {q.Text}\n    {string.Join(" | ", q.Answers)}" : null);
+        }
+        var sources = questions.CountBy(question => question.Source).Select(source => $"{source.Key} {source.Value:N0}");
+        call.Terminal.Text($"{questions.Count:N0} questions ({string.Join(", ", sources)}); {questions.Count(q => q.Prompt.Count > 0):N0} use their own prompt.");
+    }
+
+    private static void Corpus(Invocation call, string path, string encoding)
+    {
+        long count = 0;
+        foreach (var passage in CorpusReader.Read(path, encoding))
+        {
+            call.Interrupted.ThrowIfCancellationRequested();
+            call.Terminal.Result(new { passage.Id, passage.Title, passage.Text }, count++ < RowsShown ? $"{passage.Id} {passage.Title}\n    {passage.Text}" : null);
+        }
+        call.Terminal.Text($"{count:N0} passages.");
+    }
+}

@@ -1,0 +1,16 @@
+using System.CommandLine;
+using Strata.Host.Lab.Demo;
+using Strata.Host.Settings;
+
+namespace Strata.Host.Commands;
+
+internal static class StarterCommand
+{
+    public static Command Create()
+    {
+        var output = new Option<string>("--out") { Description = "Where to write the model.", HelpName = "DIR", Required = true };
+        var command = new Command("starter", "Train the demo's starter model from nothing.") { output };
+        var options = new SettingOptions(command, [SettingFlag.Seed, SettingFlag.Device]);
+        return command.Runs(call => Starter.TrainAsync(call, options.Read(call, "demo", values => values.Assign("threads", "0", "starter")), call.Get(output)!));
+    }
+}

@@ -1,0 +1,54 @@
+using System.Security.Cryptography;
+using System.Text;
+using Strata.Host.Settings;
+using Strata.Search.Files;
+using Strata.Search.Questions;
+using Strata.Search.Rewards;
+
+namespace Strata.Host.Inputs;
+
+/// <summary>Everything that a run reads, checked and identified before any work.</summary>
+internal sealed class RunInputs
+{
+    public RunInputs(StrataSettings settings)
+    {
+        if (!settings.Agent.CanTrain)
+            throw settings.Values.Invalid("episode.agent", "search, direct, reason or rag to train. The others are for \"strata eval --method\"");
+        Policy = new PolicyFiles(settings);
+        if (settings.Data.Questions.Count == 0)
+            throw new InvalidDataException("Nothing to train on. Pass --questions FILE.");
+        Questions = Policy.ReadQuestions(settings.Data.Questions, settings.Data.Encoding);
+        Evaluation = Policy.ReadQuestions(settings.Data.Evaluation, settings.Data.Encoding);
+        Search = new SearchSource(settings);
+        Hashes = new Dictionary<string, string>
+        {
+            ["model"] = HashOf(Policy),
+            ["questions"] = HashOf(settings.Data.Questions.Select(InputPaths.Resolve)),
+            ["eval"] = HashOf(settings.Data.Evaluation.Select(InputPaths.Resolve)),
+            ["search"] = Search.Identity,
+        };
+    }
+
+    public PolicyFiles Policy { get; }
+
+    public List<Question> Questions { get; }
+
+    public List<Question> Evaluation { get; }
+
+    public SearchSource Search { get; }
+
+    /// <summary>Inputs are known by content, so they may move between a run and its resume.</summary>
+    public IReadOnlyDictionary<string, string> Hashes { get; }
+
+    /// <summary>Evaluation questions that, but for case, punctuation and articles, are also trained on.</summary>
+    public int CountLeaked()
+    {
+        var trained = Evaluation.Count == 0 ? [] : Questions.Select(question => AnswerText.Normalize(question.Text)).ToHashSet();
+        return Evaluation.Count(question => trained.Contains(AnswerText.Normalize(question.Text)));
+    }
+
+    public static string HashOf(PolicyFiles policy) => HashOf([.. policy.Folder.DescriptionFiles, .. policy.WeightFiles]);
+
+    public static string HashOf(IEnumerable<string> files) =>
+        Convert.ToHexStringLower(SHA256.HashData(Encoding.ASCII.GetBytes(string.Join('\n', files.Select(InputFile.Sha256)))));
+}

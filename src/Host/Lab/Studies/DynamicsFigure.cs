@@ -1,0 +1,73 @@
+using System.Text.RegularExpressions;
+using OxyPlot;
+using OxyPlot.Axes;
+using OxyPlot.Legends;
+using OxyPlot.Series;
+
+namespace Strata.Host.Lab.Studies;
+
+/// <summary>The paper's figure: training reward and searches by step, with a band for the 95% interval over seeds.</summary>
+internal static partial class DynamicsFigure
+{
+    /// <summary>Okabe and Ito's colours, which the colour-blind can tell apart.</summary>
+    private static readonly OxyColor[] Colours = [.. "#0072B2 #D55E00 #009E73 #CC79A7 #E69F00 #56B4E9 #000000".Split(' ').Select(OxyColor.Parse)];
+
+    public static string Svg(IReadOnlyList<StudyRow> rows)
+    {
+        var plot = new PlotModel { Background = OxyColors.White, PlotAreaBorderThickness = new OxyThickness(0), DefaultFont = "Arial, sans-serif" };
+        plot.Legends.Add(new Legend
+        {
+            LegendPlacement = LegendPlacement.Outside,
+            LegendPosition = LegendPosition.TopCenter,
+            LegendOrientation = LegendOrientation.Horizontal,
+            LegendItemSpacing = 20,
+            LegendPadding = 16,
+        });
+        AddPanel(plot, rows, "Training reward", result => result.Rewards, isLeft: true);
+        AddPanel(plot, rows, "Searches a question", result => result.Searches, isLeft: false);
+        return BeyondATenth().Replace(SvgExporter.ExportToString(plot, 900, 360, isDocument: false), "") + "\n";
+    }
+
+    private static void AddPanel(PlotModel plot, IReadOnlyList<StudyRow> rows, string title, Func<TrialResult, IReadOnlyList<double>> curveOf, bool isLeft)
+    {
+        var steps = $"{title} steps";
+        plot.Axes.Add(new LinearAxis
+        {
+            Key = steps,
+            Title = "Step",
+            Position = AxisPosition.Bottom,
+            StartPosition = isLeft ? 0 : 0.52,
+            EndPosition = isLeft ? 0.48 : 1,
+            AxislineStyle = LineStyle.Solid,
+        });
+        var side = isLeft ? AxisPosition.Left : AxisPosition.Right;
+        plot.Axes.Add(new LinearAxis { Key = title, Title = title, Position = side, AxislineStyle = LineStyle.Solid, AxisTitleDistance = 16 });
+        foreach (var (index, row) in rows.Index())
+        {
+            var colour = Colours[index % Colours.Length];
+            var band = new AreaSeries { XAxisKey = steps, YAxisKey = title, StrokeThickness = 0, Color = OxyColors.Transparent, Fill = OxyColor.FromAColor(36, colour) };
+            var line = new LineSeries
+            {
+                XAxisKey = steps,
+                YAxisKey = title,
+                Color = colour,
+                LineStyle = index < Colours.Length ? LineStyle.Solid : LineStyle.Dash,
+                // The exporter measures only Latin letters, in Helvetica; the spaces leave room for a wider font.
+                Title = isLeft ? row.Method.Title.Replace("α", "alpha", StringComparison.Ordinal) + "       " : null,
+            };
+            for (var step = 1; step <= row.Results.Min(result => curveOf(result).Count); step++)
+            {
+                var (mean, margin) = Estimate.Of(row.Results.Select(result => curveOf(result)[step - 1]));
+                line.Points.Add(new DataPoint(step, mean));
+                band.Points.Add(new DataPoint(step, Math.Max(0, mean - (margin ?? 0))));
+                band.Points2.Add(new DataPoint(step, mean + (margin ?? 0)));
+            }
+            plot.Series.Insert(0, band);
+            plot.Series.Add(line);
+        }
+    }
+
+    /// <summary>Digits of a point's coordinates that no screen shows, and that would double the file.</summary>
+    [GeneratedRegex(@"(?<=points=""[^""]*\.\d)\d+")]
+    private static partial Regex BeyondATenth();
+}

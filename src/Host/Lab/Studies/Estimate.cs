@@ -1,0 +1,23 @@
+using MathNet.Numerics.Distributions;
+using MathNet.Numerics.Statistics;
+
+namespace Strata.Host.Lab.Studies;
+
+/// <summary>A mean over seeds.</summary>
+/// <param name="Margin">Half the width of Student's 95% interval; null for a single value.</param>
+internal sealed record Estimate(double Mean, double? Margin)
+{
+    /// <summary>Whether the whole interval is above zero (1), below it (−1), or neither (0).</summary>
+    public int Sign => Math.Abs(Mean) > Margin ? Math.Sign(Mean) : 0;
+
+    public static Estimate Of(IEnumerable<double> values)
+    {
+        double[] all = [.. values];
+        return new Estimate(all.Average(), all.Length < 2 ? null : StudentT.InvCDF(0, 1, all.Length - 1, 0.975) * all.StandardDeviation() / Math.Sqrt(all.Length));
+    }
+
+    public string Show(double scale = 100, string format = "0.0") =>
+        (Mean * scale).ToString(format, null) + (Margin is { } margin ? $" ± {(margin * scale).ToString("0" + format[format.LastIndexOf('.')..], null)}" : "");
+
+    public string ShowDifference() => Show(format: "+0.0;−0.0;0.0");
+}

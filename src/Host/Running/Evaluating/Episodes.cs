@@ -1,0 +1,54 @@
+using System.Runtime.CompilerServices;
+using Strata.Actors.Evaluation;
+using Strata.Actors.Generation;
+using Strata.Actors.Nodes;
+using Strata.Actors.Rollouts;
+using Strata.Host.Inputs;
+using Strata.Host.Running.Folders;
+using Strata.Host.Running.Nodes;
+using Strata.Host.Settings;
+using Strata.Host.Terminal;
+using Strata.Model.Generation;
+using Strata.Model.Native;
+using Strata.Search.Questions;
+
+namespace Strata.Host.Running.Evaluating;
+
+/// <summary>Plays greedy episodes with a saved model.</summary>
+internal static class Episodes
+{
+    /// <summary>A model is best asked as it was trained, so one that lies in a run's folder brings that run's settings.</summary>
+    public static string? RecipeOf(string? model)
+    {
+        if (model is null)
+            return null;
+        if (model.StartsWith(DemoFiles.Prefix, StringComparison.Ordinal))
+            return "demo";
+        var parent = Directory.GetParent(Path.TrimEndingDirectorySeparator(InputPaths.Absolute(model)));
+        var run = parent?.Name == RunFolder.CheckpointsName ? parent.Parent : parent;
+        return run is not null && Path.Combine(run.FullName, RunFolder.SettingsName) is var path && File.Exists(path) ? path : null;
+    }
+
+    public static async IAsyncEnumerable<Episode> PlayAsync(
+        Invocation call, StrataSettings settings, PolicyFiles policy, IReadOnlyList<Question> questions, [EnumeratorCancellation] CancellationToken cancellation)
+    {
+        using var logger = Logging.Start(call.Terminal, folder: null);
+        using var device = ComputeDevice.Open(settings.Device, settings.Threads);
+        using var retriever = await new SearchSource(settings).OpenAsync(call);
+        using var weights = await device.Run(() => policy.Folder.Load(device, settings.PrecisionOn(device)));
+        var engine = settings.Engine with { MaxEpisodes = Math.Min(settings.Engine.MaxEpisodes, questions.Count) };
+        using var generator = new DeviceGenerator(device, new FixedPolicy(weights), policy.Text.Tokenizer, engine);
+        var setup = new RolloutSetup(policy.Agent, policy.Text, settings.Reward, generator, retriever, settings.Search.Searcher, Sampling.Greedy, settings.Run.Seed);
+
+        var system = ActorSystems.Local();
+        try
+        {
+            await foreach (var episode in Evaluator.Play(system, setup, questions, cancellation))
+                yield return episode;
+        }
+        finally
+        {
+            await system.Terminate();
+        }
+    }
+}

@@ -1,0 +1,210 @@
+using System.Diagnostics;
+using Strata.Actors.Journal;
+using Strata.Actors.Nodes;
+using Strata.Actors.Wire;
+using Strata.Host.Running.Folders;
+using Strata.Host.Settings;
+using Strata.Host.Terminal;
+using Strata.Host.Web;
+using Strata.Model.Native;
+
+namespace Strata.Host.Running.Nodes;
+
+/// <summary>The cluster's host process. It serves one run after another, and joins again whenever it is put out.</summary>
+/// <param name="applyOwn">Lays this node's flags over a run's settings.</param>
+internal sealed class Node(Invocation call, NodePlace place, StrataSettings own, Action<SettingSet> applyOwn)
+{
+    private static readonly TimeSpan Poll = TimeSpan.FromMilliseconds(100);
+    private static readonly TimeSpan JoinPatience = TimeSpan.FromSeconds(15);
+    private static readonly TimeSpan LearnerPatience = TimeSpan.FromSeconds(6);
+    private readonly NodeJournal journal = new(call.Terminal);
+    private bool isKnownToWait;
+    private bool wasStandby;
+
+    public async Task RunAsync(string? logs)
+    {
+        call.Stop.Limit(own.StopTime);
+        if (own.Cluster.Journal.Length > 0)
+            JournalLocation.Postgres(own.Cluster.Journal);
+        using var logger = Logging.Start(call.Terminal, logs);
+        using var device = ComputeDevice.Open(own.Device, own.Threads);
+        await using var server = await NodeServer.StartAsync(place.Http, place.Listen, own.Cluster.Protection);
+        var learner = new ResidentLearner(call, device, server.WeightsAddress);
+        call.Stop.LastWords = () => Saved(learner);
+        try
+        {
+            for (var hasLeft = false; !hasLeft && !call.Interrupted.IsCancellationRequested;)
+            {
+                (hasLeft, var isRunOver) = await LiveAsync(server, device, learner);
+                wasStandby &= !isRunOver;
+                if (isRunOver)
+                    await learner.ReleaseAsync();
+            }
+        }
+        finally
+        {
+            await learner.ReleaseAsync();
+        }
+        call.Terminal.Note($"Stopped. {Saved(learner)}".TrimEnd());
+    }
+
+    private static string Saved(ResidentLearner learner) =>
+        learner.Checkpointed > 0 ? $"This learner's newest checkpoint is of step {learner.Checkpointed}." : "";
+
+    private async Task<(bool HasLeft, bool IsRunOver)> LiveAsync(NodeServer server, ComputeDevice device, ResidentLearner learner)
+    {
+        var membership = new Membership(place, own.Cluster, call.Substitutes);
+        var isRunOver = false;
+        try
+        {
+            using var ending = CancellationTokenSource.CreateLinkedTokenSource(call.Interrupted, membership.Over);
+            AnnounceWaiting(membership, server, device);
+            if (!await AwaitOfferAsync(membership, ending.Token))
+                return (membership.HasLeft, IsRunOver: false);
+            if (await GivesWayAsync(membership, ending.Token))
+                return (HasLeft: false, IsRunOver: false);
+            isRunOver = await HostAsync(membership, server, device, learner, ending.Token);
+        }
+        catch (OperationCanceledException) when (call.Interrupted.IsCancellationRequested)
+        {
+            await membership.LeaveAsync(call.Stop.Overdue);
+        }
+        catch (OperationCanceledException) when (membership.Over.IsCancellationRequested)
+        {
+            // It was put out before it could host the run.
+        }
+        catch (HttpRequestException failure)
+        {
+            call.Terminal.Note($"warning: Could not fetch the run's files: {failure.Message}");
+        }
+        finally
+        {
+            await membership.DisposeAsync();
+        }
+        return (membership.HasLeft, isRunOver);
+    }
+
+    private void AnnounceWaiting(Membership membership, NodeServer server, ComputeDevice device)
+    {
+        if (isKnownToWait && place.Listen.Port != 0)
+            return;
+        isKnownToWait = true;
+        call.Terminal.Result(
+            new { State = "waiting", membership.Listen, Http = server.Address },
+            $"{string.Join(", ", place.Roles)} on {device.Name} at {membership.Listen}; HTTP at {server.Address}. "
+            + "Waiting for a run.");
+    }
+
+    /// <returns>False if this cluster is not going to have a run, and the node should look for another.</returns>
+    private async Task<bool> AwaitOfferAsync(Membership membership, CancellationToken ending)
+    {
+        var (clock, hadCompany, hasWarned) = (Stopwatch.StartNew(), false, false);
+        while (!membership.Herald.FirstOffer.IsCompleted)
+        {
+            await Task.Delay(Poll, ending);
+            var hasCompany = membership.Cluster.State.Members.Count > 1;
+            var isOverdue = clock.Elapsed > JoinPatience;
+            if (membership.Herald.Ended.IsCompleted || (hadCompany && !hasCompany))
+                return false;
+            if (isOverdue && membership.MayHaveFoundedApart && !hasCompany)
+                return false;
+            hadCompany = hasCompany;
+            if (isOverdue && !membership.IsUp && !hasWarned)
+            {
+                hasWarned = true;
+                call.Terminal.Note(membership.NotJoinedWarning());
+            }
+        }
+        return true;
+    }
+
+    /// <summary>
+    /// In a new cluster the first learner to join is the active one. A standby that has come first leaves and joins
+    /// again, so that the learner that has the weights goes on.
+    /// </summary>
+    private async Task<bool> GivesWayAsync(Membership membership, CancellationToken ending)
+    {
+        var mayGiveWay = wasStandby;
+        wasStandby = false;
+        for (var clock = Stopwatch.StartNew(); mayGiveWay && clock.Elapsed < LearnerPatience; await Task.Delay(Poll, ending))
+        {
+            if (membership.Learners is not [var first, _, ..])
+                continue;
+            if (first != membership.Cluster.SelfAddress)
+                return false;
+            await membership.LeaveAsync(call.Stop.Overdue);
+            return true;
+        }
+        return false;
+    }
+
+    /// <returns>Whether the run has ended, as against only this node's part in it.</returns>
+    private async Task<bool> HostAsync(
+        Membership membership, NodeServer server, ComputeDevice device, ResidentLearner learner, CancellationToken ending)
+    {
+        var offer = await membership.Herald.FirstOffer;
+        var materials = await new Provisioning(call, place, membership.Herald, offer).GatherAsync(applyOwn, journal, ending);
+        using var retriever = materials.Retriever;
+        call.Stop.Limit(materials.Settings.StopTime);
+        MemoryCheck.Require(materials.Settings, materials.Policy.Folder.Config, device, place);
+        var isCoordinator = place.Has(Roles.Coordinator);
+        using var registration = isCoordinator
+            ? materials.Folder.Coordinators.Register(new CoordinatorAddress(membership.Listen, server.Address))
+            : null;
+        var workshop = place.Has(Roles.Learner) ? await learner.ForAsync(materials) : null;
+        await using var run = new HostedRun(call, materials, place, membership, device, workshop, server);
+        if (isCoordinator)
+            membership.Herald.Proclaim(run.Offer(fromTrain: false));
+        isKnownToWait = false;
+        call.Terminal.Result(new { State = "hosting", Run = materials.Record.Id }, $"Hosting run {materials.Record.Id}.");
+
+        var isRunOver = await WatchAsync(run, materials.Folder, ending);
+        if (call.Stop.LeavesTime)
+            await DepartAsync(run, learner);
+        return isRunOver;
+    }
+
+    private async Task<bool> WatchAsync(HostedRun run, RunFolder folder, CancellationToken ending)
+    {
+        var membership = run.Membership;
+        for (var wasCoordinated = false; !ending.IsCancellationRequested; await Task.Delay(Poll, CancellationToken.None))
+        {
+            if (membership.Herald.Ended.IsCompleted)
+                return membership.Herald.WasWithdrawn;
+            // Once its last coordinator has gone, a cluster is over: the run's next start founds a new one.
+            var isCoordinated = !membership.MissingRoles.Contains(Roles.Coordinator);
+            if (wasCoordinated && !isCoordinated && !membership.HasLeft)
+                return false;
+            wasCoordinated = isCoordinated;
+            if (isCoordinated && membership.Learners is [var active, ..] learners && learners.Contains(membership.Cluster.SelfAddress))
+                wasStandby = active != membership.Cluster.SelfAddress;
+            if (place.Has(Roles.Coordinator) && await TryEndWithoutTrainAsync(run, folder))
+                return true;
+        }
+        return false;
+    }
+
+    /// <summary>Ending a run is the work of <c>train</c>, for as long as there is one.</summary>
+    private async Task<bool> TryEndWithoutTrainAsync(HostedRun run, RunFolder folder)
+    {
+        var status = await LookAsync(run);
+        if (status is not { Phase: RunPhase.Finished or RunPhase.Stopped or RunPhase.Failed } || folder.HasTrain)
+            return false;
+        var ending = status.Phase == RunPhase.Failed ? $"failed: {status.Activity}" : $"{status.Phase}.".ToLowerInvariant();
+        call.Terminal.Note($"The run has {ending} {status.Step} of {status.Steps} steps are done.");
+        await run.Membership.WithdrawRunAsync();
+        return true;
+    }
+
+    private async Task DepartAsync(HostedRun run, ResidentLearner learner)
+    {
+        var departure = new Departure(call, run, learner);
+        if (place.Has(Roles.Coordinator) && await departure.IsLastCoordinatorAsync())
+            await departure.StopRunAsync(() => LookAsync(run));
+        else
+            await departure.HandOverAsync();
+    }
+
+    private static Task<RunStatus?> LookAsync(HostedRun run) =>
+        run.Peers.TryStatusAsync(new GetStatus { StepsAfter = int.MaxValue });
+}

@@ -1,0 +1,102 @@
+using Strata.Actors.Journal;
+using Strata.Actors.Learning;
+using Strata.Host.Settings;
+using Strata.Model.Native;
+
+namespace Strata.Host.Running.Nodes;
+
+/// <summary>
+/// This process's learner. It keeps its weights from one life in a cluster to the next, and saves them before it lets
+/// go of them.
+/// </summary>
+/// <param name="weightsRoute">Where this node serves weights; null if it is not in a cluster.</param>
+internal sealed class ResidentLearner(Invocation call, ComputeDevice device, Uri? weightsRoute)
+{
+    /// <summary>Of the settings that a resume may change, those that a learner is built from.</summary>
+    private static readonly string[] BuiltFrom = ["model.", "lora.", "memory.", "checkpoint.", "journal."];
+
+    private Resident? resident;
+    private int lastCheckpointed;
+
+    /// <summary>The newest checkpoint that this learner knows to be good, even after it has let go.</summary>
+    public int Checkpointed => resident?.Workshop.Held?.Checkpointed ?? lastCheckpointed;
+
+    public async Task<Workshop> ForAsync(RunMaterials materials)
+    {
+        var identity = IdentityOf(materials);
+        if (resident?.Identity == identity)
+            return resident.Workshop;
+        await ReleaseAsync();
+        var workshop = Build(materials);
+        var closing = call.Interrupted.Register(workshop.Stop.Close);
+        resident = new Resident(identity, materials.Record.Id, materials.Journal, workshop, closing);
+        return workshop;
+    }
+
+    /// <summary>While this node is still in its cluster, waits for the learner to save.</summary>
+    public Task SaveAsync() =>
+        resident is null ? Task.CompletedTask : LastSave.AskAsync(resident.Workshop, call.Stop.Overdue);
+
+    /// <summary>Once this node's actor system has ended, saves what is unsaved and frees the device.</summary>
+    public async Task ReleaseAsync()
+    {
+        if (resident is not { } leaving)
+            return;
+        try
+        {
+            if (LastSave.IsNeeded(leaving.Workshop) && !call.Stop.Overdue.IsCancellationRequested)
+                await SaveAloneAsync(leaving);
+        }
+        finally
+        {
+            lastCheckpointed = Checkpointed;
+            resident = null;
+            await leaving.Closing.DisposeAsync();
+            leaving.Workshop.Dispose();
+        }
+    }
+
+    private static string IdentityOf(RunMaterials materials)
+    {
+        var values = materials.Settings.Values;
+        var keys = values.Keys.Where(key => BuiltFrom.Any(prefix => key.StartsWith(prefix, StringComparison.Ordinal)));
+        return string.Join('\n', [materials.Record.Id, materials.Folder.Root, .. keys.Select(values.Show)]);
+    }
+
+    private async Task SaveAloneAsync(Resident leaving)
+    {
+        var system = ActorSystems.Local(leaving.Journal);
+        try
+        {
+            await LastSave.AloneAsync(system, leaving.Run, leaving.Workshop, call.Stop.Overdue);
+        }
+        catch (Exception failure) when (failure is IOException or UnauthorizedAccessException or OperationCanceledException)
+        {
+            call.Terminal.Note($"warning: No checkpoint could be written: {failure.Message}");
+        }
+        finally
+        {
+            await system.Terminate();
+        }
+    }
+
+    private Workshop Build(RunMaterials materials)
+    {
+        var (settings, folder) = (materials.Settings, materials.Folder);
+        var saving = new SavingSettings(
+            new CheckpointFolder(folder.Checkpoints, settings.CheckpointsKept),
+            settings.CheckpointEvery,
+            folder.Model,
+            settings.Model.SavePrecision,
+            settings.MergesAdapters);
+        var fold = new PolicyFold(materials.Policy.Folder, device, settings.LearningOn(device))
+        {
+            Updated = call.Substitutes.Updated,
+        };
+        var shelf = weightsRoute is null ? null : new WeightShelf(folder.Published, weightsRoute, settings.Run.Staleness + 2);
+        return new Workshop(fold, saving, shelf, lendsCopy: settings.Run.Staleness > 0);
+    }
+
+    private sealed record Resident(
+        string Identity, string Run, JournalLocation Journal, Workshop Workshop, CancellationTokenRegistration Closing);
+}

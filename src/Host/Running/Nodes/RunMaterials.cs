@@ -1,0 +1,21 @@
+using Strata.Actors.Journal;
+using Strata.Host.Inputs;
+using Strata.Host.Running.Folders;
+using Strata.Host.Settings;
+using Strata.Search.Retrieval;
+
+namespace Strata.Host.Running.Nodes;
+
+/// <summary>What a node has of a run before its actors start.</summary>
+/// <param name="Inputs">Null on a node that does not coordinate.</param>
+/// <param name="Retriever">Null on a node that neither searches nor serves searches.</param>
+internal sealed record RunMaterials(
+    StrataSettings Settings,
+    RunRecord Record,
+    RunFolder Folder,
+    JournalLocation Journal,
+    string Claim,
+    string Token,
+    PolicyFiles Policy,
+    RunInputs? Inputs,
+    IRetriever? Retriever);

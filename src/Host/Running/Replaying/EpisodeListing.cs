@@ -1,0 +1,69 @@
+using System.Text.Json;
+using Strata.Actors.Replaying;
+using Strata.Actors.Stratifying;
+using Strata.Actors.Wire;
+using Strata.Host.Settings;
+using Strata.Host.Terminal;
+
+namespace Strata.Host.Running.Replaying;
+
+internal sealed record EpisodeFilter(int? Slot, int? Stratum, double? MinReward, double? MaxReward)
+{
+    public static EpisodeFilter None { get; } = new(null, null, null, null);
+
+    public async IAsyncEnumerable<TrainedEpisode> Apply(RunHistory history, IEnumerable<StepApplied> steps, Scoring scoring)
+    {
+        foreach (var step in steps)
+        {
+            foreach (var trained in (await history.GroupsAsync(step)).SelectMany(group => group))
+            {
+                var reward = trained.Episode.Result!.Reward;
+                if ((Slot is null || trained.Slot == Slot) && (Stratum is null || scoring.Strata.StratumOf(trained.Scored.Trajectory) == Stratum)
+                    && !(reward < MinReward) && !(reward > MaxReward))
+                    yield return trained;
+            }
+        }
+    }
+}
+
+internal static class EpisodeListing
+{
+    public static async Task WriteAsync(Invocation call, IAsyncEnumerable<TrainedEpisode> episodes, Scoring scoring, bool inFull, string? export)
+    {
+        using var file = export is null ? null : new OutputFile(export);
+        var count = 0;
+        await foreach (var trained in episodes)
+        {
+            call.Interrupted.ThrowIfCancellationRequested();
+            count++;
+            var (episode, stratum) = (trained.Episode, scoring.Strata.StratumOf(trained.Scored.Trajectory));
+            var row = new
+            {
+                trained.Step,
+                trained.Slot,
+                trained.Sample,
+                Stratum = stratum,
+                episode.Searches,
+                episode.Result!.Reward,
+                trained.Scored.Advantage,
+                episode.Question.Id,
+                episode.Question.Source,
+                Question = episode.Question.Text,
+                GoldenAnswers = episode.Question.Answers,
+                Prediction = Transcript.AnswerOf(episode),
+                episode.Question.Prompt,
+                Segments = Transcript.Segments(episode),
+            };
+            if (file is not null)
+                file.Writer.WriteLine(JsonSerializer.Serialize(row, TerminalOutput.JsonOptions));
+            else
+                call.Terminal.Result(row, Line(trained, stratum) + (inFull ? $"\n{Transcript.Of(episode)}\n" : ""));
+        }
+        file?.Commit();
+        call.Terminal.Text($"{count:N0} episodes{(export is null ? "" : $" written to {export}")}.");
+    }
+
+    public static string Line(TrainedEpisode trained, int stratum) =>
+        $"step {trained.Step} prompt {trained.Slot} sample {trained.Sample}  stratum {stratum}  reward {trained.Episode.Result!.Reward:0.##}  "
+        + $"advantage {trained.Scored.Advantage:+0.00;-0.00;+0.00}  {trained.Episode.Question.Text} → {Transcript.AnswerOf(trained.Episode) ?? "(none)"}";
+}

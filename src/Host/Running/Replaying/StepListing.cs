@@ -1,0 +1,31 @@
+using Strata.Actors.Learning;
+using Strata.Actors.Replaying;
+using Strata.Actors.Runs;
+using Strata.Actors.Wire;
+using Strata.Host.Terminal;
+
+namespace Strata.Host.Running.Replaying;
+
+internal static class StepListing
+{
+    public static void ShowStep(TerminalOutput terminal, StepApplied applied)
+    {
+        var row = MetricsFiles.ToJson(new StepCompleted { Step = applied.Plan.Step, Metrics = { applied.Metrics } });
+        row["weights_sha256"] = applied.WeightsSha256;
+        terminal.Result(row, $"step {applied.Plan.Step,4}  reward {applied.Metrics[StepMetrics.Reward]:0.00}  searches {applied.Metrics[StepMetrics.Searches]:0.00}  "
+            + $"α {applied.Plan.Alpha}  weights {applied.WeightsSha256[..12]}");
+    }
+
+    public static void ShowChanges(TerminalOutput terminal, List<StratumChange> changes)
+    {
+        changes.ForEach(change => terminal.Result(change, text: null));
+        terminal.Table(
+            ["Stratum", "Trajectories", "Reward", "Bias before", "Bias after", "Flipped", "Silenced"],
+            changes.Select(c => new[]
+            {
+                $"{c.Stratum}", $"{c.Count}", $"{c.Reward:0.000}", $"{c.BiasBefore:+0.000;-0.000;0.000}", $"{c.BiasAfter:+0.000;-0.000;0.000}", $"{c.Flipped}", $"{c.Silenced}",
+            }));
+        var (count, flipped) = (changes.Sum(change => change.Count), changes.Sum(change => change.Flipped));
+        terminal.Result(new { Trajectories = count, Flipped = flipped }, $"{flipped} of {count} advantages would flip sign. Bias is a stratum's mean advantage.");
+    }
+}

@@ -1,0 +1,116 @@
+using Akka.Actor;
+using Strata.Actors.Evaluation;
+using Strata.Actors.Learning;
+using Strata.Actors.Nodes;
+using Strata.Actors.Wire;
+using Strata.Host.Running.Nodes;
+using Strata.Host.Terminal;
+
+namespace Strata.Host.Running.Training;
+
+/// <summary>Follows a run as a client of the run actor, and shows how it goes.</summary>
+internal sealed class RunProgress(TerminalOutput terminal, int steps)
+{
+    private const int StepsAveraged = 10;
+    private readonly Queue<double> recentSeconds = new();
+    private int? shown;
+    private int evaluationShown = -1;
+    private string missingShown = "";
+
+    /// <summary>What the run last said.</summary>
+    public RunStatus Latest { get; private set; } = new() { Steps = steps };
+
+    /// <returns>True once the run has ended; false if this process is interrupted or put out first.</returns>
+    public async Task<bool> FollowAsync(Peers peers, Membership membership, CancellationToken interrupted)
+    {
+        var isStopping = false;
+        while (!membership.Over.IsCancellationRequested && !interrupted.IsCancellationRequested)
+        {
+            ShowMissingRoles(membership);
+            // An operator's stop is not journaled, so a coordinator that takes over has to be told again.
+            if (isStopping)
+                peers.Run.Tell(new StopRun());
+            var status = await LookAsync(peers);
+            if (status is { Phase: RunPhase.Finished or RunPhase.Stopped or RunPhase.Failed } && shown >= status.Step)
+                return true;
+            isStopping |= status?.Phase == RunPhase.Stopping;
+            await Task.Delay(100, CancellationToken.None);
+        }
+        return false;
+    }
+
+    /// <returns>Null if no coordinator answers.</returns>
+    public async Task<RunStatus?> LookAsync(Peers peers)
+    {
+        var status = await peers.TryStatusAsync(new GetStatus { StepsAfter = shown ?? int.MaxValue });
+        if (status is null)
+        {
+            terminal.Status("waiting for the coordinator");
+            return null;
+        }
+        Show(status);
+        return Latest = status;
+    }
+
+    private void ShowMissingRoles(Membership membership)
+    {
+        var missing = membership.IsUp ? string.Join(" and ", membership.MissingRoles) : "";
+        if (missing.Length > 0 && missing != missingShown)
+            terminal.Note($"Waiting for a node with the {missing} role: strata node --roles ROLE --join {membership.Listen}");
+        missingShown = missing;
+    }
+
+    private void Show(RunStatus status)
+    {
+        if (shown is null && status.Step > 0 && status.Phase != RunPhase.Finished)
+            terminal.Note($"Resuming after step {status.Step} of {status.Steps}.");
+        if (shown > status.Step)
+            terminal.Note($"Rolled back to step {status.Step}.");
+        if (status.Recovery.Length > 0 && status.Recovery != Latest.Recovery)
+            terminal.Note($"The learner is {status.Recovery} from the journal.");
+        if (status.Phase == RunPhase.Paused && Latest.Phase != RunPhase.Paused)
+            terminal.Note($"Paused after step {status.Step}. \"strata admin --run DIR run resume\" goes on.");
+        shown = Math.Min(shown ?? status.Step, status.Step);
+        foreach (var step in status.Completed)
+        {
+            ShowEvaluation(status.LastEvaluation, upTo: step.Step - 1);
+            ShowStep(step, status.Steps);
+            shown = step.Step;
+        }
+        ShowEvaluation(status.LastEvaluation, upTo: shown.Value);
+        terminal.Status($"step {Math.Min(status.Step + 1, status.Steps)}/{status.Steps}  {status.Activity}");
+    }
+
+    private void ShowStep(StepCompleted step, int last)
+    {
+        var metrics = step.Metrics;
+        var strata = StepMetrics.Strata(metrics)
+            .Select(stratum => $"{stratum}:{100 * metrics[StepMetrics.StratumShare(stratum)]:0}%");
+        var line = $"step {step.Step,3}/{last}  reward {metrics[StepMetrics.Reward]:0.00}  "
+            + $"searches {metrics[StepMetrics.Searches]:0.00}  strata {string.Join(' ', strata),-24} {Pace(step, last)}";
+        terminal.Note(line.TrimEnd());
+    }
+
+    /// <summary>Empty for a step that was begun before a restart, whose time is not known.</summary>
+    private string Pace(StepCompleted step, int last)
+    {
+        var seconds = step.Metrics[StepMetrics.Seconds];
+        if (!double.IsFinite(seconds))
+            return "";
+        recentSeconds.Enqueue(seconds);
+        if (recentSeconds.Count > StepsAveraged)
+            recentSeconds.Dequeue();
+        var left = TimeSpan.FromSeconds(recentSeconds.Average() * (last - step.Step));
+        return $"{step.Metrics[StepMetrics.TokensPerSecond],7:N0} tokens/s  {Units.Duration(left)} left";
+    }
+
+    private void ShowEvaluation(Evaluated? evaluation, int upTo)
+    {
+        if (evaluation is null || evaluation.Step == evaluationShown || evaluation.Step > upTo)
+            return;
+        evaluationShown = evaluation.Step;
+        var sources = evaluation.Sources.Select(source => $"{source.Source} {source.ExactMatch:0.00}");
+        terminal.Note($"eval {evaluation.Step,3}     exact match {evaluation.Overall(s => s.ExactMatch):0.000}  "
+            + $"searches {evaluation.Overall(s => s.Searches):0.00}  ({string.Join(", ", sources)})");
+    }
+}

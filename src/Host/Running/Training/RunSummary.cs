@@ -1,0 +1,76 @@
+using Strata.Actors.Evaluation;
+using Strata.Actors.Journal;
+using Strata.Actors.Rollouts;
+using Strata.Actors.Wire;
+using Strata.Host.Running.Folders;
+using Strata.Host.Terminal;
+
+namespace Strata.Host.Running.Training;
+
+/// <summary>How a finished run ends: one question before and after, and the figures.</summary>
+internal static class RunSummary
+{
+    private const int QuestionsConsidered = 30;
+
+    /// <param name="stop">Null if the run has finished.</param>
+    public static async Task ShowAsync(TerminalOutput terminal, RunStatus status, StopReport? stop, JournalReader journal, RunFolder folder)
+    {
+        var (before, after) = (status.FirstEvaluation, status.LastEvaluation);
+        var isFinished = status.Phase == RunPhase.Finished;
+        var text = stop is null
+            ? $"Trained {status.Steps} steps. The model is in {folder.Model}."
+            : $"Stopped after step {stop.Done} of {status.Steps}. {stop.Saved} The same command resumes.";
+        if (before is not null)
+        {
+            await TryShowExampleAsync(terminal, journal, after);
+            text = $"Exact match {before.Overall(s => s.ExactMatch):0.000} → {after.Overall(s => s.ExactMatch):0.000} and searches "
+                + $"{before.Overall(s => s.Searches):0.00} → {after.Overall(s => s.Searches):0.00} on {after.Sources.Sum(s => s.Count)} questions.\n{text}";
+        }
+        terminal.Result(
+            new
+            {
+                Steps = stop?.Done ?? status.Step,
+                EmBefore = before?.Overall(s => s.ExactMatch),
+                EmAfter = after?.Overall(s => s.ExactMatch),
+                SearchesBefore = before?.Overall(s => s.Searches),
+                SearchesAfter = after?.Overall(s => s.Searches),
+                status.WeightsSha256,
+                BestStep = before is null ? (int?)null : status.BestStep,
+                Model = isFinished ? folder.Model : null,
+                State = isFinished ? "finished" : "stopped",
+                stop?.Checkpoint,
+            },
+            text);
+    }
+
+    /// <summary>The run has ended well, even if its database has just gone away.</summary>
+    private static async Task TryShowExampleAsync(TerminalOutput terminal, JournalReader journal, Evaluated last)
+    {
+        try
+        {
+            await ShowExampleAsync(terminal, journal, last);
+        }
+        catch (JournalUnavailableException away)
+        {
+            terminal.Note($"warning: No example is shown. {away.Message}");
+        }
+    }
+
+    /// <summary>Of the first few questions, the one that improved most.</summary>
+    private static async Task ShowExampleAsync(TerminalOutput terminal, JournalReader journal, Evaluated last)
+    {
+        var pairs = new List<(Episode Before, Episode After)>();
+        for (var slot = 0; slot < Math.Min(QuestionsConsidered, last.Sources.Sum(source => source.Count)); slot++)
+        {
+            if ((await journal.PromptAsync(0, slot, evaluation: true), await journal.PromptAsync(last.Step, slot, last.Branch, evaluation: true))
+                is ({ Episodes: [{ Result: not null } first] }, { Episodes: [{ Result: not null } second] }))
+                pairs.Add((first, second));
+        }
+        if (pairs.Count == 0)
+            return;
+
+        var (before, after) = pairs.MaxBy(pair => pair.After.Result!.ExactMatch - pair.Before.Result!.ExactMatch);
+        static string Shown(string when, Episode episode) => $"{when} ({(episode.Result!.ExactMatch == 1 ? "right" : "wrong")}):\n{Transcript.Of(episode)}";
+        terminal.Text($"\n{before.Question.Text}  Expected: {before.Question.Answers[0]}\n{Shown("Before", before)}\n{Shown("After", after)}\n");
+    }
+}

@@ -1,0 +1,130 @@
+using System.Diagnostics;
+using Strata.Actors.Journal;
+using Strata.Actors.Nodes;
+using Strata.Actors.Wire;
+using Strata.Host.Inputs;
+using Strata.Host.Running.Folders;
+using Strata.Host.Running.Nodes;
+using Strata.Host.Settings;
+using Strata.Host.Settings.Security;
+using Strata.Host.Terminal;
+using Strata.Host.Web;
+using Strata.Model.Native;
+
+namespace Strata.Host.Running.Training;
+
+/// <summary>Starts or resumes a run. Everything is checked before its folder is touched.</summary>
+internal sealed class TrainingRun(Invocation call, StrataSettings settings, RunFolder folder, NodePlace place)
+{
+    /// <summary>Time for the coordinators of a run that has just stopped to let go of it.</summary>
+    private static readonly TimeSpan LettingGo = TimeSpan.FromSeconds(3);
+
+    /// <summary>Whether to go on even in a copy or a backup of the run's folder.</summary>
+    public bool TakesOver { get; init; }
+
+    public async Task<RunStatus> RunAsync()
+    {
+        call.Stop.Limit(settings.StopTime);
+        try
+        {
+            return await StartAsync();
+        }
+        finally
+        {
+            call.Stop.Limit(null);
+        }
+    }
+
+    private async Task<RunStatus> StartAsync()
+    {
+        ActorSystems.CheckFrameSize(settings);
+        settings.Cluster.Protection.Allow(place.Listen);
+        settings.Cluster.Protection.Allow(place.Http);
+        var journal = OpenJournal();
+        using var device = ComputeDevice.Open(settings.Device, settings.Threads);
+        var inputs = new RunInputs(settings);
+        MemoryCheck.Require(settings, inputs.Policy.Folder.Config, device, place);
+        var wanted = RecordOf(inputs, journal, device);
+        var admitted = folder.Admit(wanted, journal);
+        folder.RequireNoTrain();
+        await JoinsOthersAsync(admitted);
+        new RunOwnership(folder, journal, admitted, TakesOver).Check();
+        using var retriever = await inputs.Search.OpenAsync(call);
+        await using var server = await NodeServer.StartAsync(place.Http, place.Listen, settings.Cluster.Protection);
+        call.Interrupted.ThrowIfCancellationRequested();
+
+        using var held = folder.Lock();
+        var record = folder.Admit(wanted, journal);
+        var claim = await ClaimAsync(record, journal);
+        using var logger = Logging.Start(call.Terminal, folder.Logs);
+        call.Terminal.Note($"{folder.Root}: {inputs.Policy.Folder.Config.Parameters:N0} parameters on {device.Name}; "
+            + $"{inputs.Questions.Count:N0} questions; {retriever.Description}.");
+        File.WriteAllText(folder.Address, $"{server.Address}\n");
+        call.Terminal.Note($"Dashboard: {server.Address}");
+        if (inputs.CountLeaked() is > 0 and var leaked)
+        {
+            logger.Warning(
+                "{Leaked} of the {Count} evaluation questions also occur in training, which inflates their scores.",
+                leaked, inputs.Evaluation.Count);
+        }
+
+        var token = settings.Cluster.Protection.Certificates?.Token ?? Secrets.TokenIn(folder.Root);
+        var materials = new RunMaterials(
+            new StrataSettings(settings.Values), record, folder, journal, claim, token, inputs.Policy, inputs, retriever);
+        return await new TrainHost(call, materials, place, device, server).RunAsync();
+    }
+
+    private JournalLocation OpenJournal()
+    {
+        var journal = folder.JournalFor(settings.Cluster.Journal);
+        if (journal.IsShared)
+            return journal.Explained(() => PostgresCheck.FitConnections(journal.Prepare(), Warn));
+        return place.IsCluster
+            ? throw new InvalidDataException(
+                "A cluster cannot share a SQLite journal. Pass --journal postgres://user@host/database, or set STRATA_JOURNAL.")
+            : journal;
+    }
+
+    private RunRecord RecordOf(RunInputs inputs, JournalLocation journal, ComputeDevice device)
+    {
+        // A process that does not learn cannot see the device that will, and takes it for a GPU.
+        var precision = place.Has(Roles.Learner) ? settings.PrecisionOn(device) : settings.Model.Precision ?? Precision.Bf16;
+        settings.Values.Assign("model.precision", precision.ToString().ToLowerInvariant(), "device");
+        settings.Values.Assign("journal.url", journal.IsShared ? journal.Name : "", "journal");
+        return RunRecord.New(settings.Values, inputs.Hashes);
+    }
+
+    private async Task<string> ClaimAsync(RunRecord record, JournalLocation journal)
+    {
+        var ownership = new RunOwnership(folder, journal, record, TakesOver);
+        ownership.Check();
+        if (await JoinsOthersAsync(record))
+            return ownership.CurrentClaim();
+        folder.Coordinators.RemoveDead();
+        folder.Write(record);
+        if (!journal.IsShared)
+            journal.Prepare();
+        return ownership.Claim(Warn);
+    }
+
+    /// <summary>Other coordinators may have kept the run going. Only the very same run can be joined to theirs.</summary>
+    private async Task<bool> JoinsOthersAsync(RunRecord record)
+    {
+        for (var clock = Stopwatch.StartNew(); ; await Task.Delay(100, call.Interrupted))
+        {
+            if (folder.Coordinators.List() is not [_, ..] others)
+                return false;
+            if (place.IsCluster && File.ReadAllText(folder.Settings) == record.ToHocon())
+                return true;
+            if (clock.Elapsed > LettingGo)
+            {
+                throw new InvalidDataException(
+                    $"{folder.Root}: the run is still going, on the coordinators at "
+                    + $"{string.Join(" and ", others.Select(other => other.Listen))}. To join them, give the command that "
+                    + $"started it. To change anything, first stop it: strata admin --run {folder.Root} run stop");
+            }
+        }
+    }
+
+    private void Warn(string text) => call.Terminal.Note($"warning: {text}");
+}

@@ -1,0 +1,28 @@
+using System.Collections.Immutable;
+using Strata.Actors.Nodes;
+using Strata.Actors.Wire;
+
+namespace Strata.Host.Web.Dashboard;
+
+/// <summary>This node's copy of the run's steps. Each look fetches only what is new.</summary>
+internal sealed class RunFeed(Peers peers)
+{
+    private volatile Snapshot? latest;
+
+    /// <summary>As of the last look.</summary>
+    public Snapshot? Latest => latest;
+
+    public async Task<Snapshot> LookAsync()
+    {
+        var (steps, branch) = (latest?.Steps ?? [], latest?.Status.Branch ?? 0);
+        while (true)
+        {
+            var status = await peers.StatusAsync(new GetStatus { StepsAfter = steps.Length, WithEvaluations = true });
+            (steps, branch) = (status.Branch == branch ? steps.AddRange(status.Completed) : [], status.Branch);
+            if (steps.Length >= status.Step)
+                return latest = new Snapshot(status, steps);
+        }
+    }
+
+    internal sealed record Snapshot(RunStatus Status, ImmutableArray<StepCompleted> Steps);
+}
