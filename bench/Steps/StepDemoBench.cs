@@ -6,6 +6,7 @@ using Strata.Host.Commands;
 using Strata.Host.Inputs;
 using Strata.Host.Running.Replaying;
 using Strata.Host.Settings;
+using Strata.Host.Settings.Components;
 using Strata.Host.Terminal;
 using Strata.Model.Learning;
 using Strata.Model.Native;
@@ -27,12 +28,13 @@ internal static class StepDemoBench
         string[] command = ["train", "demo", "--run", bench.PathOf("run"), "--set", "data.eval=[]", "--set", $"threads={Bench.Threads}"];
         if (await Cli.RunAsync(command, new Surroundings(TextWriter.Null, TextWriter.Null, stop)) != 0)
             throw new InvalidOperationException("The demo failed.");
-        var run = new SavedRun(bench.PathOf("run"), _ => { }, bench.Terminal);
+        var call = new Invocation(null!, bench.Terminal, stop, new Extensions(), new Substitutes());
+        var run = new SavedRun(bench.PathOf("run"), _ => { }, call);
         var (settings, policy, history) = (run.Settings, run.InitialModel(), await run.HistoryAsync());
         var steps = (await run.Journal.RunAsync()).Steps.Skip(WarmUp).ToList();
 
         using var device = ComputeDevice.Open("cpu", Bench.Threads);
-        using var retriever = await new SearchSource(settings).OpenAsync(new Invocation(null!, bench.Terminal, stop, new Substitutes()));
+        using var retriever = await new SearchSource(settings).OpenAsync(call);
         using var trainer = await device.Run(() => new Trainer(policy.Folder, device, settings.LearningOn(device).Trainer));
         using var generation = new BaselineGeneration(trainer.Policy, settings.Run.Prompts * settings.Run.Samples, settings.Episode.SequenceTokens);
         double baseline = 0, normError = 0;
@@ -48,7 +50,7 @@ internal static class StepDemoBench
                     .Select(action => action.Content)];
                 foreach (var hits in retriever.SearchAsync(queries, settings.Search.Searcher.TopK).Result)
                     policy.Agent.Observe(episodes[0].Episode, hits);
-                var update = trainer.Apply(BaselineTraining.Differentiate(trainer, scripts.ConvertAll(script => script.ToExample()), settings.Objective), step.Plan.LearningRate);
+                var update = trainer.Apply(BaselineTraining.Differentiate(trainer, scripts.ConvertAll(script => script.ToExample()), settings.Learning.Objective), step.Plan.LearningRate);
                 normError = Math.Max(normError, Math.Abs(update.GradientNorm / step.Metrics["actor/grad_norm"] - 1));
             }));
             baseline += step.Plan.Step > WarmUp ? seconds : 0;

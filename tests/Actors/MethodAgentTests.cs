@@ -1,4 +1,6 @@
 using Strata.Host.Settings;
+using Strata.Host.Settings.Components;
+using Strata.Host.Settings.Recipes;
 using Strata.Search.Corpus;
 using Strata.Search.Questions;
 using Strata.Search.Retrieval;
@@ -93,7 +95,7 @@ public class MethodAgentTests
     {
         var values = new SettingSet();
         new RecipeLoader(values).LoadMethod(method, "test");
-        var settings = new StrataSettings(values);
+        var settings = new StrataSettings(values, new Extensions());
         return ScriptedEpisode.Play(
             settings.Agent.Make(ScriptedEpisode.Text, settings.Episode), Question, turns, query => query.Contains("Austen") ? [Author, Novel] : [Novel]);
     }

@@ -1,7 +1,7 @@
 using Akka.Actor;
 using Akka.Configuration;
 using Strata.Actors.Nodes;
-using Strata.Host.Settings;
+using Strata.Host.Settings.Recipes;
 
 namespace Strata.Tests.Cluster;
 

@@ -2,6 +2,8 @@ using Strata.Actors.Learning;
 using Strata.Actors.Replaying;
 using Strata.Actors.Runs;
 using Strata.Host.Running.Replaying;
+using Strata.Host.Settings;
+using Strata.Host.Settings.Components;
 using Strata.Host.Terminal;
 
 namespace Strata.Tests.Cluster;
@@ -17,7 +19,9 @@ internal sealed class RunningAudit(LocalCluster cluster) : IDisposable
     public async Task CatchUpAsync()
     {
         var silent = new TerminalOutput(TextWriter.Null, TextWriter.Null, json: false);
-        var run = new SavedRun(cluster.Run, settings => settings.Assign("journal.url", cluster.Database.Url, "test"), silent);
+        using var stop = new StopSignal();
+        var call = new Invocation(null!, silent, stop, new Extensions(), new Substitutes());
+        var run = new SavedRun(cluster.Run, settings => settings.Assign("journal.url", cluster.Database.Url, "test"), call);
         var (settings, policy) = (run.Settings, run.InitialModel());
         fold ??= new PolicyFold(policy.Folder, TinyModels.Cpu, settings.LearningOn(TinyModels.Cpu));
         var schedule = new Schedule(policy.ReadQuestions(settings.Data.Questions, ""), settings.Run);

@@ -9,6 +9,8 @@ using Strata.Actors.Wire;
 using Strata.Host.Inputs;
 using Strata.Host.Running.Nodes;
 using Strata.Host.Settings;
+using Strata.Host.Settings.Components;
+using Strata.Host.Settings.Recipes;
 using Strata.Host.Settings.Security;
 using Strata.Model.Generation;
 using Strata.Search.Corpus;
@@ -34,7 +36,7 @@ internal sealed class ScriptedRun : IAsyncDisposable
         var loader = new RecipeLoader(values);
         loader.Load("demo");
         Array.ForEach([$"model.path={model}", "model.random-weights=true", "train.steps=1", "train.prompts=2", "train.samples=4", .. changes], loader.Set);
-        Settings = new StrataSettings(values);
+        Settings = new StrataSettings(values, new Extensions());
         Policy = new PolicyFiles(Settings);
         journal = (postgres is null ? JournalLocation.Sqlite(scratch["journal.db"]) : JournalLocation.Postgres(postgres)).Prepare();
     }

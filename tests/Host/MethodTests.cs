@@ -1,5 +1,7 @@
 using System.Text.Json.Nodes;
 using Strata.Host.Settings;
+using Strata.Host.Settings.Components;
+using Strata.Host.Settings.Recipes;
 using Strata.Model.Advantages;
 using Strata.Search.Questions;
 using Strata.Search.Rewards;
@@ -139,6 +141,6 @@ public sealed class MethodTests : IDisposable
         var values = new SettingSet();
         new RecipeLoader(values).Load("demo");
         new RecipeLoader(values).LoadMethod(method, "test");
-        return new StrataSettings(values);
+        return new StrataSettings(values, new Extensions());
     }
 }

@@ -3,11 +3,10 @@ using System.Text;
 using System.Text.Json.Nodes;
 using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Http;
+using Strata.Host.Settings.Security;
 using Strata.Host.Web;
 using Strata.Search.Remote;
 using Strata.Search.Retrieval;
-
-using HostPort = Strata.Host.Http.HostPort;
 
 namespace Strata.Tests.Host;
 

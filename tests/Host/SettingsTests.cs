@@ -1,4 +1,6 @@
 using Strata.Host.Settings;
+using Strata.Host.Settings.Components;
+using Strata.Host.Settings.Recipes;
 
 namespace Strata.Tests.Host;
 
@@ -13,9 +15,9 @@ public sealed class SettingsTests : IDisposable
     [InlineData("qwen2.5-3b-instruct", 0.8)]
     public void The_papers_recipes_hold_the_papers_settings(string recipe, double alpha)
     {
-        var s = new StrataSettings(Load(recipe));
-        Assert.Equal((200, 256, 256, 8, alpha), (s.Run.Steps, s.Run.Prompts, s.MiniBatchPrompts, s.Run.Samples, s.Run.Alpha));
-        Assert.Equal((1e-6, 0.1, 0.001, 0.2), (s.Run.LearningRate, s.Run.WarmupRatio, s.Objective.KlCoefficient, s.Objective.Clip));
+        var s = new StrataSettings(Load(recipe), new Extensions());
+        Assert.Equal((200, 256, 256, 8, alpha), (s.Run.Steps, s.Run.Prompts, s.Learning.MiniBatchPrompts, s.Run.Samples, s.Run.Alpha));
+        Assert.Equal((1e-6, 0.1, 0.001, 0.2), (s.Run.LearningRate, s.Run.WarmupRatio, s.Learning.Objective.KlCoefficient, s.Learning.Objective.Clip));
         Assert.Equal((4, 500, 500, 4096, 3), (s.Episode.MaxTurns, s.Episode.TurnTokens, s.Episode.InformationTokens, s.Episode.SequenceTokens, s.Search.Searcher.TopK));
     }
 

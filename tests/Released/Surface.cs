@@ -1,7 +1,7 @@
 using System.CommandLine;
 using Strata.Actors.Admin;
 using Strata.Host;
-using Strata.Host.Settings;
+using Strata.Host.Settings.Recipes;
 
 namespace Strata.Tests.Released;
 

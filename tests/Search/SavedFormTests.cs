@@ -1,7 +1,7 @@
 using System.Formats.Tar;
 using System.IO.Compression;
 using System.Text;
-using Strata.Host.Settings;
+using Strata.Host.Settings.Recipes;
 using Strata.Search.Corpus;
 using Strata.Search.Files;
 using Strata.Search.Questions;

@@ -33,11 +33,13 @@ internal static class StrataCli
     public static string[] SmallDemo(string run, int steps = 3) =>
         ["train", "demo", "--run", run, "--steps", $"{steps}", "--set", "train.prompts=4", "--set", "data.eval=[]", "--json"];
 
-    public static async Task<CliResult> RunAsync(params string[] arguments)
+    public static Task<CliResult> RunAsync(params string[] arguments) => RunAsync(new StrataProgram(), arguments);
+
+    public static async Task<CliResult> RunAsync(StrataProgram program, string[] arguments)
     {
         using StringWriter output = new(), errors = new();
         using var stop = new StopSignal();
-        var code = await Cli.RunAsync(arguments, new Surroundings(output, errors, stop)).WaitAsync(TimeSpan.FromMinutes(10));
+        var code = await Cli.RunAsync(arguments, new Surroundings(output, errors, stop) { Extensions = program.Extensions }).WaitAsync(TimeSpan.FromMinutes(10));
         return new CliResult(code, output.ToString(), errors.ToString());
     }
 

@@ -13,7 +13,7 @@ internal static class AdvantagesCommand
         var file = new Argument<string>("FILE") { Description = "JSON Lines of prompt, reward and searches." };
         var command = new Command("advantages", "Compute Stratified GRPO's advantages for any trainer's rollouts.") { file };
         var options = new SettingOptions(command, [SettingFlag.Alpha, SettingFlag.Encoding]);
-        return command.Runs(call => Run(call.Terminal, new StrataSettings(options.Read(call)), call.Get(file)));
+        return command.Runs(call => Run(call.Terminal, call.SettingsOf(options.Read(call)), call.Get(file)));
     }
 
     private static void Run(TerminalOutput terminal, StrataSettings settings, string path)

@@ -12,7 +12,7 @@ internal static class CommandActions
         {
             var around = (Surroundings)parsed.InvocationConfiguration;
             var terminal = new TerminalOutput(around.Output, around.Error, parsed.GetValue(Invocation.JsonOption));
-            return action(new Invocation(parsed, terminal, around.Stop, around.Substitutes));
+            return action(new Invocation(parsed, terminal, around.Stop, around.Extensions, around.Substitutes));
         });
         return command;
     }

@@ -12,7 +12,7 @@ internal static class DoctorCommand
         var command = new Command("doctor", "Check native libraries, devices, memory, and any model or service that is named.");
         var options = new SettingOptions(
             command, [SettingFlag.Model, .. SettingFlag.SearchSources, SettingFlag.Encoder, SettingFlag.Device, SettingFlag.Journal, SettingFlag.Certs]);
-        return command.Runs(call => RunAsync(call, new StrataSettings(options.Read(call))));
+        return command.Runs(call => RunAsync(call, call.SettingsOf(options.Read(call))));
     }
 
     private static async Task RunAsync(Invocation call, StrataSettings settings)

@@ -15,7 +15,7 @@ internal static class IndexCommand
         var hnsw = new Option<bool>("--hnsw") { Description = "Search approximately, with a quantised graph." };
         var command = new Command("index", "Build a BM25 index or, with --encoder, a dense one. The same command resumes.") { output, faiss, hnsw };
         var options = new SettingOptions(command, [SettingFlag.Corpus, SettingFlag.Encoder, SettingFlag.Encoding]);
-        return command.Runs(call => Run(call, new StrataSettings(options.Read(call)), call.Get(output)!, call.Get(faiss), call.Get(hnsw)));
+        return command.Runs(call => Run(call, call.SettingsOf(options.Read(call)), call.Get(output)!, call.Get(faiss), call.Get(hnsw)));
     }
 
     private static void Run(Invocation call, StrataSettings settings, string folder, string? faiss, bool hnsw)

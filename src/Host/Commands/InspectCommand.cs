@@ -22,7 +22,7 @@ internal static class InspectCommand
         var file = new Argument<string>("FILE");
         var command = new Command(name, description) { file };
         var options = new SettingOptions(command, [SettingFlag.Encoding]);
-        return command.Runs(call => show(call, InputPaths.Resolve(call.Get(file)), new StrataSettings(options.Read(call)).Data.Encoding));
+        return command.Runs(call => show(call, InputPaths.Resolve(call.Get(file)), call.SettingsOf(options.Read(call)).Data.Encoding));
     }
 
     private static void Questions(Invocation call, string path, string encoding)

@@ -17,7 +17,7 @@ internal static class InspectModelCommand
         var logits = new Option<string>("--logits") { Description = "Print the fp32 logits for these token ids.", HelpName = "1,2,3" };
         var command = new Command("model", "Show a model's shape, size and memory needs.") { folder, logits };
         var options = new SettingOptions(command, [SettingFlag.Device, SettingFlag.Seed]);
-        return command.Runs(call => RunAsync(call.Terminal, new StrataSettings(options.Read(call)), call.Get(folder), call.Get(logits)));
+        return command.Runs(call => RunAsync(call.Terminal, call.SettingsOf(options.Read(call)), call.Get(folder), call.Get(logits)));
     }
 
     private static async Task RunAsync(TerminalOutput terminal, StrataSettings settings, string path, string? ids)
@@ -28,7 +28,7 @@ internal static class InspectModelCommand
         var weightBytes = hasWeights ? model.CheckWeightFiles().Sum(file => new FileInfo(file).Length) : 0;
         var logits = ids is null ? null : await LogitsAsync(model, settings, ParseIds(ids, c));
         long Training(Precision precision) => MemoryEstimate.Of(
-            c, precision, new TrainerSettings(precision, settings.Optimizer, settings.Memory, settings.Objective.KlCoefficient > 0, settings.Lora),
+            c, precision, new TrainerSettings(precision, settings.Learning.Optimizer, settings.Memory.Learner, settings.Learning.Objective.KlCoefficient > 0, settings.Learning.Lora),
             generation: null, settings.Episode.SequenceTokens, sharesWeights: true).Total;
         long fp32 = Training(Precision.Fp32), bf16 = Training(Precision.Bf16);
         terminal.Result(
@@ -63,7 +63,7 @@ internal static class InspectModelCommand
 
     private static async Task<float[][]> LogitsAsync(ModelFolder model, StrataSettings settings, int[] ids)
     {
-        using var device = ComputeDevice.Open(settings.Device, settings.Threads);
+        using var device = settings.Device.Open();
         return await device.Run(() =>
         {
             using var weights = model.Load(device, Precision.Fp32);

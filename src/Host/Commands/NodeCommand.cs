@@ -16,7 +16,7 @@ internal static class NodeCommand
         return command.Runs(call =>
         {
             var place = nodeOptions.Read(call, alwaysCluster: true);
-            var own = new StrataSettings(options.Read(call));
+            var own = call.SettingsOf(options.Read(call));
             return new Node(call, place, own, values => options.Apply(call, values)).RunAsync(call.Get(logs));
         });
     }

@@ -1,6 +1,5 @@
 using System.CommandLine;
 using Strata.Actors.Replaying;
-using Strata.Host.Running.Folders;
 using Strata.Host.Running.Replaying;
 using Strata.Host.Settings;
 
@@ -50,7 +49,7 @@ internal sealed class ReplayCommand
 
         // A fork's settings are the new run's. The old run is rebuilt with its own.
         var run = new SavedRun(
-            call.Get(folder), values => options.Apply(call, values, key => call.Get(fork) is null || RunRecord.IsFree(key)), call.Terminal);
+            call.Get(folder), values => options.Apply(call, values, key => call.Get(fork) is null || SettingScopes.MayChangeOnResume(key)), call);
         var history = await run.HistoryAsync();
         var first = call.Get(rebuild) is null && call.Get(fork) is null ? 1 : 0;
         if (call.Get(step) is { } asked && (asked < first || asked > history.Steps.Count))

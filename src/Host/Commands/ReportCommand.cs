@@ -21,7 +21,7 @@ internal static class ReportCommand
             var namesDiffer = paths.DistinctBy(path => new RunFolder(path).Name).Count() == paths.Length;
             foreach (var path in paths)
             {
-                var run = new SavedRun(path, values => options.Apply(call, values), call.Terminal);
+                var run = new SavedRun(path, values => options.Apply(call, values), call);
                 runs.Add(await RunReport.ViewAsync(run, namesDiffer ? run.Folder.Name : path));
             }
 

@@ -28,9 +28,9 @@ internal sealed class SavedModelOptions
     public StrataSettings Read(Invocation call)
     {
         if (call.Get(recipe) is { } chosen)
-            return new StrataSettings(options.Read(call, chosen));
+            return call.SettingsOf(options.Read(call, chosen));
         // The run may have begun from random weights; the model that it saved has real ones.
-        return new StrataSettings(options.Read(call, Episodes.RecipeOf(options.Given(call, SettingFlag.Model)), values =>
+        return call.SettingsOf(options.Read(call, Episodes.RecipeOf(options.Given(call, SettingFlag.Model)), values =>
         {
             values.Assign("model.random-weights", "false", "defaults");
             values.Assign("device", "auto", "defaults");

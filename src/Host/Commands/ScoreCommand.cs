@@ -14,7 +14,7 @@ internal static class ScoreCommand
         var file = new Argument<string>("FILE") { Description = "JSON Lines of prediction and golden_answers." };
         var command = new Command("score", "Score predictions by exact match and F1.") { file };
         var options = new SettingOptions(command, [SettingFlag.Encoding]);
-        return command.Runs(call => Run(call.Terminal, call.Get(file), new StrataSettings(options.Read(call)).Data.Encoding));
+        return command.Runs(call => Run(call.Terminal, call.Get(file), call.SettingsOf(options.Read(call)).Data.Encoding));
     }
 
     private static void Run(TerminalOutput terminal, string path, string encoding)

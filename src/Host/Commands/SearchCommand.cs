@@ -14,7 +14,7 @@ internal static class SearchCommand
         var command = new Command("search", "Search for a query, or for every question of a file.") { query };
         var options = new SettingOptions(
             command, [SettingFlag.Questions, .. SettingFlag.SearchSources, SettingFlag.Encoder, SettingFlag.TopK, SettingFlag.Encoding, SettingFlag.Certs]);
-        return command.Runs(call => RunAsync(call, new StrataSettings(options.Read(call)), call.Get(query)));
+        return command.Runs(call => RunAsync(call, call.SettingsOf(options.Read(call)), call.Get(query)));
     }
 
     private static async Task RunAsync(Invocation call, StrataSettings settings, string? query)

@@ -13,6 +13,6 @@ internal static class SftCommand
         var steps = new Option<int?>("--steps") { Description = "How many steps to train, in place of sft.epochs.", HelpName = "N" };
         var command = new Command("sft", "Train on demonstrations, or on questions and their answers.") { recipe, output, steps };
         var options = new SettingOptions(command, [SettingFlag.Method, SettingFlag.Model, SettingFlag.Questions, SettingFlag.Seed, SettingFlag.Device, SettingFlag.Encoding]);
-        return command.Runs(call => FineTuning.RunAsync(call, new StrataSettings(options.Read(call, call.Get(recipe))), call.Get(steps), call.Get(output)!));
+        return command.Runs(call => FineTuning.RunAsync(call, call.SettingsOf(options.Read(call, call.Get(recipe))), call.Get(steps), call.Get(output)!));
     }
 }

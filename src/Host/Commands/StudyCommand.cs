@@ -1,6 +1,7 @@
 using System.CommandLine;
 using Strata.Host.Lab.Studies;
 using Strata.Host.Settings;
+using Strata.Host.Settings.Recipes;
 
 namespace Strata.Host.Commands;
 
@@ -39,7 +40,7 @@ internal static class StudyCommand
                 method.Apply(new RecipeLoader(values));
                 return values;
             }
-            await StudyReport.WriteAsync(call, await new Study(plan, SettingsOf, folder).RunAsync(call), plan, folder);
+            await StudyReport.WriteAsync(call, await new Study(call, plan, SettingsOf, folder).RunAsync(), plan, folder);
         });
     }
 

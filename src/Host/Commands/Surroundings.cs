@@ -1,5 +1,6 @@
 using System.CommandLine;
 using Strata.Host.Settings;
+using Strata.Host.Settings.Components;
 using Strata.Host.Terminal;
 
 namespace Strata.Host.Commands;
@@ -17,6 +18,8 @@ internal sealed class Surroundings : InvocationConfiguration
     }
 
     public StopSignal Stop { get; }
+
+    public Extensions Extensions { get; init; } = new();
 
     public Substitutes Substitutes { get; init; } = new();
 }

@@ -2,6 +2,7 @@ using System.CommandLine;
 using Strata.Host.Running.Folders;
 using Strata.Host.Running.Training;
 using Strata.Host.Settings;
+using Strata.Host.Settings.Recipes;
 
 namespace Strata.Host.Commands;
 
@@ -26,7 +27,7 @@ internal static class TrainCommand
         var nodeOptions = new NodeOptions(command);
         return command.Runs(call =>
         {
-            var settings = new StrataSettings(options.Read(call, call.Get(recipe)));
+            var settings = call.SettingsOf(options.Read(call, call.Get(recipe)));
             var name = BuiltIn.Recipes.Contains(call.Get(recipe)) ? call.Get(recipe) : Path.GetFileNameWithoutExtension(call.Get(recipe));
             var method = options.Given(call, SettingFlag.Method) is { } given ? $"-{given}" : "";
             var folder = new RunFolder(call.Get(run) ?? Path.Combine("runs", $"{name}{method}-seed{settings.Run.Seed}"));

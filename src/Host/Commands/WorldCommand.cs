@@ -37,7 +37,7 @@ internal static class WorldCommand
             if (call.Get(steps) < 1)
                 throw new InvalidDataException($"--steps is {call.Get(steps)}. It must be 1 or more.");
             var dials = new WorldDials { Shortcut = Checked(shortcut), Skill = Checked(skill), StopEarly = Checked(stopEarly), Noise = Checked(noise), Hops = mix };
-            return WorldVariant.WriteAsync(call, new StrataSettings(options.Read(call, "demo")), dials, call.Get(steps), call.Get(output)!);
+            return WorldVariant.WriteAsync(call, call.SettingsOf(options.Read(call, "demo")), dials, call.Get(steps), call.Get(output)!);
         });
     }
 }

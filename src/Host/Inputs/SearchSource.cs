@@ -1,4 +1,5 @@
 using Strata.Host.Settings;
+using Strata.Host.Settings.Components;
 using Strata.Host.Settings.Security;
 using Strata.Host.Terminal;
 using Strata.Search.Files;
@@ -19,13 +20,16 @@ internal sealed class SearchSource
 
     public SearchSource(StrataSettings settings)
     {
-        (choice, encoding, protection) = (settings.Search, settings.Data.Encoding, settings.Cluster.Protection);
+        choice = settings.Search;
+        encoding = settings.Data.Encoding;
+        protection = settings.Cluster.Protection;
         if (!settings.Agent.Searches)
         {
             Identity = None;
             return;
         }
-        if (new[] { choice.Corpus, choice.Index, choice.Retriever }.Count(source => source.Length > 0) is not 1 and var given)
+        var given = new[] { choice.Corpus, choice.Index, choice.Retriever }.Count(source => source.Length > 0);
+        if (given != 1)
         {
             throw new InvalidDataException(
                 $"{(given == 0 ? "Nothing to search" : "More than one way to search")}. Give one of --corpus FILE, --index DIR or --retriever URL.");
@@ -34,9 +38,13 @@ internal sealed class SearchSource
             throw new InvalidDataException("--corpus searches with BM25. For dense search, run \"strata index --encoder DIR\" and pass --index.");
 
         corpusSha256 = choice.Corpus.Length > 0 ? InputFile.Sha256(InputPaths.Resolve(choice.Corpus)) : null;
-        Identity = corpusSha256 is not null ? new IndexManifest { Kind = IndexKind.Bm25, CorpusName = "", CorpusSha256 = corpusSha256 }.Identity
-            : choice.Index.Length > 0 ? IndexFolder.Describe(InputPaths.Resolve(choice.Index)).Identity
-            : "remote";
+        Identity = choice switch
+        {
+            _ when corpusSha256 is not null => new IndexManifest { Kind = IndexKind.Bm25, CorpusName = "", CorpusSha256 = corpusSha256 }.Identity,
+            { Index.Length: > 0 } => IndexFolder.Describe(InputPaths.Resolve(choice.Index)).Identity,
+            { OpenOwn: not null } => $"own:{choice.Retriever.ToLowerInvariant()}",
+            _ => "remote",
+        };
     }
 
     /// <summary>The same for any two sources that give the same hits. A server cannot be identified, and is taken on trust.</summary>
@@ -46,6 +54,8 @@ internal sealed class SearchSource
     {
         if (Identity == None)
             return new NoRetriever();
+        if (choice.OpenOwn is { } open)
+            return checkServer ? await CheckedAsync(open(), call.Interrupted) : open();
         if (choice.Retriever.Length > 0)
         {
             // The cluster's token goes only to a server that shows the cluster's certificate.

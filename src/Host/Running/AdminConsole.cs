@@ -24,7 +24,7 @@ internal static class AdminConsole
             return;
         }
 
-        var settings = new StrataSettings(options.Read(call, folder?.Settings));
+        var settings = call.SettingsOf(options.Read(call, folder?.Settings));
         var address = url ?? folder!.LiveAddress()
             ?? throw new RunFailedException("The run is still starting. Try again in a moment.");
         if (!Uri.TryCreate(address, UriKind.Absolute, out var node) || node.Scheme is not ("http" or "https"))
@@ -67,7 +67,7 @@ internal static class AdminConsole
     {
         if (words.Length == 0 || AdminTable.Parse(words).Command.Name != "status")
             throw new RunFailedException($"{folder.Root} is not running. Resume it with train, or read it with replay or report.");
-        var saved = new SavedRun(folder.Root, values => options.Apply(call, values), call.Terminal);
+        var saved = new SavedRun(folder.Root, values => options.Apply(call, values), call);
         var (run, steps) = (await saved.Journal.RunAsync(), saved.Settings.Run.Steps);
         var state = run.Finished?.Steps == steps ? "finished" : "stopped";
         var done = (await saved.HistoryAsync()).Steps.Count;

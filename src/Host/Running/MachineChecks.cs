@@ -52,7 +52,7 @@ internal static class MachineChecks
 
     private static async Task<string> ForwardPassAsync(StrataSettings settings, string model)
     {
-        using var device = ComputeDevice.Open(settings.Device, settings.Threads);
+        using var device = settings.Device.Open();
         return await device.Run(() =>
         {
             using var weights = ModelFolder.Open(model).Load(device, settings.PrecisionOn(device));

@@ -1,3 +1,5 @@
+using Strata.Host.Settings.Recipes;
+
 namespace Strata.Host.Settings;
 
 /// <summary>A flag that is short for a setting.</summary>

@@ -1,4 +1,5 @@
 using System.CommandLine;
+using Strata.Host.Settings.Recipes;
 
 namespace Strata.Host.Settings;
 

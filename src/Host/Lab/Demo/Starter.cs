@@ -1,6 +1,7 @@
 using Strata.Host.Inputs;
 using Strata.Host.Running.Supervised;
 using Strata.Host.Settings;
+using Strata.Host.Settings.Recipes;
 using Strata.Host.Terminal;
 using Strata.Model.Learning;
 using Strata.Search.Demo;
@@ -23,7 +24,7 @@ internal static class Starter
             StarterShape.Write(shape.FullName);
             values.Assign("model.path", shape.FullName, "starter");
             values.Assign("model.random-weights", "true", "starter");
-            var settings = new StrataSettings(values);
+            var settings = call.SettingsOf(values);
             var policy = new PolicyFiles(settings);
             var teacher = new DemoTeacher((int)settings.Run.Seed);
             var rate = new LearningRate(2e-3, WarmupSteps: 50, DecaySteps: SkillSteps);

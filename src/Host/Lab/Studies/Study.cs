@@ -1,4 +1,5 @@
 using Strata.Host.Settings;
+using Strata.Host.Settings.Recipes;
 
 namespace Strata.Host.Lab.Studies;
 
@@ -10,9 +11,9 @@ internal sealed record StudyPlan(IReadOnlyList<StudyMethod> Methods, IReadOnlyLi
 
 /// <summary>Runs what is missing of methods × seeds. Several processes may share one study.</summary>
 /// <param name="settingsOf">Gives a method's settings, afresh each time.</param>
-internal sealed class Study(StudyPlan plan, Func<StudyMethod, SettingSet> settingsOf, string folder)
+internal sealed class Study(Invocation call, StudyPlan plan, Func<StudyMethod, SettingSet> settingsOf, string folder)
 {
-    public async Task<List<StudyRow>> RunAsync(Invocation call)
+    public async Task<List<StudyRow>> RunAsync()
     {
         // Reading refuses a folder of another study, before any work.
         var tuning = plan.Methods.SelectMany(method => RatesOf(method).SelectMany(rate => TuningTrials(method, rate))).ToList();
@@ -20,13 +21,13 @@ internal sealed class Study(StudyPlan plan, Func<StudyMethod, SettingSet> settin
         foreach (var trial in tuning.Concat(untuned))
             trial.Read();
 
-        await FinishAsync(call, tuning);
+        await FinishAsync(tuning);
         var rows = plan.Methods.Select(method => (Method: method, Rate: BestRate(method))).ToList();
-        await FinishAsync(call, [.. rows.SelectMany(row => Trials(row.Method, row.Rate))]);
+        await FinishAsync([.. rows.SelectMany(row => Trials(row.Method, row.Rate))]);
         return rows.ConvertAll(row => new StudyRow(row.Method, row.Rate, [.. Trials(row.Method, row.Rate).Select(trial => trial.Read()!)]));
     }
 
-    private static async Task FinishAsync(Invocation call, List<Trial> trials)
+    private async Task FinishAsync(List<Trial> trials)
     {
         while (trials.FindAll(trial => trial.Read() is null) is { Count: > 0 } missing)
         {
@@ -63,7 +64,7 @@ internal sealed class Study(StudyPlan plan, Func<StudyMethod, SettingSet> settin
         values.Assign("seed", $"{seed}", "--seeds");
         if (rate is not null)
             values.Assign("optimizer.learning-rate", $"{rate}", "--rates");
-        var settings = new StrataSettings(values);
+        var settings = call.SettingsOf(values);
         return settings.Data.Evaluation.Count > 0
             ? new Trial(method, settings, Path.Combine(folder, method.Name, name))
             : throw new InvalidDataException("A study needs questions to evaluate on. Pass --eval FILE.");

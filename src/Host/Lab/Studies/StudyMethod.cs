@@ -1,4 +1,4 @@
-using Strata.Host.Settings;
+using Strata.Host.Settings.Recipes;
 
 namespace Strata.Host.Lab.Studies;
 

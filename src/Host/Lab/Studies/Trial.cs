@@ -23,8 +23,6 @@ internal sealed record TrialResult(
 /// <summary>One method with one seed. Its result is a file beside its folder, and whoever holds its lock is working on it.</summary>
 internal sealed class Trial(StudyMethod method, StrataSettings settings, string folder)
 {
-    private static readonly string[] Incidental = ["device", "threads", "journal.", "cluster.", "security.", "memory.", "checkpoint.", "eval."];
-
     public string Folder => folder;
 
     private string ResultPath => $"{folder}.json";
@@ -76,12 +74,12 @@ internal sealed class Trial(StudyMethod method, StrataSettings settings, string 
     }
 
     private Dictionary<string, string> Decisive() => settings.Values.Keys
-        .Where(key => !Incidental.Any(start => key.StartsWith(start, StringComparison.Ordinal))).ToDictionary(key => key, settings.Values.Show);
+        .Where(key => !SettingScopes.MayChangeInStudy(key)).ToDictionary(key => key, settings.Values.Show);
 
     private async Task<TrialResult> TrainAsync(Invocation call)
     {
         var run = new RunFolder(folder);
-        var status = await new TrainingRun(call, new StrataSettings(settings.Values.Copy()), run, NodePlace.Alone).RunAsync();
+        var status = await new TrainingRun(call, call.SettingsOf(settings.Values.Copy()), run, NodePlace.Alone).RunAsync();
         if (status.Phase != RunPhase.Finished)
             throw new RunFailedException($"{folder} was stopped. The same command resumes the study.");
         var steps = File.ReadLines(run.Metrics).Select(line => JsonElement.Parse(line)).Where(step => step.TryGetProperty(StepMetrics.Reward, out _)).ToList();
@@ -104,7 +102,7 @@ internal sealed class Trial(StudyMethod method, StrataSettings settings, string 
         var tuned = settings.Values.Copy();
         tuned.Assign("model.path", model, "study");
         tuned.Assign("model.random-weights", "false", "study");
-        return await EvaluateAsync(call, new StrataSettings(tuned));
+        return await EvaluateAsync(call, call.SettingsOf(tuned));
     }
 
     private async Task<TrialResult> EvaluateAsync(Invocation call, StrataSettings of)

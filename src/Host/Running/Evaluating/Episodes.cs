@@ -9,7 +9,6 @@ using Strata.Host.Running.Nodes;
 using Strata.Host.Settings;
 using Strata.Host.Terminal;
 using Strata.Model.Generation;
-using Strata.Model.Native;
 using Strata.Search.Questions;
 
 namespace Strata.Host.Running.Evaluating;
@@ -33,10 +32,10 @@ internal static class Episodes
         Invocation call, StrataSettings settings, PolicyFiles policy, IReadOnlyList<Question> questions, [EnumeratorCancellation] CancellationToken cancellation)
     {
         using var logger = Logging.Start(call.Terminal, folder: null);
-        using var device = ComputeDevice.Open(settings.Device, settings.Threads);
+        using var device = settings.Device.Open();
         using var retriever = await new SearchSource(settings).OpenAsync(call);
         using var weights = await device.Run(() => policy.Folder.Load(device, settings.PrecisionOn(device)));
-        var engine = settings.Engine with { MaxEpisodes = Math.Min(settings.Engine.MaxEpisodes, questions.Count) };
+        var engine = settings.Memory.Engine with { MaxEpisodes = Math.Min(settings.Memory.Engine.MaxEpisodes, questions.Count) };
         using var generator = new DeviceGenerator(device, new FixedPolicy(weights), policy.Text.Tokenizer, engine);
         var setup = new RolloutSetup(policy.Agent, policy.Text, settings.Reward, generator, retriever, settings.Search.Searcher, Sampling.Greedy, settings.Run.Seed);
 

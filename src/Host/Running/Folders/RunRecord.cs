@@ -2,6 +2,7 @@ using System.Text;
 using System.Text.Json;
 using Strata.Host.Inputs;
 using Strata.Host.Settings;
+using Strata.Host.Settings.Recipes;
 using Strata.Search.Files;
 
 namespace Strata.Host.Running.Folders;
@@ -12,18 +13,9 @@ internal sealed record RunRecord(string Id, SettingSet Settings, IReadOnlyDictio
     private const string FormatVersion = "1";
     private const string InputPrefix = "inputs.";
 
-    private static readonly string[] PathKeys = ["model.path", "data.questions", "data.eval", "search.corpus", "search.index", "encoder.path"];
-
-    /// <summary>Settings that may change on a resume, by key or section: they do not decide what is learnt.</summary>
-    private static readonly string[] Free =
-    [
-        .. PathKeys, "device", "threads", "train.steps", "model.save-precision", "lora.merge", "search.batch-size", "search.cache-size",
-        "search.retriever", "search.timeout-seconds", "search.slow-seconds", "journal.", "cluster.", "security.", "encoder.", "memory.", "eval.", "checkpoint.", "sft.",
-    ];
-
     public static RunRecord New(SettingSet settings, IReadOnlyDictionary<string, string> inputs)
     {
-        foreach (var key in PathKeys)
+        foreach (var key in SettingScopes.Paths)
             settings.Assign(new Assignment(key, [.. settings.List(key).DefaultIfEmpty("").Select(InputPaths.Absolute)], settings.IsList(key), RunFolder.SettingsName));
         return new RunRecord(Guid.NewGuid().ToString("N")[..12], settings, inputs);
     }
@@ -57,12 +49,10 @@ internal sealed record RunRecord(string Id, SettingSet Settings, IReadOnlyDictio
     public IEnumerable<string> Conflicts(RunRecord earlier) =>
     [
         .. Inputs.Where(input => earlier.Inputs.GetValueOrDefault(input.Key) != input.Value).Select(input => $"the {input.Key} input has changed"),
-        .. Settings.Keys.Where(key => !IsFree(key) && !Settings.Agrees(earlier.Settings, key))
+        .. Settings.Keys.Where(key => !SettingScopes.MayChangeOnResume(key) && !Settings.Agrees(earlier.Settings, key))
             .Select(key => $"{key} was {earlier.Settings.Show(key)} and is now {Settings.Show(key)}"),
         .. Settings.Whole("train.steps", 1) < earlier.Settings.Whole("train.steps", 1)
             ? [$"train.steps was {earlier.Settings.Show("train.steps")} and can only grow"]
             : Array.Empty<string>(),
     ];
-
-    public static bool IsFree(string key) => Free.Any(free => free.EndsWith('.') ? key.StartsWith(free, StringComparison.Ordinal) : key == free);
 }

@@ -6,6 +6,8 @@ using Akka.Remote.Transport.DotNetty;
 using Strata.Actors.Journal;
 using Strata.Actors.Nodes;
 using Strata.Host.Settings;
+using Strata.Host.Settings.Components;
+using Strata.Host.Settings.Recipes;
 using Strata.Host.Settings.Security;
 using Strata.Host.Terminal;
 

@@ -99,11 +99,11 @@ internal sealed class HostedRun : IAsyncDisposable
     private RolloutSetup Rollouts(ComputeDevice device, NodePlace place, Workshop? learner, Substitutes substitutes)
     {
         var settings = materials.Settings;
-        var config = Policy.Folder.Config with { Lora = settings.Lora };
+        var config = Policy.Folder.Config with { Lora = settings.Learning.Lora };
         IPolicySource source = !place.IsCluster ? learner! : Own(new HttpPolicySource(
             Own(settings.Cluster.Protection.Client(Token)), config, device, settings.PrecisionOn(device), 2 * settings.Cluster.Silence, learner));
         var episodes = Math.Max(settings.Run.Prompts * settings.Run.Samples, materials.Inputs?.Evaluation.Count ?? int.MaxValue);
-        var engine = settings.Engine with { MaxEpisodes = Math.Min(settings.Engine.MaxEpisodes, episodes) };
+        var engine = settings.Memory.Engine with { MaxEpisodes = Math.Min(settings.Memory.Engine.MaxEpisodes, episodes) };
         var generator = substitutes.Generator?.Invoke(source) ?? Own(new DeviceGenerator(device, source, Policy.Text.Tokenizer, engine));
         return new RolloutSetup(Policy.Agent, Policy.Text, settings.Reward, generator, materials.Retriever!, settings.Search.Searcher, settings.Sampling, settings.Run.Seed);
     }

@@ -4,6 +4,7 @@ using Akka.Cluster;
 using Strata.Actors.Journal;
 using Strata.Actors.Nodes;
 using Strata.Host.Settings;
+using Strata.Host.Settings.Components;
 
 namespace Strata.Host.Running.Nodes;
 

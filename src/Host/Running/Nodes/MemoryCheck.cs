@@ -1,5 +1,6 @@
 using Strata.Actors.Nodes;
 using Strata.Host.Settings;
+using Strata.Host.Settings.Recipes;
 using Strata.Host.Terminal;
 using Strata.Model.Files;
 using Strata.Model.Learning;
@@ -15,7 +16,7 @@ internal static class MemoryCheck
         if (!place.Has(Roles.Learner) && !place.Has(Roles.Rollout))
             return;
         var needed = Estimate(settings, model, device, place);
-        if ((settings.MemoryLimit ?? device.MemoryBytes) is not { } available || needed.Total <= available)
+        if ((settings.Memory.Limit ?? device.MemoryBytes) is not { } available || needed.Total <= available)
             return;
 
         string[] changes =
@@ -23,7 +24,7 @@ internal static class MemoryCheck
             "model.precision=bf16", "memory.recompute-activations=true", "lora.rank=16", "loss.kl=0", "train.staleness=0", "memory.cache-gib=1",
             $"memory.micro-batch-tokens={settings.Episode.SequenceTokens}", $"episode.sequence-tokens={Math.Max(16, settings.Episode.SequenceTokens / 2)}",
         ];
-        var savings = changes.Select(change => (Change: change, Saved: needed.Total - Estimate(With(settings, change), model, device, place).Total))
+        var savings = changes.Select(change => (Change: change, Saved: needed.Total - Estimate(settings.With(values => new RecipeLoader(values).Set(change)), model, device, place).Total))
             .Where(option => option.Saved > needed.Total / 100).OrderByDescending(option => option.Saved)
             .Select(option => $"\n  --set {option.Change} saves {Units.Bytes(option.Saved)}");
         throw new InvalidDataException(
@@ -34,12 +35,5 @@ internal static class MemoryCheck
 
     private static MemoryEstimate Estimate(StrataSettings settings, ModelConfig model, ComputeDevice device, NodePlace place) => MemoryEstimate.Of(
         model, settings.PrecisionOn(device), place.Has(Roles.Learner) ? settings.LearningOn(device).Trainer : null,
-        place.Has(Roles.Rollout) ? settings.Engine : null, settings.Episode.SequenceTokens, sharesWeights: settings.Run.Staleness == 0);
-
-    private static StrataSettings With(StrataSettings settings, string change)
-    {
-        var values = settings.Values.Copy();
-        new RecipeLoader(values).Set(change);
-        return new StrataSettings(values);
-    }
+        place.Has(Roles.Rollout) ? settings.Memory.Engine : null, settings.Episode.SequenceTokens, sharesWeights: settings.Run.Staleness == 0);
 }

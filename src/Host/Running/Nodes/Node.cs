@@ -4,6 +4,7 @@ using Strata.Actors.Nodes;
 using Strata.Actors.Wire;
 using Strata.Host.Running.Folders;
 using Strata.Host.Settings;
+using Strata.Host.Settings.Recipes;
 using Strata.Host.Terminal;
 using Strata.Host.Web;
 using Strata.Model.Native;
@@ -23,11 +24,11 @@ internal sealed class Node(Invocation call, NodePlace place, StrataSettings own,
 
     public async Task RunAsync(string? logs)
     {
-        call.Stop.Limit(own.StopTime);
+        call.Stop.Limit(own.Checkpoint.StopTime);
         if (own.Cluster.Journal.Length > 0)
             JournalLocation.Postgres(own.Cluster.Journal);
         using var logger = Logging.Start(call.Terminal, logs);
-        using var device = ComputeDevice.Open(own.Device, own.Threads);
+        using var device = own.Device.Open();
         await using var server = await NodeServer.StartAsync(place.Http, place.Listen, own.Cluster.Protection);
         var learner = new ResidentLearner(call, device, server.WeightsAddress);
         call.Stop.LastWords = () => Saved(learner);
@@ -145,7 +146,7 @@ internal sealed class Node(Invocation call, NodePlace place, StrataSettings own,
         var offer = await membership.Herald.FirstOffer;
         var materials = await new Provisioning(call, place, membership.Herald, offer).GatherAsync(applyOwn, journal, ending);
         using var retriever = materials.Retriever;
-        call.Stop.Limit(materials.Settings.StopTime);
+        call.Stop.Limit(materials.Settings.Checkpoint.StopTime);
         MemoryCheck.Require(materials.Settings, materials.Policy.Folder.Config, device, place);
         var isCoordinator = place.Has(Roles.Coordinator);
         using var registration = isCoordinator

@@ -5,6 +5,7 @@ using Strata.Actors.Wire;
 using Strata.Host.Inputs;
 using Strata.Host.Running.Folders;
 using Strata.Host.Settings;
+using Strata.Host.Settings.Recipes;
 using Strata.Host.Web;
 using Strata.Search.Remote;
 using Strata.Search.Retrieval;
@@ -17,18 +18,15 @@ namespace Strata.Host.Running.Nodes;
 /// </summary>
 internal sealed class Provisioning(Invocation call, NodePlace place, Herald herald, RunOffer offer)
 {
-    /// <summary>Settings of a process, not of a run. They never come from another node.</summary>
-    private static readonly string[] Local = ["device", "threads", "cluster.", "security.", "encoder.device"];
-
     /// <param name="applyOwn">Lays this node's flags over the run's settings.</param>
     public async Task<RunMaterials> GatherAsync(Action<SettingSet> applyOwn, NodeJournal journal, CancellationToken cancellation)
     {
         var record = RunRecord.Parse("the run's settings", offer.Record);
         var (values, defaults) = (RunRecord.Parse("the run's settings", offer.Record).Settings, new SettingSet());
-        foreach (var key in defaults.Keys.Where(key => Local.Any(prefix => key.StartsWith(prefix, StringComparison.Ordinal))))
+        foreach (var key in defaults.Keys.Where(SettingScopes.IsOfProcess))
             values.Assign(key, defaults.Text(key), "defaults");
         applyOwn(values);
-        var settings = new StrataSettings(values);
+        var settings = call.SettingsOf(values);
 
         var inputs = place.Has(Roles.Coordinator) ? new RunInputs(settings) : null;
         var policy = inputs?.Policy ?? (place.Has(Roles.Learner) ? new PolicyFiles(settings) : new PolicyFiles(settings, await FetchModelAsync(settings, cancellation)));

@@ -12,9 +12,6 @@ namespace Strata.Host.Running.Nodes;
 /// <param name="weightsRoute">Where this node serves weights; null if it is not in a cluster.</param>
 internal sealed class ResidentLearner(Invocation call, ComputeDevice device, Uri? weightsRoute)
 {
-    /// <summary>Of the settings that a resume may change, those that a learner is built from.</summary>
-    private static readonly string[] BuiltFrom = ["model.", "lora.", "memory.", "checkpoint.", "journal."];
-
     private Resident? resident;
     private int lastCheckpointed;
 
@@ -59,7 +56,7 @@ internal sealed class ResidentLearner(Invocation call, ComputeDevice device, Uri
     private static string IdentityOf(RunMaterials materials)
     {
         var values = materials.Settings.Values;
-        var keys = values.Keys.Where(key => BuiltFrom.Any(prefix => key.StartsWith(prefix, StringComparison.Ordinal)));
+        var keys = values.Keys.Where(SettingScopes.IsOfLearner);
         return string.Join('\n', [materials.Record.Id, materials.Folder.Root, .. keys.Select(values.Show)]);
     }
 
@@ -84,11 +81,11 @@ internal sealed class ResidentLearner(Invocation call, ComputeDevice device, Uri
     {
         var (settings, folder) = (materials.Settings, materials.Folder);
         var saving = new SavingSettings(
-            new CheckpointFolder(folder.Checkpoints, settings.CheckpointsKept),
-            settings.CheckpointEvery,
+            new CheckpointFolder(folder.Checkpoints, settings.Checkpoint.Keep),
+            settings.Checkpoint.Every,
             folder.Model,
             settings.Model.SavePrecision,
-            settings.MergesAdapters);
+            settings.Learning.MergesAdapters);
         var fold = new PolicyFold(materials.Policy.Folder, device, settings.LearningOn(device))
         {
             Updated = call.Substitutes.Updated,

@@ -4,6 +4,7 @@ using Strata.Actors.Runs;
 using Strata.Host.Inputs;
 using Strata.Host.Running.Folders;
 using Strata.Host.Settings;
+using Strata.Host.Settings.Recipes;
 using Strata.Host.Terminal;
 using Strata.Model.Native;
 
@@ -15,7 +16,7 @@ internal static class Recomputing
     public static async Task VerifyAsync(Invocation call, SavedRun run, RunHistory history)
     {
         var (settings, policy) = (run.Settings, run.InitialModel());
-        using var device = ComputeDevice.Open(settings.Device, settings.Threads);
+        using var device = settings.Device.Open();
         using var fold = new PolicyFold(policy.Folder, device, settings.LearningOn(device));
         var verifier = new Verifier(fold, policy.Agent, policy.Text, settings.Reward, settings.Scoring, ScheduleOf(call, run, policy));
         var steps = new List<VerifiedStep>();
@@ -48,7 +49,7 @@ internal static class Recomputing
         values.Assign("model.path", model, "fork");
         values.Assign("model.random-weights", "false", "fork");
         values.Assign("journal.url", run.Record.Settings.Text("journal.url"), "fork");
-        _ = new StrataSettings(values);
+        _ = call.SettingsOf(values);
 
         var sha256 = await WriteModelAsync(call, run, history, model, Precision.Fp32);
         File.WriteAllText(recipe, $"# Forked from run {run.Record.Id} after step {history.Steps.Count}.\n{values.ToHocon()}");
@@ -60,9 +61,9 @@ internal static class Recomputing
     private static async Task<string> WriteModelAsync(Invocation call, SavedRun run, RunHistory history, string output, Precision precision)
     {
         var settings = run.Settings;
-        using var device = ComputeDevice.Open(settings.Device, settings.Threads);
+        using var device = settings.Device.Open();
         using var fold = new PolicyFold(run.InitialModel().Folder, device, settings.LearningOn(device));
-        var recovery = new Recovery(fold, new CheckpointFolder(run.Folder.Checkpoints, settings.CheckpointsKept), warning => call.Terminal.Note($"warning: {warning}"))
+        var recovery = new Recovery(fold, new CheckpointFolder(run.Folder.Checkpoints, settings.Checkpoint.Keep), warning => call.Terminal.Note($"warning: {warning}"))
         {
             Progress = step => call.Terminal.Status($"recomputing step {step} of {history.Steps.Count}"),
         };

@@ -3,7 +3,7 @@ using Strata.Actors.Replaying;
 using Strata.Host.Inputs;
 using Strata.Host.Running.Folders;
 using Strata.Host.Settings;
-using Strata.Host.Terminal;
+using Strata.Host.Settings.Recipes;
 
 namespace Strata.Host.Running.Replaying;
 
@@ -11,19 +11,19 @@ namespace Strata.Host.Running.Replaying;
 internal sealed class SavedRun
 {
     /// <param name="adjust">Changes to the run's settings: where its inputs now are, the journal's password, another α.</param>
-    public SavedRun(string path, Action<SettingSet> adjust, TerminalOutput terminal)
+    public SavedRun(string path, Action<SettingSet> adjust, Invocation call)
     {
         Folder = new RunFolder(path).RequireRun();
         Record = RunRecord.Read(Folder.Settings);
         var values = RunRecord.Read(Folder.Settings).Settings;
         values.Assign("device", "auto", "defaults");
         adjust(values);
-        Settings = new StrataSettings(values);
+        Settings = call.SettingsOf(values);
 
         var location = Folder.JournalFor(Record.Settings.Text("journal.url").Length > 0 ? Settings.Cluster.Journal : "");
         if (!location.Holds(Record.Id))
             throw new InvalidDataException($"{location.Name}: no journal of this run. Restore it, or name its database with --journal.");
-        Journal = new JournalReader(location, Record.Id, warning => terminal.Note($"warning: {warning}"));
+        Journal = new JournalReader(location, Record.Id, warning => call.Terminal.Note($"warning: {warning}"));
     }
 
     public RunFolder Folder { get; }

@@ -3,7 +3,6 @@ using Strata.Host.Settings;
 using Strata.Host.Terminal;
 using Strata.Model.Files;
 using Strata.Model.Learning;
-using Strata.Model.Native;
 
 namespace Strata.Host.Running.Supervised;
 
@@ -15,7 +14,7 @@ internal static class SupervisedRun
 {
     public static async Task RunAsync(Invocation call, StrataSettings settings, ModelFolder model, SupervisedPlan plan, string output)
     {
-        using var device = ComputeDevice.Open(settings.Device, settings.Threads);
+        using var device = settings.Device.Open();
         await device.Run(() =>
         {
             using var trainer = new Trainer(model, device, settings.LearningOn(device).Trainer with { KeepsReference = false, Critic = null });
@@ -34,7 +33,7 @@ internal static class SupervisedRun
             }
             call.Terminal.Status("");
 
-            model.Save(trainer.Master, output, settings.Model.SavePrecision, settings.MergesAdapters);
+            model.Save(trainer.Master, output, settings.Model.SavePrecision, settings.Learning.MergesAdapters);
             if (losses.Count < plan.Steps)
                 throw new RunFailedException($"Stopped after step {losses.Count} of {plan.Steps}. The model so far is in {output}.");
             call.Terminal.Result(

@@ -124,7 +124,7 @@ internal sealed class TrainHost(
             return Ending.HandedOver;
         }
         call.Terminal.Note(
-            $"Stopping, with a checkpoint if one can be had within {materials.Settings.StopTime.TotalSeconds} s. "
+            $"Stopping, with a checkpoint if one can be had within {materials.Settings.Checkpoint.StopTime.TotalSeconds} s. "
             + "Ctrl-C now stops at once; nothing journaled is lost either way.");
         await departure.StopRunAsync(() => progress.LookAsync(run.Peers));
         return Ending.Interrupted;

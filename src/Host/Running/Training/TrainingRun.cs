@@ -24,7 +24,7 @@ internal sealed class TrainingRun(Invocation call, StrataSettings settings, RunF
 
     public async Task<RunStatus> RunAsync()
     {
-        call.Stop.Limit(settings.StopTime);
+        call.Stop.Limit(settings.Checkpoint.StopTime);
         try
         {
             return await StartAsync();
@@ -41,7 +41,7 @@ internal sealed class TrainingRun(Invocation call, StrataSettings settings, RunF
         settings.Cluster.Protection.Allow(place.Listen);
         settings.Cluster.Protection.Allow(place.Http);
         var journal = OpenJournal();
-        using var device = ComputeDevice.Open(settings.Device, settings.Threads);
+        using var device = settings.Device.Open();
         var inputs = new RunInputs(settings);
         MemoryCheck.Require(settings, inputs.Policy.Folder.Config, device, place);
         var wanted = RecordOf(inputs, journal, device);
@@ -70,7 +70,7 @@ internal sealed class TrainingRun(Invocation call, StrataSettings settings, RunF
 
         var token = settings.Cluster.Protection.Certificates?.Token ?? Secrets.TokenIn(folder.Root);
         var materials = new RunMaterials(
-            new StrataSettings(settings.Values), record, folder, journal, claim, token, inputs.Policy, inputs, retriever);
+            call.SettingsOf(settings.Values), record, folder, journal, claim, token, inputs.Policy, inputs, retriever);
         return await new TrainHost(call, materials, place, device, server).RunAsync();
     }
 

@@ -1,7 +1,7 @@
 using System.Security.Cryptography;
 using System.Text;
 using System.Text.Json;
-using Strata.Host.Settings;
+using Strata.Host.Settings.Recipes;
 
 namespace Strata.Host.Web.Dashboard;
 

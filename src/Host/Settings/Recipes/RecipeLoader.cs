@@ -1,6 +1,6 @@
 using Strata.Search.Files;
 
-namespace Strata.Host.Settings;
+namespace Strata.Host.Settings.Recipes;
 
 /// <summary>Lays recipes and <c>--set</c> over a set of settings.</summary>
 internal sealed class RecipeLoader(SettingSet settings)

@@ -1,4 +1,4 @@
-namespace Strata.Host.Settings;
+namespace Strata.Host.Settings.Recipes;
 
 /// <summary>The files of <c>config/</c>, which are compiled into the program so that it works from any folder.</summary>
 internal static class BuiltIn

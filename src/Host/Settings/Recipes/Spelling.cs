@@ -1,4 +1,4 @@
-namespace Strata.Host.Settings;
+namespace Strata.Host.Settings.Recipes;
 
 internal static class Spelling
 {

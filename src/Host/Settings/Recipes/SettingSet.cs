@@ -2,7 +2,7 @@ using System.Globalization;
 using System.Text.Json;
 using Strata.Host.Terminal;
 
-namespace Strata.Host.Settings;
+namespace Strata.Host.Settings.Recipes;
 
 /// <summary>The value of every setting and where it came from. The defaults decide which keys exist, and which are lists.</summary>
 internal sealed class SettingSet
@@ -12,6 +12,8 @@ internal sealed class SettingSet
     public SettingSet() => new HoconParser("defaults", BuiltIn.Text("defaults.hocon"), value => values.Add(value.Key, value), (_, _) => { }, _ => null).Parse();
 
     public IEnumerable<string> Keys => values.Keys;
+
+    public SettingSection Section(string name) => new(this, name);
 
     public void Assign(Assignment assignment)
     {

@@ -2,7 +2,7 @@ using System.Text;
 using System.Text.Json;
 using Strata.Search.Files;
 
-namespace Strata.Host.Settings;
+namespace Strata.Host.Settings.Recipes;
 
 /// <summary>One assignment, and where it was made.</summary>
 /// <param name="Items">One for a plain value.</param>

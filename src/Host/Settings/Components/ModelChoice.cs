@@ -1,0 +1,24 @@
+using Strata.Host.Settings.Recipes;
+using Strata.Model.Native;
+
+namespace Strata.Host.Settings.Components;
+
+/// <param name="RandomSeed">Null unless the weights are to be random.</param>
+/// <param name="Precision">Null to go by the device.</param>
+internal sealed record ModelChoice(string Path, long? RandomSeed, string ChatTemplate, Precision? Precision, Precision SavePrecision)
+{
+    private static readonly (string, Precision) Fp32 = ("fp32", Model.Native.Precision.Fp32);
+    private static readonly (string, Precision) Bf16 = ("bf16", Model.Native.Precision.Bf16);
+    private static readonly (string, Precision) Fp16 = ("fp16", Model.Native.Precision.Fp16);
+
+    public static ModelChoice Read(SettingSet values)
+    {
+        var model = values.Section("model");
+        return new ModelChoice(
+            Path: model.Text("path"),
+            RandomSeed: model.Flag("random-weights") ? Seed.Read(values) : null,
+            ChatTemplate: model.Text("chat-template"),
+            Precision: model.Choice<Precision?>("precision", ("auto", null), Fp32, Bf16),
+            SavePrecision: model.Choice("save-precision", Fp32, Bf16, Fp16));
+    }
+}

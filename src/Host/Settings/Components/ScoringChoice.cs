@@ -1,0 +1,52 @@
+using Strata.Actors.Stratifying;
+using Strata.Host.Settings.Recipes;
+using Strata.Model.Advantages;
+
+namespace Strata.Host.Settings.Components;
+
+/// <summary>What the <c>advantage</c> settings name.</summary>
+internal static class ScoringChoice
+{
+    public static Scoring Read(SettingSet values, Extensions extensions)
+    {
+        var advantage = values.Section("advantage");
+        var blend = ReadBlend(advantage);
+        var strata = ReadStrata(advantage, extensions);
+        var estimatorFor = ReadEstimator(advantage, blend, extensions);
+        var floor = advantage.Number("floor", min: 0, max: 1);
+        var bonus = advantage.Positive("floor-bonus", max: 100);
+        if (floor == 0)
+            return new Scoring(strata, estimatorFor);
+        if (strata is not SearchCount || UsesCritic(estimatorFor))
+            throw advantage.Invalid("floor", "0, unless advantage.strata is searches and advantage.estimator is not gae");
+        return new Scoring(strata, alpha => new ExplorationFloor(estimatorFor(alpha), floor, bonus));
+    }
+
+    /// <summary>An estimator with no baseline leaves that to PPO's critic.</summary>
+    public static bool UsesCritic(Func<double, IAdvantageEstimator> estimatorFor) => estimatorFor(0) is NoBaseline;
+
+    private static StratifiedAdvantage ReadBlend(SettingSection advantage) => new(
+        Alpha: 0,
+        Scope: advantage.Choice("global-scope", ("prompt", GlobalScope.Prompt), ("batch", GlobalScope.Batch)),
+        Bessel: advantage.Flag("bessel"),
+        Epsilon: advantage.Number("epsilon", min: 0, max: 1));
+
+    private static IStratumKey ReadStrata(SettingSection advantage, Extensions extensions) => advantage.Choice<IStratumKey>("strata",
+    [
+        .. extensions.Strata.All,
+        ("searches", new SearchCount()),
+        ("placement", new SearchPlacement()),
+        ("outcome", new SearchOutcome()),
+    ]);
+
+    private static Func<double, IAdvantageEstimator> ReadEstimator(SettingSection advantage, StratifiedAdvantage blend, Extensions extensions) =>
+        advantage.Choice<Func<double, IAdvantageEstimator>>("estimator",
+        [
+            .. extensions.Estimators.All,
+            ("blend", alpha => blend with { Alpha = alpha }),
+            ("global-baseline", _ => new MeanBaseline(Stratified: false)),
+            ("stratified-baseline", _ => new MeanBaseline(Stratified: true)),
+            ("rloo", _ => new LeaveOneOut()),
+            ("gae", _ => new NoBaseline()),
+        ]);
+}

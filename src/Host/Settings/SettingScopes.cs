@@ -1,0 +1,37 @@
+namespace Strata.Host.Settings;
+
+/// <summary>Which settings belong to a run, and which may differ. An entry is a key, or a section with its dot.</summary>
+internal static class SettingScopes
+{
+    /// <summary>Where inputs lie. The inputs themselves are compared by hash.</summary>
+    public static IReadOnlyList<string> Paths { get; } =
+        ["model.path", "data.questions", "data.eval", "search.corpus", "search.index", "encoder.path"];
+
+    private static readonly string[] OfProcess = ["device", "threads", "cluster.", "security.", "encoder.device"];
+
+    private static readonly string[] Incidental =
+        ["device", "threads", "cluster.", "security.", "journal.", "memory.", "checkpoint.", "eval."];
+
+    private static readonly string[] OnResume =
+    [
+        .. Incidental, .. Paths, "train.steps", "model.save-precision", "lora.merge", "search.batch-size", "search.cache-size",
+        "search.retriever", "search.timeout-seconds", "search.slow-seconds", "encoder.", "sft.",
+    ];
+
+    private static readonly string[] OfLearner = ["model.", "lora.", "memory.", "checkpoint.", "journal."];
+
+    /// <summary>A node never takes these from another.</summary>
+    public static bool IsOfProcess(string key) => Holds(OfProcess, key);
+
+    /// <summary>These decide no result, so a study's finished trials still count.</summary>
+    public static bool MayChangeInStudy(string key) => Holds(Incidental, key);
+
+    /// <summary>These do not decide what is learnt.</summary>
+    public static bool MayChangeOnResume(string key) => Holds(OnResume, key);
+
+    /// <summary>If a resume changes one of these, a learner that is still up has to be made anew.</summary>
+    public static bool IsOfLearner(string key) => Holds(OfLearner, key);
+
+    private static bool Holds(string[] entries, string key) =>
+        entries.Any(entry => entry.EndsWith('.') ? key.StartsWith(entry, StringComparison.Ordinal) : key == entry);
+}
