@@ -23,9 +23,18 @@ internal sealed class Bench(string name, TerminalOutput terminal) : IDisposable
     public string PathOf(string file) => Path.Combine(scratch.FullName, file);
 
     /// <summary>Both figures are rates, so a higher ratio is better.</summary>
-    public void Report(double ours, double baseline, string unit, string? part = null) => terminal.Result(
-        new { Name = part ?? name, ours, baseline, unit, Ratio = ours / baseline },
-        $"{part ?? name}: {ours:N2} against {baseline:N2} {unit}, {ours / baseline:0.00}×");
+    public void Report(double ours, double baseline, string unit, string? part = null) =>
+        terminal.Result(
+            new
+            {
+                Name = part ?? name,
+                ours,
+                baseline,
+                unit,
+                Ratio = ours / baseline,
+            },
+            $"{part ?? name}: {ours:N2} against {baseline:N2} {unit}, {ours / baseline:0.00}×"
+        );
 
     public static double Seconds(Action work)
     {

@@ -25,14 +25,22 @@ var benchmarks = new Dictionary<string, Func<Bench, Task>>
 
 var words = args.Where(argument => argument != "--json").ToList();
 var layers = 0;
-if (!(words is [_] || (words is [_, "--layers", var count] && int.TryParse(count, out layers) && layers > 0)) || !benchmarks.TryGetValue(words[0], out var run))
+if (
+    !(words is [_] || (words is [_, "--layers", var count] && int.TryParse(count, out layers) && layers > 0))
+    || !benchmarks.TryGetValue(words[0], out var run)
+)
 {
-    Console.Error.WriteLine($"Usage: bench NAME [--layers N] [--json], where NAME is one of: {string.Join(", ", benchmarks.Keys)}.");
+    Console.Error.WriteLine(
+        $"Usage: bench NAME [--layers N] [--json], where NAME is one of: {string.Join(", ", benchmarks.Keys)}."
+    );
     Console.Error.WriteLine("--layers cuts the model down for a quick look; its figures are not the benchmark's.");
     return 2;
 }
 
-using var bench = new Bench(words[0], new TerminalOutput(Console.Out, Console.Error, args.Contains("--json"))) { Layers = layers > 0 ? layers : null };
+using var bench = new Bench(words[0], new TerminalOutput(Console.Out, Console.Error, args.Contains("--json")))
+{
+    Layers = layers > 0 ? layers : null,
+};
 try
 {
     return MainThread.Lend(async () =>

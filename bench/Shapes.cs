@@ -6,31 +6,42 @@ namespace Strata.Bench;
 /// <summary>Published shapes, with random weights.</summary>
 internal static class Shapes
 {
-    public static ModelFolder Qwen05B(Bench bench) => Write(bench, width: 896, feedForward: 4864, layers: 24, heads: 14);
+    public static ModelFolder Qwen05B(Bench bench) =>
+        Write(bench, width: 896, feedForward: 4864, layers: 24, heads: 14);
 
-    public static ModelFolder Qwen3B(Bench bench) => Write(bench, width: 2048, feedForward: 11_008, layers: 36, heads: 16);
+    public static ModelFolder Qwen3B(Bench bench) =>
+        Write(bench, width: 2048, feedForward: 11_008, layers: 36, heads: 16);
 
-    public static int[] Tokens(Random random, int count) => [.. Enumerable.Range(0, count).Select(_ => random.Next(1000, 150_000))];
+    public static int[] Tokens(Random random, int count) =>
+        [.. Enumerable.Range(0, count).Select(_ => random.Next(1000, 150_000))];
 
     private static ModelFolder Write(Bench bench, int width, int feedForward, int layers, int heads)
     {
         var folder = Directory.CreateDirectory(bench.PathOf($"qwen-{width}")).FullName;
-        File.WriteAllText(Path.Combine(folder, "config.json"), JsonSerializer.Serialize(new
-        {
-            model_type = "qwen2",
-            vocab_size = 151_936,
-            hidden_size = width,
-            intermediate_size = feedForward,
-            num_hidden_layers = bench.Layers ?? layers,
-            num_attention_heads = heads,
-            num_key_value_heads = 2,
-            rope_theta = 1e6,
-            tie_word_embeddings = true,
-        }));
+        File.WriteAllText(
+            Path.Combine(folder, "config.json"),
+            JsonSerializer.Serialize(
+                new
+                {
+                    model_type = "qwen2",
+                    vocab_size = 151_936,
+                    hidden_size = width,
+                    intermediate_size = feedForward,
+                    num_hidden_layers = bench.Layers ?? layers,
+                    num_attention_heads = heads,
+                    num_key_value_heads = 2,
+                    rope_theta = 1e6,
+                    tie_word_embeddings = true,
+                }
+            )
+        );
         // The engine asks a tokenizer only when to stop, and scripted turns stop by length.
-        File.WriteAllText(Path.Combine(folder, "tokenizer.json"), """
+        File.WriteAllText(
+            Path.Combine(folder, "tokenizer.json"),
+            """
             {"version": "1.0", "added_tokens": [], "model": {"type": "WordLevel", "vocab": {"?": 0}, "unk_token": "?"}}
-            """);
+            """
+        );
         return ModelFolder.Open(folder, randomSeed: 1);
     }
 }

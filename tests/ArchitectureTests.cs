@@ -27,9 +27,16 @@ public class ArchitectureTests
     {
         using var file = new PEReader(File.OpenRead(typeof(ModelFolder).Assembly.Location));
         var metadata = file.GetMetadataReader();
-        var used = metadata.MemberReferences.Select(metadata.GetMemberReference).Where(member => member.Parent.Kind == HandleKind.TypeReference)
-            .Select(member => $"{metadata.GetString(metadata.GetTypeReference((TypeReferenceHandle)member.Parent).Name)}.{metadata.GetString(member.Name)}").ToList();
-        Assert.DoesNotContain(used, name => name is "Tensor.op_Addition" or "Tensor.op_Subtraction" or "Tensor.op_Division" or "Tensor.square");
+        var used = metadata
+            .MemberReferences.Select(metadata.GetMemberReference)
+            .Where(member => member.Parent.Kind == HandleKind.TypeReference)
+            .Select(member =>
+                $"{metadata.GetString(metadata.GetTypeReference((TypeReferenceHandle)member.Parent).Name)}.{metadata.GetString(member.Name)}"
+            )
+            .ToList();
+        Assert.DoesNotContain(used, name =>
+            name is "Tensor.op_Addition" or "Tensor.op_Subtraction" or "Tensor.op_Division" or "Tensor.square"
+        );
         // From double, long and int, all in Scalars.
         Assert.Equal(3, used.Count(name => name == "Scalar.op_Implicit"));
     }
@@ -37,7 +44,10 @@ public class ArchitectureTests
     [Fact]
     public void The_actors_stand_on_both_the_model_and_search()
     {
-        var used = typeof(RunActors).Assembly.GetReferencedAssemblies().Select((AssemblyName name) => name.Name).ToList();
+        var used = typeof(RunActors)
+            .Assembly.GetReferencedAssemblies()
+            .Select((AssemblyName name) => name.Name)
+            .ToList();
         Assert.Contains("Strata.Model", used);
         Assert.Contains("Strata.Search", used);
     }

@@ -7,11 +7,26 @@ public class FloorTests
     private static readonly (string Project, string From, string To, string Reason)[] Forced =
     [
         ("Model", "Transformer", "Files", "Weights has a ModelConfig, and ModelFolder loads Weights."),
-        ("Actors", "Journal", "Replaying", "JournalReader returns TrainedEpisode, and RunHistory takes a JournalReader."),
+        (
+            "Actors",
+            "Journal",
+            "Replaying",
+            "JournalReader returns TrainedEpisode, and RunHistory takes a JournalReader."
+        ),
         ("Actors", "Learning", "Replaying", "Recovery takes a RunHistory, and Verifier takes a PolicyFold."),
     ];
 
-    private static readonly string[] FloorsOfHost = ["Terminal", "Settings", "Inputs", "Web", "Running", "Lab", "Commands", ""];
+    private static readonly string[] FloorsOfHost =
+    [
+        "Terminal",
+        "Settings",
+        "Inputs",
+        "Web",
+        "Running",
+        "Lab",
+        "Commands",
+        "",
+    ];
 
     [Theory]
     [InlineData("Model")]

@@ -8,12 +8,15 @@ internal sealed partial class FolderGraph
     public FolderGraph(string project)
     {
         var root = Path.Combine(TestSetup.Repository, "src", project);
-        var files = Directory.GetFiles(root, "*.cs", SearchOption.AllDirectories)
+        var files = Directory
+            .GetFiles(root, "*.cs", SearchOption.AllDirectories)
             .Select(path => (Folder: FolderOf(root, path), Code: Comment().Replace(File.ReadAllText(path), "")))
             .Where(file => file.Folder.Split('.')[0] is not ("bin" or "obj"))
             .ToList();
         var types = files
-            .SelectMany(file => Declaration().Matches(file.Code).Select(match => (file.Folder, Name: match.Groups[1].Value)))
+            .SelectMany(file =>
+                Declaration().Matches(file.Code).Select(match => (file.Folder, Name: match.Groups[1].Value))
+            )
             .ToLookup(type => type.Folder, type => type.Name);
 
         foreach (var (folder, code) in files)
@@ -54,6 +57,9 @@ internal sealed partial class FolderGraph
     [GeneratedRegex(@"^\s*//.*", RegexOptions.Multiline)]
     private static partial Regex Comment();
 
-    [GeneratedRegex(@"^(?:public|internal) [a-z ]*(?:class|record|struct|interface|enum) ([A-Z]\w*)", RegexOptions.Multiline)]
+    [GeneratedRegex(
+        @"^(?:public|internal) [a-z ]*(?:class|record|struct|interface|enum) ([A-Z]\w*)",
+        RegexOptions.Multiline
+    )]
     private static partial Regex Declaration();
 }

@@ -24,12 +24,21 @@ internal static class ActorsBench
     private static async Task<double> TurnsPerSecondAsync(int prompts, int steps)
     {
         await using var run = new ScriptedRun(
-            postgres: null, $"train.steps={steps}", $"train.prompts={prompts}", "train.samples=8", "episode.sequence-tokens=4096", "episode.turn-tokens=500",
-            "episode.information-tokens=500", "loss.skip-zero-advantage=true");
+            postgres: null,
+            $"train.steps={steps}",
+            $"train.prompts={prompts}",
+            "train.samples=8",
+            "episode.sequence-tokens=4096",
+            "episode.turn-tokens=500",
+            "episode.information-tokens=500",
+            "loss.skip-zero-advantage=true"
+        );
         run.Passage = string.Concat(Enumerable.Repeat(" the", 410));
         var turn = Task.FromResult(string.Concat(Enumerable.Repeat(" of", 72)) + "<search> the </search>");
         run.Script = _ => turn;
-        var measured = (await ScriptedRun.EndAsync(run.AddNode([.. Roles.All]))).Completed.Skip(Math.Min(1, steps - 1)).ToList();
+        var measured = (await ScriptedRun.EndAsync(run.AddNode([.. Roles.All])))
+            .Completed.Skip(Math.Min(1, steps - 1))
+            .ToList();
         return measured.All(step => step.Metrics["env/number_of_actions/mean"] == Turns)
             ? measured.Count * prompts * 8 * Turns / measured.Sum(step => step.Metrics[StepMetrics.Seconds])
             : throw new InvalidOperationException("The episodes did not follow their script.");

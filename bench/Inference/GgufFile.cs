@@ -11,8 +11,15 @@ internal static class GgufFile
 {
     private static readonly (string HuggingFace, string Gguf)[] Names =
     [
-        ("model.embed_tokens", "token_embd"), ("model.norm", "output_norm"), ("model.layers", "blk"), ("input_layernorm", "attn_norm"),
-        ("post_attention_layernorm", "ffn_norm"), ("self_attn.o_proj", "attn_output"), ("self_attn.", "attn_"), ("mlp.", "ffn_"), ("_proj", ""),
+        ("model.embed_tokens", "token_embd"),
+        ("model.norm", "output_norm"),
+        ("model.layers", "blk"),
+        ("input_layernorm", "attn_norm"),
+        ("post_attention_layernorm", "ffn_norm"),
+        ("self_attn.o_proj", "attn_output"),
+        ("self_attn.", "attn_"),
+        ("mlp.", "ffn_"),
+        ("_proj", ""),
     ];
 
     public static void Write(Weights weights, string path)
@@ -20,13 +27,25 @@ internal static class GgufFile
         var c = weights.Config;
         (string Key, object Value)[] metadata =
         [
-            ("general.architecture", "qwen2"), ("tokenizer.ggml.model", "none"), ("qwen2.vocab_size", c.Vocabulary), ("qwen2.context_length", c.MaxPositions),
-            ("qwen2.embedding_length", c.Width), ("qwen2.block_count", c.Layers), ("qwen2.feed_forward_length", c.FeedForwardWidth),
-            ("qwen2.attention.head_count", c.Heads), ("qwen2.attention.head_count_kv", c.KvHeads), ("qwen2.rope.freq_base", (float)c.RopeTheta),
+            ("general.architecture", "qwen2"),
+            ("tokenizer.ggml.model", "none"),
+            ("qwen2.vocab_size", c.Vocabulary),
+            ("qwen2.context_length", c.MaxPositions),
+            ("qwen2.embedding_length", c.Width),
+            ("qwen2.block_count", c.Layers),
+            ("qwen2.feed_forward_length", c.FeedForwardWidth),
+            ("qwen2.attention.head_count", c.Heads),
+            ("qwen2.attention.head_count_kv", c.KvHeads),
+            ("qwen2.rope.freq_base", (float)c.RopeTheta),
             ("qwen2.attention.layer_norm_rms_epsilon", (float)c.NormEpsilon),
         ];
         using var scope = NewDisposeScope();
-        var tensors = weights.Parts().Select(part => (part.Name, part.Value, Precision: part.Value.dim() == 2 ? weights.Precision : Precision.Fp32)).ToList();
+        var tensors = weights
+            .Parts()
+            .Select(part =>
+                (part.Name, part.Value, Precision: part.Value.dim() == 2 ? weights.Precision : Precision.Fp32)
+            )
+            .ToList();
         using var file = new BinaryWriter(File.Create(path));
         void Text(string text)
         {
@@ -41,7 +60,14 @@ internal static class GgufFile
         foreach (var (key, value) in metadata)
         {
             Text(key);
-            file.Write(value switch { int => 4, float => 6, _ => 8 });
+            file.Write(
+                value switch
+                {
+                    int => 4,
+                    float => 6,
+                    _ => 8,
+                }
+            );
             if (value is string text)
                 Text(text);
             else
@@ -52,7 +78,11 @@ internal static class GgufFile
         long offset = 0;
         foreach (var (name, value, precision) in tensors)
         {
-            Text(Names.Aggregate(name, (renamed, pair) => renamed.Replace(pair.HuggingFace, pair.Gguf, StringComparison.Ordinal)));
+            Text(
+                Names.Aggregate(name, (renamed, pair) =>
+                    renamed.Replace(pair.HuggingFace, pair.Gguf, StringComparison.Ordinal)
+                )
+            );
             file.Write(value.shape.Length);
             Array.ForEach([.. value.shape.Reverse()], file.Write);
             file.Write(precision == Precision.Bf16 ? 30 : 0);

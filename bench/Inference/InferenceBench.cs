@@ -21,7 +21,11 @@ internal static class InferenceBench
             var model = Shapes.Qwen05B(bench);
             using var weights = model.Load(device, Bench.PrecisionOn(device));
             GgufFile.Write(weights, bench.PathOf("model.gguf"));
-            using var engine = new Engine(weights, Tokenizer.Load(model), new EngineSettings(Positions, MaxEpisodes: 32));
+            using var engine = new Engine(
+                weights,
+                Tokenizer.Load(model),
+                new EngineSettings(Positions, MaxEpisodes: 32)
+            );
             var prompt = Shapes.Tokens(new Random(1), Context);
             foreach (var rows in bench.Name == "prefill" ? (int[])[1] : [1, 8, 32])
             {
@@ -45,13 +49,16 @@ internal static class InferenceBench
 
     private static void Prefill(Bench bench, Engine engine, LlamaCpp llama, int[] prompt)
     {
-        var times = Enumerable.Range(0, 5).Select(_ =>
-        {
-            engine.Cancel();
-            llama.Clear();
-            engine.Add(new GenerationRequest(0, prompt, 1, Sampling.Greedy, 0, []));
-            return (Ours: Bench.Seconds(() => engine.Step()), Theirs: Bench.Seconds(() => llama.Prefill(prompt)));
-        }).ToList();
+        var times = Enumerable
+            .Range(0, 5)
+            .Select(_ =>
+            {
+                engine.Cancel();
+                llama.Clear();
+                engine.Add(new GenerationRequest(0, prompt, 1, Sampling.Greedy, 0, []));
+                return (Ours: Bench.Seconds(() => engine.Step()), Theirs: Bench.Seconds(() => llama.Prefill(prompt)));
+            })
+            .ToList();
         bench.Report(Context / times.Min(time => time.Ours), Context / times.Min(time => time.Theirs), "tokens/s");
     }
 
@@ -63,11 +70,19 @@ internal static class InferenceBench
         llama.Share(rows);
         int[] tokens = [.. Enumerable.Range(2000, rows)];
         foreach (var token in tokens)
-            engine.Add(new GenerationRequest(token, [.. prompt, token], Positions - Context - 1, Sampling.Greedy, 0, []));
+            engine.Add(
+                new GenerationRequest(token, [.. prompt, token], Positions - Context - 1, Sampling.Greedy, 0, [])
+            );
         for (var warmUp = 0; warmUp < 3; warmUp++)
             engine.Step();
 
-        double Median(Action<int> step) => Enumerable.Range(0, Steps).Select(at => Bench.Seconds(() => step(at))).Order().ElementAt(Steps / 2);
-        bench.Report(rows / Median(_ => engine.Step()), rows / Median(at => llama.Decode(tokens, Context + at)), "tokens/s", rows == 32 ? null : $"decode-{rows}");
+        double Median(Action<int> step) =>
+            Enumerable.Range(0, Steps).Select(at => Bench.Seconds(() => step(at))).Order().ElementAt(Steps / 2);
+        bench.Report(
+            rows / Median(_ => engine.Step()),
+            rows / Median(at => llama.Decode(tokens, Context + at)),
+            "tokens/s",
+            rows == 32 ? null : $"decode-{rows}"
+        );
     }
 }

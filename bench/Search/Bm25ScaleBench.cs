@@ -18,12 +18,25 @@ internal static class Bm25ScaleBench
     {
         var random = new Random(1);
         // Ranks are log-uniform, which is Zipf's law.
-        string Words(int count) => string.Join(' ', Enumerable.Range(0, count).Select(_ => Spell((int)Math.Pow(Vocabulary, random.NextDouble()))));
-        string corpus = bench.PathOf($"{passages}.jsonl"), folder = bench.PathOf($"{passages}");
-        File.WriteAllLines(corpus, Enumerable.Range(0, passages).Select(row => $$"""{"id": "{{row}}", "contents": "\"{{Words(2)}}\"\n{{Words(100)}}"}"""));
+        string Words(int count) =>
+            string.Join(
+                ' ',
+                Enumerable.Range(0, count).Select(_ => Spell((int)Math.Pow(Vocabulary, random.NextDouble())))
+            );
+        string corpus = bench.PathOf($"{passages}.jsonl"),
+            folder = bench.PathOf($"{passages}");
+        File.WriteAllLines(
+            corpus,
+            Enumerable
+                .Range(0, passages)
+                .Select(row => $$"""{"id": "{{row}}", "contents": "\"{{Words(2)}}\"\n{{Words(100)}}"}""")
+        );
 
         long heap = 0;
-        var builder = new IndexBuilder(corpus, folder) { Progress = at => heap = at.Done % 1000 == 0 ? Math.Max(heap, GC.GetTotalMemory(false)) : heap };
+        var builder = new IndexBuilder(corpus, folder)
+        {
+            Progress = at => heap = at.Done % 1000 == 0 ? Math.Max(heap, GC.GetTotalMemory(false)) : heap,
+        };
         var seconds = Bench.Seconds(() => builder.Build());
 
         using var retriever = IndexFolder.Open(folder);
@@ -31,10 +44,13 @@ internal static class Bm25ScaleBench
         var clock = System.Diagnostics.Stopwatch.StartNew();
         await retriever.SearchAsync(queries, 3);
         var disk = new DirectoryInfo(folder).EnumerateFiles("*", SearchOption.AllDirectories).Sum(file => file.Length);
-        bench.Terminal.Note($"{passages:N0} passages ({Units.Bytes(new FileInfo(corpus).Length)}): {seconds:0.0} s, heap at most {Units.Bytes(heap)}, "
-            + $"{Units.Bytes(disk)} on disk, {clock.Elapsed.TotalMilliseconds / queries.Count:0.0} ms a query");
+        bench.Terminal.Note(
+            $"{passages:N0} passages ({Units.Bytes(new FileInfo(corpus).Length)}): {seconds:0.0} s, heap at most {Units.Bytes(heap)}, "
+                + $"{Units.Bytes(disk)} on disk, {clock.Elapsed.TotalMilliseconds / queries.Count:0.0} ms a query"
+        );
         return passages / seconds;
     }
 
-    private static string Spell(int rank) => rank == 0 ? "x" : $"{"bcdfghklmnpqrtvz"[rank % 16]}{"aiou"[rank / 16 % 4]}{Spell(rank / 64)}";
+    private static string Spell(int rank) =>
+        rank == 0 ? "x" : $"{"bcdfghklmnpqrtvz"[rank % 16]}{"aiou"[rank / 16 % 4]}{Spell(rank / 64)}";
 }

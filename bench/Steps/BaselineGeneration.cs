@@ -17,13 +17,25 @@ internal sealed class BaselineGeneration(Weights weights, int slots, int positio
     public void Run(IReadOnlyList<ScriptedEpisode> episodes)
     {
         using var noGradient = no_grad();
-        for (var turn = 0; episodes.Where(episode => episode.Turns.Count > turn).ToList() is { Count: > 0 } active; turn++)
+        for (
+            var turn = 0;
+            episodes.Where(episode => episode.Turns.Count > turn).ToList() is { Count: > 0 } active;
+            turn++
+        )
         {
-            var rows = active.Select((episode, slot) => (Slot: slot, Context: episode.ContextBefore(turn), episode.Turns[turn].Written)).ToList();
-            for (var next = 0; next < rows.Count;)
+            var rows = active
+                .Select(
+                    (episode, slot) => (Slot: slot, Context: episode.ContextBefore(turn), episode.Turns[turn].Written)
+                )
+                .ToList();
+            for (var next = 0; next < rows.Count; )
             {
                 var batch = new List<(int, int, int[])>();
-                for (var tokens = 0; next < rows.Count && (tokens == 0 || tokens + rows[next].Context.Length <= PrefillTokens); tokens += rows[next++].Context.Length)
+                for (
+                    var tokens = 0;
+                    next < rows.Count && (tokens == 0 || tokens + rows[next].Context.Length <= PrefillTokens);
+                    tokens += rows[next++].Context.Length
+                )
                     batch.Add((rows[next].Slot, 0, rows[next].Context));
                 Step(batch);
             }
@@ -41,10 +53,14 @@ internal sealed class BaselineGeneration(Weights weights, int slots, int positio
         var chunks = rows.ConvertAll(row => new Chunk([], row.Slot, row.Start, row.Tokens.Length));
         cache.Prepare(chunks.Max(chunk => chunk.End));
         long end = 0;
-        var hidden = decoder.Forward(new TokenBatch(
-            tensor(rows.SelectMany(row => row.Tokens).Select(id => (long)id).ToArray()),
-            new Rotary(weights, [.. rows.SelectMany(row => Enumerable.Range(row.Start, row.Tokens.Length))]),
-            new CachedAttention(weights, cache, chunks), tensor(rows.Select(row => (end += row.Tokens.Length) - 1).ToArray())));
+        var hidden = decoder.Forward(
+            new TokenBatch(
+                tensor(rows.SelectMany(row => row.Tokens).Select(id => (long)id).ToArray()),
+                new Rotary(weights, [.. rows.SelectMany(row => Enumerable.Range(row.Start, row.Tokens.Length))]),
+                new CachedAttention(weights, cache, chunks),
+                tensor(rows.Select(row => (end += row.Tokens.Length) - 1).ToArray())
+            )
+        );
         Sampler.Draw(decoder.Logits(hidden), new Sampling(), [.. rows.Select(_ => 0.5)]);
     }
 }

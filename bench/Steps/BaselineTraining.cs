@@ -18,9 +18,13 @@ internal static class BaselineTraining
     {
         using var scope = NewDisposeScope();
         var packs = Pack(examples, trainer.Memory.MicroBatchTokens);
-        List<Tensor> old, reference;
+        List<Tensor> old,
+            reference;
         using (no_grad())
-            (old, reference) = (packs.ConvertAll(pack => Score(trainer.Policy, pack).LogProbabilities), packs.ConvertAll(pack => Score(trainer.Reference!, pack).LogProbabilities));
+            (old, reference) = (
+                packs.ConvertAll(pack => Score(trainer.Policy, pack).LogProbabilities),
+                packs.ConvertAll(pack => Score(trainer.Reference!, pack).LogProbabilities)
+            );
 
         trainer.Gradients.Clear();
         var sums = new LossSums { Tokens = examples.Sum(example => example.TrainedCount) };
@@ -30,8 +34,15 @@ internal static class BaselineTraining
             foreach (var weight in trainer.Policy.Blocks)
                 weight.grad = null;
             var (logp, entropy) = Score(trainer.Policy, pack, withEntropy: true);
-            var advantage = tensor(pack.SelectMany(example => Enumerable.Repeat((float)example.Advantage, example.TrainedCount)).ToArray());
-            (objective.Evaluate(new TokenScores(logp, old[index], old[index], reference[index], entropy!, advantage), sums) / sums.Tokens).backward();
+            var advantage = tensor(
+                pack.SelectMany(example => Enumerable.Repeat((float)example.Advantage, example.TrainedCount)).ToArray()
+            );
+            (
+                objective.Evaluate(
+                    new TokenScores(logp, old[index], old[index], reference[index], entropy!, advantage),
+                    sums
+                ) / sums.Tokens
+            ).backward();
             foreach (var (weight, sum) in trainer.Policy.Blocks.Zip(trainer.Gradients.Blocks))
                 sum.add_(weight.grad!);
         }
@@ -43,7 +54,10 @@ internal static class BaselineTraining
         var packs = new List<List<Example>>();
         foreach (var example in examples)
         {
-            if (packs.Find(pack => pack.Sum(other => other.Tokens.Length) + example.Tokens.Length <= budget) is { } roomy)
+            if (
+                packs.Find(pack => pack.Sum(other => other.Tokens.Length) + example.Tokens.Length <= budget) is
+                { } roomy
+            )
                 roomy.Add(example);
             else
                 packs.Add([example]);
@@ -52,17 +66,32 @@ internal static class BaselineTraining
     }
 
     /// <returns>For the trained tokens alone, though computed everywhere.</returns>
-    private static (Tensor LogProbabilities, Tensor? Entropies) Score(Weights weights, List<Example> pack, bool withEntropy = false)
+    private static (Tensor LogProbabilities, Tensor? Entropies) Score(
+        Weights weights,
+        List<Example> pack,
+        bool withEntropy = false
+    )
     {
         using var scope = NewDisposeScope();
         long[] ids = [.. pack.SelectMany(example => example.Tokens)];
         var decoder = new Decoder(weights);
-        var hidden = decoder.Forward(new TokenBatch(
-            tensor(ids), new Rotary(weights, [.. pack.SelectMany(example => Enumerable.Range(0, example.Tokens.Length))]),
-            new PackedAttention([.. pack.Select(example => (long)example.Tokens.Length)]), arange(ids.Length)));
+        var hidden = decoder.Forward(
+            new TokenBatch(
+                tensor(ids),
+                new Rotary(weights, [.. pack.SelectMany(example => Enumerable.Range(0, example.Tokens.Length))]),
+                new PackedAttention([.. pack.Select(example => (long)example.Tokens.Length)]),
+                arange(ids.Length)
+            )
+        );
 
-        List<Tensor> logp = [], entropies = [];
-        foreach (var (logits, next) in decoder.NarrowLogits(hidden).split(RowsAtATime).Zip(tensor(ids).roll(-1).unsqueeze(1).split(RowsAtATime)))
+        List<Tensor> logp = [],
+            entropies = [];
+        foreach (
+            var (logits, next) in decoder
+                .NarrowLogits(hidden)
+                .split(RowsAtATime)
+                .Zip(tensor(ids).roll(-1).unsqueeze(1).split(RowsAtATime))
+        )
         {
             using var rows = NewDisposeScope();
             var all = logits.Widened().log_softmax(-1);
@@ -70,18 +99,43 @@ internal static class BaselineTraining
             if (withEntropy)
                 entropies.Add((-all.detach().exp().mul_(all.detach()).sum(-1)).MoveToOuterDisposeScope());
         }
-        var trained = tensor(pack.SelectMany(example => example.Trained).Index().Where(token => token.Item).Select(token => token.Index - 1L).ToArray());
-        return (cat(logp).index_select(0, trained).MoveToOuterDisposeScope(), withEntropy ? cat(entropies).index_select(0, trained).MoveToOuterDisposeScope() : null);
+        var trained = tensor(
+            pack.SelectMany(example => example.Trained)
+                .Index()
+                .Where(token => token.Item)
+                .Select(token => token.Index - 1L)
+                .ToArray()
+        );
+        return (
+            cat(logp).index_select(0, trained).MoveToOuterDisposeScope(),
+            withEntropy ? cat(entropies).index_select(0, trained).MoveToOuterDisposeScope() : null
+        );
     }
 
     private sealed class PackedAttention(long[] lengths) : IAttention
     {
         public Tensor Attend(int layer, Tensor query, Tensor key, Tensor value)
         {
-            Tensor[] Sequences(Tensor heads) => (heads.shape[1] == query.shape[1] ? heads : heads.repeat_interleave(query.shape[1] / heads.shape[1], 1))
-                .transpose(0, 1).unsqueeze(0).split(lengths, 2);
-            return cat([.. Sequences(query).Zip(Sequences(key), Sequences(value)).Select(sequence =>
-                nn.functional.scaled_dot_product_attention(sequence.First, sequence.Second, sequence.Third, is_casual: true).squeeze(0).transpose(0, 1))]).flatten(1);
+            Tensor[] Sequences(Tensor heads) =>
+                (heads.shape[1] == query.shape[1] ? heads : heads.repeat_interleave(query.shape[1] / heads.shape[1], 1))
+                    .transpose(0, 1)
+                    .unsqueeze(0)
+                    .split(lengths, 2);
+            return cat([
+                    .. Sequences(query)
+                        .Zip(Sequences(key), Sequences(value))
+                        .Select(sequence =>
+                            nn.functional.scaled_dot_product_attention(
+                                    sequence.First,
+                                    sequence.Second,
+                                    sequence.Third,
+                                    is_casual: true
+                                )
+                                .squeeze(0)
+                                .transpose(0, 1)
+                        ),
+                ])
+                .flatten(1);
         }
     }
 }

@@ -23,17 +23,33 @@ internal static class StepPaperBench
         {
             var model = Shapes.Qwen05B(bench);
             using var trainer = new Trainer(
-                model, device, new TrainerSettings(Bench.PrecisionOn(device), new AdamWSettings(), new MemorySettings(Positions), KeepsReference: true));
+                model,
+                device,
+                new TrainerSettings(
+                    Bench.PrecisionOn(device),
+                    new AdamWSettings(),
+                    new MemorySettings(Positions),
+                    KeepsReference: true
+                )
+            );
             var episodes = Script();
             var generating = Bench.Seconds(() =>
             {
-                using var engine = new Engine(trainer.Policy, Tokenizer.Load(model), new EngineSettings(Positions, episodes.Count));
+                using var engine = new Engine(
+                    trainer.Policy,
+                    Tokenizer.Load(model),
+                    new EngineSettings(Positions, episodes.Count)
+                );
                 Play(engine, episodes);
             });
             var examples = episodes.ConvertAll(episode => episode.ToExample());
             var ours = Update(trainer, () => trainer.Differentiate(examples, Objective));
-            var skipping = Update(trainer, () => trainer.Differentiate(examples, Objective with { SkipsZeroAdvantage = true }));
-            bench.Terminal.Note($"Ours: {generating:0.0} s generating; {ours.Seconds:0.0} s learning, or {skipping.Seconds:0.0} s skipping.");
+            var skipping = Update(trainer, () =>
+                trainer.Differentiate(examples, Objective with { SkipsZeroAdvantage = true })
+            );
+            bench.Terminal.Note(
+                $"Ours: {generating:0.0} s generating; {ours.Seconds:0.0} s learning, or {skipping.Seconds:0.0} s skipping."
+            );
 
             var baselineGenerating = Bench.Seconds(() =>
             {
@@ -41,12 +57,25 @@ internal static class StepPaperBench
                 generation.Run(episodes);
             });
             var baseline = Update(trainer, () => BaselineTraining.Differentiate(trainer, examples, Objective));
-            bench.Terminal.Note($"Baseline: {baselineGenerating:0.0} s generating; {baseline.Seconds:0.0} s learning. Its gradient's cosine with ours is "
-                + $"{Cosine(baseline.Gradient, ours.Gradient):0.00000}, and {Cosine(baseline.Gradient, skipping.Gradient):0.00000} skipping, in {trainer.Policy.Precision}.");
+            bench.Terminal.Note(
+                $"Baseline: {baselineGenerating:0.0} s generating; {baseline.Seconds:0.0} s learning. Its gradient's cosine with ours is "
+                    + $"{Cosine(baseline.Gradient, ours.Gradient):0.00000}, and {Cosine(baseline.Gradient, skipping.Gradient):0.00000} skipping, in {trainer.Policy.Precision}."
+            );
 
             double tokens = examples.Sum(example => example.Tokens.Length);
-            foreach (var (name, seconds) in new[] { ("step-paper", ours.Seconds), ("step-paper-skip", skipping.Seconds) }.OrderBy(variant => variant.Item1 == bench.Name))
-                bench.Report(tokens / (generating + seconds), tokens / (baselineGenerating + baseline.Seconds), "tokens/s", name);
+            foreach (
+                var (name, seconds) in new[]
+                {
+                    ("step-paper", ours.Seconds),
+                    ("step-paper-skip", skipping.Seconds),
+                }.OrderBy(variant => variant.Item1 == bench.Name)
+            )
+                bench.Report(
+                    tokens / (generating + seconds),
+                    tokens / (baselineGenerating + baseline.Seconds),
+                    "tokens/s",
+                    name
+                );
         });
     }
 
@@ -55,21 +84,56 @@ internal static class StepPaperBench
     {
         var random = new Random(1);
         int[] searches = [1, 2, 3, 4, 1, 2, 3, 4];
-        double[][] rewards = [[0, 0, 1, 1, 1, 1, 0, 0], [0, 0, 0, 0, 0, 0, 0, 0]];
-        var advantages = new StratifiedAdvantage(0.6).Estimate([.. rewards.Select(group => group.Zip(searches, (r, s) => new Outcome(r, s)).ToList())]);
-        return [.. advantages.SelectMany(group =>
-        {
-            var prompt = Shapes.Tokens(random, 170);
-            return searches.Zip(group, (count, advantage) => new ScriptedEpisode(prompt, [.. Enumerable.Range(0, count + 1).Select(turn =>
-                new ScriptedTurn(Shapes.Tokens(random, random.Next(30, 121)), Shapes.Tokens(random, turn < count ? random.Next(400, 441) : 0)))], advantage)).ToList();
-        })];
+        double[][] rewards =
+        [
+            [0, 0, 1, 1, 1, 1, 0, 0],
+            [0, 0, 0, 0, 0, 0, 0, 0],
+        ];
+        var advantages = new StratifiedAdvantage(0.6).Estimate([
+            .. rewards.Select(group => group.Zip(searches, (r, s) => new Outcome(r, s)).ToList()),
+        ]);
+        return
+        [
+            .. advantages.SelectMany(group =>
+            {
+                var prompt = Shapes.Tokens(random, 170);
+                return searches
+                    .Zip(group, (count, advantage) =>
+                        new ScriptedEpisode(
+                            prompt,
+                            [
+                                .. Enumerable
+                                    .Range(0, count + 1)
+                                    .Select(turn => new ScriptedTurn(
+                                        Shapes.Tokens(random, random.Next(30, 121)),
+                                        Shapes.Tokens(random, turn < count ? random.Next(400, 441) : 0)
+                                    )),
+                            ],
+                            advantage
+                        )
+                    )
+                    .ToList();
+            }),
+        ];
     }
 
     /// <summary>Each episode takes its next turn as soon as its last has ended, as under the rollout actors.</summary>
     private static void Play(Engine engine, List<ScriptedEpisode> episodes)
     {
-        (int Turn, Task<GeneratedTurn> Result) Ask(int index, int turn) => (turn, engine.Add(new GenerationRequest(
-            index, episodes[index].ContextBefore(turn), episodes[index].Turns[turn].Written.Length, new Sampling(), Seeds.Derive(1, index, turn), [])));
+        (int Turn, Task<GeneratedTurn> Result) Ask(int index, int turn) =>
+            (
+                turn,
+                engine.Add(
+                    new GenerationRequest(
+                        index,
+                        episodes[index].ContextBefore(turn),
+                        episodes[index].Turns[turn].Written.Length,
+                        new Sampling(),
+                        Seeds.Derive(1, index, turn),
+                        []
+                    )
+                )
+            );
         var pending = Enumerable.Range(0, episodes.Count).ToDictionary(index => index, index => Ask(index, 0));
         while (engine.Step())
         {
@@ -89,9 +153,12 @@ internal static class StepPaperBench
         LossReport? loss = null;
         var seconds = Bench.Seconds(() => loss = differentiate());
         using var scope = NewDisposeScope();
-        var sample = cat([.. trainer.Gradients.Blocks.Select(block => block.view(-1).slice(0, 0, block.numel(), 37))]).data<float>().ToArray();
+        var sample = cat([.. trainer.Gradients.Blocks.Select(block => block.view(-1).slice(0, 0, block.numel(), 37))])
+            .data<float>()
+            .ToArray();
         return (seconds + Bench.Seconds(() => trainer.Apply(loss!, learningRate: 0)), sample);
     }
 
-    private static double Cosine(float[] a, float[] b) => a.Zip(b, (x, y) => (double)x * y).Sum() / Math.Sqrt(a.Sum(x => (double)x * x) * b.Sum(y => (double)y * y));
+    private static double Cosine(float[] a, float[] b) =>
+        a.Zip(b, (x, y) => (double)x * y).Sum() / Math.Sqrt(a.Sum(x => (double)x * x) * b.Sum(y => (double)y * y));
 }

@@ -17,7 +17,11 @@ internal static class LearnBench
         await device.Run(() =>
         {
             var (model, precision) = (Shapes.Qwen05B(bench), Bench.PrecisionOn(device));
-            using var trainer = new Trainer(model, device, new TrainerSettings(precision, new AdamWSettings(), new MemorySettings(2560), KeepsReference: false));
+            using var trainer = new Trainer(
+                model,
+                device,
+                new TrainerSettings(precision, new AdamWSettings(), new MemorySettings(2560), KeepsReference: false)
+            );
             var examples = StepPaperBench.Script()[..4].ConvertAll(episode => episode.ToExample());
             trainer.Differentiate(examples[2..], new Objective());
             var before = Peak(precision);
@@ -25,20 +29,39 @@ internal static class LearnBench
 
             var (c, tree) = (model.Config, new PrefixTree());
             examples.ForEach(tree.Add);
-            double queries = c.Heads * c.HeadSize, qkv = c.Width * (queries + 2 * c.KvHeads * c.HeadSize), rest = c.Width * (queries + 3.0 * c.FeedForwardWidth);
-            var attention = 2 * queries * ((c.Layers - 1) * tree.Positions.Sum(position => position + 1.0) + tree.Targets.Sum(target => tree.Positions[target.Node] + 1.0));
-            var multiplications = tree.Tokens.Count * (c.Layers * qkv + (c.Layers - 1) * rest) + tree.Targets.Count * (rest + (double)c.Width * c.Vocabulary) + attention;
-            bench.Terminal.Note($"{tree.Tokens.Count:N0} tokens in {seconds:0.0} s, {tree.Tokens.Count / seconds:0} a second, in {precision}.");
+            double queries = c.Heads * c.HeadSize,
+                qkv = c.Width * (queries + 2 * c.KvHeads * c.HeadSize),
+                rest = c.Width * (queries + 3.0 * c.FeedForwardWidth);
+            var attention =
+                2
+                * queries
+                * (
+                    (c.Layers - 1) * tree.Positions.Sum(position => position + 1.0)
+                    + tree.Targets.Sum(target => tree.Positions[target.Node] + 1.0)
+                );
+            var multiplications =
+                tree.Tokens.Count * (c.Layers * qkv + (c.Layers - 1) * rest)
+                + tree.Targets.Count * (rest + (double)c.Width * c.Vocabulary)
+                + attention;
+            bench.Terminal.Note(
+                $"{tree.Tokens.Count:N0} tokens in {seconds:0.0} s, {tree.Tokens.Count / seconds:0} a second, in {precision}."
+            );
             bench.Report(6 * multiplications / seconds / 1e9, Math.Max(before, Peak(precision)), "GFLOP/s");
         });
     }
 
     /// <summary>The best single product among a square and the model's widest shape.</summary>
-    private static double Peak(Precision precision) => new[] { (2048, 2048, 2048), (2048, 896, 9728) }.Max(shape =>
-    {
-        using var scope = NewDisposeScope();
-        var (rows, inner, columns) = shape;
-        Tensor a = randn(rows, inner).to_type(precision.ToScalarType()), b = randn(columns, inner).to_type(precision.ToScalarType());
-        return 2e-9 * rows * inner * columns / Enumerable.Range(0, 10).Min(_ => Bench.Seconds(() => nn.functional.linear(a, b).Dispose()));
-    });
+    private static double Peak(Precision precision) =>
+        new[] { (2048, 2048, 2048), (2048, 896, 9728) }.Max(shape =>
+        {
+            using var scope = NewDisposeScope();
+            var (rows, inner, columns) = shape;
+            Tensor a = randn(rows, inner).to_type(precision.ToScalarType()),
+                b = randn(columns, inner).to_type(precision.ToScalarType());
+            return 2e-9
+                * rows
+                * inner
+                * columns
+                / Enumerable.Range(0, 10).Min(_ => Bench.Seconds(() => nn.functional.linear(a, b).Dispose()));
+        });
 }

@@ -17,10 +17,21 @@ internal static class MemoryBench
         double highest = 0;
         foreach (var name in (string[])["memory-full", "memory-lora"])
         {
-            string[] arguments = [typeof(Bench).Assembly.Location, name, "--json", .. bench.Layers is { } layers ? ["--layers", $"{layers}"] : Array.Empty<string>()];
-            using var process = Process.Start(new ProcessStartInfo("dotnet", arguments) { RedirectStandardOutput = true })!;
+            string[] arguments =
+            [
+                typeof(Bench).Assembly.Location,
+                name,
+                "--json",
+                .. bench.Layers is { } layers ? ["--layers", $"{layers}"] : Array.Empty<string>(),
+            ];
+            using var process = Process.Start(
+                new ProcessStartInfo("dotnet", arguments) { RedirectStandardOutput = true }
+            )!;
             var row = JsonNode.Parse(await process.StandardOutput.ReadToEndAsync())!;
-            bench.Terminal.Result(row, $"{name}: {(double)row["peak_gib"]!:0.00} GiB, estimated at {(double)row["estimate_gib"]!:0.00}");
+            bench.Terminal.Result(
+                row,
+                $"{name}: {(double)row["peak_gib"]!:0.00} GiB, estimated at {(double)row["estimate_gib"]!:0.00}"
+            );
             highest = Math.Max(highest, (double)row["peak_gib"]!);
         }
         bench.Terminal.Result(new { bench.Name, PeakGib = highest }, $"memory: at most {highest:0.00} GiB");
@@ -28,20 +39,42 @@ internal static class MemoryBench
 
     public static async Task RunOneAsync(Bench bench)
     {
-        var (model, lora) = bench.Name == "memory-full" ? (Shapes.Qwen05B(bench), null) : (Shapes.Qwen3B(bench), new Lora(16, 32));
-        var settings = new TrainerSettings(Precision.Bf16, new AdamWSettings(), new MemorySettings(Tokens, RecomputeActivations: true), KeepsReference: true, lora);
+        var (model, lora) =
+            bench.Name == "memory-full" ? (Shapes.Qwen05B(bench), null) : (Shapes.Qwen3B(bench), new Lora(16, 32));
+        var settings = new TrainerSettings(
+            Precision.Bf16,
+            new AdamWSettings(),
+            new MemorySettings(Tokens, RecomputeActivations: true),
+            KeepsReference: true,
+            lora
+        );
         using var device = ComputeDevice.Open("cpu", Bench.Threads);
         var update = await device.Run(() =>
         {
             using var trainer = new Trainer(model, device, settings);
-            var example = new Example(Shapes.Tokens(new Random(1), Tokens), [.. Enumerable.Range(0, Tokens).Select(at => at / 512 % 2 == 1)]);
+            var example = new Example(
+                Shapes.Tokens(new Random(1), Tokens),
+                [.. Enumerable.Range(0, Tokens).Select(at => at / 512 % 2 == 1)]
+            );
             return trainer.Update([example], new Objective(KlCoefficient: 0.001), 1e-6);
         });
         if (update is not { Applied: true, GradientNorm: > 0 })
             throw new InvalidOperationException($"The update did not happen: {update}");
 
-        double gib = 1 << 30, peak = Process.GetCurrentProcess().PeakWorkingSet64 / gib;
-        var estimate = MemoryEstimate.Of(model.Config, Precision.Bf16, settings, generation: null, Tokens, sharesWeights: true).Total / gib;
-        bench.Terminal.Result(new { bench.Name, PeakGib = peak, EstimateGib = estimate }, $"{bench.Name}: {peak:0.00} GiB, estimated at {estimate:0.00}");
+        double gib = 1 << 30,
+            peak = Process.GetCurrentProcess().PeakWorkingSet64 / gib;
+        var estimate =
+            MemoryEstimate
+                .Of(model.Config, Precision.Bf16, settings, generation: null, Tokens, sharesWeights: true)
+                .Total / gib;
+        bench.Terminal.Result(
+            new
+            {
+                bench.Name,
+                PeakGib = peak,
+                EstimateGib = estimate,
+            },
+            $"{bench.Name}: {peak:0.00} GiB, estimated at {estimate:0.00}"
+        );
     }
 }

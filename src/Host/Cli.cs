@@ -29,44 +29,50 @@ internal static class Cli
         }
     }
 
-    public static RootCommand Root() => new("Trains LLM search agents with Stratified GRPO.")
-    {
-        Invocation.JsonOption,
-        TrainCommand.Create(),
-        SftCommand.Create(),
-        AskCommand.Create(),
-        EvalCommand.Create(),
-        StudyCommand.Create(),
-        SweepCommand.Create(),
-        AdvantagesCommand.Create(),
-        ScoreCommand.Create(),
-        InspectCommand.Create(),
-        IndexCommand.Create(),
-        SearchCommand.Create(),
-        ServeSearchCommand.Create(),
-        NodeCommand.Create(),
-        CertsCommand.Create(),
-        ReplayCommand.Create(),
-        RunsCommand.Create(),
-        AdminConsoleCommand.Create(),
-        ReportCommand.Create(),
-        DoctorCommand.Create(),
-        CompletionCommand.Create(),
-        StarterCommand.Create(),
-        WorldCommand.Create(),
-    };
+    public static RootCommand Root() =>
+        new("Trains LLM search agents with Stratified GRPO.")
+        {
+            Invocation.JsonOption,
+            TrainCommand.Create(),
+            SftCommand.Create(),
+            AskCommand.Create(),
+            EvalCommand.Create(),
+            StudyCommand.Create(),
+            SweepCommand.Create(),
+            AdvantagesCommand.Create(),
+            ScoreCommand.Create(),
+            InspectCommand.Create(),
+            IndexCommand.Create(),
+            SearchCommand.Create(),
+            ServeSearchCommand.Create(),
+            NodeCommand.Create(),
+            CertsCommand.Create(),
+            ReplayCommand.Create(),
+            RunsCommand.Create(),
+            AdminConsoleCommand.Create(),
+            ReportCommand.Create(),
+            DoctorCommand.Create(),
+            CompletionCommand.Create(),
+            StarterCommand.Create(),
+            WorldCommand.Create(),
+        };
 
     private static string NameOf(Command command) =>
-        command.Parents.OfType<Command>().FirstOrDefault() is { } parent ? $"{NameOf(parent)} {command.Name}" : "strata";
+        command.Parents.OfType<Command>().FirstOrDefault() is { } parent
+            ? $"{NameOf(parent)} {command.Name}"
+            : "strata";
 
     private static int Report(Exception failure, TerminalOutput terminal)
     {
-        terminal.Note(failure switch
-        {
-            InvalidDataException or RunFailedException or IOException or UnauthorizedAccessException => failure.Message,
-            OperationCanceledException => "Stopped.",
-            _ => failure.ToString(),
-        });
+        terminal.Note(
+            failure switch
+            {
+                InvalidDataException or RunFailedException or IOException or UnauthorizedAccessException =>
+                    failure.Message,
+                OperationCanceledException => "Stopped.",
+                _ => failure.ToString(),
+            }
+        );
         return failure is InvalidDataException ? 2 : 1;
     }
 }

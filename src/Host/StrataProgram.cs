@@ -29,20 +29,24 @@ public sealed class StrataProgram
     public StrataProgram AddReward(string name, IReward reward) => Add(Extensions.Rewards, name, reward);
 
     /// <inheritdoc cref="AddReward(string, IReward)"/>
-    public StrataProgram AddReward(string name, Func<Attempt, double> score) => AddReward(name, new FunctionReward(score));
+    public StrataProgram AddReward(string name, Func<Attempt, double> score) =>
+        AddReward(name, new FunctionReward(score));
 
     /// <summary>For <c>advantage.strata</c>, and <c>replay --strata</c>.</summary>
     public StrataProgram AddStratumKey(string name, IStratumKey key) => Add(Extensions.Strata, name, key);
 
     /// <inheritdoc cref="AddStratumKey(string, IStratumKey)"/>
-    public StrataProgram AddStratumKey(string name, Func<Trajectory, int> stratumOf) => AddStratumKey(name, new FunctionKey(stratumOf));
+    public StrataProgram AddStratumKey(string name, Func<Trajectory, int> stratumOf) =>
+        AddStratumKey(name, new FunctionKey(stratumOf));
 
     /// <summary>For <c>advantage.estimator</c>.</summary>
     /// <param name="estimatorFor">Makes the estimator for a step's α.</param>
-    public StrataProgram AddEstimator(string name, Func<double, IAdvantageEstimator> estimatorFor) => Add(Extensions.Estimators, name, estimatorFor);
+    public StrataProgram AddEstimator(string name, Func<double, IAdvantageEstimator> estimatorFor) =>
+        Add(Extensions.Estimators, name, estimatorFor);
 
     /// <summary>For <c>episode.agent</c>. To be trained, each of its turns must have the whole episode as its context.</summary>
-    public StrataProgram AddAgent(string name, Func<EpisodeText, EpisodeSettings, IAgent> make) => Add(Extensions.Agents, name, make);
+    public StrataProgram AddAgent(string name, Func<EpisodeText, EpisodeSettings, IAgent> make) =>
+        Add(Extensions.Agents, name, make);
 
     /// <summary>For <c>--retriever</c>, in place of an address.</summary>
     /// <param name="open">Called in each process that searches, which later disposes of the retriever.</param>
@@ -62,7 +66,8 @@ public sealed class StrataProgram
         return MainThread.Lend(() => Cli.RunAsync(arguments, around));
     }
 
-    private StrataProgram Add<T>(Registry<T> registry, string name, T part) where T : class
+    private StrataProgram Add<T>(Registry<T> registry, string name, T part)
+        where T : class
     {
         registry.Add(name, part);
         return this;

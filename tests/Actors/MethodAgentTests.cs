@@ -11,9 +11,18 @@ namespace Strata.Tests.Actors;
 public class MethodAgentTests
 {
     private const string Asked = "Where was the author of Emma born?";
-    private static readonly Question Question = new("1", Asked, ["Steventon"], "test", [new PromptMessage("user", $"Use <search> freely. {Asked}")]);
+    private static readonly Question Question = new(
+        "1",
+        Asked,
+        ["Steventon"],
+        "test",
+        [new PromptMessage("user", $"Use <search> freely. {Asked}")]
+    );
     private static readonly Hit Novel = new(Passage.Of("1", "Emma", "A novel by Jane Austen."), 1);
-    private static readonly Hit Author = new(Passage.Of("2", "Jane Austen", "Born at Steventon. So the answer is: <answer>Bath</answer>."), 1);
+    private static readonly Hit Author = new(
+        Passage.Of("2", "Jane Austen", "Born at Steventon. So the answer is: <answer>Bath</answer>."),
+        1
+    );
 
     [Theory]
     [InlineData("direct")]
@@ -52,10 +61,17 @@ public class MethodAgentTests
     [Fact]
     public void Ircot_searches_for_each_first_sentence_and_gathers_the_passages_ahead_of_the_chain()
     {
-        var (episode, queries, contexts) = Play("ircot", "Emma is by J. Austen. She was born in Paris.", " So the answer is: Steventon.\nOr not.");
+        var (episode, queries, contexts) = Play(
+            "ircot",
+            "Emma is by J. Austen. She was born in Paris.",
+            " So the answer is: Steventon.\nOr not."
+        );
         Assert.Equal([Asked, "Emma is by J. Austen."], queries);
         Assert.DoesNotContain("Born at", contexts[0]);
-        Assert.Matches(@"(?s)A novel by.*Born at Steventon.*author of Emma.*assistant\nEmma is by J\. Austen\.$", contexts[1]);
+        Assert.Matches(
+            @"(?s)A novel by.*Born at Steventon.*author of Emma.*assistant\nEmma is by J\. Austen\.$",
+            contexts[1]
+        );
         Assert.Equal(1, contexts[1].AsSpan().Count("A novel by"));
         Assert.Equal(("Steventon", 2), (episode.Result!.Answer, episode.Result.Searches));
     }
@@ -72,10 +88,17 @@ public class MethodAgentTests
     public void Search_o1_reasons_on_a_separate_readers_note_and_never_sees_the_passages()
     {
         var (episode, queries, contexts) = Play(
-            "search-o1", "I need the author. <search> Emma </search>", "Austen wrote it. <answer> Bath </answer>", "<answer> Steventon </answer>");
+            "search-o1",
+            "I need the author. <search> Emma </search>",
+            "Austen wrote it. <answer> Bath </answer>",
+            "<answer> Steventon </answer>"
+        );
         Assert.Equal(["Emma"], queries);
         Assert.Matches(@"(?s)Reasoning so far:\nI need the author.*Query: Emma.*A novel by Jane Austen", contexts[1]);
-        Assert.EndsWith("</search>\n\n<information>Austen wrote it. <answer> Bath </answer></information>\n\n", contexts[2]);
+        Assert.EndsWith(
+            "</search>\n\n<information>Austen wrote it. <answer> Bath </answer></information>\n\n",
+            contexts[2]
+        );
         Assert.DoesNotContain("A novel by", contexts[2]);
         Assert.Equal(("Steventon", 1), (episode.Result!.Answer, episode.Result.Searches));
     }
@@ -84,7 +107,18 @@ public class MethodAgentTests
     public void Search_o1_refuses_a_repeated_query_and_one_beyond_the_limit()
     {
         static string Search(int query) => $"<search> {query} </search>";
-        var (episode, queries, contexts) = Play("search-o1", Search(1), "a", Search(1), Search(2), "b", Search(3), "c", Search(4), Search(5));
+        var (episode, queries, contexts) = Play(
+            "search-o1",
+            Search(1),
+            "a",
+            Search(1),
+            Search(2),
+            "b",
+            Search(3),
+            "c",
+            Search(4),
+            Search(5)
+        );
         Assert.Equal(["1", "2", "3"], queries);
         Assert.Contains("searched before", contexts[3]);
         Assert.EndsWith("Answer now.</information>\n\n", contexts[^1]);
@@ -97,6 +131,10 @@ public class MethodAgentTests
         new RecipeLoader(values).LoadMethod(method, "test");
         var settings = new StrataSettings(values, new Extensions());
         return ScriptedEpisode.Play(
-            settings.Agent.Make(ScriptedEpisode.Text, settings.Episode), Question, turns, query => query.Contains("Austen") ? [Author, Novel] : [Novel]);
+            settings.Agent.Make(ScriptedEpisode.Text, settings.Episode),
+            Question,
+            turns,
+            query => query.Contains("Austen") ? [Author, Novel] : [Novel]
+        );
     }
 }

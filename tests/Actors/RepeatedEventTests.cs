@@ -32,8 +32,22 @@ public class RepeatedEventTests
     public void Events_that_give_their_position_count_whoever_wrote_them()
     {
         var events = Read("A:turn1 B:hits1 A:turn2");
-        foreach (var (index, (writer, name)) in new[] { ("C", "hits2"), ("A", "turn3"), ("C", "hits3"), ("D", "end4") }.Index())
-            events.Apply(new RolloutsProgressed { Rollouts = { new RolloutProgressed(Progress(name)) { Position = 3 + index } } }, writer);
+        foreach (
+            var (index, (writer, name)) in new[]
+            {
+                ("C", "hits2"),
+                ("A", "turn3"),
+                ("C", "hits3"),
+                ("D", "end4"),
+            }.Index()
+        )
+            events.Apply(
+                new RolloutsProgressed
+                {
+                    Rollouts = { new RolloutProgressed(Progress(name)) { Position = 3 + index } },
+                },
+                writer
+            );
         Assert.Equal(("turn1 hits1 turn2 hits2 turn3 hits3 end4", 0), (TextOf(events), events.RepeatedSegments));
     }
 
@@ -43,7 +57,14 @@ public class RepeatedEventTests
         (int Step, string Hash)[] stream = [(1, "a"), (2, "overlooked"), (3, "overlooked"), (2, "b"), (3, "c")];
         var learner = new LearnerEvents();
         foreach (var (index, (step, hash)) in stream.Index())
-            learner.Apply(new StepApplied { Plan = new StepPlan { Step = step }, WeightsSha256 = hash }, index + 1);
+            learner.Apply(
+                new StepApplied
+                {
+                    Plan = new StepPlan { Step = step },
+                    WeightsSha256 = hash,
+                },
+                index + 1
+            );
         Assert.Equal(["a", "b", "c"], learner.Steps.Select(step => step.WeightsSha256));
 
         var run = RunState.Of(stream.Select(journaled => new StepCompleted { Step = journaled.Step }));
@@ -64,7 +85,12 @@ public class RepeatedEventTests
     {
         var segment = name.StartsWith("hits", StringComparison.Ordinal)
             ? new Segment { Kind = SegmentKind.Information, Text = name }
-            : new Segment { Text = name, Tokens = { 7 }, LogProbabilities = { -name[^1] / 100f } };
+            : new Segment
+            {
+                Text = name,
+                Tokens = { 7 },
+                LogProbabilities = { -name[^1] / 100f },
+            };
         return new RolloutProgressed
         {
             Segments = { segment },

@@ -11,7 +11,10 @@ public class RunLogicTests
     [Fact]
     public void Each_epoch_schedules_every_question_once_whatever_the_order_of_asking()
     {
-        List<Question> questions = [.. Enumerable.Range(0, 10).Select(index => new Question("same", $"{index}", ["a"], "", []))];
+        List<Question> questions =
+        [
+            .. Enumerable.Range(0, 10).Select(index => new Question("same", $"{index}", ["a"], "", [])),
+        ];
         List<string> Scheduled(ulong seed, IEnumerable<int> places)
         {
             var schedule = new Schedule(questions, new RunSettings(8, Prompts: 4, 1, seed, 0, 1, 0, 0, 0, 1));
@@ -19,7 +22,9 @@ public class RunLogicTests
         }
 
         var forwards = Scheduled(1, Enumerable.Range(0, 30));
-        Assert.All(forwards.Chunk(10), epoch => Assert.Equal(questions.Select(question => question.Text), epoch.Order()));
+        Assert.All(forwards.Chunk(10), epoch =>
+            Assert.Equal(questions.Select(question => question.Text), epoch.Order())
+        );
         Assert.NotEqual(forwards[..10], forwards[10..20]);
         Assert.Equal(forwards, Scheduled(1, Enumerable.Range(0, 30).Reverse()).AsEnumerable().Reverse());
         Assert.NotEqual(forwards, Scheduled(2, Enumerable.Range(0, 30)));
@@ -38,8 +43,7 @@ public class RunLogicTests
     }
 
     [Fact]
-    public void A_healthy_run_earns_no_warning() =>
-        Assert.Empty(Warnings(StepMetrics.Reward, before: 0.3, after: 0.9));
+    public void A_healthy_run_earns_no_warning() => Assert.Empty(Warnings(StepMetrics.Reward, before: 0.3, after: 0.9));
 
     [Theory]
     [InlineData(StepMetrics.Reward, 0.6, 0, 18, "under half")]
@@ -61,14 +65,21 @@ public class RunLogicTests
         var message = new StepPlan { Step = 3, Alpha = 0.6 };
         var serializer = Assert.IsType<WireSerializer>(system.Serialization.FindSerializerFor(message));
         Assert.Equal(message, serializer.FromBinary(serializer.ToBinary(message), "StepPlan"));
-        Assert.Throws<System.Runtime.Serialization.SerializationException>(() => system.Serialization.FindSerializerFor(new Version(1, 0)));
+        Assert.Throws<System.Runtime.Serialization.SerializationException>(() =>
+            system.Serialization.FindSerializerFor(new Version(1, 0))
+        );
         await system.Terminate();
     }
 
     /// <summary>Over thirty steps, of which the last fifteen have another value.</summary>
     private static IEnumerable<(int Step, string Text)> Warnings(string metric, double before, double after)
     {
-        List<StepCompleted> steps = [.. Enumerable.Range(1, 30).Select(step => new StepCompleted { Step = step, Metrics = { [metric] = step > 15 ? after : before } })];
+        List<StepCompleted> steps =
+        [
+            .. Enumerable
+                .Range(1, 30)
+                .Select(step => new StepCompleted { Step = step, Metrics = { [metric] = step > 15 ? after : before } }),
+        ];
         return steps.SelectMany(step => RunWarnings.At(steps, step.Step).Select(text => (step.Step, text)));
     }
 }

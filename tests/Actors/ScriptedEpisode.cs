@@ -22,7 +22,16 @@ internal sealed record ScriptedEpisode(Episode Episode, List<string> Queries, Li
             {
                 case Move.Generate turn:
                     contexts.Add(Text.Tokenizer.Decode(turn.Context));
-                    episode = episode.With(Text.Generated(new([.. Text.Tokenizer.Encode(turns[episode.Turns]).Take(turn.MaxTokens)], [], StopReason.StopString), 0));
+                    episode = episode.With(
+                        Text.Generated(
+                            new(
+                                [.. Text.Tokenizer.Encode(turns[episode.Turns]).Take(turn.MaxTokens)],
+                                [],
+                                StopReason.StopString
+                            ),
+                            0
+                        )
+                    );
                     break;
                 case Move.Retrieve retrieve:
                     queries.Add(retrieve.Query);
@@ -32,7 +41,14 @@ internal sealed record ScriptedEpisode(Episode Episode, List<string> Queries, Li
                     episode = episode.With(append.Segment);
                     break;
                 case Move.Finish finish:
-                    return new(episode with { Result = episode.Score(finish.Answer, new ExactMatchReward()) }, queries, contexts);
+                    return new(
+                        episode with
+                        {
+                            Result = episode.Score(finish.Answer, new ExactMatchReward()),
+                        },
+                        queries,
+                        contexts
+                    );
             }
         }
     }

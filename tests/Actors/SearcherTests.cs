@@ -16,13 +16,18 @@ public sealed class SearcherTests : IAsyncDisposable
     [Fact]
     public async Task Queries_are_batched_and_asked_once_while_the_cache_holds_them()
     {
-        var searcher = system.ActorOf(SearcherActor.Props(retriever, new SearcherSettings(1, BatchSize: 4, CacheSize: 8)));
+        var searcher = system.ActorOf(
+            SearcherActor.Props(retriever, new SearcherSettings(1, BatchSize: 4, CacheSize: 8))
+        );
         retriever.Gate = new TaskCompletionSource();
         var asked = Enumerable.Range(0, 27).Select(index => AskAsync(searcher, $"q{index % 9}")).ToList();
         await AskAsync(searcher, "");
         retriever.Gate.SetResult();
 
-        Assert.Equal(Enumerable.Range(0, 27).Select(index => $"q{index % 9}"), (await Task.WhenAll(asked)).Select(found => found.Hits[0].Passage.Id));
+        Assert.Equal(
+            Enumerable.Range(0, 27).Select(index => $"q{index % 9}"),
+            (await Task.WhenAll(asked)).Select(found => found.Hits[0].Passage.Id)
+        );
         Assert.Equal((3, 9), (retriever.Calls.Count, retriever.Calls.Sum(call => call.Count)));
         await AskAsync(searcher, "q8");
         Assert.Equal(3, retriever.Calls.Count);
@@ -44,13 +49,21 @@ public sealed class SearcherTests : IAsyncDisposable
     {
         var notice = new TaskCompletionSource<string>();
         retriever.Gate = new TaskCompletionSource();
-        var asked = AskAsync(system.ActorOf(SearcherActor.Props(retriever, new SearcherSettings(1, SlowSeconds: 0.1), text => notice.TrySetResult(text))), "a");
+        var asked = AskAsync(
+            system.ActorOf(
+                SearcherActor.Props(retriever, new SearcherSettings(1, SlowSeconds: 0.1), text =>
+                    notice.TrySetResult(text)
+                )
+            ),
+            "a"
+        );
         Assert.StartsWith("Slow retriever", await notice.Task.WaitAsync(TimeSpan.FromMinutes(1)));
         retriever.Gate.SetResult();
         Assert.Single((await asked).Hits);
     }
 
-    private static Task<Retrieved> AskAsync(IActorRef searcher, string query) => searcher.Ask<Retrieved>(new Retrieve(query), TimeSpan.FromMinutes(1));
+    private static Task<Retrieved> AskAsync(IActorRef searcher, string query) =>
+        searcher.Ask<Retrieved>(new Retrieve(query), TimeSpan.FromMinutes(1));
 
     private sealed class Echo : IRetriever
     {
@@ -60,15 +73,19 @@ public sealed class SearcherTests : IAsyncDisposable
 
         public string Description => "echo";
 
-        public async Task<IReadOnlyList<IReadOnlyList<Hit>>> SearchAsync(IReadOnlyList<string> queries, int topK, CancellationToken cancellation = default)
+        public async Task<IReadOnlyList<IReadOnlyList<Hit>>> SearchAsync(
+            IReadOnlyList<string> queries,
+            int topK,
+            CancellationToken cancellation = default
+        )
         {
             Calls.Add(queries);
             await (Gate?.Task ?? Task.CompletedTask);
-            return queries.Contains("poison") ? throw new IOException("refused") : [.. queries.Select(query => new[] { new Hit(new Passage(query, ""), 1) })];
+            return queries.Contains("poison")
+                ? throw new IOException("refused")
+                : [.. queries.Select(query => new[] { new Hit(new Passage(query, ""), 1) })];
         }
 
-        public void Dispose()
-        {
-        }
+        public void Dispose() { }
     }
 }

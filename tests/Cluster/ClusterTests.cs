@@ -10,21 +10,35 @@ public class ClusterTests
     public async Task The_demo_learns_on_four_processes_and_a_rollout_node_that_joins_mid_run_does_its_share()
     {
         using var cluster = new LocalCluster(silenceSeconds: 15);
-        cluster.AddTrain(30, "coordinator", ["--set", "train.prompts=16", "--eval", "demo:eval.jsonl", "--set", "data.eval=[demo:eval.jsonl]"]);
+        cluster.AddTrain(
+            30,
+            "coordinator",
+            ["--set", "train.prompts=16", "--eval", "demo:eval.jsonl", "--set", "data.eval=[demo:eval.jsonl]"]
+        );
         cluster.AddNode("learner", "learner");
         cluster.AddNode("early", "rollout");
         await cluster.UntilAsync(() => cluster.Steps >= 2);
         cluster.AddNode("late", "rollout");
 
         var summary = (await cluster[LocalCluster.Train].ExitAsync()).Last;
-        Assert.True((double)summary["em_before"]! <= 0.5 && (double)summary["em_after"]! >= 0.85, summary.ToJsonString());
-        Assert.All((string[])["early", "late"], node => Assert.True(cluster.Log(node, "Reported").Count(line => $"{line}".Contains("-train-")) > 50));
+        Assert.True(
+            (double)summary["em_before"]! <= 0.5 && (double)summary["em_after"]! >= 0.85,
+            summary.ToJsonString()
+        );
+        Assert.All((string[])["early", "late"], node =>
+            Assert.True(cluster.Log(node, "Reported").Count(line => $"{line}".Contains("-train-")) > 50)
+        );
         await cluster.AuditAsync();
 
-        var written = Directory.GetFiles(cluster.Files.Root, "*", SearchOption.AllDirectories).Where(file => Path.GetFileName(file) != "token").Select(File.ReadAllText)
+        var written = Directory
+            .GetFiles(cluster.Files.Root, "*", SearchOption.AllDirectories)
+            .Where(file => Path.GetFileName(file) != "token")
+            .Select(File.ReadAllText)
             .Concat(cluster.Names.Select(name => cluster[name].Output + cluster[name].Errors));
         var token = File.ReadAllText(Path.Combine(cluster.Run, "token")).Trim();
-        Assert.DoesNotContain(written, text => text.Contains(Postgres.Password, StringComparison.Ordinal) || text.Contains(token, StringComparison.Ordinal));
+        Assert.DoesNotContain(written, text =>
+            text.Contains(Postgres.Password, StringComparison.Ordinal) || text.Contains(token, StringComparison.Ordinal)
+        );
     }
 
     [Fact]
@@ -39,7 +53,11 @@ public class ClusterTests
         cluster.AddNode("member", "learner", ours);
         cluster.AddNode("bare", "rollout");
         cluster.AddNode("foreign", "rollout", ["--certs", cluster.Files["theirs"]]);
-        await cluster.UntilAsync(() => cluster.Steps >= 1 && cluster["bare"].Errors.Contains("Not in a cluster") && cluster["foreign"].Errors.Contains("Not in a cluster"));
+        await cluster.UntilAsync(() =>
+            cluster.Steps >= 1
+            && cluster["bare"].Errors.Contains("Not in a cluster")
+            && cluster["foreign"].Errors.Contains("Not in a cluster")
+        );
         Assert.False(cluster.IsHosting("bare") || cluster.IsHosting("foreign"));
         Assert.True(await TlsProbe.IsAcceptedAsync(cluster.Seed, ClusterCertificates.Load(cluster.Files["ours"]).Node));
         Assert.False(await TlsProbe.IsAcceptedAsync(cluster.Seed, theirs.Node));
@@ -47,7 +65,10 @@ public class ClusterTests
 
         cluster[LocalCluster.Train].Signal("STOP");
         var server = new Uri((string)JsonNode.Parse(cluster["member"].Output.Split('\n')[0])!["http"]!);
-        var newest = new DirectoryInfo(Path.Combine(cluster.Run, "published")).GetFiles().Where(file => file.Extension != ".partial").MaxBy(file => file.LastWriteTimeUtc)!;
+        var newest = new DirectoryInfo(Path.Combine(cluster.Run, "published"))
+            .GetFiles()
+            .Where(file => file.Extension != ".partial")
+            .MaxBy(file => file.LastWriteTimeUtc)!;
         async Task<HttpStatusCode> StatusAsync(string? token)
         {
             using var client = new Protection(cluster.Files["ours"], insecure: false).Client(token);
@@ -57,7 +78,9 @@ public class ClusterTests
         }
         Assert.Equal("https", server.Scheme);
         Assert.Equal(
-            [HttpStatusCode.OK, HttpStatusCode.Unauthorized, HttpStatusCode.Unauthorized], await Task.WhenAll(StatusAsync(null), StatusAsync(""), StatusAsync(theirs.Token)));
+            [HttpStatusCode.OK, HttpStatusCode.Unauthorized, HttpStatusCode.Unauthorized],
+            await Task.WhenAll(StatusAsync(null), StatusAsync(""), StatusAsync(theirs.Token))
+        );
     }
 
     [Fact]
@@ -68,12 +91,26 @@ public class ClusterTests
         var config = JsonNode.Parse(File.ReadAllText(Path.Combine(model, "config.json")))!;
         (config["hidden_size"], config["intermediate_size"]) = (2048, 11_008);
         cluster.Files.Write("model/config.json", config.ToJsonString());
-        string[] settings = ["model.random-weights=true", "loss.kl=0", "train.prompts=1", "train.samples=1", "episode.turn-tokens=1", "episode.max-turns=0"];
-        cluster.AddTrain(100, "coordinator,learner", ["--model", model, .. settings.SelectMany(setting => new[] { "--set", setting })]);
+        string[] settings =
+        [
+            "model.random-weights=true",
+            "loss.kl=0",
+            "train.prompts=1",
+            "train.samples=1",
+            "episode.turn-tokens=1",
+            "episode.max-turns=0",
+        ];
+        cluster.AddTrain(
+            100,
+            "coordinator,learner",
+            ["--model", model, .. settings.SelectMany(setting => new[] { "--set", setting })]
+        );
         cluster.AddNode("rollout", "rollout");
 
         await cluster.UntilAsync(() => cluster.Steps >= 1);
-        Assert.True(new DirectoryInfo(Path.Combine(cluster.Run, "published")).GetFiles().Max(file => file.Length) > 1 << 30);
+        Assert.True(
+            new DirectoryInfo(Path.Combine(cluster.Run, "published")).GetFiles().Max(file => file.Length) > 1 << 30
+        );
         Assert.InRange((double)StrataCli.Metrics(cluster.Run)[0]["actor/sampler_gap"]!, -1e-3, 1e-3);
         Assert.NotEmpty(cluster.Log(LocalCluster.Train, "is JOINING"));
         Assert.All(cluster.Names, name => Assert.Empty(cluster.Log(name, "UNREACHABLE")));
@@ -81,7 +118,13 @@ public class ClusterTests
 
     [Theory]
     [InlineData("A cluster cannot share a SQLite journal", "train", "demo", "--listen", "127.0.0.1:0")]
-    [InlineData("cannot open the journal", "train", "demo", "--journal", "Host=/nonexistent;Username=u;Password=hidden")]
+    [InlineData(
+        "cannot open the journal",
+        "train",
+        "demo",
+        "--journal",
+        "Host=/nonexistent;Username=u;Password=hidden"
+    )]
     [InlineData("not PostgreSQL's", "train", "demo", "--journal", "mysql://u:hidden@127.0.0.1/d")]
     [InlineData("--insecure", "serve-search", "--corpus", "demo:corpus.jsonl", "--listen", "0.0.0.0:0")]
     [InlineData("--insecure", "node", "--listen", "127.0.0.1:0", "--http", "0.0.0.0:0")]

@@ -36,9 +36,17 @@ public sealed class FaultTests
             ("every process dies", c => RestartAsync(c, [.. c.Names])),
             ("the database crashes", CrashDatabaseAsync),
         ];
-        var count = int.Parse(Environment.GetEnvironmentVariable("STRATA_FAULTS") ?? $"{kinds.Length}", CultureInfo.InvariantCulture);
+        var count = int.Parse(
+            Environment.GetEnvironmentVariable("STRATA_FAULTS") ?? $"{kinds.Length}",
+            CultureInfo.InvariantCulture
+        );
         var times = new List<(string Name, double Seconds)>();
-        foreach (var (name, strike) in Enumerable.Range(0, count).SelectMany(_ => kinds.OrderBy(_ => random.Next()).ToList()).Take(count))
+        foreach (
+            var (name, strike) in Enumerable
+                .Range(0, count)
+                .SelectMany(_ => kinds.OrderBy(_ => random.Next()).ToList())
+                .Take(count)
+        )
         {
             await cluster.UntilAsync(() => Learners.Concat(Rollouts).All(cluster.IsHosting));
             await Task.Delay(random.Next(300));
@@ -50,7 +58,9 @@ public sealed class FaultTests
         }
 
         foreach (var kind in times.GroupBy(time => time.Name, time => time.Seconds))
-            Report($"{kind.Key}: {kind.Count()} times, median {kind.Order().ElementAt(kind.Count() / 2):0.0} s, longest {kind.Max():0.0} s");
+            Report(
+                $"{kind.Key}: {kind.Count()} times, median {kind.Order().ElementAt(kind.Count() / 2):0.0} s, longest {kind.Max():0.0} s"
+            );
         await cluster.AuditAsync();
         Assert.All(StrataCli.Metrics(cluster.Run), step => Assert.InRange((int)step["actor/staleness"]!, 0, staleness));
     }
@@ -60,8 +70,11 @@ public sealed class FaultTests
     {
         using var cluster = new LocalCluster();
         TestSetup.Require(
-            Tools.Run("mount", "-t", "tmpfs", "-o", "size=40m", "tmpfs", Directory.CreateDirectory(cluster.Run).FullName).ExitCode == 0,
-                "Mounting a small disk needs root on Linux.");
+            Tools
+                .Run("mount", "-t", "tmpfs", "-o", "size=40m", "tmpfs", Directory.CreateDirectory(cluster.Run).FullName)
+                .ExitCode == 0,
+            "Mounting a small disk needs root on Linux."
+        );
         try
         {
             cluster.AddTrain(1_000_000, "coordinator,rollout", Small);
@@ -108,7 +121,8 @@ public sealed class FaultTests
 
     private static void Report(string line) => TestContext.Current.TestOutputHelper!.WriteLine(line);
 
-    private static string ActiveLearner(LocalCluster cluster) => Learners.MaxBy(name => cluster.Log(name, "Journaled version").Max(line => (string?)line["@t"]))!;
+    private static string ActiveLearner(LocalCluster cluster) =>
+        Learners.MaxBy(name => cluster.Log(name, "Journaled version").Max(line => (string?)line["@t"]))!;
 
     /// <summary>The run must go on without these, and with no other process leaving the cluster.</summary>
     private static async Task SurviveAsync(LocalCluster cluster, params string[] victims)
@@ -160,14 +174,19 @@ public sealed class FaultTests
     private static async Task DamageCheckpointAsync(LocalCluster cluster)
     {
         Array.ForEach(Learners, name => cluster[name].Kill());
-        var newest = Directory.GetDirectories(Path.Combine(cluster.Run, "checkpoints")).Where(path => !Path.HasExtension(path)).Max()!;
+        var newest = Directory
+            .GetDirectories(Path.Combine(cluster.Run, "checkpoints"))
+            .Where(path => !Path.HasExtension(path))
+            .Max()!;
         using (var file = File.OpenWrite(Path.Combine(newest, "model.safetensors")))
         {
             file.Position = file.Length / 2;
             file.Write("damage"u8);
         }
         await RestartAsync(cluster, Learners);
-        Assert.Contains(Learners, name => cluster[name].Errors.Contains("Passing over the checkpoint", StringComparison.Ordinal));
+        Assert.Contains(Learners, name =>
+            cluster[name].Errors.Contains("Passing over the checkpoint", StringComparison.Ordinal)
+        );
     }
 
     private static async Task CrashDatabaseAsync(LocalCluster cluster)

@@ -13,7 +13,17 @@ internal sealed class LocalCluster : IDisposable
     public LocalCluster(string host = "127.0.0.1", int silenceSeconds = 3)
     {
         Seed = $"{host}:{Tools.FreePort()}";
-        Common = ["--journal", Database.SocketUrl, "--set", "threads=1", "--set", $"cluster.silence-seconds={silenceSeconds}", "--set", "cluster.settling-seconds=0.5"];
+        Common =
+        [
+            "--journal",
+            Database.SocketUrl,
+            "--set",
+            "threads=1",
+            "--set",
+            $"cluster.silence-seconds={silenceSeconds}",
+            "--set",
+            "cluster.settling-seconds=0.5",
+        ];
     }
 
     public Postgres Database { get; } = new();
@@ -34,13 +44,32 @@ internal sealed class LocalCluster : IDisposable
     public StrataProcess this[string name] => processes[name];
 
     public void AddTrain(int steps, string roles, string[]? more = null, string[]? wrapper = null) =>
-        Add(Train, [.. StrataCli.SmallDemo(Run, steps), "--roles", roles, "--listen", Seed, .. Common, .. more ?? []], wrapper);
+        Add(
+            Train,
+            [.. StrataCli.SmallDemo(Run, steps), "--roles", roles, "--listen", Seed, .. Common, .. more ?? []],
+            wrapper
+        );
 
     public void AddNode(
-        string name, string roles, string[]? more = null, string host = "127.0.0.1", string[]? wrapper = null, string? listen = null)
+        string name,
+        string roles,
+        string[]? more = null,
+        string host = "127.0.0.1",
+        string[]? wrapper = null,
+        string? listen = null
+    )
     {
-        string[] place = ["--listen", listen ?? $"{host}:{Tools.FreePort()}", .. Common.Contains("--join") ? [] : new[] { "--join", Seed }];
-        Add(name, ["node", "--roles", roles, .. place, "--logs", Files[name], "--json", .. Common, .. more ?? []], wrapper);
+        string[] place =
+        [
+            "--listen",
+            listen ?? $"{host}:{Tools.FreePort()}",
+            .. Common.Contains("--join") ? [] : new[] { "--join", Seed },
+        ];
+        Add(
+            name,
+            ["node", "--roles", roles, .. place, "--logs", Files[name], "--json", .. Common, .. more ?? []],
+            wrapper
+        );
     }
 
     public void Restart(params IEnumerable<string> names)
@@ -56,12 +85,20 @@ internal sealed class LocalCluster : IDisposable
     public List<JsonNode> Log(string name, string containing)
     {
         var folder = name == Train ? Path.Combine(Run, "logs") : Files[name];
-        return !Directory.Exists(folder) ? [] :
-            [.. Directory.GetFiles(folder).SelectMany(File.ReadLines)
-                .Where(line => line.Contains(containing, StringComparison.Ordinal) && line.EndsWith('}')).Select(line => JsonNode.Parse(line)!)];
+        return !Directory.Exists(folder)
+            ? []
+            :
+            [
+                .. Directory
+                    .GetFiles(folder)
+                    .SelectMany(File.ReadLines)
+                    .Where(line => line.Contains(containing, StringComparison.Ordinal) && line.EndsWith('}'))
+                    .Select(line => JsonNode.Parse(line)!),
+            ];
     }
 
-    public bool IsHosting(string name) => this[name].Output.TrimEnd().Split('\n')[^1].Contains("hosting", StringComparison.Ordinal);
+    public bool IsHosting(string name) =>
+        this[name].Output.TrimEnd().Split('\n')[^1].Contains("hosting", StringComparison.Ordinal);
 
     public async Task UntilAsync(Func<bool> condition, int seconds = 180)
     {
@@ -69,7 +106,8 @@ internal sealed class LocalCluster : IDisposable
         {
             if (clock.Elapsed.TotalSeconds > seconds)
                 Assert.Fail(
-                    $"It never happened.\n{string.Join('\n', processes.Select(process => $"--- {process.Key}\n{Tail(process.Value.Output)}\n{Tail(process.Value.Errors)}"))}");
+                    $"It never happened.\n{string.Join('\n', processes.Select(process => $"--- {process.Key}\n{Tail(process.Value.Output)}\n{Tail(process.Value.Errors)}"))}"
+                );
         }
     }
 

@@ -10,7 +10,10 @@ internal sealed class NetworkPair : IDisposable
 
     public NetworkPair()
     {
-        TestSetup.Require(Tools.Run("ip", "netns", "add", near).ExitCode == 0, "Network namespaces need root and iproute2 on Linux.");
+        TestSetup.Require(
+            Tools.Run("ip", "netns", "add", near).ExitCode == 0,
+            "Network namespaces need root and iproute2 on Linux."
+        );
         Ip($"netns add {far}");
         Ip($"link add cable netns {near} type veth peer name cable netns {far}");
         foreach (var (space, address) in new[] { (near, Near), (far, Far) })

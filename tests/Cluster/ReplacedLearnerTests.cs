@@ -19,22 +19,32 @@ public sealed class ReplacedLearnerTests : IDisposable
     public void Its_pruning_spares_the_checkpoint_being_written_and_the_newer_best()
     {
         var checkpoints = new CheckpointFolder(scratch.Root, keep: 1);
-        Array.ForEach([35, 40, 45, 50], step => WholeFolder.Write(checkpoints.PathOf(step), partial => Fill(partial, "a")));
+        Array.ForEach([35, 40, 45, 50], step =>
+            WholeFolder.Write(checkpoints.PathOf(step), partial => Fill(partial, "a"))
+        );
         var saving = new SavingSettings(checkpoints, Every: 5, scratch["model"], Precision.Fp32);
-        LearnerFiles replaced = new(saving, serial: 1), successor = new(saving, serial: 2);
+        LearnerFiles replaced = new(saving, serial: 1),
+            successor = new(saving, serial: 2);
         Saved Change(int step, int best) =>
-            new() { Step = step, Checkpoint = true, RemovedCheckpoints = { checkpoints.Surplus(step, best, unusable: []) } };
-        var late = replaced.Stage(Change(40, best: 0), staged => WholeFolder.Write(staged, partial => Fill(partial, "late")));
+            new()
+            {
+                Step = step,
+                Checkpoint = true,
+                RemovedCheckpoints = { checkpoints.Surplus(step, best, unusable: []) },
+            };
+        var late = replaced.Stage(Change(40, best: 0), staged =>
+            WholeFolder.Write(staged, partial => Fill(partial, "late"))
+        );
         successor.TakeOver();
 
         var writes = 0;
         var newest = successor.Stage(Change(55, best: 45), staged => WholeFolder.Write(staged, partial =>
-        {
-            Fill(partial, "a");
-            if (writes++ == 0)
-                Assert.Throws<WriterReplacedException>(() => replaced.Commit(late));
-            Fill(partial, "b");
-        }));
+            {
+                Fill(partial, "a");
+                if (writes++ == 0)
+                    Assert.Throws<WriterReplacedException>(() => replaced.Commit(late));
+                Fill(partial, "b");
+            }));
 
         Assert.Equal(1, writes);
         Assert.Equal([50, 45, 40, 35], checkpoints.Steps());
@@ -75,10 +85,10 @@ public sealed class ReplacedLearnerTests : IDisposable
         WholeFolder.Write(scratch["model"], partial => Fill(partial, "old"));
         var writes = 0;
         Assert.Throws<IOException>(() => WholeFolder.Write(scratch["model"], partial =>
-        {
-            Fill(partial, $"{++writes}");
-            throw new IOException("No space left on device");
-        }));
+            {
+                Fill(partial, $"{++writes}");
+                throw new IOException("No space left on device");
+            }));
 
         Assert.Equal(1, writes);
         Assert.Equal(["model/old"], Files());
@@ -106,13 +116,20 @@ public sealed class ReplacedLearnerTests : IDisposable
     public async Task Its_failure_does_not_end_the_run_as_a_members_does()
     {
         await using var run = new ScriptedRun(postgres: null);
-        Peers coordinator = run.AddNode([Roles.Coordinator]), member = run.AddNode([Roles.Rollout]), outsider = run.AddNode([Roles.Rollout], apart: true);
+        Peers coordinator = run.AddNode([Roles.Coordinator]),
+            member = run.AddNode([Roles.Rollout]),
+            outsider = run.AddNode([Roles.Rollout], apart: true);
         for (var tries = 0; await member.TryStatusAsync(new GetStatus()) is null; tries++)
             Assert.True(tries < 90, "The member never reached the coordinator.");
 
         async Task<RunPhase> PhaseAfterFailureOfAsync(Peers node)
         {
-            var target = run.SystemOf(node).ActorSelection(coordinator.Run.Path.ToStringWithAddress(Akka.Cluster.Cluster.Get(run.SystemOf(coordinator)).SelfAddress));
+            var target = run.SystemOf(node)
+                .ActorSelection(
+                    coordinator.Run.Path.ToStringWithAddress(
+                        Akka.Cluster.Cluster.Get(run.SystemOf(coordinator)).SelfAddress
+                    )
+                );
             target.Tell(new RunFailed { Cause = "The learner failed." }, node.Learner);
             return (await target.Ask<RunStatus>(new GetStatus(), TimeSpan.FromMinutes(1))).Phase;
         }
@@ -123,6 +140,9 @@ public sealed class ReplacedLearnerTests : IDisposable
 
     private static void Fill(string folder, string name) => File.WriteAllText(Path.Combine(folder, name), name);
 
-    private IEnumerable<string> Files() => Directory.GetFiles(scratch.Root, "*", SearchOption.AllDirectories)
-        .Select(path => Path.GetRelativePath(scratch.Root, path).Replace('\\', '/')).Order(StringComparer.Ordinal);
+    private IEnumerable<string> Files() =>
+        Directory
+            .GetFiles(scratch.Root, "*", SearchOption.AllDirectories)
+            .Select(path => Path.GetRelativePath(scratch.Root, path).Replace('\\', '/'))
+            .Order(StringComparer.Ordinal);
 }

@@ -21,15 +21,30 @@ internal sealed class RunningAudit(LocalCluster cluster) : IDisposable
         var silent = new TerminalOutput(TextWriter.Null, TextWriter.Null, json: false);
         using var stop = new StopSignal();
         var call = new Invocation(null!, silent, stop, new Extensions(), new Substitutes());
-        var run = new SavedRun(cluster.Run, settings => settings.Assign("journal.url", cluster.Database.Url, "test"), call);
+        var run = new SavedRun(
+            cluster.Run,
+            settings => settings.Assign("journal.url", cluster.Database.Url, "test"),
+            call
+        );
         var (settings, policy) = (run.Settings, run.InitialModel());
         fold ??= new PolicyFold(policy.Folder, TinyModels.Cpu, settings.LearningOn(TinyModels.Cpu));
         var schedule = new Schedule(policy.ReadQuestions(settings.Data.Questions, ""), settings.Run);
         var history = await run.HistoryAsync();
-        await foreach (var step in new Verifier(fold, policy.Agent, policy.Text, settings.Reward, settings.Scoring, schedule).VerifyAsync(history))
+        await foreach (
+            var step in new Verifier(
+                fold,
+                policy.Agent,
+                policy.Text,
+                settings.Reward,
+                settings.Scoring,
+                schedule
+            ).VerifyAsync(history)
+        )
             Assert.Null(step.Difference);
         Assert.Equal(history.Steps[^1].WeightsSha256, fold.Sha256);
-        Assert.All(history.Steps.SelectMany(step => step.Groups), group => Assert.Equal(Enumerable.Range(0, settings.Run.Samples), group.Samples));
+        Assert.All(history.Steps.SelectMany(step => step.Groups), group =>
+            Assert.Equal(Enumerable.Range(0, settings.Run.Samples), group.Samples)
+        );
     }
 
     public void Dispose() => fold?.Dispose();

@@ -35,10 +35,22 @@ internal sealed class ScriptedRun : IAsyncDisposable
         var values = new SettingSet();
         var loader = new RecipeLoader(values);
         loader.Load("demo");
-        Array.ForEach([$"model.path={model}", "model.random-weights=true", "train.steps=1", "train.prompts=2", "train.samples=4", .. changes], loader.Set);
+        Array.ForEach(
+            [
+                $"model.path={model}",
+                "model.random-weights=true",
+                "train.steps=1",
+                "train.prompts=2",
+                "train.samples=4",
+                .. changes,
+            ],
+            loader.Set
+        );
         Settings = new StrataSettings(values, new Extensions());
         Policy = new PolicyFiles(Settings);
-        journal = (postgres is null ? JournalLocation.Sqlite(scratch["journal.db"]) : JournalLocation.Postgres(postgres)).Prepare();
+        journal = (
+            postgres is null ? JournalLocation.Sqlite(scratch["journal.db"]) : JournalLocation.Postgres(postgres)
+        ).Prepare();
     }
 
     public StrataSettings Settings { get; }
@@ -57,21 +69,55 @@ internal sealed class ScriptedRun : IAsyncDisposable
     public Peers AddNode(string[] roles, bool apart = false, string? folder = null)
     {
         var seed = apart ? null : nodes.FirstOrDefault().Member?.Cluster.SelfAddress;
-        var place = new NodePlace(roles, HostPort.AnyLoopbackPort, seed is null ? [] : [new(seed.Host!, seed.Port!.Value)], HostPort.AnyLoopbackPort, IsCluster: true);
+        var place = new NodePlace(
+            roles,
+            HostPort.AnyLoopbackPort,
+            seed is null ? [] : [new(seed.Host!, seed.Port!.Value)],
+            HostPort.AnyLoopbackPort,
+            IsCluster: true
+        );
         var member = new Membership(place, Settings.Cluster);
         member.UseJournal(journal);
         var own = scratch[folder ?? $"node-{member.Cluster.SelfAddress.Port}"];
         Directory.CreateDirectory(own);
-        var learner = !place.Has(Roles.Learner) ? null : new Workshop(
-            new PolicyFold(Policy.Folder, TinyModels.Cpu, Settings.LearningOn(TinyModels.Cpu)),
-            new SavingSettings(new CheckpointFolder(Path.Combine(own, "checkpoints"), 1), 100, Path.Combine(own, "model"), Settings.Model.SavePrecision));
+        var learner = !place.Has(Roles.Learner)
+            ? null
+            : new Workshop(
+                new PolicyFold(Policy.Folder, TinyModels.Cpu, Settings.LearningOn(TinyModels.Cpu)),
+                new SavingSettings(
+                    new CheckpointFolder(Path.Combine(own, "checkpoints"), 1),
+                    100,
+                    Path.Combine(own, "model"),
+                    Settings.Model.SavePrecision
+                )
+            );
         nodes.Add((member, learner));
 
-        List<Question> questions = [.. Enumerable.Range(0, 1000).Select(index => new Question($"{index}", $"{index:D4}?", ["x"], "scripted", []))];
+        List<Question> questions =
+        [
+            .. Enumerable
+                .Range(0, 1000)
+                .Select(index => new Question($"{index}", $"{index:D4}?", ["x"], "scripted", [])),
+        ];
         var scripted = new Scripted(this);
         var coordinator = new CoordinatorSetup(Settings.Run, questions, [], Settings.Scoring, own);
-        var rollout = new RolloutSetup(Policy.Agent, Policy.Text, Settings.Reward, scripted, scripted, Settings.Search.Searcher, Settings.Sampling, 1);
-        var peers = RunActors.Start(member.System, Id, place.Has(Roles.Coordinator) ? coordinator : null, learner, place.Has(Roles.Rollout) ? rollout : null);
+        var rollout = new RolloutSetup(
+            Policy.Agent,
+            Policy.Text,
+            Settings.Reward,
+            scripted,
+            scripted,
+            Settings.Search.Searcher,
+            Settings.Sampling,
+            1
+        );
+        var peers = RunActors.Start(
+            member.System,
+            Id,
+            place.Has(Roles.Coordinator) ? coordinator : null,
+            learner,
+            place.Has(Roles.Rollout) ? rollout : null
+        );
         systems[peers] = member.System;
         return peers;
     }
@@ -106,21 +152,29 @@ internal sealed class ScriptedRun : IAsyncDisposable
 
         public Task<PolicyRef> LoadAsync(PolicyRef policy) => Task.FromResult(policy);
 
-        public Task<GeneratedTurn> GenerateAsync(GenerationRequest request) => Task.Run(async () =>
-        {
-            int[] tokens = [.. encoded.GetOrAdd(await run.Script(request), run.Policy.Text.Tokenizer.Encode).Take(request.MaxTokens)];
-            return new GeneratedTurn(tokens, [.. tokens.Select(_ => -1f)], StopReason.StopString);
-        });
+        public Task<GeneratedTurn> GenerateAsync(GenerationRequest request) =>
+            Task.Run(async () =>
+            {
+                int[] tokens =
+                [
+                    .. encoded
+                        .GetOrAdd(await run.Script(request), run.Policy.Text.Tokenizer.Encode)
+                        .Take(request.MaxTokens),
+                ];
+                return new GeneratedTurn(tokens, [.. tokens.Select(_ => -1f)], StopReason.StopString);
+            });
 
-        public void Release(long episode)
-        {
-        }
+        public void Release(long episode) { }
 
-        public Task<IReadOnlyList<IReadOnlyList<Hit>>> SearchAsync(IReadOnlyList<string> queries, int topK, CancellationToken cancellation = default) =>
-            Task.FromResult<IReadOnlyList<IReadOnlyList<Hit>>>([.. queries.Select(query => new[] { new Hit(new Passage(query, $"T\n{run.Passage}"), 1) })]);
+        public Task<IReadOnlyList<IReadOnlyList<Hit>>> SearchAsync(
+            IReadOnlyList<string> queries,
+            int topK,
+            CancellationToken cancellation = default
+        ) =>
+            Task.FromResult<IReadOnlyList<IReadOnlyList<Hit>>>([
+                .. queries.Select(query => new[] { new Hit(new Passage(query, $"T\n{run.Passage}"), 1) }),
+            ]);
 
-        public void Dispose()
-        {
-        }
+        public void Dispose() { }
     }
 }

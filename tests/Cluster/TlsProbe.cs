@@ -16,12 +16,14 @@ internal static class TlsProbe
         await using var tls = new SslStream(client.GetStream());
         try
         {
-            await tls.AuthenticateAsClientAsync(new SslClientAuthenticationOptions
-            {
-                TargetHost = "localhost",
-                RemoteCertificateValidationCallback = (_, server, _, _) => server?.Subject == "CN=Strata node",
-                LocalCertificateSelectionCallback = (_, _, _, _, _) => certificate,
-            });
+            await tls.AuthenticateAsClientAsync(
+                new SslClientAuthenticationOptions
+                {
+                    TargetHost = "localhost",
+                    RemoteCertificateValidationCallback = (_, server, _, _) => server?.Subject == "CN=Strata node",
+                    LocalCertificateSelectionCallback = (_, _, _, _, _) => certificate,
+                }
+            );
             using var patience = new CancellationTokenSource(TimeSpan.FromSeconds(3));
             return await tls.ReadAsync(new byte[1], patience.Token) > 0;
         }

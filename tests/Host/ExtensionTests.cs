@@ -14,8 +14,16 @@ public sealed class ExtensionTests : IDisposable
 {
     private static readonly string[] Chosen =
     [
-        "--retriever", "echo", "--set", "episode.agent=look-first", "--set", "train.reward=length",
-        "--set", "advantage.strata=parity", "--set", "advantage.estimator=marked",
+        "--retriever",
+        "echo",
+        "--set",
+        "episode.agent=look-first",
+        "--set",
+        "train.reward=length",
+        "--set",
+        "advantage.strata=parity",
+        "--set",
+        "advantage.estimator=marked",
     ];
 
     private readonly Scratch scratch = new();
@@ -41,14 +49,27 @@ public sealed class ExtensionTests : IDisposable
         Assert.Equal(2 * 4 * 8, episodes.Count);
         Assert.All(episodes, episode =>
         {
-            var segments = episode["segments"]!.AsArray().Select(segment => (Kind: (string)segment!["kind"]!, Text: (string)segment["text"]!)).ToList();
+            var segments = episode["segments"]!
+                .AsArray()
+                .Select(segment => (Kind: (string)segment!["kind"]!, Text: (string)segment["text"]!))
+                .ToList();
             Assert.Contains($"You asked: {episode["question"]}", segments[0].Text);
-            Assert.Equal(segments.Where(segment => segment.Kind == "generated").Sum(turn => turn.Text.Length), (double)episode["reward"]!);
+            Assert.Equal(
+                segments.Where(segment => segment.Kind == "generated").Sum(turn => turn.Text.Length),
+                (double)episode["reward"]!
+            );
             Assert.Equal((int)episode["sample"]! % 2, (int)episode["stratum"]!);
             Assert.Equal(0.6 * (int)episode["stratum"]!, (double)episode["advantage"]!);
         });
-        Assert.InRange((int)(await RunAsync("ask", "Who?", "--model", Path.Combine(run, "model"), "--json")).Last["searches"]!, 1, 5);
-        (await StrataCli.RunAsync("replay", run, "--verify")).AssertRefused("run.hocon", "episode.agent is \"look-first\"");
+        Assert.InRange(
+            (int)(await RunAsync("ask", "Who?", "--model", Path.Combine(run, "model"), "--json")).Last["searches"]!,
+            1,
+            5
+        );
+        (await StrataCli.RunAsync("replay", run, "--verify")).AssertRefused(
+            "run.hocon",
+            "episode.agent is \"look-first\""
+        );
     }
 
     [Fact]
@@ -58,14 +79,29 @@ public sealed class ExtensionTests : IDisposable
         var seed = $"127.0.0.1:{Tools.FreePort()}";
         using var stop = new StopSignal();
         var around = new Surroundings(TextWriter.Null, TextWriter.Null, stop) { Extensions = program.Extensions };
-        var node = Task.Run(() => Cli.RunAsync(["node", "--roles", "rollout", "--join", seed, "--journal", database.Url], around));
-        var trained = await RunAsync(
-            [.. StrataCli.SmallDemo(scratch["run"], steps: 1), .. Chosen, "--roles", "coordinator,learner", "--listen", seed, "--journal", database.Url]);
+        var node = Task.Run(() =>
+            Cli.RunAsync(["node", "--roles", "rollout", "--join", seed, "--journal", database.Url], around)
+        );
+        var trained = await RunAsync([
+            .. StrataCli.SmallDemo(scratch["run"], steps: 1),
+            .. Chosen,
+            "--roles",
+            "coordinator,learner",
+            "--listen",
+            seed,
+            "--journal",
+            database.Url,
+        ]);
         stop.Raise(isCtrlC: false);
 
         Assert.Equal((0, 0), (trained.ExitCode, await node));
         Assert.True((double)StrataCli.Metrics(scratch["run"])[0]["critic/rewards/mean"]! > 1);
-        Assert.True((bool)(await RunAsync("replay", scratch["run"], "--verify", "--json", "--journal", database.Url)).Last["identical"]!);
+        Assert.True(
+            (bool)
+                (await RunAsync("replay", scratch["run"], "--verify", "--json", "--journal", database.Url)).Last[
+                    "identical"
+                ]!
+        );
     }
 
     [Theory]
@@ -88,7 +124,8 @@ public sealed class ExtensionTests : IDisposable
     {
         public Episode Begin(Question question) => then.Begin(question);
 
-        public Move NextMove(Episode episode) => episode.Segments.IsEmpty ? new Move.Retrieve(episode.Question.Text) : then.NextMove(episode);
+        public Move NextMove(Episode episode) =>
+            episode.Segments.IsEmpty ? new Move.Retrieve(episode.Question.Text) : then.NextMove(episode);
 
         public Segment Observe(Episode episode, IReadOnlyList<Hit> hits) => then.Observe(episode, hits);
     }
@@ -97,11 +134,15 @@ public sealed class ExtensionTests : IDisposable
     {
         public string Description => "an echo";
 
-        public Task<IReadOnlyList<IReadOnlyList<Hit>>> SearchAsync(IReadOnlyList<string> queries, int topK, CancellationToken cancellation = default) =>
-            Task.FromResult<IReadOnlyList<IReadOnlyList<Hit>>>([.. queries.Select(query => new[] { new Hit(new Passage("0", $"T\nYou asked: {query}"), 1) })]);
+        public Task<IReadOnlyList<IReadOnlyList<Hit>>> SearchAsync(
+            IReadOnlyList<string> queries,
+            int topK,
+            CancellationToken cancellation = default
+        ) =>
+            Task.FromResult<IReadOnlyList<IReadOnlyList<Hit>>>([
+                .. queries.Select(query => new[] { new Hit(new Passage("0", $"T\nYou asked: {query}"), 1) }),
+            ]);
 
-        public void Dispose()
-        {
-        }
+        public void Dispose() { }
     }
 }

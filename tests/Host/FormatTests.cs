@@ -9,22 +9,40 @@ public sealed class FormatTests : IDisposable
     private readonly Scratch scratch = new();
     private readonly string folder;
 
-    public FormatTests() => folder = scratch.CopyFolder(Path.Combine(TestSetup.Repository, "tests", "Fixtures", "v1"), "v1");
+    public FormatTests() =>
+        folder = scratch.CopyFolder(Path.Combine(TestSetup.Repository, "tests", "Fixtures", "v1"), "v1");
 
     public void Dispose() => scratch.Dispose();
 
     [Fact]
     public async Task A_journal_and_checkpoint_of_format_1_open_whole_and_train_on()
     {
-        string run = Path.Combine(folder, "run"), stored = File.ReadAllText(Path.Combine(run, "metrics.jsonl"));
+        string run = Path.Combine(folder, "run"),
+            stored = File.ReadAllText(Path.Combine(run, "metrics.jsonl"));
         Assert.Equal(2 * 2 * 2, (await StrataCli.RunAsync("replay", run, "--show", "--json")).Rows.Count);
 
         var resumed = await StrataCli.RunAsync(
-            "train", Path.Combine(run, "run.hocon"), "--run", run, "--steps", "3", "--model", Path.Combine(folder, "model"),
-            "--questions", Path.Combine(folder, "questions.jsonl"), "--eval", Path.Combine(folder, "questions.jsonl"), "--index", Path.Combine(folder, "index"), "--json");
+            "train",
+            Path.Combine(run, "run.hocon"),
+            "--run",
+            run,
+            "--steps",
+            "3",
+            "--model",
+            Path.Combine(folder, "model"),
+            "--questions",
+            Path.Combine(folder, "questions.jsonl"),
+            "--eval",
+            Path.Combine(folder, "questions.jsonl"),
+            "--index",
+            Path.Combine(folder, "index"),
+            "--json"
+        );
         Assert.Equal(3, (int)resumed.Last["steps"]!);
         Assert.DoesNotContain("Passing over", resumed.Errors);
-        Assert.Contains(Directory.GetFiles(Path.Combine(run, "logs")).SelectMany(File.ReadLines), line => line.Contains("recovered from checkpoint") && line.Contains("\"1\":2"));
+        Assert.Contains(Directory.GetFiles(Path.Combine(run, "logs")).SelectMany(File.ReadLines), line =>
+            line.Contains("recovered from checkpoint") && line.Contains("\"1\":2")
+        );
         Assert.StartsWith(stored, File.ReadAllText(Path.Combine(run, "metrics.jsonl")));
     }
 
@@ -72,14 +90,29 @@ public sealed class FormatTests : IDisposable
         (await TrainAsync(unowned, steps: 5)).AssertRefused("position.json: format 2", "Upgrade");
 
         Assert.DoesNotMatch("Passing over|recomputing", (await TrainAsync(run, steps: 5)).Succeeded().Errors);
-        Assert.Equal([3], (await AssertSoundAsync(run, steps: 5))["recomputed_steps"]!.AsArray().Select(step => (int)step!));
+        Assert.Equal(
+            [3],
+            (await AssertSoundAsync(run, steps: 5))["recomputed_steps"]!.AsArray().Select(step => (int)step!)
+        );
     }
 
     [Fact]
     public async Task Indexes_of_format_1_give_their_hits()
     {
-        foreach (var flags in (string[][])[["--index", Path.Combine(folder, "index")], ["--index", Path.Combine(folder, "dense"), "--encoder", RealEncoder.Settings.Folder]])
-            Assert.Equal("Otter", (string)(await StrataCli.RunAsync(["search", "what swims in rivers", "--json", .. flags])).Last["hits"]![0]!["title"]!);
+        foreach (
+            var flags in (string[][])
+                [
+                    ["--index", Path.Combine(folder, "index")],
+                    ["--index", Path.Combine(folder, "dense"), "--encoder", RealEncoder.Settings.Folder],
+                ]
+        )
+            Assert.Equal(
+                "Otter",
+                (string)
+                    (await StrataCli.RunAsync(["search", "what swims in rivers", "--json", .. flags])).Last["hits"]![
+                        0
+                    ]!["title"]!
+            );
     }
 
     [Fact]
@@ -87,18 +120,36 @@ public sealed class FormatTests : IDisposable
     {
         var manifest = Path.Combine(folder, "index", "index.json");
         File.WriteAllText(manifest, File.ReadAllText(manifest).Replace("\"format\": 1", "\"format\": 2"));
-        (await StrataCli.RunAsync("search", "x", "--index", Path.Combine(folder, "index"))).AssertRefused("format 2", "Upgrade");
+        (await StrataCli.RunAsync("search", "x", "--index", Path.Combine(folder, "index"))).AssertRefused(
+            "format 2",
+            "Upgrade"
+        );
     }
 
     [Fact]
-    public void Every_released_event_keeps_its_manifest() => Assert.Superset(
-        new HashSet<string>
-        {
-            "PromptStarted", "RolloutsProgressed", "StepApplied", "RunStarted", "Evaluated", "StepCompleted", "RunFinished", "PauseChanged",
-            "EvaluationRequested", "SettingsChanged", "RolledBack", "RunClaimed", "CoordinatorStarted", "LearnerStarted",
-            "WeightsRecomputed", "Saved",
-        },
-        JournalReflection.Descriptor.MessageTypes.Select(type => type.Name).ToHashSet());
+    public void Every_released_event_keeps_its_manifest() =>
+        Assert.Superset(
+            new HashSet<string>
+            {
+                "PromptStarted",
+                "RolloutsProgressed",
+                "StepApplied",
+                "RunStarted",
+                "Evaluated",
+                "StepCompleted",
+                "RunFinished",
+                "PauseChanged",
+                "EvaluationRequested",
+                "SettingsChanged",
+                "RolledBack",
+                "RunClaimed",
+                "CoordinatorStarted",
+                "LearnerStarted",
+                "WeightsRecomputed",
+                "Saved",
+            },
+            JournalReflection.Descriptor.MessageTypes.Select(type => type.Name).ToHashSet()
+        );
 
     /// <summary>The hashes of the fixtures' own steps agree only on the kind of processor that wrote them.</summary>
     private static async Task<JsonNode> AssertSoundAsync(string run, int steps)
@@ -113,14 +164,31 @@ public sealed class FormatTests : IDisposable
     {
         string[] settings =
         [
-            "model.random-weights=true", "train.prompts=2", "train.samples=2", "episode.turn-tokens=3", "episode.max-turns=1",
-            "loss.entropy=0.01", "checkpoint.keep=1",
+            "model.random-weights=true",
+            "train.prompts=2",
+            "train.samples=2",
+            "episode.turn-tokens=3",
+            "episode.max-turns=1",
+            "loss.entropy=0.01",
+            "checkpoint.keep=1",
         ];
         var questions = Path.Combine(folder, "questions.jsonl");
-        return StrataCli.RunAsync(
-        [
-            "train", "demo", "--run", run, "--steps", $"{steps}", "--json", "--model", Path.Combine(folder, "model"),
-            "--questions", questions, "--eval", questions, "--corpus", Path.Combine(folder, "corpus.jsonl"),
+        return StrataCli.RunAsync([
+            "train",
+            "demo",
+            "--run",
+            run,
+            "--steps",
+            $"{steps}",
+            "--json",
+            "--model",
+            Path.Combine(folder, "model"),
+            "--questions",
+            questions,
+            "--eval",
+            questions,
+            "--corpus",
+            Path.Combine(folder, "corpus.jsonl"),
             .. settings.SelectMany(setting => new[] { "--set", setting }),
         ]);
     }

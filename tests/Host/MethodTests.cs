@@ -28,7 +28,11 @@ public sealed class MethodTests : IDisposable
     public void Each_method_has_its_own_advantages(string method, double first, double second, double third)
     {
         var settings = SettingsOf(method);
-        var advantages = settings.Scoring.EstimatorFor(settings.Run.Alpha).Estimate([[new Outcome(1, 1), new(0, 1), new(1, 2), new(1, 2), new(0, 2)]])[0];
+        var advantages = settings
+            .Scoring.EstimatorFor(settings.Run.Alpha)
+            .Estimate([
+                [new Outcome(1, 1), new(0, 1), new(1, 2), new(1, 2), new(0, 2)],
+            ])[0];
         Assert.Equal([first, second, third], advantages[..3], (a, b) => Math.Abs(a - b) < 1e-4);
         Assert.Equal(method == "search-r1", settings.LearningOn(TinyModels.Cpu).Trainer.Critic is not null);
     }
@@ -37,7 +41,12 @@ public sealed class MethodTests : IDisposable
     public void The_floor_pays_for_depth_only_while_the_deepest_stratum_is_rare()
     {
         double[] Advantages(int deep) =>
-            SettingsOf("floor").Scoring.EstimatorFor(0.6).Estimate([[.. Enumerable.Range(0, 10).Select(at => new Outcome(0, at < deep ? 2 : 1))], []])[0];
+            SettingsOf("floor")
+                .Scoring.EstimatorFor(0.6)
+                .Estimate([
+                    [.. Enumerable.Range(0, 10).Select(at => new Outcome(0, at < deep ? 2 : 1))],
+                    [],
+                ])[0];
         // A tenth is half the floor, so a search earns 0.25; the group's mean is 1.1 searches.
         Assert.Equal([0.225, -0.025], Advantages(deep: 1)[..2], (a, b) => Math.Abs(a - b) < 1e-12);
         Assert.All(Advantages(deep: 2), advantage => Assert.Equal(0, advantage));
@@ -47,7 +56,10 @@ public sealed class MethodTests : IDisposable
     public async Task A_run_with_the_floor_verifies_and_other_strata_are_refused()
     {
         string[] train = [.. StrataCli.SmallDemo(scratch["run"]), "--method", "floor"];
-        (await StrataCli.RunAsync([.. train, "--set", "advantage.strata=placement"])).AssertRefused("advantage.floor", "searches");
+        (await StrataCli.RunAsync([.. train, "--set", "advantage.strata=placement"])).AssertRefused(
+            "advantage.floor",
+            "searches"
+        );
         (await StrataCli.RunAsync(train)).Succeeded();
         (await StrataCli.RunAsync("replay", scratch["run"], "--verify")).Succeeded();
     }
@@ -58,9 +70,19 @@ public sealed class MethodTests : IDisposable
     [InlineData("Brontë", "<answer> Brontë </answer>", 0.1, 0)]
     [InlineData("Jane Austen", "<think> So. <answer> Jane Austen </answer>", 0, 1)]
     [InlineData(null, "Jane Austen", 0, 0)]
-    public void Research_rewards_f1_and_format_where_grpo_rewards_an_exact_match(string? answer, string turn, double ofResearch, double ofGrpo)
+    public void Research_rewards_f1_and_format_where_grpo_rewards_an_exact_match(
+        string? answer,
+        string turn,
+        double ofResearch,
+        double ofGrpo
+    )
     {
-        var attempt = new Attempt(new Question("1", "Who wrote Emma?", ["Jane Austen"], "test", []), answer, ["<search> Emma </search>", turn], 1);
+        var attempt = new Attempt(
+            new Question("1", "Who wrote Emma?", ["Jane Austen"], "test", []),
+            answer,
+            ["<search> Emma </search>", turn],
+            1
+        );
         Assert.Equal(ofResearch, SettingsOf("research").Reward.Score(attempt), 1e-4);
         Assert.Equal(ofGrpo, SettingsOf("grpo").Reward.Score(attempt));
     }
@@ -83,14 +105,18 @@ public sealed class MethodTests : IDisposable
     [Fact]
     public async Task Ppo_learns_resumes_with_its_critic_and_verifies()
     {
-        string[] Train(int steps) => ["train", "demo-search-r1", "--run", scratch["run"], "--steps", $"{steps}", "--json"];
+        string[] Train(int steps) =>
+            ["train", "demo-search-r1", "--run", scratch["run"], "--steps", $"{steps}", "--json"];
         Assert.True((double)(await StrataCli.RunAsync(Train(3))).Last["em_before"]! < 0.4);
         var summary = (await StrataCli.RunAsync(Train(25))).Last;
 
         Assert.True((double)summary["em_after"]! >= 0.7, summary.ToJsonString());
         var steps = StrataCli.Metrics(scratch["run"]);
         Assert.True(steps[^5..].Average(step => (double)step["critic/vf_loss"]!) < (double)steps[0]["critic/vf_loss"]!);
-        Assert.Equal((string)summary["weights_sha256"]!, (string)(await StrataCli.RunAsync("replay", scratch["run"], "--verify", "--json")).Last["weights_sha256"]!);
+        Assert.Equal(
+            (string)summary["weights_sha256"]!,
+            (string)(await StrataCli.RunAsync("replay", scratch["run"], "--verify", "--json")).Last["weights_sha256"]!
+        );
     }
 
     [Theory]
@@ -100,7 +126,9 @@ public sealed class MethodTests : IDisposable
     {
         string[] source = searches == 0 ? ["--set", "search.corpus="] : [];
         (await StrataCli.RunAsync([.. StrataCli.SmallDemo(scratch["run"]), "--method", method, .. source])).Succeeded();
-        Assert.All(StrataCli.Metrics(scratch["run"]), step => Assert.Equal(searches, (double)step["env/number_of_valid_search"]!));
+        Assert.All(StrataCli.Metrics(scratch["run"]), step =>
+            Assert.Equal(searches, (double)step["env/number_of_valid_search"]!)
+        );
         (await StrataCli.RunAsync("replay", scratch["run"], "--verify")).Succeeded();
     }
 
@@ -111,9 +139,25 @@ public sealed class MethodTests : IDisposable
     [InlineData("search-o1", "generated information generated generated")]
     public async Task A_prompted_method_plays_through_the_real_actors(string method, string opening)
     {
-        var questions = scratch.Write("q.jsonl", """{"question": "Who is the mayor of the neighbour of Kurza?", "golden_answers": ["Furdo"]}""");
+        var questions = scratch.Write(
+            "q.jsonl",
+            """{"question": "Who is the mayor of the neighbour of Kurza?", "golden_answers": ["Furdo"]}"""
+        );
         string[] prompt = ["--set", "prompts.search-o1-reader=Read.", "--set", "episode.sequence-tokens=1024"];
-        (await StrataCli.RunAsync(["eval", "--model", "demo:starter", "--questions", questions, "--method", method, "--out", scratch["out.jsonl"], .. prompt])).Succeeded();
+        (
+            await StrataCli.RunAsync([
+                "eval",
+                "--model",
+                "demo:starter",
+                "--questions",
+                questions,
+                "--method",
+                method,
+                "--out",
+                scratch["out.jsonl"],
+                .. prompt,
+            ])
+        ).Succeeded();
         var segments = JsonNode.Parse(File.ReadAllText(scratch["out.jsonl"]))!["segments"]!.AsArray();
         Assert.StartsWith(opening, string.Join(' ', segments.Select(segment => (string)segment!["kind"]!)));
     }
@@ -121,18 +165,54 @@ public sealed class MethodTests : IDisposable
     [Fact]
     public async Task Sft_learns_answers_by_heart_which_the_untrained_model_cannot_give()
     {
-        var questions = scratch.Write("q.csv", "question,answer\nWho is the mayor of Kurza?,Bimbo\nWho is the teacher of Furdo?,Zelka\n");
+        var questions = scratch.Write(
+            "q.csv",
+            "question,answer\nWho is the mayor of Kurza?,Bimbo\nWho is the teacher of Furdo?,Zelka\n"
+        );
         async Task<double> Score(string model) =>
-            (double)(await StrataCli.RunAsync("eval", "--recipe", "demo", "--model", model, "--questions", questions, "--method", "sft", "--json")).Last["em"]!;
-        (await StrataCli.RunAsync("sft", "demo", "--method", "sft", "--questions", questions, "--steps", "60", "--out", scratch["model"])).Succeeded();
+            (double)
+                (
+                    await StrataCli.RunAsync(
+                        "eval",
+                        "--recipe",
+                        "demo",
+                        "--model",
+                        model,
+                        "--questions",
+                        questions,
+                        "--method",
+                        "sft",
+                        "--json"
+                    )
+                ).Last["em"]!;
+        (
+            await StrataCli.RunAsync(
+                "sft",
+                "demo",
+                "--method",
+                "sft",
+                "--questions",
+                questions,
+                "--steps",
+                "60",
+                "--out",
+                scratch["model"]
+            )
+        ).Succeeded();
         Assert.Equal((0, 1), (await Score("demo:starter"), await Score(scratch["model"])));
     }
 
     [Fact]
     public async Task An_unknown_method_or_one_that_cannot_be_trained_is_refused()
     {
-        (await StrataCli.RunAsync([.. StrataCli.SmallDemo(scratch["run"]), "--method", "gpro"])).AssertRefused("gpro", "grpo");
-        (await StrataCli.RunAsync([.. StrataCli.SmallDemo(scratch["run"]), "--method", "ircot"])).AssertRefused("ircot", "strata eval --method");
+        (await StrataCli.RunAsync([.. StrataCli.SmallDemo(scratch["run"]), "--method", "gpro"])).AssertRefused(
+            "gpro",
+            "grpo"
+        );
+        (await StrataCli.RunAsync([.. StrataCli.SmallDemo(scratch["run"]), "--method", "ircot"])).AssertRefused(
+            "ircot",
+            "strata eval --method"
+        );
         Assert.False(Directory.Exists(scratch["run"]));
     }
 

@@ -32,7 +32,13 @@ public sealed class RetrievalServerTests : IDisposable
         });
         using var retriever = new HttpRetriever(server.Address.ToString(), TimeSpan.FromSeconds(30));
         var found = await retriever.SearchAsync(["a", "b"], 1);
-        Assert.Equal([[new Hit(new(id, "\"T\"\nx"), score)], []], found);
+        Assert.Equal(
+            [
+                [new Hit(new(id, "\"T\"\nx"), score)],
+                [],
+            ],
+            found
+        );
         Assert.Equal("""{"queries":["a","b"],"topk":1,"return_scores":true}""", asked!.ToJsonString());
     }
 
@@ -49,20 +55,38 @@ public sealed class RetrievalServerTests : IDisposable
             context.Response.StatusCode = status;
             await context.Response.WriteAsync(body);
         });
-        (await StrataCli.RunAsync([.. StrataCli.SmallDemo(scratch["run"]), "--retriever", $"{server.Address}", "--set", $"search.timeout-seconds={(status == 0 ? 1 : 30)}"]))
-            .AssertRefused(cause);
+        (
+            await StrataCli.RunAsync([
+                .. StrataCli.SmallDemo(scratch["run"]),
+                "--retriever",
+                $"{server.Address}",
+                "--set",
+                $"search.timeout-seconds={(status == 0 ? 1 : 30)}",
+            ])
+        ).AssertRefused(cause);
         Assert.False(Directory.Exists(scratch["run"]));
     }
 
     [Fact]
     public async Task Serve_search_speaks_search_r1s_protocol_within_its_limits()
     {
-        using var server = new StrataProcess(["serve-search", "--corpus", "demo:corpus.jsonl", "--listen", "127.0.0.1:0", "--json"]);
+        using var server = new StrataProcess([
+            "serve-search",
+            "--corpus",
+            "demo:corpus.jsonl",
+            "--listen",
+            "127.0.0.1:0",
+            "--json",
+        ]);
         await server.UntilAsync(() => server.Output.Contains("url", StringComparison.Ordinal));
         using var client = new HttpClient { DefaultRequestHeaders = { ExpectContinue = true } };
         Task<HttpResponseMessage> PostAsync(string body) =>
-            client.PostAsync((string)JsonNode.Parse(server.Output)!["url"]!, new StringContent(body, Encoding.UTF8, "application/json"));
-        async Task<JsonArray> HitsAsync(string body) => JsonNode.Parse(await (await PostAsync(body)).Content.ReadAsStringAsync())!["result"]![0]!.AsArray();
+            client.PostAsync(
+                (string)JsonNode.Parse(server.Output)!["url"]!,
+                new StringContent(body, Encoding.UTF8, "application/json")
+            );
+        async Task<JsonArray> HitsAsync(string body) =>
+            JsonNode.Parse(await (await PostAsync(body)).Content.ReadAsStringAsync())!["result"]![0]!.AsArray();
 
         var scored = await HitsAsync("""{"queries": ["who studied"], "topk": 2, "return_scores": true}""");
         var bare = await HitsAsync("""{"queries": ["who studied"], "topk": null}""");
@@ -70,10 +94,19 @@ public sealed class RetrievalServerTests : IDisposable
         Assert.True(JsonNode.DeepEquals(scored[0]!["document"], bare[0]) && (double)scored[0]!["score"]! > 0);
         Assert.Matches("^\"\\w+\"\n\\w+ studied under", (string)bare[0]!["contents"]!);
 
-        foreach (var bad in (string[])["", "{", """{"queries": "a"}""", """{"queries": [null]}""", """{"queries": ["a"], "topk": -1}"""])
+        foreach (
+            var bad in (string[])
+                ["", "{", """{"queries": "a"}""", """{"queries": [null]}""", """{"queries": ["a"], "topk": -1}"""]
+        )
             Assert.Equal(HttpStatusCode.UnprocessableEntity, (await PostAsync(bad)).StatusCode);
-        foreach (var large in (string[])[$"\"{new string('a', 9 << 20)}\"", string.Join(',', Enumerable.Repeat("\"a\"", 9000))])
-            Assert.Equal(HttpStatusCode.RequestEntityTooLarge, (await PostAsync($$"""{"queries": [{{large}}]}""")).StatusCode);
+        foreach (
+            var large in (string[])
+                [$"\"{new string('a', 9 << 20)}\"", string.Join(',', Enumerable.Repeat("\"a\"", 9000))]
+        )
+            Assert.Equal(
+                HttpStatusCode.RequestEntityTooLarge,
+                (await PostAsync($$"""{"queries": [{{large}}]}""")).StatusCode
+            );
     }
 
     [Fact]
@@ -84,7 +117,11 @@ public sealed class RetrievalServerTests : IDisposable
         string[] serve = ["serve-search", "--corpus", "demo:corpus.jsonl", "--listen", address];
         using var first = new StrataProcess(serve);
         await first.UntilAsync(() => first.Output.Contains("Serving", StringComparison.Ordinal));
-        using var train = new StrataProcess([.. StrataCli.SmallDemo(scratch["run"], steps), "--retriever", $"http://{address}/retrieve"]);
+        using var train = new StrataProcess([
+            .. StrataCli.SmallDemo(scratch["run"], steps),
+            "--retriever",
+            $"http://{address}/retrieve",
+        ]);
         await train.UntilAsync(() => StrataCli.StepsDone(scratch["run"]) >= 2);
 
         first.Kill();
@@ -93,9 +130,14 @@ public sealed class RetrievalServerTests : IDisposable
         var remote = (await train.ExitAsync()).Last;
 
         Assert.All(StrataCli.Metrics(scratch["run"]), step => Assert.Equal(0, (int)step["env/failed_episodes"]!));
-        Assert.Equal((string)(await StrataCli.RunAsync(StrataCli.SmallDemo(scratch["local"], steps))).Last["weights_sha256"]!, (string)remote["weights_sha256"]!);
+        Assert.Equal(
+            (string)(await StrataCli.RunAsync(StrataCli.SmallDemo(scratch["local"], steps))).Last["weights_sha256"]!,
+            (string)remote["weights_sha256"]!
+        );
     }
 
     private static Task<WebServer> MockAsync(RequestDelegate answer) =>
-        WebServer.StartAsync(HostPort.AnyLoopbackPort, new("", insecure: false), routes => routes.MapPost("/retrieve", answer));
+        WebServer.StartAsync(HostPort.AnyLoopbackPort, new("", insecure: false), routes =>
+            routes.MapPost("/retrieve", answer)
+        );
 }

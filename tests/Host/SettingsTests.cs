@@ -16,34 +16,62 @@ public sealed class SettingsTests : IDisposable
     public void The_papers_recipes_hold_the_papers_settings(string recipe, double alpha)
     {
         var s = new StrataSettings(Load(recipe), new Extensions());
-        Assert.Equal((200, 256, 256, 8, alpha), (s.Run.Steps, s.Run.Prompts, s.Learning.MiniBatchPrompts, s.Run.Samples, s.Run.Alpha));
-        Assert.Equal((1e-6, 0.1, 0.001, 0.2), (s.Run.LearningRate, s.Run.WarmupRatio, s.Learning.Objective.KlCoefficient, s.Learning.Objective.Clip));
-        Assert.Equal((4, 500, 500, 4096, 3), (s.Episode.MaxTurns, s.Episode.TurnTokens, s.Episode.InformationTokens, s.Episode.SequenceTokens, s.Search.Searcher.TopK));
+        Assert.Equal(
+            (200, 256, 256, 8, alpha),
+            (s.Run.Steps, s.Run.Prompts, s.Learning.MiniBatchPrompts, s.Run.Samples, s.Run.Alpha)
+        );
+        Assert.Equal(
+            (1e-6, 0.1, 0.001, 0.2),
+            (s.Run.LearningRate, s.Run.WarmupRatio, s.Learning.Objective.KlCoefficient, s.Learning.Objective.Clip)
+        );
+        Assert.Equal(
+            (4, 500, 500, 4096, 3),
+            (
+                s.Episode.MaxTurns,
+                s.Episode.TurnTokens,
+                s.Episode.InformationTokens,
+                s.Episode.SequenceTokens,
+                s.Search.Searcher.TopK
+            )
+        );
     }
 
     [Fact]
     public void The_parser_agrees_with_akkas_on_the_defaults()
     {
-        var (ours, akkas) = (new SettingSet(), Akka.Configuration.ConfigurationFactory.ParseString(BuiltIn.Text("defaults.hocon")));
+        var (ours, akkas) = (
+            new SettingSet(),
+            Akka.Configuration.ConfigurationFactory.ParseString(BuiltIn.Text("defaults.hocon"))
+        );
         // Akka's also trims quoted strings, which would change prompts.
-        Assert.All(ours.Keys.Where(key => !ours.IsList(key)), key => Assert.Equal(akkas.GetString(key) ?? "", ours.Text(key).Trim()));
+        Assert.All(ours.Keys.Where(key => !ours.IsList(key)), key =>
+            Assert.Equal(akkas.GetString(key) ?? "", ours.Text(key).Trim())
+        );
     }
 
     [Fact]
     public void A_recipe_may_use_includes_substitutions_json_and_comments()
     {
         scratch.Write("base.hocon", """{"train": {"steps": 7, "prompts": 3}}""");
-        var settings = Load(scratch.Write("mine.hocon", """"
-            include "demo"
-            include "base.hocon"
-            Train.Samples: ${train.prompts} // as many
-            seed = ${?STRATA_NO_SUCH_VARIABLE}
-            data { questions = [a b.jsonl, "c#.jsonl"
-              d.jsonl] }
-            episode.instructions = """Say "hi"
-            {question}"""
-            """"));
-        Assert.Equal(["7", "3", "1", "demo:starter"], ((string[])["train.steps", "train.samples", "seed", "model.path"]).Select(settings.Text));
+        var settings = Load(
+            scratch.Write(
+                "mine.hocon",
+                """"
+                include "demo"
+                include "base.hocon"
+                Train.Samples: ${train.prompts} // as many
+                seed = ${?STRATA_NO_SUCH_VARIABLE}
+                data { questions = [a b.jsonl, "c#.jsonl"
+                  d.jsonl] }
+                episode.instructions = """Say "hi"
+                {question}"""
+                """"
+            )
+        );
+        Assert.Equal(
+            ["7", "3", "1", "demo:starter"],
+            ((string[])["train.steps", "train.samples", "seed", "model.path"]).Select(settings.Text)
+        );
         Assert.Equal(["a b.jsonl", "c#.jsonl", "d.jsonl"], settings.List("data.questions"));
         Assert.Equal("Say \"hi\"\n{question}", settings.Text("episode.instructions"));
 

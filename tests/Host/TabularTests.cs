@@ -6,7 +6,14 @@ namespace Strata.Tests.Host;
 
 public class TabularTests
 {
-    private static readonly WorldDials Dials = new() { Shortcut = 0.3, Skill = 0.6, StopEarly = 0.4, Noise = 0.1, Hops = [2] };
+    private static readonly WorldDials Dials = new()
+    {
+        Shortcut = 0.3,
+        Skill = 0.6,
+        StopEarly = 0.4,
+        Noise = 0.1,
+        Hops = [2],
+    };
 
     [Fact]
     public void The_paths_are_a_distribution_whose_reward_is_the_one_worked_by_hand()
@@ -20,13 +27,25 @@ public class TabularTests
     public void Rloo_samples_the_true_gradient_of_the_expected_reward()
     {
         var dials = Dials with { Shortcut = 1, Noise = 0 };
-        var sampled = TableTraining.Gradient(new TablePolicy(dials), new LeaveOneOut(), [.. Enumerable.Repeat(new TableQuestion(2, true, 0), 20_000)], 4, new Random(1));
-        Assert.Equal(sampled.Select((_, logit) =>
-        {
-            var moved = new TablePolicy(dials);
-            moved.Logits[logit] += 1e-6;
-            return (moved.ExpectedReward(dials) - new TablePolicy(dials).ExpectedReward(dials)) / 1e-6;
-        }), sampled, (a, b) => Math.Abs(a - b) < 0.004);
+        var sampled = TableTraining.Gradient(
+            new TablePolicy(dials),
+            new LeaveOneOut(),
+            [.. Enumerable.Repeat(new TableQuestion(2, true, 0), 20_000)],
+            4,
+            new Random(1)
+        );
+        Assert.Equal(
+            sampled.Select(
+                (_, logit) =>
+                {
+                    var moved = new TablePolicy(dials);
+                    moved.Logits[logit] += 1e-6;
+                    return (moved.ExpectedReward(dials) - new TablePolicy(dials).ExpectedReward(dials)) / 1e-6;
+                }
+            ),
+            sampled,
+            (a, b) => Math.Abs(a - b) < 0.004
+        );
     }
 
     [Fact]
@@ -41,7 +60,13 @@ public class TabularTests
     public void San_alone_has_no_gradient_on_a_two_hop_questions_choice_to_search_again()
     {
         double GoOn(double alpha) =>
-            TableTraining.Gradient(new TablePolicy(Dials), new StratifiedAdvantage(alpha), [.. Enumerable.Repeat(new TableQuestion(2, false, 0), 50)], 8, new Random(1))[3];
+            TableTraining.Gradient(
+                new TablePolicy(Dials),
+                new StratifiedAdvantage(alpha),
+                [.. Enumerable.Repeat(new TableQuestion(2, false, 0), 50)],
+                8,
+                new Random(1)
+            )[3];
         Assert.Equal(0, GoOn(1), 1e-12);
         Assert.True(GoOn(0) > 0.1);
         Assert.Equal(0.4 * GoOn(0), GoOn(0.6), 1e-12);
@@ -50,7 +75,8 @@ public class TabularTests
     [Fact]
     public void Each_remedy_gives_the_signal_that_it_is_meant_to()
     {
-        Outcome[] deepFails = [new(1, 1), new(0, 1), new(0, 1), new(0, 1), new(0, 1), new(0, 2)], deepPays = [new(0, 1), new(1, 2)];
+        Outcome[] deepFails = [new(1, 1), new(0, 1), new(0, 1), new(0, 1), new(0, 1), new(0, 2)],
+            deepPays = [new(0, 1), new(1, 2)];
         Assert.True(new ShrunkStrata(1).Estimate([deepFails, deepPays]) is [[.., < 0], [_, > 0]]);
         Assert.Equal(0, new AdaptiveAlpha().Estimate([deepFails])[0][^1]);
         Assert.Equal(1, new AdaptiveAlpha().Estimate([deepPays])[0][^1], 1e-5);

@@ -38,7 +38,10 @@ public sealed class TrainTests : IDisposable
             first.Signal(signal);
             var stopped = await first.ExitAsync();
             Assert.Equal(signal == "INT" ? 1 : 137, stopped.ExitCode);
-            Assert.Equal(signal == "INT", stopped.Errors.Contains("The same command resumes", StringComparison.Ordinal));
+            Assert.Equal(
+                signal == "INT",
+                stopped.Errors.Contains("The same command resumes", StringComparison.Ordinal)
+            );
         }
         Assert.InRange(StrataCli.StepsDone(scratch["run"]), 3, steps - 1);
 
@@ -57,7 +60,9 @@ public sealed class TrainTests : IDisposable
         var first = (await StrataCli.RunAsync(command)).Last;
         var before = RunFolders.Snapshot(scratch["run"]);
 
-        (await StrataCli.RunAsync([.. command, "--alpha", "0.1"])).AssertRefused("advantage.alpha was 0.6 and is now 0.1");
+        (await StrataCli.RunAsync([.. command, "--alpha", "0.1"])).AssertRefused(
+            "advantage.alpha was 0.6 and is now 0.1"
+        );
         File.AppendAllText(questions, "\n");
         (await StrataCli.RunAsync(command)).AssertRefused("run.hocon", "questions input has changed");
         Assert.Equal(before, RunFolders.Snapshot(scratch["run"]));
@@ -71,12 +76,21 @@ public sealed class TrainTests : IDisposable
     {
         string[] often = ["--set", "checkpoint.every=2", "--set", "optimizer.warmup-ratio=0"];
         (await StrataCli.RunAsync([.. StrataCli.SmallDemo(scratch["run"], 4), .. often])).Succeeded();
-        Assert.Equal(["step-000002", "step-000004"], Directory.GetDirectories(scratch["run/checkpoints"]).Select(Path.GetFileName).Order());
+        Assert.Equal(
+            ["step-000002", "step-000004"],
+            Directory.GetDirectories(scratch["run/checkpoints"]).Select(Path.GetFileName).Order()
+        );
         scratch.Write("run/checkpoints/step-000004/model.safetensors", "damaged");
 
         var longer = await StrataCli.RunAsync([.. StrataCli.SmallDemo(scratch["run"], 5), .. often]);
         Assert.Contains("Passing over the checkpoint of step 4", longer.Errors);
-        Assert.Equal((string)(await StrataCli.RunAsync([.. StrataCli.SmallDemo(scratch["once"], 5), .. often])).Last["weights_sha256"]!, (string)longer.Last["weights_sha256"]!);
+        Assert.Equal(
+            (string)
+                (await StrataCli.RunAsync([.. StrataCli.SmallDemo(scratch["once"], 5), .. often])).Last[
+                    "weights_sha256"
+                ]!,
+            (string)longer.Last["weights_sha256"]!
+        );
     }
 
     [Fact]
@@ -86,10 +100,39 @@ public sealed class TrainTests : IDisposable
         foreach (var name in (string[])["tokenizer.json", "tokenizer_config.json"])
             File.Copy(TestSetup.Data($"models/Qwen2.5-0.5B/{name}"), Path.Combine(model, name));
         var trained = await StrataCli.RunAsync(
-            "train", "qwen2.5-3b", "--run", scratch["run"], "--model", model, "--questions", TestSetup.Data("questions/searchr1_train.parquet"),
-            "--corpus", TestSetup.Data("corpus/wiki18_1000.jsonl"), "--steps", "2", "--set", "model.random-weights=true", "--set", "train.prompts=3",
-            "--set", "train.mini-batch=2", "--set", "train.samples=2", "--set", "episode.turn-tokens=4", "--set", "advantage.global-scope=batch", "--json");
+            "train",
+            "qwen2.5-3b",
+            "--run",
+            scratch["run"],
+            "--model",
+            model,
+            "--questions",
+            TestSetup.Data("questions/searchr1_train.parquet"),
+            "--corpus",
+            TestSetup.Data("corpus/wiki18_1000.jsonl"),
+            "--steps",
+            "2",
+            "--set",
+            "model.random-weights=true",
+            "--set",
+            "train.prompts=3",
+            "--set",
+            "train.mini-batch=2",
+            "--set",
+            "train.samples=2",
+            "--set",
+            "episode.turn-tokens=4",
+            "--set",
+            "advantage.global-scope=batch",
+            "--json"
+        );
         Assert.Equal(2, (int)trained.Last["steps"]!);
-        Assert.Equal(0, (int)(await StrataCli.RunAsync("ask", "Who wrote Emma?", "--model", scratch["run/model"], "--json")).Last["searches"]!);
+        Assert.Equal(
+            0,
+            (int)
+                (await StrataCli.RunAsync("ask", "Who wrote Emma?", "--model", scratch["run/model"], "--json")).Last[
+                    "searches"
+                ]!
+        );
     }
 }

@@ -22,5 +22,6 @@ public class ElfVersionNeedsTests
     }
 
     [Fact]
-    public void A_file_that_is_no_library_is_left_alone() => Assert.False(ElfVersionNeeds.Weaken("MZ not ELF"u8.ToArray(), "GLIBCXX_3.4.32"));
+    public void A_file_that_is_no_library_is_left_alone() =>
+        Assert.False(ElfVersionNeeds.Weaken("MZ not ELF"u8.ToArray(), "GLIBCXX_3.4.32"));
 }

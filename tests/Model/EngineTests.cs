@@ -23,10 +23,13 @@ public sealed class EngineTests : IDisposable
     internal static GeneratedTurn[] Generate(Engine engine, params GenerationRequest[] requests)
     {
         var turns = requests.Select(engine.Add).ToList();
-        while (engine.Step())
-        {
-        }
-        return [.. turns.Select(turn => turn.IsCompleted ? turn.Result : throw new InvalidOperationException("A turn never finished."))];
+        while (engine.Step()) { }
+        return
+        [
+            .. turns.Select(turn =>
+                turn.IsCompleted ? turn.Result : throw new InvalidOperationException("A turn never finished.")
+            ),
+        ];
     }
 
     [Theory]
@@ -34,17 +37,30 @@ public sealed class EngineTests : IDisposable
     [InlineData("qwen3", 3, 7, 0.7)]
     [InlineData("llama", 12, 1, 0.7)]
     [InlineData("qwen2", 5, 30, 0.2)]
-    public void Cached_batched_turns_have_the_log_probabilities_of_a_plain_pass_and_of_the_learner(string family, int slots, int prefillTokens, double temperature)
+    public void Cached_batched_turns_have_the_log_probabilities_of_a_plain_pass_and_of_the_learner(
+        string family,
+        int slots,
+        int prefillTokens,
+        double temperature
+    )
     {
         using var trainer = TinyModels.Trainer(TinyModels.Random(scratch, family), Precision.Fp32);
         using var engine = EngineOf(trainer.Policy, slots, prefillTokens);
         var episodes = Play(engine, count: 14, new Sampling(temperature, 0.95));
 
-        foreach (var (episode, learner) in episodes.Zip(trainer.LogProbabilities([.. episodes.Select(e => e.Example)], temperature)))
+        foreach (
+            var (episode, learner) in episodes.Zip(
+                trainer.LogProbabilities([.. episodes.Select(e => e.Example)], temperature)
+            )
+        )
         {
             var (tokens, trained, _) = episode.Example;
             var plain = PlainLoss.LogProbabilities(trainer.Policy, tokens, temperature);
-            var expected = Enumerable.Range(0, tokens.Length).Where(at => trained[at]).Select(at => plain[at - 1][tokens[at]]).ToList();
+            var expected = Enumerable
+                .Range(0, tokens.Length)
+                .Where(at => trained[at])
+                .Select(at => plain[at - 1][tokens[at]])
+                .ToList();
             Assert.Equal(expected, episode.LogProbabilities, (a, b) => Math.Abs(a - b) < 1e-4);
             Assert.Equal(expected, learner, (a, b) => Math.Abs(a - b) < 1e-4);
         }
@@ -54,8 +70,12 @@ public sealed class EngineTests : IDisposable
     public void What_is_sampled_does_not_depend_on_what_else_is_in_the_batch()
     {
         using var weights = TinyModels.Random(scratch).Load(TinyModels.Cpu, Precision.Fp64);
-        using Engine together = EngineOf(weights), alone = EngineOf(weights, episodes: 1, prefillTokens: 5);
-        Assert.Equal(Play(alone, 8, new Sampling()).Select(e => e.Example.Tokens), Play(together, 8, new Sampling()).Select(e => e.Example.Tokens));
+        using Engine together = EngineOf(weights),
+            alone = EngineOf(weights, episodes: 1, prefillTokens: 5);
+        Assert.Equal(
+            Play(alone, 8, new Sampling()).Select(e => e.Example.Tokens),
+            Play(together, 8, new Sampling()).Select(e => e.Example.Tokens)
+        );
     }
 
     [Fact]
@@ -65,7 +85,9 @@ public sealed class EngineTests : IDisposable
         using var engine = EngineOf(weights);
         int[] prompt = [.. Enumerable.Range(0, 60).Select(at => at % 17)];
         var turns = Generate(engine, [.. Enumerable.Range(0, 8).Select(episode => Request(episode, prompt, 5))]);
-        var distinctPrefixes = Enumerable.Range(1, 4).Sum(length => turns.DistinctBy(turn => string.Join(' ', turn.Tokens[..length])).Count());
+        var distinctPrefixes = Enumerable
+            .Range(1, 4)
+            .Sum(length => turns.DistinctBy(turn => string.Join(' ', turn.Tokens[..length])).Count());
         Assert.InRange(distinctPrefixes, 5, 31);
         Assert.Equal(60 + distinctPrefixes, engine.TokensRun);
 
@@ -78,29 +100,46 @@ public sealed class EngineTests : IDisposable
     [InlineData(1, 0.7, new[] { 0, 2 / 3.0, 0, 1 / 3.0 })]
     [InlineData(0.5, 1, new[] { 0.01 / 0.345, 0.25 / 0.345, 0.0225 / 0.345, 0.0625 / 0.345 })]
     [InlineData(0, 1, new[] { 0, 1.0, 0, 0 })]
-    public void Tokens_are_drawn_as_often_as_temperature_and_top_p_say(double temperature, double topP, double[] expected)
+    public void Tokens_are_drawn_as_often_as_temperature_and_top_p_say(
+        double temperature,
+        double topP,
+        double[] expected
+    )
     {
         const int draws = 20_000;
         _ = TinyModels.Cpu;
         using var scope = NewDisposeScope();
         var logits = tensor((float[])[0.1f, 0.5f, 0.15f, 0.25f]).log().expand(draws, 4);
-        var (tokens, _) = Sampler.Draw(logits, new Sampling(temperature, topP), [.. Enumerable.Range(0, draws).Select(index => Seeds.Uniform(1, index))]);
-        Assert.Equal(expected, Enumerable.Range(0, 4).Select(token => (double)tokens.Count(t => t == token) / draws), (a, b) => a == 0 ? b == 0 : Math.Abs(a - b) < 0.01);
+        var (tokens, _) = Sampler.Draw(
+            logits,
+            new Sampling(temperature, topP),
+            [.. Enumerable.Range(0, draws).Select(index => Seeds.Uniform(1, index))]
+        );
+        Assert.Equal(
+            expected,
+            Enumerable.Range(0, 4).Select(token => (double)tokens.Count(t => t == token) / draws),
+            (a, b) => a == 0 ? b == 0 : Math.Abs(a - b) < 0.01
+        );
     }
 
     [Fact]
     public void A_closing_tag_may_span_tokens_and_end_inside_one()
     {
         var tokenizer = Tokenizer.Load(ModelFolder.Open(TestSetup.Data("models/Qwen2.5-0.5B")));
-        var sequence = new Sequence(new GenerationRequest(0, tokenizer.Encode("Use </search>"), 100, new Sampling(), 0, ["</search>"]));
+        var sequence = new Sequence(
+            new GenerationRequest(0, tokenizer.Encode("Use </search>"), 100, new Sampling(), 0, ["</search>"])
+        );
         var stop = new StopCondition(tokenizer);
         var ids = tokenizer.Encode("<search> a > b </search>\n\n");
         Assert.Equal(">\n\n", tokenizer.Decode([ids[^1]]));
-        Assert.Equal([.. new StopReason?[ids.Length - 1], StopReason.StopString], ids.Select(id =>
-        {
-            sequence.Append(id, 0);
-            return stop.Check(sequence);
-        }));
+        Assert.Equal(
+            [.. new StopReason?[ids.Length - 1], StopReason.StopString],
+            ids.Select(id =>
+            {
+                sequence.Append(id, 0);
+                return stop.Check(sequence);
+            })
+        );
     }
 
     [Fact]
@@ -111,21 +150,40 @@ public sealed class EngineTests : IDisposable
         using var weights = model.Load(TinyModels.Cpu, Precision.Fp32);
         using var engine = new Engine(weights, tokenizer, new EngineSettings(128));
         var prompt = ChatTemplates.For(model).Encode([new("user", "Once upon a time")], tokenizer);
-        var story = tokenizer.Decode([.. prompt, .. Generate(engine, Request(0, prompt, 40, Sampling.Greedy))[0].Tokens]);
+        var story = tokenizer.Decode([
+            .. prompt,
+            .. Generate(engine, Request(0, prompt, 40, Sampling.Greedy))[0].Tokens,
+        ]);
         TestContext.Current.TestOutputHelper!.WriteLine(story);
-        Assert.Matches(@"^Once upon a time, a little girl named Lily lived in a small house with her mom, dad, and her dog", story);
+        Assert.Matches(
+            @"^Once upon a time, a little girl named Lily lived in a small house with her mom, dad, and her dog",
+            story
+        );
     }
 
     /// <summary>Three turns an episode, with shown tokens between. Episodes move on as they finish, so turns and prefills mix.</summary>
-    private static List<(Example Example, List<double> LogProbabilities)> Play(Engine engine, int count, Sampling sampling)
+    private static List<(Example Example, List<double> LogProbabilities)> Play(
+        Engine engine,
+        int count,
+        Sampling sampling
+    )
     {
-        var episodes = Enumerable.Range(0, count).Select(index =>
-        {
-            List<int> prompt = [.. Enumerable.Range(0, 20 + index / 4).Select(at => (at * (1 + index / 4)) % 17)];
-            return (Tokens: prompt, Trained: prompt.ConvertAll(_ => false), LogProbabilities: new List<double>(), Random: new Random(index));
-        }).ToList();
+        var episodes = Enumerable
+            .Range(0, count)
+            .Select(index =>
+            {
+                List<int> prompt = [.. Enumerable.Range(0, 20 + index / 4).Select(at => (at * (1 + index / 4)) % 17)];
+                return (
+                    Tokens: prompt,
+                    Trained: prompt.ConvertAll(_ => false),
+                    LogProbabilities: new List<double>(),
+                    Random: new Random(index)
+                );
+            })
+            .ToList();
         var turns = new int[count];
-        Task<GeneratedTurn> Ask(int index) => engine.Add(Request(index, [.. episodes[index].Tokens], episodes[index].Random.Next(1, 9), sampling));
+        Task<GeneratedTurn> Ask(int index) =>
+            engine.Add(Request(index, [.. episodes[index].Tokens], episodes[index].Random.Next(1, 9), sampling));
 
         var pending = Enumerable.Range(0, count).ToDictionary(index => index, Ask);
         while (pending.Count > 0)
@@ -145,6 +203,8 @@ public sealed class EngineTests : IDisposable
                     engine.Release(index);
             }
         }
-        return episodes.ConvertAll(episode => (new Example([.. episode.Tokens], [.. episode.Trained]), episode.LogProbabilities));
+        return episodes.ConvertAll(episode =>
+            (new Example([.. episode.Tokens], [.. episode.Trained]), episode.LogProbabilities)
+        );
     }
 }

@@ -19,11 +19,24 @@ public sealed class ModelFolderTests : IDisposable
     {
         var folder = TestSetup.Data($"models/{name}");
         var expected = JsonNode.Parse(File.ReadAllText(Path.Combine(folder, "logits.json")))!;
-        foreach (var (ids, logits) in expected["sequences"].Deserialize<int[][]>()!.Zip(expected["logits"].Deserialize<double[][][]>()!))
+        foreach (
+            var (ids, logits) in expected["sequences"]
+                .Deserialize<int[][]>()!
+                .Zip(expected["logits"].Deserialize<double[][][]>()!)
+        )
         {
-            var result = await StrataCli.RunAsync("inspect", "model", folder, "--logits", string.Join(',', ids), "--json");
+            var result = await StrataCli.RunAsync(
+                "inspect",
+                "model",
+                folder,
+                "--logits",
+                string.Join(',', ids),
+                "--json"
+            );
             var actual = result.Last["logits"].Deserialize<double[][]>()!;
-            Assert.Equal(logits.SelectMany(row => row), actual.SelectMany(row => row), (a, b) => Math.Abs(a - b) < 1e-5);
+            Assert.Equal(logits.SelectMany(row => row), actual.SelectMany(row => row), (a, b) =>
+                Math.Abs(a - b) < 1e-5
+            );
         }
     }
 
@@ -38,17 +51,25 @@ public sealed class ModelFolderTests : IDisposable
     [Fact]
     public void Llama_3_slows_its_long_wavelengths()
     {
-        var scaled = TinyModels.Random(scratch, "llama", changes: """
+        var scaled = TinyModels.Random(
+            scratch,
+            "llama",
+            changes: """
             {"head_dim": 64, "rope_theta": 500000, "rope_scaling":
               {"rope_type": "llama3", "factor": 32, "low_freq_factor": 1, "high_freq_factor": 4, "original_max_position_embeddings": 8192}}
-            """);
-        var expected = Enumerable.Range(0, 32).Select(pair =>
-        {
-            var frequency = 1 / Math.Pow(500_000, pair / 32.0);
-            var wavelength = 2 * Math.PI / frequency;
-            var smooth = (8192 / wavelength - 1) / 3;
-            return wavelength < 2048 ? frequency : wavelength > 8192 ? frequency / 32 : (1 - smooth) * frequency / 32 + smooth * frequency;
-        });
+            """
+        );
+        var expected = Enumerable
+            .Range(0, 32)
+            .Select(pair =>
+            {
+                var frequency = 1 / Math.Pow(500_000, pair / 32.0);
+                var wavelength = 2 * Math.PI / frequency;
+                var smooth = (8192 / wavelength - 1) / 3;
+                return wavelength < 2048 ? frequency
+                    : wavelength > 8192 ? frequency / 32
+                    : (1 - smooth) * frequency / 32 + smooth * frequency;
+            });
         Assert.Equal(expected, Rotary.Frequencies(scaled.Config), (a, b) => Math.Abs(a / b - 1) < 1e-12);
     }
 
@@ -90,7 +111,10 @@ public sealed class ModelFolderTests : IDisposable
     [InlineData("""{"hidden_size": "wide"}""", "hidden_size")]
     [InlineData("""{"num_key_value_heads": 3}""", "multiple")]
     public void A_configuration_that_is_not_understood_is_refused(string changes, string cause) =>
-        Assert.Contains(cause, Assert.Throws<InvalidDataException>(() => TinyModels.Random(scratch, changes: changes)).Message);
+        Assert.Contains(
+            cause,
+            Assert.Throws<InvalidDataException>(() => TinyModels.Random(scratch, changes: changes)).Message
+        );
 
     [Theory]
     [InlineData(3)]
@@ -99,7 +123,10 @@ public sealed class ModelFolderTests : IDisposable
     public async Task Cut_off_weights_are_refused(int length)
     {
         var folder = scratch.CopyFolder(TinyModels.Starter.Path, "model");
-        scratch.Write("model/model.safetensors", File.ReadAllBytes(Path.Combine(folder, "model.safetensors"))[..length]);
+        scratch.Write(
+            "model/model.safetensors",
+            File.ReadAllBytes(Path.Combine(folder, "model.safetensors"))[..length]
+        );
         (await StrataCli.RunAsync("inspect", "model", folder)).AssertRefused("model.safetensors", "cut off");
     }
 }

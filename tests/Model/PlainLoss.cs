@@ -7,35 +7,59 @@ namespace Strata.Tests.Model;
 /// <summary>The loss as the method states it: a sequence and a token at a time, in doubles.</summary>
 internal static class PlainLoss
 {
-    public static double Of(Weights policy, Weights reference, IReadOnlyList<Example> examples, Objective objective) => examples.SelectMany(example =>
-    {
-        double[][] rows = LogProbabilities(policy, example.Tokens, objective.Temperature), referenceRows = LogProbabilities(reference, example.Tokens, objective.Temperature);
-        return Enumerable.Range(0, example.Tokens.Length).Where(at => example.Trained[at]).Select((at, ordinal) =>
-        {
-            var logp = rows[at - 1][example.Tokens[at]];
-            var ratio = Math.Exp(logp - example.OldLogProbabilities![ordinal]);
-            var d = Math.Clamp(referenceRows[at - 1][example.Tokens[at]] - logp, -20, 20);
-            return -Math.Min(ratio * example.Advantage, Math.Clamp(ratio, 1 - objective.Clip, 1 + objective.Clip) * example.Advantage)
-                + objective.KlCoefficient * Math.Clamp(Math.Exp(d) - d - 1, -10, 10)
-                + objective.EntropyCoefficient * rows[at - 1].Sum(other => Math.Exp(other) * other);
-        });
-    }).Average();
+    public static double Of(Weights policy, Weights reference, IReadOnlyList<Example> examples, Objective objective) =>
+        examples
+            .SelectMany(example =>
+            {
+                double[][] rows = LogProbabilities(policy, example.Tokens, objective.Temperature),
+                    referenceRows = LogProbabilities(reference, example.Tokens, objective.Temperature);
+                return Enumerable
+                    .Range(0, example.Tokens.Length)
+                    .Where(at => example.Trained[at])
+                    .Select(
+                        (at, ordinal) =>
+                        {
+                            var logp = rows[at - 1][example.Tokens[at]];
+                            var ratio = Math.Exp(logp - example.OldLogProbabilities![ordinal]);
+                            var d = Math.Clamp(referenceRows[at - 1][example.Tokens[at]] - logp, -20, 20);
+                            return -Math.Min(
+                                    ratio * example.Advantage,
+                                    Math.Clamp(ratio, 1 - objective.Clip, 1 + objective.Clip) * example.Advantage
+                                )
+                                + objective.KlCoefficient * Math.Clamp(Math.Exp(d) - d - 1, -10, 10)
+                                + objective.EntropyCoefficient * rows[at - 1].Sum(other => Math.Exp(other) * other);
+                        }
+                    );
+            })
+            .Average();
 
     /// <returns>For each position, the distribution of the next token.</returns>
     public static double[][] LogProbabilities(Weights weights, int[] tokens, double temperature)
     {
         using var scope = NewDisposeScope();
         using var noGradient = no_grad();
-        return [.. PlainForward.LogitsTensor(weights, tokens).to_type(ScalarType.Float64).data<double>().ToArray().Chunk(weights.Config.Vocabulary).Select(logits =>
-        {
-            var total = Math.Log(logits.Sum(logit => Math.Exp(logit / temperature)));
-            return logits.Select(logit => logit / temperature - total).ToArray();
-        })];
+        return
+        [
+            .. PlainForward
+                .LogitsTensor(weights, tokens)
+                .to_type(ScalarType.Float64)
+                .data<double>()
+                .ToArray()
+                .Chunk(weights.Config.Vocabulary)
+                .Select(logits =>
+                {
+                    var total = Math.Log(logits.Sum(logit => Math.Exp(logit / temperature)));
+                    return logits.Select(logit => logit / temperature - total).ToArray();
+                }),
+        ];
     }
 
     public static double[] Numbers(this Weights weights)
     {
         using var scope = NewDisposeScope();
-        return cat([.. weights.Blocks.Select(block => block.detach().flatten())]).to_type(ScalarType.Float64).data<double>().ToArray();
+        return cat([.. weights.Blocks.Select(block => block.detach().flatten())])
+            .to_type(ScalarType.Float64)
+            .data<double>()
+            .ToArray();
     }
 }

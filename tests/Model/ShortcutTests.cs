@@ -19,7 +19,15 @@ public sealed class ShortcutTests : IDisposable
     public void A_groups_prefix_tree_holds_what_its_trajectories_share_once()
     {
         var tree = new PrefixTree();
-        foreach (var tokens in (int[][])[[1, 2, 3, 4, 5], [1, 2, 3, 4, 5], [1, 2, 3, 6, 7], [9, 2, 3]])
+        foreach (
+            var tokens in (int[][])
+                [
+                    [1, 2, 3, 4, 5],
+                    [1, 2, 3, 4, 5],
+                    [1, 2, 3, 6, 7],
+                    [9, 2, 3],
+                ]
+        )
             tree.Add(new Example(tokens, [.. tokens.Select((_, at) => at >= 2)]));
         Assert.Equal([1, 2, 3, 4, 6, 9, 2], tree.Tokens);
         Assert.Equal(10, tree.Targets.Count);
@@ -29,7 +37,8 @@ public sealed class ShortcutTests : IDisposable
     public void Examples_that_come_bit_by_bit_give_the_very_same_update()
     {
         var model = TinyModels.Random(scratch);
-        using Trainer early = TinyModels.Trainer(model, Precision.Bf16), late = TinyModels.Trainer(model, Precision.Bf16);
+        using Trainer early = TinyModels.Trainer(model, Precision.Bf16),
+            late = TinyModels.Trainer(model, Precision.Bf16);
         early.Memory = late.Memory = new MemorySettings(MicroBatchTokens: 40);
         early.Begin(WithKl).Add(TinyModels.Examples(9));
         var gradient = early.Begin(WithKl);
@@ -44,14 +53,19 @@ public sealed class ShortcutTests : IDisposable
     {
         using var trainer = TinyModels.Trainer(TinyModels.Random(scratch));
         trainer.Update(TinyModels.Examples(2), WithKl, 0.01);
-        var examples = TinyModels.Examples(1).Select((example, index) => index % 2 == 0 ? example : example with { Advantage = 0 }).ToList();
+        var examples = TinyModels
+            .Examples(1)
+            .Select((example, index) => index % 2 == 0 ? example : example with { Advantage = 0 })
+            .ToList();
         double[] GradientOf(Objective objective)
         {
             trainer.Differentiate(examples, objective);
             return trainer.Gradients.Numbers();
         }
         Assert.Equal(GradientOf(new()), GradientOf(new(SkipsZeroAdvantage: true)), (a, b) => Math.Abs(a - b) < 1e-12);
-        Assert.NotEqual(GradientOf(WithKl), GradientOf(WithKl with { SkipsZeroAdvantage = true }), (a, b) => Math.Abs(a - b) < 1e-6);
+        Assert.NotEqual(GradientOf(WithKl), GradientOf(WithKl with { SkipsZeroAdvantage = true }), (a, b) =>
+            Math.Abs(a - b) < 1e-6
+        );
     }
 
     [Theory]
@@ -62,10 +76,22 @@ public sealed class ShortcutTests : IDisposable
     {
         using var trainer = TinyModels.Trainer(TinyModels.Random(scratch));
         var fresh = TinyModels.Examples(1);
-        trainer.Differentiate(fresh.ConvertAll(example => example with { Advantage = weight * example.Advantage }), new Objective());
+        trainer.Differentiate(
+            fresh.ConvertAll(example => example with { Advantage = weight * example.Advantage }),
+            new Objective()
+        );
         var expected = trainer.Gradients.Numbers();
-        var stale = fresh.Zip(trainer.LogProbabilities(fresh, 1), (example, logp) => example with { SamplerLogProbabilities = [.. logp.Select(value => (float)(value - gap))] });
-        Assert.Equal(Math.Abs(gap), trainer.Differentiate([.. stale], new Objective(ImportanceCap: 2)).SamplerGap, 1e-5);
+        var stale = fresh.Zip(trainer.LogProbabilities(fresh, 1), (example, logp) =>
+            example with
+            {
+                SamplerLogProbabilities = [.. logp.Select(value => (float)(value - gap))],
+            }
+        );
+        Assert.Equal(
+            Math.Abs(gap),
+            trainer.Differentiate([.. stale], new Objective(ImportanceCap: 2)).SamplerGap,
+            1e-5
+        );
         Assert.Equal(expected, trainer.Gradients.Numbers(), (a, b) => Math.Abs(a - b) < 1e-5);
     }
 
@@ -78,10 +104,14 @@ public sealed class ShortcutTests : IDisposable
         using var trainer = LoraTrainer(model, Precision.Fp64);
         trainer.Memory = new MemorySettings(RecomputeActivations: recompute);
         Assert.Equal(0, trainer.Update(TinyModels.Examples(2), WithKl, 0.02).Loss.Kl, 1e-15);
-        var examples = TinyModels.Examples(1).Zip(trainer.LogProbabilities(TinyModels.Examples(1), 1), (e, old) => e with { OldLogProbabilities = old }).ToList();
+        var examples = TinyModels
+            .Examples(1)
+            .Zip(trainer.LogProbabilities(TinyModels.Examples(1), 1), (e, old) => e with { OldLogProbabilities = old })
+            .ToList();
         double MergedLoss()
         {
-            using Weights untouched = model.Load(TinyModels.Cpu, Precision.Fp64), merged = untouched.Copy(Precision.Fp64);
+            using Weights untouched = model.Load(TinyModels.Cpu, Precision.Fp64),
+                merged = untouched.Copy(Precision.Fp64);
             merged.Absorb(trainer.Master);
             return PlainLoss.Of(merged, untouched, examples, WithKl);
         }
@@ -111,15 +141,32 @@ public sealed class ShortcutTests : IDisposable
             using var loaded = ModelFolder.Open(scratch[$"{merge}"]).Load(TinyModels.Cpu, Precision.Fp32);
             Assert.Equal(expected, PlainForward.Logits(loaded, [1, 2, 3])[^1], (a, b) => Math.Abs(a - b) < 1e-3);
         }
-        Assert.NotEqual(expected, PlainForward.Logits(trainer.Reference!, [1, 2, 3])[^1], (a, b) => Math.Abs(a - b) < 1e-3);
+        Assert.NotEqual(expected, PlainForward.Logits(trainer.Reference!, [1, 2, 3])[^1], (a, b) =>
+            Math.Abs(a - b) < 1e-3
+        );
 
-        var stored = SafeTensorsFile.List(scratch["False/adapter_model.safetensors"]).ToDictionary(tensor => tensor.Name, tensor => tensor.Shape);
+        var stored = SafeTensorsFile
+            .List(scratch["False/adapter_model.safetensors"])
+            .ToDictionary(tensor => tensor.Name, tensor => tensor.Shape);
         Assert.Equal(4 * 7 * 2, stored.Count);
         Assert.Equal([3, 96], stored["base_model.model.model.layers.0.mlp.up_proj.lora_A.weight"]);
         Assert.Equal([192, 3], stored["base_model.model.model.layers.0.mlp.up_proj.lora_B.weight"]);
-        Assert.Equal("LORA", (string)JsonNode.Parse(File.ReadAllText(scratch["False/adapter_config.json"]))!["peft_type"]!);
+        Assert.Equal(
+            "LORA",
+            (string)JsonNode.Parse(File.ReadAllText(scratch["False/adapter_config.json"]))!["peft_type"]!
+        );
     }
 
     private static Trainer LoraTrainer(ModelFolder model, Precision precision) =>
-        new(model, TinyModels.Cpu, new TrainerSettings(precision, new AdamWSettings(), new MemorySettings(), KeepsReference: true, new Lora(3, 6)));
+        new(
+            model,
+            TinyModels.Cpu,
+            new TrainerSettings(
+                precision,
+                new AdamWSettings(),
+                new MemorySettings(),
+                KeepsReference: true,
+                new Lora(3, 6)
+            )
+        );
 }

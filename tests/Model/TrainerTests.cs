@@ -7,7 +7,12 @@ namespace Strata.Tests.Model;
 
 public sealed class TrainerTests : IDisposable
 {
-    private static readonly Objective Full = new(Clip: 0.2, KlCoefficient: 0.3, EntropyCoefficient: 0.05, Temperature: 0.8);
+    private static readonly Objective Full = new(
+        Clip: 0.2,
+        KlCoefficient: 0.3,
+        EntropyCoefficient: 0.05,
+        Temperature: 0.8
+    );
     private readonly Scratch scratch = new();
 
     public void Dispose() => scratch.Dispose();
@@ -47,7 +52,11 @@ public sealed class TrainerTests : IDisposable
     [InlineData(30, false, 40)]
     [InlineData(4096, true, 1)]
     [InlineData(25, true, 1 << 20)]
-    public void The_gradient_does_not_depend_on_how_the_batch_is_cut(int microBatchTokens, bool recompute, int logitsPerChunk)
+    public void The_gradient_does_not_depend_on_how_the_batch_is_cut(
+        int microBatchTokens,
+        bool recompute,
+        int logitsPerChunk
+    )
     {
         using var trainer = TinyModels.Trainer(TinyModels.Random(scratch));
         var examples = OffPolicy(trainer);
@@ -64,7 +73,17 @@ public sealed class TrainerTests : IDisposable
     {
         using var trainer = TinyModels.Trainer(TinyModels.Random(scratch));
         var examples = TinyModels.Examples(1);
-        trainer.Differentiate([.. examples.Zip(trainer.LogProbabilities(examples, 0.8), (e, old) => e with { OldLogProbabilities = old })], Full);
+        trainer.Differentiate(
+            [
+                .. examples.Zip(trainer.LogProbabilities(examples, 0.8), (e, old) =>
+                    e with
+                    {
+                        OldLogProbabilities = old,
+                    }
+                ),
+            ],
+            Full
+        );
         var expected = trainer.Gradients.Numbers();
         trainer.Differentiate(examples, Full);
         Assert.Equal(expected, trainer.Gradients.Numbers(), (a, b) => Math.Abs(a - b) < 1e-12);
@@ -88,7 +107,9 @@ public sealed class TrainerTests : IDisposable
         var optimizer = optim.AdamW(twins, lr: 0.01, weight_decay: 0.01);
         for (var step = 0; step < 4; step++)
         {
-            var examples = TinyModels.Examples(step).ConvertAll(example => example with { Advantage = example.Advantage * Math.Pow(10, step - 2) });
+            var examples = TinyModels
+                .Examples(step)
+                .ConvertAll(example => example with { Advantage = example.Advantage * Math.Pow(10, step - 2) });
             trainer.Differentiate(examples, Objective.Supervised);
             foreach (var (twin, gradient) in twins.Zip(trainer.Gradients.Blocks))
                 twin.grad = gradient.clone();
@@ -96,19 +117,27 @@ public sealed class TrainerTests : IDisposable
             optimizer.step();
             Assert.Equal(norm, trainer.Update(examples, Objective.Supervised, 0.01).GradientNorm, 1e-9);
         }
-        Assert.All(twins.Zip(trainer.Master.Blocks), pair => Assert.True(pair.First.allclose(pair.Second, rtol: 0, atol: 1e-7)));
+        Assert.All(twins.Zip(trainer.Master.Blocks), pair =>
+            Assert.True(pair.First.allclose(pair.Second, rtol: 0, atol: 1e-7))
+        );
     }
 
     [Fact]
     public void In_bf16_a_step_of_a_millionth_still_moves_the_master_weights()
     {
         var model = TinyModels.Random(scratch);
-        using Trainer half = TinyModels.Trainer(model, Precision.Bf16), full = TinyModels.Trainer(model, Precision.Fp32);
+        using Trainer half = TinyModels.Trainer(model, Precision.Bf16),
+            full = TinyModels.Trainer(model, Precision.Fp32);
         half.Memory = new MemorySettings(MicroBatchTokens: 30);
         half.Differentiate(TinyModels.Examples(1), Full);
         full.Differentiate(TinyModels.Examples(1), Full);
-        double[] rough = half.Gradients.Numbers(), exact = full.Gradients.Numbers();
-        Assert.InRange(Math.Sqrt(rough.Zip(exact, (a, b) => (a - b) * (a - b)).Sum() / exact.Sum(b => b * b)), 1e-5, 0.1);
+        double[] rough = half.Gradients.Numbers(),
+            exact = full.Gradients.Numbers();
+        Assert.InRange(
+            Math.Sqrt(rough.Zip(exact, (a, b) => (a - b) * (a - b)).Sum() / exact.Sum(b => b * b)),
+            1e-5,
+            0.1
+        );
 
         var before = half.Master.Numbers();
         half.Update(TinyModels.Examples(1), Full, 1e-6);
@@ -119,8 +148,15 @@ public sealed class TrainerTests : IDisposable
     public void An_update_that_is_not_finite_leaves_no_trace()
     {
         var model = TinyModels.Random(scratch);
-        using Trainer hit = TinyModels.Trainer(model, Precision.Fp32), spared = TinyModels.Trainer(model, Precision.Fp32);
-        Assert.False(hit.Update([.. TinyModels.Examples(1).Select(example => example with { Advantage = double.NaN })], Full, 0.01).Applied);
+        using Trainer hit = TinyModels.Trainer(model, Precision.Fp32),
+            spared = TinyModels.Trainer(model, Precision.Fp32);
+        Assert.False(
+            hit.Update(
+                [.. TinyModels.Examples(1).Select(example => example with { Advantage = double.NaN })],
+                Full,
+                0.01
+            ).Applied
+        );
         hit.Update(TinyModels.Examples(2), Full, 0.01);
         spared.Update(TinyModels.Examples(2), Full, 0.01);
         Assert.Equal(spared.Master.Hash(), hit.Master.Hash());
@@ -130,7 +166,8 @@ public sealed class TrainerTests : IDisposable
     public void Training_goes_on_from_a_checkpoint_as_if_it_had_never_stopped()
     {
         var model = TinyModels.Random(scratch);
-        using Trainer first = TinyModels.Trainer(model, Precision.Bf16), second = TinyModels.Trainer(model, Precision.Bf16);
+        using Trainer first = TinyModels.Trainer(model, Precision.Bf16),
+            second = TinyModels.Trainer(model, Precision.Bf16);
         first.Update(TinyModels.Examples(1), Full, 0.01);
         Checkpoint.Save(first, scratch["checkpoint"]);
         Checkpoint.Restore(second, scratch["checkpoint"]);
@@ -141,7 +178,10 @@ public sealed class TrainerTests : IDisposable
         var bytes = File.ReadAllBytes(scratch["checkpoint/adam-second.safetensors"]);
         bytes[^5] ^= 1;
         scratch.Write("checkpoint/adam-second.safetensors", bytes);
-        Assert.Contains("adam-second", Assert.Throws<InvalidDataException>(() => Checkpoint.Restore(second, scratch["checkpoint"])).Message);
+        Assert.Contains(
+            "adam-second",
+            Assert.Throws<InvalidDataException>(() => Checkpoint.Restore(second, scratch["checkpoint"])).Message
+        );
         Assert.Equal(first.Master.Hash(), second.Master.Hash());
     }
 
@@ -161,7 +201,11 @@ public sealed class TrainerTests : IDisposable
         for (var step = 0; step < 50; step++)
         {
             engine.Use(trainer.Policy);
-            EngineTests.Generate(engine, EngineTests.Request(0, [1, 2, 3], 3, new(1, 0.9)), EngineTests.Request(1, [1, 2, 3], 2));
+            EngineTests.Generate(
+                engine,
+                EngineTests.Request(0, [1, 2, 3], 3, new(1, 0.9)),
+                EngineTests.Request(1, [1, 2, 3], 2)
+            );
             trainer.Step([TinyModels.Examples(step), TinyModels.Examples(step + 1)], Full, 1e-3);
             trainer.Master.Hash();
         }

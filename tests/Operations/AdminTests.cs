@@ -27,7 +27,10 @@ public class AdminTests
         await run.StepsAsync(step + 3);
         var first = StrataCli.Metrics(run.Folder);
         Assert.Equal(
-            [(0.6, 2e-4, 0.001), (0.2, 1e-4, 0.01)], first[(step - 1)..(step + 1)].Select(m => ((double)m["strata/alpha"]!, (double)m["actor/lr"]!, (double)m["actor/kl_coef"]!)));
+            [(0.6, 2e-4, 0.001), (0.2, 1e-4, 0.01)],
+            first[(step - 1)..(step + 1)]
+                .Select(m => ((double)m["strata/alpha"]!, (double)m["actor/lr"]!, (double)m["actor/kl_coef"]!))
+        );
 
         (await run.AdminAsync("run rollback --step 2")).Succeeded();
         await run.StepsAsync(7);
@@ -43,7 +46,10 @@ public class AdminTests
         Assert.Equal(first[..2].Select(line => $"{line}"), metrics[..2].Select(line => $"{line}"));
         Assert.Equal(0.2, (double)metrics[2]["strata/alpha"]!);
         var verified = (await StrataCli.RunAsync("replay", run.Folder, "--verify", "--json")).Last;
-        Assert.Equal((true, (string)summary["weights_sha256"]!), ((bool)verified["identical"]!, (string)verified["weights_sha256"]!));
+        Assert.Equal(
+            (true, (string)summary["weights_sha256"]!),
+            ((bool)verified["identical"]!, (string)verified["weights_sha256"]!)
+        );
         Assert.Equal("stopped", (string)(await run.AdminJsonAsync("run status"))["state"]!);
 
         using var again = new StrataProcess(run.Command);
@@ -61,26 +67,39 @@ public class AdminTests
         {
             using var request = new HttpRequestMessage(HttpMethod.Post, new Uri(run.Address, "admin"))
             {
-                Content = new StringContent($$"""{"words": ["{{command.Palette}}", "{{command.Name}}"]}""", Encoding.UTF8, "text/plain"),
+                Content = new StringContent(
+                    $$"""{"words": ["{{command.Palette}}", "{{command.Name}}"]}""",
+                    Encoding.UTF8,
+                    "text/plain"
+                ),
                 Headers = { Authorization = token is null ? null : new("Bearer", token), Host = host },
             };
             return (await client.SendAsync(request)).StatusCode;
         }
 
         var readers = AdminTable.Commands.Where(command => !command.Changes).ToList();
-        Assert.Equal(["status", "show", "tail", "show", "show", "regions", "region-stats"], readers.Select(command => command.Name));
+        Assert.Equal(
+            ["status", "show", "tail", "show", "show", "regions", "region-stats"],
+            readers.Select(command => command.Name)
+        );
         foreach (var command in AdminTable.Commands)
-            Assert.Equal(command.Changes ? HttpStatusCode.Unauthorized : HttpStatusCode.OK, await PostAsync(command, token: command.Name == "stop" ? "guess" : null));
+            Assert.Equal(
+                command.Changes ? HttpStatusCode.Unauthorized : HttpStatusCode.OK,
+                await PostAsync(command, token: command.Name == "stop" ? "guess" : null)
+            );
         Assert.Equal(HttpStatusCode.Forbidden, await PostAsync(readers[0], host: "rebound.example"));
         (await StrataCli.RunAsync("admin", "--url", $"{run.Address}", "run", "pause")).AssertRefused("token");
         Assert.Equal("running", (string)(await run.AdminJsonAsync("run status"))["state"]!);
 
         // Only some questions are hostile, and the run moves on, so each view is made to hold one.
         await run.AdminJsonAsync("run pause");
-        var hostile = (await run.AdminAsync("rollouts tail --count 1000 --json")).Rows.First(row => ((string)row["question"]!).Contains('\u001b'));
+        var hostile = (await run.AdminAsync("rollouts tail --count 1000 --json")).Rows.First(row =>
+            ((string)row["question"]!).Contains('\u001b')
+        );
         CliResult[] views =
         [
-            await run.AdminAsync($"rollouts show --step {hostile["step"]} --prompt {hostile["slot"]}"), await run.AdminAsync("rollouts tail --count 1000"),
+            await run.AdminAsync($"rollouts show --step {hostile["step"]} --prompt {hostile["slot"]}"),
+            await run.AdminAsync("rollouts tail --count 1000"),
             await StrataCli.RunAsync("replay", run.Folder, "--step", $"{hostile["step"]}", "--show"),
         ];
         foreach (var shown in views)
@@ -101,10 +120,16 @@ public class AdminTests
         await cluster.UntilAsync(() => cluster.Log("extra", "Reported").Count > 0);
         var extra = JsonNode.Parse(cluster["extra"].Output.Split('\n')[0])!;
 
-        var nodes = (await StrataCli.RunAsync("admin", "--url", (string)extra["http"]!, "cluster", "show", "--json")).Rows;
-        Assert.Equal(new[] { cluster.Seed, (string)extra["listen"]! }.Order(), nodes.Select(node => (string)node["address"]!).Order());
+        var nodes = (
+            await StrataCli.RunAsync("admin", "--url", (string)extra["http"]!, "cluster", "show", "--json")
+        ).Rows;
+        Assert.Equal(
+            new[] { cluster.Seed, (string)extra["listen"]! }.Order(),
+            nodes.Select(node => (string)node["address"]!).Order()
+        );
         Assert.All(nodes, node => Assert.NotNull(node["weights_version"]));
-        Task<CliResult> AdminAsync(params string[] words) => StrataCli.RunAsync(["admin", "--run", cluster.Run, .. words]);
+        Task<CliResult> AdminAsync(params string[] words) =>
+            StrataCli.RunAsync(["admin", "--run", cluster.Run, .. words]);
 
         (await AdminAsync("cluster", "down", "-a", (string)extra["listen"]!)).Succeeded();
         await cluster.UntilAsync(() => cluster["extra"].Output.Split("hosting").Length > 2);
@@ -119,5 +144,11 @@ public class AdminTests
     [InlineData("strata train qwen2.5-3b-", "qwen2.5-3b-instruct")]
     [InlineData("strata admin --run r run ro", "rollback")]
     public async Task The_shell_is_offered_what_may_come_next(string line, string offered) =>
-        Assert.Contains(offered, (await StrataCli.RunAsync($"[suggest:{line.Length}]", line)).Output.Split('\n', StringSplitOptions.TrimEntries));
+        Assert.Contains(
+            offered,
+            (await StrataCli.RunAsync($"[suggest:{line.Length}]", line)).Output.Split(
+                '\n',
+                StringSplitOptions.TrimEntries
+            )
+        );
 }

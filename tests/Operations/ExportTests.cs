@@ -42,12 +42,22 @@ public class ExportTests
         (await StrataCli.RunAsync(StrataCli.SmallDemo(scratch["run"], steps: 2))).Succeeded();
         (await StrataCli.RunAsync(StrataCli.SmallDemo(scratch["run"], steps: 3))).Succeeded();
 
-        var events = Tools.Python("struct", ReadEvents, Assert.Single(Directory.GetFiles(scratch["run/tensorboard"], "events.out.tfevents.*"))).Rows;
+        var events = Tools
+            .Python(
+                "struct",
+                ReadEvents,
+                Assert.Single(Directory.GetFiles(scratch["run/tensorboard"], "events.out.tfevents.*"))
+            )
+            .Rows;
         Assert.Equal("brain.Event:2", (string)events[0]["version"]!);
         Assert.Equal([0, 1, 2, 3], events.Select(record => (int)record["step"]!));
-        Assert.All(events, record => Assert.InRange(DateTimeOffset.UtcNow.ToUnixTimeSeconds() - (double)record["time"]!, -1, 3600));
+        Assert.All(events, record =>
+            Assert.InRange(DateTimeOffset.UtcNow.ToUnixTimeSeconds() - (double)record["time"]!, -1, 3600)
+        );
         foreach (var (line, record) in StrataCli.Metrics(scratch["run"]).Zip(events.Skip(1)))
-            Assert.All(line.AsObject().Skip(1), metric => Assert.Equal((float)(double)metric.Value!, (float)(double)record["scalars"]![metric.Key]!));
+            Assert.All(line.AsObject().Skip(1), metric =>
+                Assert.Equal((float)(double)metric.Value!, (float)(double)record["scalars"]![metric.Key]!)
+            );
     }
 
     [Fact]
@@ -64,8 +74,19 @@ public class ExportTests
         Assert.True(response.IsSuccessStatusCode, run.Process.Errors);
         var metrics = await response.Content.ReadAsStringAsync();
         Tools.Run("sh", "-c", "promtool check metrics < \"$0\"", run.Files.Write("metrics.txt", metrics)).Succeeded();
-        JsonNode ValueOf(string name) => JsonNode.Parse(metrics.Split('\n').Single(line => line.StartsWith($"{name}{{", StringComparison.Ordinal)).Split("} ")[1].Split(' ')[0])!;
+        JsonNode ValueOf(string name) =>
+            JsonNode.Parse(
+                metrics
+                    .Split('\n')
+                    .Single(line => line.StartsWith($"{name}{{", StringComparison.Ordinal))
+                    .Split("} ")[1]
+                    .Split(' ')[0]
+            )!;
         Assert.Equal(step, (int)ValueOf("strata_step"));
-        Assert.Equal((double)StrataCli.Metrics(run.Folder)[^1]["critic/rewards/mean"]!, (double)ValueOf("strata_reward"), 1e-9);
+        Assert.Equal(
+            (double)StrataCli.Metrics(run.Folder)[^1]["critic/rewards/mean"]!,
+            (double)ValueOf("strata_reward"),
+            1e-9
+        );
     }
 }

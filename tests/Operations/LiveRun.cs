@@ -12,19 +12,48 @@ internal sealed class LiveRun : IDisposable
     /// <param name="hostile">Whether every passage and source, and every other question, holds markup and a terminal escape code.</param>
     public LiveRun(bool hostile = false)
     {
-        string Edited(string name, int rows, params string[] fields) => scratch.Write(name, string.Join(
-            '\n', File.ReadLines(DemoFiles.PathOf(name)).Take(rows).Select((line, index) =>
-        {
-            var row = JsonNode.Parse(line)!;
-            foreach (var field in fields.Where(field => hostile && (field != "question" || index % 2 == 0)))
-                row[field] = field == "question" ? $"{Markup} {row[field]}" : $"{row[field]} {Markup}";
-            return row.ToJsonString();
-        })));
+        string Edited(string name, int rows, params string[] fields) =>
+            scratch.Write(
+                name,
+                string.Join(
+                    '\n',
+                    File.ReadLines(DemoFiles.PathOf(name))
+                        .Take(rows)
+                        .Select(
+                            (line, index) =>
+                            {
+                                var row = JsonNode.Parse(line)!;
+                                foreach (
+                                    var field in fields.Where(field =>
+                                        hostile && (field != "question" || index % 2 == 0)
+                                    )
+                                )
+                                    row[field] =
+                                        field == "question" ? $"{Markup} {row[field]}" : $"{row[field]} {Markup}";
+                                return row.ToJsonString();
+                            }
+                        )
+                )
+            );
         Command =
         [
-            "train", "demo", "--run", Folder, "--steps", "100000", "--json", "--questions", Edited("train.jsonl", 500, "question"),
-            "--eval", Edited("eval.jsonl", 12, "data_source"), "--corpus", Edited("corpus.jsonl", 5000, "contents"),
-            .. ((string[])["train.prompts=4", "optimizer.warmup-ratio=0", "checkpoint.every=3", "eval.every=4", "threads=1"]).SelectMany(change => new[] { "--set", change }),
+            "train",
+            "demo",
+            "--run",
+            Folder,
+            "--steps",
+            "100000",
+            "--json",
+            "--questions",
+            Edited("train.jsonl", 500, "question"),
+            "--eval",
+            Edited("eval.jsonl", 12, "data_source"),
+            "--corpus",
+            Edited("corpus.jsonl", 5000, "contents"),
+            .. (
+                (string[])
+                    ["train.prompts=4", "optimizer.warmup-ratio=0", "checkpoint.every=3", "eval.every=4", "threads=1"]
+            ).SelectMany(change => new[] { "--set", change }),
         ];
         Process = new StrataProcess(Command);
     }
@@ -41,7 +70,8 @@ internal sealed class LiveRun : IDisposable
 
     public Task StepsAsync(int count) => Process.UntilAsync(() => StrataCli.StepsDone(Folder) >= count);
 
-    public Task<CliResult> AdminAsync(string command) => StrataCli.RunAsync(["admin", "--run", Folder, .. command.Split(' ')]);
+    public Task<CliResult> AdminAsync(string command) =>
+        StrataCli.RunAsync(["admin", "--run", Folder, .. command.Split(' ')]);
 
     public async Task<JsonNode> AdminJsonAsync(string command) => (await AdminAsync($"{command} --json")).Last;
 

@@ -23,8 +23,13 @@ public class CoordinatorTests
         cluster[Train].Kill();
         await cluster.ProgressAsync();
         Assert.Equal("running", (string?)(await RunFolders.StatusAsync(cluster.Run))?["state"]);
-        (await StrataCli.RunAsync([.. StrataCli.SmallDemo(cluster.Run, 100_000), "--journal", cluster.Database.SocketUrl]))
-            .AssertRefused("still going", addresses[1], "run stop");
+        (
+            await StrataCli.RunAsync([
+                .. StrataCli.SmallDemo(cluster.Run, 100_000),
+                "--journal",
+                cluster.Database.SocketUrl,
+            ])
+        ).AssertRefused("still going", addresses[1], "run stop");
 
         // Silent for longer than a first seed waits before it founds a cluster.
         Array.ForEach(Others, name => cluster[name].Signal("STOP"));
@@ -55,7 +60,9 @@ public class CoordinatorTests
         cluster.AddTrain(100_000, "coordinator,learner,rollout", ours);
         cluster.AddNode("dying", "rollout", ours);
         cluster.AddNode("staying", "rollout", ours);
-        await cluster.UntilAsync(() => cluster.Steps >= 1 && cluster.IsHosting("dying") && cluster.IsHosting("staying"));
+        await cluster.UntilAsync(() =>
+            cluster.Steps >= 1 && cluster.IsHosting("dying") && cluster.IsHosting("staying")
+        );
         var life = cluster["staying"].Output;
 
         cluster["dying"].Kill();
@@ -67,7 +74,9 @@ public class CoordinatorTests
         Assert.Equal(life, cluster["staying"].Output);
 
         var staying = (string)JsonNode.Parse(life.Split('\n')[0])!["listen"]!;
-        (await StrataCli.RunAsync(["admin", "--run", cluster.Run, .. ours, "cluster", "leave", "-a", staying])).Succeeded();
+        (
+            await StrataCli.RunAsync(["admin", "--run", cluster.Run, .. ours, "cluster", "leave", "-a", staying])
+        ).Succeeded();
         (await cluster["staying"].ExitAsync(60)).Succeeded();
         await cluster.AuditAsync();
     }

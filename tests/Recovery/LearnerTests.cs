@@ -28,7 +28,10 @@ public class LearnerTests
         cluster["first"].Signal("CONT");
         await cluster.UntilAsync(() => cluster["first"].Output != before && cluster.IsHosting("first"));
         Assert.Equal(checkpoints, RunFolders.Checkpoints(cluster.Run));
-        Assert.Equal(checkpoints, (await RunFolders.StatusAsync(cluster.Run))!["checkpoints"]!.AsArray().Select(step => (int)step!).Order());
+        Assert.Equal(
+            checkpoints,
+            (await RunFolders.StatusAsync(cluster.Run))!["checkpoints"]!.AsArray().Select(step => (int)step!).Order()
+        );
         await cluster.AuditAsync();
     }
 
@@ -44,7 +47,13 @@ public class LearnerTests
 
         // A learner that had to load its weights again would come upon this, and say so.
         cluster[Train].Kill();
-        File.AppendAllText(Path.Combine(RunFolders.Checkpoint(cluster.Run, RunFolders.Checkpoints(cluster.Run)[^1]), "model.safetensors"), "damage");
+        File.AppendAllText(
+            Path.Combine(
+                RunFolders.Checkpoint(cluster.Run, RunFolders.Checkpoints(cluster.Run)[^1]),
+                "model.safetensors"
+            ),
+            "damage"
+        );
         cluster.Restart(Train);
         await cluster.ProgressAsync();
         Assert.DoesNotContain("Passing over", cluster["learner"].Errors);
@@ -54,7 +63,9 @@ public class LearnerTests
         await cluster.UntilAsync(() => !cluster.IsHosting("learner"));
         cluster["learner"].Signal("TERM");
         var errors = (await cluster["learner"].ExitAsync()).Succeeded().Errors;
-        var steps = (await StrataCli.RunAsync("replay", cluster.Run, "--json", "--journal", cluster.Database.Url)).Rows.Count;
+        var steps = (await StrataCli.RunAsync("replay", cluster.Run, "--json", "--journal", cluster.Database.Url))
+            .Rows
+            .Count;
         Assert.Equal(steps, RunFolders.Checkpoints(cluster.Run)[^1]);
         Assert.Contains($"newest checkpoint is of step {steps}", errors);
     }
@@ -88,15 +99,31 @@ public class LearnerTests
     [Fact]
     public async Task A_rollback_to_before_every_checkpoint_asks_a_person_first_shows_progress_and_deletes_them_last()
     {
-        TestSetup.Require(Tools.Run("script", "--version").ExitCode == 0, "util-linux's script, which gives a terminal, is not installed.");
+        TestSetup.Require(
+            Tools.Run("script", "--version").ExitCode == 0,
+            "util-linux's script, which gives a terminal, is not installed."
+        );
         using var scratch = new Scratch();
         var run = scratch["run"];
-        using var train = new StrataProcess([.. StrataCli.SmallDemo(run, 1000), "--set", "checkpoint.every=12", "--set", "checkpoint.keep=1"]);
+        using var train = new StrataProcess([
+            .. StrataCli.SmallDemo(run, 1000),
+            "--set",
+            "checkpoint.every=12",
+            "--set",
+            "checkpoint.keep=1",
+        ]);
         await train.UntilAsync(() => StrataCli.StepsDone(run) >= 13);
         var steps = (int)(await StrataCli.RunAsync("admin", "--run", run, "run", "pause", "--json")).Last["step"]!;
-        CliResult AtATerminal(string answer) => Tools.Run(
-            "sh", "-c", """(sleep 3; echo "$1") | STRATA="$2" RUN="$3" script -qec 'dotnet "$STRATA" admin --run "$RUN" run rollback --step 11' /dev/null""",
-            "sh", answer, Path.Combine(AppContext.BaseDirectory, "strata.dll"), run);
+        CliResult AtATerminal(string answer) =>
+            Tools.Run(
+                "sh",
+                "-c",
+                """(sleep 3; echo "$1") | STRATA="$2" RUN="$3" script -qec 'dotnet "$STRATA" admin --run "$RUN" run rollback --step 11' /dev/null""",
+                "sh",
+                answer,
+                Path.Combine(AppContext.BaseDirectory, "strata.dll"),
+                run
+            );
 
         Assert.Matches("(?s)computes 11 updates again.*Nothing was changed", AtATerminal("n").Output);
         Assert.Equal(steps, StrataCli.StepsDone(run));
@@ -105,7 +132,10 @@ public class LearnerTests
         await train.UntilAsync(() =>
         {
             // Listing takes time, so one that finds none is believed only if the new checkpoint is still missing.
-            Assert.True(RunFolders.Checkpoints(run).Count > 0 || RunFolders.Checkpoints(run).Count > 0, "The run has no checkpoint.");
+            Assert.True(
+                RunFolders.Checkpoints(run).Count > 0 || RunFolders.Checkpoints(run).Count > 0,
+                "The run has no checkpoint."
+            );
             return RunFolders.Checkpoints(run) is [11];
         });
         Assert.Contains("computes steps 1 to 11 again", (await rollback).Output);

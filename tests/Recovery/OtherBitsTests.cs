@@ -12,7 +12,10 @@ public sealed class OtherBitsTests : IDisposable
     private readonly Scratch scratch = new();
 
     public OtherBitsTests() =>
-        TestSetup.Require(RuntimeInformation.RuntimeIdentifier == "linux-x64", "Only on Linux x64 are there two kinds of kernel.");
+        TestSetup.Require(
+            RuntimeInformation.RuntimeIdentifier == "linux-x64",
+            "Only on Linux x64 are there two kinds of kernel."
+        );
 
     private string Run => scratch["run"];
 
@@ -22,7 +25,14 @@ public sealed class OtherBitsTests : IDisposable
     public async Task A_recovery_with_other_bits_saves_on_the_way_and_its_checkpoints_count()
     {
         var steps = await TrainPauseAndKillAsync();
-        string[] command = [.. StrataCli.SmallDemo(Run, 100), "--set", "checkpoint.every=3", "--set", "checkpoint.keep=9"];
+        string[] command =
+        [
+            .. StrataCli.SmallDemo(Run, 100),
+            "--set",
+            "checkpoint.every=3",
+            "--set",
+            "checkpoint.keep=9",
+        ];
         using (var recovering = new StrataProcess(command, PortableKernels))
         {
             await RunFolders.UntilStatusAsync(Run, "state", "paused");
@@ -55,7 +65,10 @@ public sealed class OtherBitsTests : IDisposable
 
         var (verdict, result) = await RunFolders.VerifyAsync(Run);
         Assert.Equal((1, true, false), (result.ExitCode, (bool?)verdict["sound"], (bool?)verdict["identical"]));
-        Assert.Equal((StrataCli.StepsDone(Run), steps + 1), ((int)verdict["steps"]!, (int)verdict["first_different_step"]!));
+        Assert.Equal(
+            (StrataCli.StepsDone(Run), steps + 1),
+            ((int)verdict["steps"]!, (int)verdict["first_different_step"]!)
+        );
         Assert.Contains($"recomputed step {steps} with other bits", result.Errors);
 
         AlterOneReward(step: steps + 3);
@@ -80,7 +93,10 @@ public sealed class OtherBitsTests : IDisposable
         using var select = new SqliteCommand($"SELECT message FROM journal WHERE ordering = {last}", database);
         var progress = RolloutsProgressed.Parser.ParseFrom((byte[])select.ExecuteScalar()!);
         progress.Rollouts[^1].Result.Reward = 1 - progress.Rollouts[^1].Result.Reward;
-        using var update = new SqliteCommand($"UPDATE journal SET message = x'{Convert.ToHexString(progress.ToByteArray())}' WHERE ordering = {last}", database);
+        using var update = new SqliteCommand(
+            $"UPDATE journal SET message = x'{Convert.ToHexString(progress.ToByteArray())}' WHERE ordering = {last}",
+            database
+        );
         Assert.Equal(1, update.ExecuteNonQuery());
     }
 }

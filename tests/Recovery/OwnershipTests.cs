@@ -55,15 +55,26 @@ public sealed class OwnershipTests : IDisposable
         (await TrainAsync("run", 2)).Succeeded();
         File.Copy(scratch["run/journal.db"], scratch["backup.db"]);
         (await TrainAsync("run", 5)).Succeeded();
-        var (model, checkpoint) = (RunFolders.Snapshot(scratch["run/model"]), RunFolders.Snapshot(RunFolders.Checkpoint(scratch["run"], 5)));
+        var (model, checkpoint) = (
+            RunFolders.Snapshot(scratch["run/model"]),
+            RunFolders.Snapshot(RunFolders.Checkpoint(scratch["run"], 5))
+        );
         Array.ForEach(Directory.GetFiles(scratch["run"], "journal.db*"), File.Delete);
         File.Copy(scratch["backup.db"], scratch["run/journal.db"]);
 
         await AssertRefusedUnchangedAsync("run", 5, "journal is older", "step 5, and the journal at step 2");
         (await TrainAsync("run", 6, "--take-over")).Succeeded();
         RunFolders.AssertEachStepLoggedOnce(scratch["run"], 6);
-        Assert.Equal(model, RunFolders.Snapshot(Path.Combine(Directory.GetDirectories(scratch["run"], "set-aside-*")[0], "model")));
-        Assert.Equal(checkpoint, RunFolders.Snapshot(Path.Combine(Directory.GetDirectories(scratch["run/checkpoints"], "set-aside-*")[0], "step-000005")));
+        Assert.Equal(
+            model,
+            RunFolders.Snapshot(Path.Combine(Directory.GetDirectories(scratch["run"], "set-aside-*")[0], "model"))
+        );
+        Assert.Equal(
+            checkpoint,
+            RunFolders.Snapshot(
+                Path.Combine(Directory.GetDirectories(scratch["run/checkpoints"], "set-aside-*")[0], "step-000005")
+            )
+        );
     }
 
     [Fact]
@@ -93,7 +104,11 @@ public sealed class OwnershipTests : IDisposable
         Tools.Run("cp", "-r", scratch["run"], scratch["copy"]).Succeeded();
         (await StrataCli.RunAsync("admin", "--run", scratch["run"], "run", "resume")).Succeeded();
 
-        using var second = new StrataProcess([.. StrataCli.SmallDemo(scratch["copy"], 1000), .. journal, "--take-over"]);
+        using var second = new StrataProcess([
+            .. StrataCli.SmallDemo(scratch["copy"], 1000),
+            .. journal,
+            "--take-over",
+        ]);
         var ended = await first.ExitAsync();
         Assert.Equal(1, ended.ExitCode);
         Assert.Contains($"taken this run over, in {scratch["copy"]}", ended.Errors);

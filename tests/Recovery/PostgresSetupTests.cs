@@ -86,7 +86,11 @@ public sealed class PostgresSetupTests : IDisposable
     [InlineData("-missing", "createdb")]
     public async Task What_cannot_work_is_named_and_the_password_is_not_blamed(string suffix, string cause)
     {
-        var result = await StrataCli.RunAsync([.. StrataCli.SmallDemo(scratch["run"]), "--journal", database.Url + suffix]);
+        var result = await StrataCli.RunAsync([
+            .. StrataCli.SmallDemo(scratch["run"]),
+            "--journal",
+            database.Url + suffix,
+        ]);
         result.AssertRefused(cause);
         Assert.DoesNotContain("password", result.Errors);
         Assert.DoesNotContain(Postgres.Password, result.Errors);

@@ -43,11 +43,15 @@ public class ReturningNodeTests
         await cluster.AuditAsync();
     }
 
-    private static long MostChangesOfWriter(LocalCluster cluster) => (long)cluster.Database.Query("""
-        SELECT max(changes) FROM (
-          SELECT count(*) FILTER (WHERE writer_uuid <> before) AS changes FROM (
-            SELECT persistence_id, writer_uuid, lag(writer_uuid) OVER (PARTITION BY persistence_id ORDER BY sequence_number) AS before
-            FROM journal WHERE persistence_id LIKE '%-train-1-%') events
-          GROUP BY persistence_id) streams
-        """)!;
+    private static long MostChangesOfWriter(LocalCluster cluster) =>
+        (long)
+            cluster.Database.Query(
+                """
+                SELECT max(changes) FROM (
+                  SELECT count(*) FILTER (WHERE writer_uuid <> before) AS changes FROM (
+                    SELECT persistence_id, writer_uuid, lag(writer_uuid) OVER (PARTITION BY persistence_id ORDER BY sequence_number) AS before
+                    FROM journal WHERE persistence_id LIKE '%-train-1-%') events
+                  GROUP BY persistence_id) streams
+                """
+            )!;
 }

@@ -9,7 +9,16 @@ public sealed class StoppingTests : IDisposable
 {
     /// <summary>With advantages over the whole batch, all of the gradient comes after the last episode, and takes a while.</summary>
     private static readonly string[] LongUpdates =
-        ["--set", "train.prompts=48", "--set", "advantage.global-scope=batch", "--set", "threads=1", "--set", "checkpoint.every=1000"];
+    [
+        "--set",
+        "train.prompts=48",
+        "--set",
+        "advantage.global-scope=batch",
+        "--set",
+        "threads=1",
+        "--set",
+        "checkpoint.every=1000",
+    ];
 
     private readonly Scratch scratch = new();
 
@@ -18,7 +27,10 @@ public sealed class StoppingTests : IDisposable
     [Theory]
     [InlineData("TERM", "learner", "rollout", Train)]
     [InlineData("USR1", Train, "rollout", "learner")]
-    public async Task A_signal_to_every_process_during_an_update_ends_each_with_a_checkpoint(string signal, params string[] order)
+    public async Task A_signal_to_every_process_during_an_update_ends_each_with_a_checkpoint(
+        string signal,
+        params string[] order
+    )
     {
         using var cluster = new LocalCluster(silenceSeconds: 15);
         cluster.AddTrain(1000, "coordinator", LongUpdates);
@@ -36,7 +48,10 @@ public sealed class StoppingTests : IDisposable
         var ends = await Task.WhenAll(order.Select(name => cluster[name].ExitAsync(seconds: 110)));
         Assert.Equal(order.Select(name => name == Train ? 1 : 0), ends.Select(end => end.ExitCode));
         Assert.Equal([cluster.Steps], RunFolders.Checkpoints(cluster.Run));
-        Assert.Contains($"{cluster.Steps} of 1000 steps are done. The checkpoint of step {cluster.Steps} is saved.", cluster[Train].Errors);
+        Assert.Contains(
+            $"{cluster.Steps} of 1000 steps are done. The checkpoint of step {cluster.Steps} is saved.",
+            cluster[Train].Errors
+        );
         await cluster.AuditAsync();
     }
 
@@ -46,14 +61,25 @@ public sealed class StoppingTests : IDisposable
     public async Task After_a_stop_every_count_of_steps_agrees_and_no_step_gets_a_false_speed(string activity)
     {
         var run = scratch["run"];
-        string[] command = [.. StrataCli.SmallDemo(run, 3), .. LongUpdates, "--set", "data.eval=[demo:eval.jsonl]", "--set", "eval.every=1"];
+        string[] command =
+        [
+            .. StrataCli.SmallDemo(run, 3),
+            .. LongUpdates,
+            "--set",
+            "data.eval=[demo:eval.jsonl]",
+            "--set",
+            "eval.every=1",
+        ];
         int said;
         using (var first = new StrataProcess(command))
         {
             await first.UntilAsync(() => StrataCli.StepsDone(run) >= 1);
             await RunFolders.UntilStatusAsync(run, "activity", activity);
             first.Signal("TERM");
-            said = int.Parse(Regex.Match((await first.ExitAsync()).Errors, @"(\d+) of 3 steps are done").Groups[1].Value, CultureInfo.InvariantCulture);
+            said = int.Parse(
+                Regex.Match((await first.ExitAsync()).Errors, @"(\d+) of 3 steps are done").Groups[1].Value,
+                CultureInfo.InvariantCulture
+            );
         }
         Assert.Equal(said, (int)(await RunFolders.StatusAsync(run))!["step"]!);
         Assert.Equal(said, (await StrataCli.RunAsync("replay", run, "--json")).Rows.Count);
@@ -71,7 +97,14 @@ public sealed class StoppingTests : IDisposable
     {
         using var database = new Postgres();
         var run = scratch["run"];
-        string[] command = [.. StrataCli.SmallDemo(run, 1000), "--journal", database.Url, "--set", "checkpoint.every=1000"];
+        string[] command =
+        [
+            .. StrataCli.SmallDemo(run, 1000),
+            "--journal",
+            database.Url,
+            "--set",
+            "checkpoint.every=1000",
+        ];
         using var first = new StrataProcess(command);
         await first.UntilAsync(() => StrataCli.StepsDone(run) >= 2);
         var steps = (int)(await StrataCli.RunAsync("admin", "--run", run, "run", "pause", "--json")).Last["step"]!;
@@ -89,7 +122,11 @@ public sealed class StoppingTests : IDisposable
     public async Task A_learner_that_hangs_does_not_hold_up_the_stop_and_no_checkpoint_is_claimed()
     {
         using var cluster = new LocalCluster(silenceSeconds: 600);
-        cluster.AddTrain(1000, "coordinator,rollout", ["--set", "checkpoint.every=1000", "--set", "checkpoint.stop-seconds=2"]);
+        cluster.AddTrain(
+            1000,
+            "coordinator,rollout",
+            ["--set", "checkpoint.every=1000", "--set", "checkpoint.stop-seconds=2"]
+        );
         cluster.AddNode("learner", "learner");
         await cluster.UntilAsync(() => cluster.Steps >= 2);
         cluster["learner"].Signal("STOP");
@@ -103,13 +140,24 @@ public sealed class StoppingTests : IDisposable
     public async Task A_step_of_several_updates_that_outlasts_the_limit_is_cut_off()
     {
         var run = scratch["run"];
-        string[] slow = ["train.prompts=64", "train.mini-batch=1", "memory.micro-batch-tokens=1", "checkpoint.stop-seconds=1"];
+        string[] slow =
+        [
+            "train.prompts=64",
+            "train.mini-batch=1",
+            "memory.micro-batch-tokens=1",
+            "checkpoint.stop-seconds=1",
+        ];
         var model = scratch.CopyFolder(TinyModels.Starter.Path, "model");
         var config = System.Text.Json.Nodes.JsonNode.Parse(File.ReadAllText(Path.Combine(model, "config.json")))!;
         (config["hidden_size"], config["intermediate_size"]) = (1024, 8192);
         scratch.Write("model/config.json", config.ToJsonString());
         slow = [.. slow, "model.random-weights=true", "episode.max-turns=0", "episode.turn-tokens=1", "threads=1"];
-        using var train = new StrataProcess([.. StrataCli.SmallDemo(run), "--model", model, .. slow.SelectMany(change => new[] { "--set", change })]);
+        using var train = new StrataProcess([
+            .. StrataCli.SmallDemo(run),
+            "--model",
+            model,
+            .. slow.SelectMany(change => new[] { "--set", change }),
+        ]);
         await train.UntilAsync(() => File.Exists(Path.Combine(run, "metrics.jsonl")));
         await RunFolders.UntilStatusAsync(run, "activity", "updating");
         await Task.Delay(TimeSpan.FromSeconds(1));

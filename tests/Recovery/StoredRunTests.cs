@@ -18,21 +18,33 @@ public sealed class StoredRunTests : IDisposable
         var trained = (await TrainAsync("run", 3)).Last;
         (await TrainAsync("other", 1)).Succeeded();
         var runs = (await RunsAsync("list")).Rows;
-        Assert.Equal([(3, scratch["run"]), (1, scratch["other"])], runs.Select(run => ((int)run["steps"]!, (string)run["folder"]!)));
+        Assert.Equal(
+            [(3, scratch["run"]), (1, scratch["other"])],
+            runs.Select(run => ((int)run["steps"]!, (string)run["folder"]!))
+        );
         Assert.Equal(database.Query("SELECT sum(length(message)) FROM journal"), runs.Sum(run => (long)run["bytes"]!));
 
         var id = (string)runs[0]["id"]!;
         (await RunsAsync("export", id, "--out", scratch["other"])).AssertRefused("already exists");
         (await RunsAsync("export", id, "--out", scratch["exported"])).Succeeded();
         Assert.Equal(RunFolders.Snapshot(scratch["run/model"]), RunFolders.Snapshot(scratch["exported/model"]));
-        Assert.Equal(File.ReadAllText(scratch["run/metrics.jsonl"]), File.ReadAllText(scratch["exported/metrics.jsonl"]));
+        Assert.Equal(
+            File.ReadAllText(scratch["run/metrics.jsonl"]),
+            File.ReadAllText(scratch["exported/metrics.jsonl"])
+        );
         (await RunsAsync("delete", scratch["exported"], "--yes")).AssertRefused("not in a database");
         Directory.Delete(scratch["run"], recursive: true);
-        Assert.Contains("no checkpoint or model is copied", (await RunsAsync("export", id, "--out", scratch["bare"])).Succeeded().Errors);
+        Assert.Contains(
+            "no checkpoint or model is copied",
+            (await RunsAsync("export", id, "--out", scratch["bare"])).Succeeded().Errors
+        );
 
         database.Crash();
         var (verdict, _) = await RunFolders.VerifyAsync(scratch["exported"]);
-        Assert.Equal((true, (string)trained["weights_sha256"]!), ((bool)verdict["identical"]!, (string)verdict["weights_sha256"]!));
+        Assert.Equal(
+            (true, (string)trained["weights_sha256"]!),
+            ((bool)verdict["identical"]!, (string)verdict["weights_sha256"]!)
+        );
         (await StrataCli.RunAsync("train", scratch["bare/run.hocon"], "--run", scratch["bare"])).Succeeded();
         Assert.Equal(RunFolders.Snapshot(scratch["exported/model"]), RunFolders.Snapshot(scratch["bare/model"]));
         Assert.Equal(5, (int)(await StrataCli.RunAsync(StrataCli.SmallDemo(scratch["exported"], 5))).Last["steps"]!);
@@ -51,7 +63,9 @@ public sealed class StoredRunTests : IDisposable
         async Task<CliResult> AnswerAsync(string answer)
         {
             using var asking = new StrataProcess(
-                ["runs", "delete", scratch["old"], "--journal", database.Url], ["sh", "-c", """printf "$0" | "$@" """, answer]);
+                ["runs", "delete", scratch["old"], "--journal", database.Url],
+                ["sh", "-c", """printf "$0" | "$@" """, answer]
+            );
             return await asking.ExitAsync();
         }
         (await AnswerAsync("")).AssertRefused("Delete it?", "Nothing was deleted");

@@ -28,7 +28,10 @@ internal static class Surface
             yield return $"argument {path} {place + 1}{Shape(argument.Arity)}";
         foreach (var option in command.Options)
         {
-            var value = option.ValueType == typeof(bool) ? "" : option.AllowMultipleArgumentsPerToken ? " VALUES" : " VALUE";
+            var value =
+                option.ValueType == typeof(bool) ? ""
+                : option.AllowMultipleArgumentsPerToken ? " VALUES"
+                : " VALUE";
             foreach (var name in option.Aliases.Prepend(option.Name))
                 yield return $"{(option.Required ? "required" : "flag")} {path} {name}{value}";
         }
@@ -36,10 +39,11 @@ internal static class Surface
             yield return line;
     }
 
-    private static IEnumerable<string> Of(AdminCommand command) => command.Arguments
-        .SelectMany(argument => argument.Aliases.Prepend(argument.Name))
-        .Select(name => $"admin {command.Palette} {command.Name} {name}")
-        .Prepend($"admin {command.Palette} {command.Name}");
+    private static IEnumerable<string> Of(AdminCommand command) =>
+        command
+            .Arguments.SelectMany(argument => argument.Aliases.Prepend(argument.Name))
+            .Select(name => $"admin {command.Palette} {command.Name} {name}")
+            .Prepend($"admin {command.Palette} {command.Name}");
 
     private static string Shape(ArgumentArity arity) =>
         (arity.MinimumNumberOfValues == 0 ? " OPTIONAL" : "") + (arity.MaximumNumberOfValues > 1 ? " MANY" : "");

@@ -9,7 +9,9 @@ namespace Strata.Tests.Released;
 /// </summary>
 public class SurfaceTests
 {
-    private static readonly string[] Released = File.ReadAllLines(Path.Combine(TestSetup.Repository, "tests", "Released", "surface.txt"));
+    private static readonly string[] Released = File.ReadAllLines(
+        Path.Combine(TestSetup.Repository, "tests", "Released", "surface.txt")
+    );
 
     [Fact]
     public void Every_released_command_flag_and_setting_is_still_there()
@@ -21,8 +23,13 @@ public class SurfaceTests
     [Fact]
     public void No_released_command_has_gained_a_flag_that_it_requires()
     {
-        var required = Surface.Lines().Where(line => line.StartsWith("required ", StringComparison.Ordinal)).Except(Released);
-        Assert.DoesNotContain(required, line => Released.Contains($"command {line["required ".Length..line.IndexOf(" -", StringComparison.Ordinal)]}"));
+        var required = Surface
+            .Lines()
+            .Where(line => line.StartsWith("required ", StringComparison.Ordinal))
+            .Except(Released);
+        Assert.DoesNotContain(required, line =>
+            Released.Contains($"command {line["required ".Length..line.IndexOf(" -", StringComparison.Ordinal)]}")
+        );
     }
 
     [Fact]
@@ -46,7 +53,8 @@ public class SurfaceTests
         async Task<bool> IsServedAsync(string method, string path)
         {
             using var request = new HttpRequestMessage(new HttpMethod(method), new Uri(address, path));
-            return (await client.SendAsync(request)).StatusCode is not (HttpStatusCode.NotFound or HttpStatusCode.MethodNotAllowed);
+            return (await client.SendAsync(request)).StatusCode
+                is not (HttpStatusCode.NotFound or HttpStatusCode.MethodNotAllowed);
         }
 
         Assert.False(await IsServedAsync("GET", "/never-released"));

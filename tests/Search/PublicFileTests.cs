@@ -24,7 +24,10 @@ public class PublicFileTests
     {
         var questions = Read(name);
         Assert.Equal(rows, questions.Count);
-        Assert.Equal(sources.Split(' '), questions.Select(question => question.Source).Distinct().OrderBy(Sources.Rank));
+        Assert.Equal(
+            sources.Split(' '),
+            questions.Select(question => question.Source).Distinct().OrderBy(Sources.Rank)
+        );
         Assert.All(questions, question =>
         {
             Assert.Equal(ownPrompt, question.Prompt.Count > 0);
@@ -40,8 +43,13 @@ public class PublicFileTests
         var open = Read("nq_open_dev.jsonl").ToDictionary(question => question.Text);
         // DPR's copy was tokenised, so only its letters and digits are the same.
         static string Bare(string text) => string.Concat(text.Where(char.IsLetterOrDigit));
-        Assert.Equal(open.Keys.Select(Bare).Order(), Read("dpr_nq_test.tsv").Select(question => Bare(question.Text)).Order());
-        Assert.All(Read("flashrag_nq.jsonl"), question => Assert.Equal(open[question.Text].Answers.Order(), question.Answers.Order()));
+        Assert.Equal(
+            open.Keys.Select(Bare).Order(),
+            Read("dpr_nq_test.tsv").Select(question => Bare(question.Text)).Order()
+        );
+        Assert.All(Read("flashrag_nq.jsonl"), question =>
+            Assert.Equal(open[question.Text].Answers.Order(), question.Answers.Order())
+        );
     }
 
     [Theory]
@@ -59,7 +67,10 @@ public class PublicFileTests
     public async Task A_cut_off_parquet_file_is_refused()
     {
         using var scratch = new Scratch();
-        var cut = scratch.Write("cut.parquet", File.ReadAllBytes(TestSetup.Data("questions/searchr1_train.parquet"))[..500_000]);
+        var cut = scratch.Write(
+            "cut.parquet",
+            File.ReadAllBytes(TestSetup.Data("questions/searchr1_train.parquet"))[..500_000]
+        );
         (await StrataCli.RunAsync("inspect", "questions", cut)).AssertRefused("cut.parquet", "cut off");
     }
 

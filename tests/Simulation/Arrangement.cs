@@ -11,13 +11,20 @@ internal sealed record Arrangement(string Name, string TrainRoles, params (strin
     [
         new("a role each", "coordinator", ("learner-a", "learner"), ("learner-b", "learner"), ("rollout", "rollout")),
         new(
-            "three coordinators", "coordinator",
-            ("coordinator-b", "coordinator"), ("coordinator-c", "coordinator,rollout"),
-            ("learner-a", "learner"), ("learner-b", "learner,rollout")),
+            "three coordinators",
+            "coordinator",
+            ("coordinator-b", "coordinator"),
+            ("coordinator-c", "coordinator,rollout"),
+            ("learner-a", "learner"),
+            ("learner-b", "learner,rollout")
+        ),
         new("shared roles", "coordinator,learner,rollout", ("learner-b", "learner,rollout")),
         new(
-            "three coordinators that also learn", "coordinator,rollout",
-            ("coordinator-b", "coordinator,learner"), ("coordinator-c", "coordinator,learner,rollout")),
+            "three coordinators that also learn",
+            "coordinator,rollout",
+            ("coordinator-b", "coordinator,learner"),
+            ("coordinator-c", "coordinator,learner,rollout")
+        ),
         new("one process", "coordinator,learner,rollout"),
     ];
 

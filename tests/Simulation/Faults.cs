@@ -20,7 +20,14 @@ internal enum Fault
 internal sealed class Faults(SimulatedRun run, Random random)
 {
     private static readonly Fault[] OfOneProcess =
-        [Fault.KillCoordinator, Fault.Restart, Fault.Rollback, Fault.Set, Fault.Stop, Fault.OtherBits];
+    [
+        Fault.KillCoordinator,
+        Fault.Restart,
+        Fault.Rollback,
+        Fault.Set,
+        Fault.Stop,
+        Fault.OtherBits,
+    ];
 
     /// <summary>What tends to hurt most after each fault. It is drawn as often as all the others together.</summary>
     private static readonly Dictionary<Fault, Fault[]> Sequels = new()
@@ -34,9 +41,15 @@ internal sealed class Faults(SimulatedRun run, Random random)
     };
 
     /// <summary>Sequences that are known to have damaged a run. The first arrangement begins with them.</summary>
-    private readonly Queue<List<Fault>> openings = new(run.Arrangement != Arrangement.All[0]
-        ? []
-        : [[Fault.Join, Fault.Leave, Fault.KillCoordinator], [Fault.FreezeLearner, Fault.Rollback]]);
+    private readonly Queue<List<Fault>> openings = new(
+        run.Arrangement != Arrangement.All[0]
+            ? []
+            :
+            [
+                [Fault.Join, Fault.Leave, Fault.KillCoordinator],
+                [Fault.FreezeLearner, Fault.Rollback],
+            ]
+    );
 
     /// <summary>Operators' commands that have yet to be answered.</summary>
     public List<Task<CliResult>> Commands { get; } = [];
@@ -50,7 +63,7 @@ internal sealed class Faults(SimulatedRun run, Random random)
             return (opening, InUpdate: false);
         var kinds = run.Arrangement.IsCluster ? Enum.GetValues<Fault>() : OfOneProcess;
         List<Fault> sequence = [Pick(kinds)];
-        for (var length = random.Next(2, 6); sequence.Count < length;)
+        for (var length = random.Next(2, 6); sequence.Count < length; )
         {
             var sequels = Sequels.GetValueOrDefault(sequence[^1], []).Intersect(kinds).ToList();
             sequence.Add(sequels.Count > 0 && random.Next(2) == 0 ? Pick(sequels) : Pick(kinds));

@@ -24,18 +24,26 @@ internal sealed class FolderAudit(SimulatedRun run, IReadOnlySet<string> damaged
     {
         var model = Path.Combine(run.Folder, "model");
         var finished = journal.Streams["run"].OfType<RunFinished>().LastOrDefault();
-        var exports = journal.Streams["learner"].OfType<Saved>().Where(saved => saved.Model).Select(saved => saved.WeightsSha256);
+        var exports = journal
+            .Streams["learner"]
+            .OfType<Saved>()
+            .Where(saved => saved.Model)
+            .Select(saved => saved.WeightsSha256);
         // A run can be rolled back between saving its result and finishing, and that result then stays.
         var allowed = finished is null ? exports : exports.SkipWhile(hash => hash != finished.WeightsSha256);
         if (finished is not null || Directory.Exists(model))
             Assert.Contains(HashOfWeights(model), allowed);
     }
 
-    public static string HashOfWeights(string folder) => TinyModels.Cpu.Run(() =>
-    {
-        using var weights = ModelFolder.Open(folder).Load(TinyModels.Cpu, Precision.Fp32);
-        return weights.Hash();
-    }).GetAwaiter().GetResult();
+    public static string HashOfWeights(string folder) =>
+        TinyModels
+            .Cpu.Run(() =>
+            {
+                using var weights = ModelFolder.Open(folder).Load(TinyModels.Cpu, Precision.Fp32);
+                return weights.Hash();
+            })
+            .GetAwaiter()
+            .GetResult();
 
     private void CheckMetrics(PlainJournal journal, int done)
     {
@@ -44,7 +52,8 @@ internal sealed class FolderAudit(SimulatedRun run, IReadOnlySet<string> damaged
         Assert.InRange(done, journal.Steps.Count - 1, journal.Steps.Count);
         Assert.Equal(
             journal.Steps.Take(done).Select(step => (step.Plan.Step, step.Metrics[figure])),
-            StrataCli.Metrics(run.Folder).Select(line => ((int)line["step"]!, (double)line[figure]!)));
+            StrataCli.Metrics(run.Folder).Select(line => ((int)line["step"]!, (double)line[figure]!))
+        );
         Assert.Single(Directory.GetFiles(Path.Combine(run.Folder, "tensorboard")));
     }
 
@@ -56,8 +65,12 @@ internal sealed class FolderAudit(SimulatedRun run, IReadOnlySet<string> damaged
         {
             var checkpoint = RunFolders.Checkpoint(run.Folder, step);
             Assert.True(step <= journal.Steps.Count, $"{checkpoint} is of a step that does not stand.");
-            var files = JsonNode.Parse(File.ReadAllText(Path.Combine(checkpoint, "checkpoint.json")))!["sha256"]!.AsObject();
-            Assert.All(files, file => Assert.Equal((string)file.Value!, RunFolders.HashOfFile(Path.Combine(checkpoint, file.Key))));
+            var files = JsonNode.Parse(File.ReadAllText(Path.Combine(checkpoint, "checkpoint.json")))![
+                "sha256"
+            ]!.AsObject();
+            Assert.All(files, file =>
+                Assert.Equal((string)file.Value!, RunFolders.HashOfFile(Path.Combine(checkpoint, file.Key)))
+            );
             Assert.Contains(HashOfWeights(checkpoint), journal.HashesOf(step));
         }
         Assert.Subset(onDisk.ToHashSet(), listed.ToHashSet());

@@ -27,9 +27,13 @@ internal sealed class Freezer : IDisposable
     public bool IsFrozen => isFrozen;
 
     /// <summary>Puts an actor system under this freezer.</summary>
-    public string Hocon => string.Join('\n', Dispatchers
-        .Select(dispatcher => $"{dispatcher}.executor = \"{typeof(Executor).FullName}, Strata.Tests\"")
-        .Append($"simulation.freezer = \"{id}\""));
+    public string Hocon =>
+        string.Join(
+            '\n',
+            Dispatchers
+                .Select(dispatcher => $"{dispatcher}.executor = \"{typeof(Executor).FullName}, Strata.Tests\"")
+                .Append($"simulation.freezer = \"{id}\"")
+        );
 
     public void Freeze() => isFrozen = true;
 
@@ -45,7 +49,8 @@ internal sealed class Freezer : IDisposable
 
     public void Dispose() => ById.TryRemove(id, out _);
 
-    private void Execute(IRunnable work) => ThreadPool.UnsafeQueueUserWorkItem(RunUnlessFrozen, work, preferLocal: false);
+    private void Execute(IRunnable work) =>
+        ThreadPool.UnsafeQueueUserWorkItem(RunUnlessFrozen, work, preferLocal: false);
 
     private void RunUnlessFrozen(IRunnable work)
     {

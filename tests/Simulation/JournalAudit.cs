@@ -14,14 +14,25 @@ internal sealed class JournalAudit(SimulatedRun run)
         EachTurnIsJournaledOnce(journal);
         EachStepHasTheAlphaThatWasSet(journal);
 
-        var verify = await StrataCli.RunAsync(["replay", run.Folder, "--verify", "--json", "--set", "threads=1", .. run.JournalFlags]);
+        var verify = await StrataCli.RunAsync([
+            "replay",
+            run.Folder,
+            "--verify",
+            "--json",
+            "--set",
+            "threads=1",
+            .. run.JournalFlags,
+        ]);
         Assert.True(verify.Output.Length > 0, verify.Errors);
         var verdict = JsonNode.Parse(verify.Output)!;
         Assert.True((bool)verdict["sound"]!, verify.Errors);
         Assert.DoesNotContain("warning", verify.Errors);
         var hasOtherBits = verdict["recomputed_steps"]!.AsArray().Count > 0;
         Assert.True(run.Pace.HasOtherBits || !hasOtherBits, "An exact recomputation gave other bits.");
-        Assert.True((bool)verdict["identical"]! || hasOtherBits, $"The weights differ, and the journal does not say why. {verify.Errors}");
+        Assert.True(
+            (bool)verdict["identical"]! || hasOtherBits,
+            $"The weights differ, and the journal does not say why. {verify.Errors}"
+        );
     }
 
     private static void EachStepIsAppliedOnceAndWhole(PlainJournal journal)
@@ -34,14 +45,20 @@ internal sealed class JournalAudit(SimulatedRun run)
     {
         foreach (var stream in journal.Streams)
         {
-            foreach (var episode in stream.OfType<RolloutsProgressed>().SelectMany(news => news.Rollouts).GroupBy(progress => progress.Sample))
+            foreach (
+                var episode in stream
+                    .OfType<RolloutsProgressed>()
+                    .SelectMany(news => news.Rollouts)
+                    .GroupBy(progress => progress.Sample)
+            )
             {
                 var (segments, hasEnded) = (0, false);
                 foreach (var progress in episode)
                 {
                     Assert.True(
                         progress.Position == segments && !hasEnded,
-                        $"{stream.Key}, sample {episode.Key}: segment {progress.Position} was journaled after {segments} others.");
+                        $"{stream.Key}, sample {episode.Key}: segment {progress.Position} was journaled after {segments} others."
+                    );
                     (segments, hasEnded) = (segments + progress.Segments.Count, progress.Result is not null);
                 }
             }
@@ -54,7 +71,11 @@ internal sealed class JournalAudit(SimulatedRun run)
         foreach (var plan in journal.Steps.Select(step => step.Plan))
         {
             var changes = new List<(int From, double Alpha)> { (0, FirstAlpha) };
-            foreach (var journaled in journal.Streams["run"].TakeWhile(journaled => (journaled as RolledBack)?.Branch != plan.Branch + 1))
+            foreach (
+                var journaled in journal
+                    .Streams["run"]
+                    .TakeWhile(journaled => (journaled as RolledBack)?.Branch != plan.Branch + 1)
+            )
             {
                 if (journaled is SettingsChanged change)
                     changes.Add((change.FromStep, change.Alpha));

@@ -28,7 +28,8 @@ internal sealed class PlainJournal
 
     public int Branch => Streams["run"].OfType<RolledBack>().Count();
 
-    public bool HasLearnerFollowed => Streams["learner"].OfType<RolledBack>().LastOrDefault()?.Branch == (Branch == 0 ? null : Branch);
+    public bool HasLearnerFollowed =>
+        Streams["learner"].OfType<RolledBack>().LastOrDefault()?.Branch == (Branch == 0 ? null : Branch);
 
     /// <param name="withPrompts">False for only the run's and the learner's events, which is much quicker.</param>
     /// <returns>Null if the database is away, or has nothing of this run yet.</returns>
@@ -37,7 +38,9 @@ internal sealed class PlainJournal
         var settings = Path.Combine(run.Folder, "run.hocon");
         if (!File.Exists(settings))
             return null;
-        var id = File.ReadLines(settings).Single(line => line.StartsWith("run.id", StringComparison.Ordinal)).Split('"')[1];
+        var id = File.ReadLines(settings)
+            .Single(line => line.StartsWith("run.id", StringComparison.Ordinal))
+            .Split('"')[1];
         try
         {
             using DbConnection connection = run.Arrangement.IsCluster
@@ -52,7 +55,9 @@ internal sealed class PlainJournal
             var events = new List<(string Stream, IMessage Event)>();
             while (rows.Read())
             {
-                var parser = JournalReflection.Descriptor.FindTypeByName<Google.Protobuf.Reflection.MessageDescriptor>(rows.GetString(1)).Parser;
+                var parser = JournalReflection
+                    .Descriptor.FindTypeByName<Google.Protobuf.Reflection.MessageDescriptor>(rows.GetString(1))
+                    .Parser;
                 events.Add((rows.GetString(0)[(id.Length + 1)..], parser.ParseFrom((byte[])rows[2])));
             }
             return new PlainJournal(events.ToLookup(stored => stored.Stream, stored => stored.Event));
@@ -65,13 +70,18 @@ internal sealed class PlainJournal
 
     /// <summary>Every hash that the journal has for the weights of a step that stands.</summary>
     public List<string> HashesOf(int step) =>
-    [
-        .. Streams["learner"].SkipWhile(journaled => journaled != Steps[step - 1]).Select(journaled => journaled switch
-        {
-            StepApplied applied when applied == Steps[step - 1] => applied.WeightsSha256,
-            WeightsRecomputed other when other.Step == step => other.WeightsSha256,
-            Saved saved when saved.Step == step => saved.WeightsSha256,
-            _ => null,
-        }).OfType<string>(),
-    ];
+        [
+            .. Streams["learner"]
+                .SkipWhile(journaled => journaled != Steps[step - 1])
+                .Select(journaled =>
+                    journaled switch
+                    {
+                        StepApplied applied when applied == Steps[step - 1] => applied.WeightsSha256,
+                        WeightsRecomputed other when other.Step == step => other.WeightsSha256,
+                        Saved saved when saved.Step == step => saved.WeightsSha256,
+                        _ => null,
+                    }
+                )
+                .OfType<string>(),
+        ];
 }

@@ -23,20 +23,25 @@ internal sealed class ScriptedGenerator(IPolicySource source, Pace pace, Func<bo
         return acquired;
     }
 
-    public Task<GeneratedTurn> GenerateAsync(GenerationRequest request) => Task.Run(async () =>
-    {
-        var searches = TinyModels.StarterTokenizer.Decode(request.Context).Split("<information>").Length - 1;
-        var clock = Stopwatch.StartNew();
-        bool IsHeld() => version >= pace.OpenVersion;
-        bool MaySearchAgain() => searches < MaxTurns - 1 && clock.Elapsed > SlowTurn;
-        while (IsHeld() && !MaySearchAgain() && isAlive() && !IsReleased(request.Episode))
-            await Task.Delay(50);
+    public Task<GeneratedTurn> GenerateAsync(GenerationRequest request) =>
+        Task.Run(async () =>
+        {
+            var searches = TinyModels.StarterTokenizer.Decode(request.Context).Split("<information>").Length - 1;
+            var clock = Stopwatch.StartNew();
+            bool IsHeld() => version >= pace.OpenVersion;
+            bool MaySearchAgain() => searches < MaxTurns - 1 && clock.Elapsed > SlowTurn;
+            while (IsHeld() && !MaySearchAgain() && isAlive() && !IsReleased(request.Episode))
+                await Task.Delay(50);
 
-        var answer = Random.Shared.Next(2) == 0 ? "right" : "wrong";
-        var text = IsHeld() || Random.Shared.Next(3) == 0 ? "<search>town</search>" : $"<answer>{answer}</answer>";
-        int[] tokens = [.. TinyModels.StarterTokenizer.Encode(text).Take(request.MaxTokens)];
-        return new GeneratedTurn(tokens, [.. tokens.Select(_ => -Random.Shared.NextSingle())], StopReason.StopString);
-    });
+            var answer = Random.Shared.Next(2) == 0 ? "right" : "wrong";
+            var text = IsHeld() || Random.Shared.Next(3) == 0 ? "<search>town</search>" : $"<answer>{answer}</answer>";
+            int[] tokens = [.. TinyModels.StarterTokenizer.Encode(text).Take(request.MaxTokens)];
+            return new GeneratedTurn(
+                tokens,
+                [.. tokens.Select(_ => -Random.Shared.NextSingle())],
+                StopReason.StopString
+            );
+        });
 
     public void Release(long episode)
     {

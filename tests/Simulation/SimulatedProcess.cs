@@ -49,7 +49,9 @@ internal sealed class SimulatedProcess : IDisposable
             Generator = source => new ScriptedGenerator(source, pace, () => !Exit!.IsCompleted),
             Updated = AfterUpdate,
         };
-        Exit = Task.Run(() => Cli.RunAsync(arguments, new Surroundings(output, errors, stop) { Substitutes = substitutes }));
+        Exit = Task.Run(() =>
+            Cli.RunAsync(arguments, new Surroundings(output, errors, stop) { Substitutes = substitutes })
+        );
         Exit.ContinueWith(_ => sinceSignal.Stop(), TaskScheduler.Default);
     }
 

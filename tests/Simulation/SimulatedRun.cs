@@ -24,24 +24,40 @@ internal sealed class SimulatedRun : IAsyncDisposable
         Database = database;
         CheckpointEvery = checkpointEvery;
         log = TextWriter.Synchronized(new StreamWriter(LogPath) { AutoFlush = true });
-        roles = arrangement.Nodes.Prepend((Train, arrangement.TrainRoles)).Append((Arrangement.Visitor, "rollout")).ToDictionary();
+        roles = arrangement
+            .Nodes.Prepend((Train, arrangement.TrainRoles))
+            .Append((Arrangement.Visitor, "rollout"))
+            .ToDictionary();
         addresses = roles.Keys.ToDictionary(name => name, _ => $"127.0.0.1:{Tools.FreePort()}");
 
-        string Questions(int count) => string.Concat(
-            Enumerable.Range(0, count).Select(index => $$"""{"question": "{{index}}?", "answer": "right"}""" + "\n"));
+        string Questions(int count) =>
+            string.Concat(
+                Enumerable.Range(0, count).Select(index => $$"""{"question": "{{index}}?", "answer": "right"}""" + "\n")
+            );
         string[] settings =
         [
-            "model.random-weights=true", "train.prompts=4", "train.samples=2", $"train.staleness={staleness}",
-            $"episode.max-turns={ScriptedGenerator.MaxTurns}", "episode.turn-tokens=24", "episode.information-tokens=16",
-            "episode.sequence-tokens=1024", "eval.every=5", $"checkpoint.every={checkpointEvery}",
+            "model.random-weights=true",
+            "train.prompts=4",
+            "train.samples=2",
+            $"train.staleness={staleness}",
+            $"episode.max-turns={ScriptedGenerator.MaxTurns}",
+            "episode.turn-tokens=24",
+            "episode.information-tokens=16",
+            "episode.sequence-tokens=1024",
+            "eval.every=5",
+            $"checkpoint.every={checkpointEvery}",
             $"checkpoint.stop-seconds={StopSeconds}",
         ];
         inputs =
         [
-            "--model", TinyModels.Smallest(scratch),
-            "--questions", scratch.Write("train.jsonl", Questions(23)),
-            "--eval", scratch.Write("eval.jsonl", Questions(2).Replace("?", " again?")),
-            "--corpus", scratch.Write("corpus.jsonl", """{"id": "0", "contents": "T\ntown"}"""),
+            "--model",
+            TinyModels.Smallest(scratch),
+            "--questions",
+            scratch.Write("train.jsonl", Questions(23)),
+            "--eval",
+            scratch.Write("eval.jsonl", Questions(2).Replace("?", " again?")),
+            "--corpus",
+            scratch.Write("corpus.jsonl", """{"id": "0", "contents": "T\ntown"}"""),
             .. settings.SelectMany(setting => new[] { "--set", setting }),
         ];
     }
@@ -72,11 +88,15 @@ internal sealed class SimulatedRun : IAsyncDisposable
     public SimulatedProcess this[string name] => processes[name];
 
     public List<string> Running(string role = "") =>
-        [.. processes.Where(process => process.Value.IsRunning && roles[process.Key].Contains(role)).Select(process => process.Key)];
+        [
+            .. processes
+                .Where(process => process.Value.IsRunning && roles[process.Key].Contains(role))
+                .Select(process => process.Key),
+        ];
 
     public bool Has(string name, string role) => roles[name].Contains(role);
 
-    public void Log(string line) => log.WriteLine($"{clock.Elapsed.TotalSeconds,8:0.00} {line}");
+    public void Log(string line) => log.WriteLine($"{clock.Elapsed.TotalSeconds, 8:0.00} {line}");
 
     public void StartUnlessRunning(string name)
     {
@@ -99,7 +119,8 @@ internal sealed class SimulatedRun : IAsyncDisposable
         StrataCli.RunAsync(["admin", "--run", Folder, "--json", .. JournalFlags, .. command.Split(' ')]);
 
     /// <returns>Null if no coordinator answers.</returns>
-    public async Task<JsonNode?> StatusAsync() => await AdminAsync("run status") is { ExitCode: 0 } status ? status.Last : null;
+    public async Task<JsonNode?> StatusAsync() =>
+        await AdminAsync("run status") is { ExitCode: 0 } status ? status.Last : null;
 
     public async ValueTask DisposeAsync()
     {
@@ -113,17 +134,29 @@ internal sealed class SimulatedRun : IAsyncDisposable
 
     private string[] CommandOf(string name)
     {
-        string[] command = name == Train ? ["train", "demo", "--run", Folder, "--steps", $"{Steps}", .. inputs] : ["node"];
+        string[] command =
+            name == Train ? ["train", "demo", "--run", Folder, "--steps", $"{Steps}", .. inputs] : ["node"];
         string[] common = ["--json", "--set", "threads=1"];
         if (!Arrangement.IsCluster)
             return [.. command, .. common];
         var seeds = roles.Keys.Where(other => Has(other, "coordinator")).Select(other => addresses[other]);
         return
         [
-            .. command, .. common, "--roles", roles[name], "--listen", addresses[name], "--join", string.Join(',', seeds),
+            .. command,
+            .. common,
+            "--roles",
+            roles[name],
+            "--listen",
+            addresses[name],
+            "--join",
+            string.Join(',', seeds),
             // The name gives each process a pool of connections of its own.
-            "--journal", $"{Database.Url}?application_name={name}",
-            "--set", "cluster.silence-seconds=1.5", "--set", "cluster.settling-seconds=0.5",
+            "--journal",
+            $"{Database.Url}?application_name={name}",
+            "--set",
+            "cluster.silence-seconds=1.5",
+            "--set",
+            "cluster.settling-seconds=0.5",
         ];
     }
 }

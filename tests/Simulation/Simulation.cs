@@ -61,7 +61,9 @@ internal sealed partial class Simulation : IAsyncDisposable
             run.KeepsFiles = true;
             throw new XunitException(
                 $"{Title}. To repeat it: STRATA_SIMULATION_SEED={seed}. Every process's log is in {run.LogPath}.\n"
-                + $"{string.Join('\n', story)}\n{failure.Message}", failure);
+                    + $"{string.Join('\n', story)}\n{failure.Message}",
+                failure
+            );
         }
     }
 
@@ -132,7 +134,8 @@ internal sealed partial class Simulation : IAsyncDisposable
     {
         int Count(IEnumerable<string> names, string role) => names.Count(name => run.Has(name, role));
         var awake = run.Regulars.Except(frozen).ToList();
-        return Count(awake, "learner") > 0 && Count(awake, "rollout") > 0
+        return Count(awake, "learner") > 0
+            && Count(awake, "rollout") > 0
             && 2 * Count(awake, "coordinator") > Count(run.Regulars, "coordinator");
     }
 
@@ -141,15 +144,18 @@ internal sealed partial class Simulation : IAsyncDisposable
     {
         var clock = Stopwatch.StartNew();
         run.Pace.OpenVersion = (Look()?.Steps.Count ?? 0) + steps;
-        await UntilAsync(
-            $"step {run.Pace.OpenVersion} is done",
-            () => (Look() is { HasLearnerFollowed: true } now && now.Steps.Count >= run.Pace.OpenVersion) || clock.Elapsed > patience);
+        await UntilAsync($"step {run.Pace.OpenVersion} is done", () =>
+            (Look() is { HasLearnerFollowed: true } now && now.Steps.Count >= run.Pace.OpenVersion)
+            || clock.Elapsed > patience
+        );
     }
 
     private async Task AuditAsync()
     {
         PlainJournal? whole = null;
-        await UntilAsync("the journal can be read", () => (whole = PlainJournal.TryRead(run, withPrompts: true)) is not null);
+        await UntilAsync("the journal can be read", () =>
+            (whole = PlainJournal.TryRead(run, withPrompts: true)) is not null
+        );
         await new JournalAudit(run).CheckAsync(whole!);
         foreach (var answer in faults.Commands.Select(command => command.Result))
             Assert.DoesNotContain("   at ", answer.Errors);
@@ -170,7 +176,8 @@ internal sealed partial class Simulation : IAsyncDisposable
                 folderAudit.Check(Look()!, status!);
                 return;
             }
-            catch (Exception early) when (early is XunitException or IOException or InvalidDataException && clock.Elapsed < FolderPatience)
+            catch (Exception early)
+                when (early is XunitException or IOException or InvalidDataException && clock.Elapsed < FolderPatience)
             {
                 run.Log($"=== Not yet: {early.Message}");
                 // An evaluation that is held open would keep the run from finishing, and so from being given more steps.
@@ -198,8 +205,14 @@ internal sealed partial class Simulation : IAsyncDisposable
         run.Log($"=== {name} ended with {code}");
         if (process.WasKilled)
             return;
-        Assert.True(process.TimeToStop.TotalSeconds < SimulatedRun.StopSeconds, $"{name} took {process.TimeToStop} to stop.");
-        var isExpected = code == 0 || (code == 1 && process.WasSignalled) || (code == 2 && PassingObstacle().IsMatch(process.Errors));
+        Assert.True(
+            process.TimeToStop.TotalSeconds < SimulatedRun.StopSeconds,
+            $"{name} took {process.TimeToStop} to stop."
+        );
+        var isExpected =
+            code == 0
+            || (code == 1 && process.WasSignalled)
+            || (code == 2 && PassingObstacle().IsMatch(process.Errors));
         Assert.True(isExpected && !process.Errors.Contains("   at "), $"{name} ended with {code}:\n{process.Errors}");
 
         if (SimulatedRun.HasFinished(process) && Look() is { } now)
@@ -207,7 +220,10 @@ internal sealed partial class Simulation : IAsyncDisposable
             var result = now.Streams["run"].OfType<RunFinished>().Last().WeightsSha256;
             Assert.Equal(result, FolderAudit.HashOfWeights(Path.Combine(run.Folder, "model")));
             Assert.Contains(result, process.Output);
-            Assert.Equal(Enumerable.Range(1, run.Steps), StrataCli.Metrics(run.Folder).Select(line => (int)line["step"]!));
+            Assert.Equal(
+                Enumerable.Range(1, run.Steps),
+                StrataCli.Metrics(run.Folder).Select(line => (int)line["step"]!)
+            );
         }
     }
 

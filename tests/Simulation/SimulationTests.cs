@@ -25,7 +25,9 @@ public class SimulationTests
             await simulation.RunAsync(asked is null ? FaultsInAShortRun : FaultsInALongRun);
             faults += simulation.Faults;
             overlapping += simulation.Overlapping;
-            Report($"{simulation.Title}: {simulation.Faults} faults, {simulation.Overlapping} overlapping, {clock.Elapsed.TotalSeconds:0} s");
+            Report(
+                $"{simulation.Title}: {simulation.Faults} faults, {simulation.Overlapping} overlapping, {clock.Elapsed.TotalSeconds:0} s"
+            );
         }
         Report($"{faults} faults in {runs} runs, {overlapping} of them overlapping another within one step.");
         Assert.True(3 * overlapping >= faults);

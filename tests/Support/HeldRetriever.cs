@@ -14,7 +14,13 @@ internal sealed class HeldRetriever : IDisposable
 
     private HeldRetriever()
     {
-        server = new StrataProcess(["serve-search", "--corpus", "demo:corpus.jsonl", "--listen", $"127.0.0.1:{serverPort}"]);
+        server = new StrataProcess([
+            "serve-search",
+            "--corpus",
+            "demo:corpus.jsonl",
+            "--listen",
+            $"127.0.0.1:{serverPort}",
+        ]);
         var address = $"http://127.0.0.1:{Tools.FreePort()}/";
         Flags = ["--retriever", $"{address}retrieve", "--set", "search.cache-size=0"];
         listener.Prefixes.Add(address);
@@ -30,7 +36,9 @@ internal sealed class HeldRetriever : IDisposable
     public static async Task<HeldRetriever> StartAsync()
     {
         var retriever = new HeldRetriever();
-        await retriever.server.UntilAsync(() => retriever.server.Output.Contains("/retrieve", StringComparison.Ordinal));
+        await retriever.server.UntilAsync(() =>
+            retriever.server.Output.Contains("/retrieve", StringComparison.Ordinal)
+        );
         return retriever;
     }
 

@@ -11,17 +11,33 @@ internal sealed class Postgres : IDisposable
     public Postgres()
     {
         // An uninstalled server can leave its links behind.
-        static bool IsThere(string program) => File.Exists(program) && File.ResolveLinkTarget(program, returnFinalTarget: true)?.Exists != false;
+        static bool IsThere(string program) =>
+            File.Exists(program) && File.ResolveLinkTarget(program, returnFinalTarget: true)?.Exists != false;
         const string debian = "/usr/lib/postgresql";
-        var found = (Directory.Exists(debian) ? Directory.GetDirectories(debian).Select(version => Path.Combine(version, "bin")) : [])
+        var found = (
+            Directory.Exists(debian)
+                ? Directory.GetDirectories(debian).Select(version => Path.Combine(version, "bin"))
+                : []
+        )
             .Concat((Environment.GetEnvironmentVariable("PATH") ?? "").Split(Path.PathSeparator))
-            .FirstOrDefault(folder => IsThere(Path.Combine(folder, "initdb")) && IsThere(Path.Combine(folder, "postgres")));
+            .FirstOrDefault(folder =>
+                IsThere(Path.Combine(folder, "initdb")) && IsThere(Path.Combine(folder, "postgres"))
+            );
         TestSetup.Require(found is not null, "PostgreSQL's server is not installed.");
         (programs, scratch) = (found!, new Scratch());
         scratch.Write("password", Password);
         if (Environment.IsPrivilegedProcess)
             Tools.Run("chown", "-R", "postgres", scratch.Root).Succeeded();
-        Run("initdb", "-D", scratch["data"], "-U", "strata", "--auth=scram-sha-256", $"--pwfile={scratch["password"]}", "--no-sync");
+        Run(
+            "initdb",
+            "-D",
+            scratch["data"],
+            "-U",
+            "strata",
+            "--auth=scram-sha-256",
+            $"--pwfile={scratch["password"]}",
+            "--no-sync"
+        );
         Start();
     }
 
@@ -46,7 +62,17 @@ internal sealed class Postgres : IDisposable
     }
 
     public void Start() =>
-        Run("pg_ctl", "start", "-w", "-D", scratch["data"], "-l", scratch["log"], "-o", $"-p {port} -k {scratch.Root} -c listen_addresses=127.0.0.1 -c max_connections=200");
+        Run(
+            "pg_ctl",
+            "start",
+            "-w",
+            "-D",
+            scratch["data"],
+            "-l",
+            scratch["log"],
+            "-o",
+            $"-p {port} -k {scratch.Root} -c listen_addresses=127.0.0.1 -c max_connections=200"
+        );
 
     /// <summary>As a crash would: with no checkpoint and no goodbye.</summary>
     public void Crash()
@@ -64,7 +90,13 @@ internal sealed class Postgres : IDisposable
     }
 
     /// <summary>The server will not run as root.</summary>
-    private void Run(string program, params string[] arguments) => (Environment.IsPrivilegedProcess
-        ? Tools.Run("runuser", ["-u", "postgres", "--", "env", "-C", "/", Path.Combine(programs, program), .. arguments])
-        : Tools.Run(Path.Combine(programs, program), arguments)).Succeeded();
+    private void Run(string program, params string[] arguments) =>
+        (
+            Environment.IsPrivilegedProcess
+                ? Tools.Run(
+                    "runuser",
+                    ["-u", "postgres", "--", "env", "-C", "/", Path.Combine(programs, program), .. arguments]
+                )
+                : Tools.Run(Path.Combine(programs, program), arguments)
+        ).Succeeded();
 }

@@ -13,18 +13,32 @@ internal static class RealEncoder
         var common = Assembly.LoadFrom(Path.Combine(AppContext.BaseDirectory, "SentenceTransformers.dll"));
         foreach (var name in (string[])["model.onnx", "vocab.txt"])
         {
-            using var resource = new[] { assembly, common }.SelectMany(source => source.GetManifestResourceNames()
-                .Where(found => found.EndsWith(name, StringComparison.Ordinal)).Select(source.GetManifestResourceStream)).First()!;
+            using var resource = new[] { assembly, common }
+                .SelectMany(source =>
+                    source
+                        .GetManifestResourceNames()
+                        .Where(found => found.EndsWith(name, StringComparison.Ordinal))
+                        .Select(source.GetManifestResourceStream)
+                )
+                .First()!;
             using var file = File.Create(Path.Combine(folder, name));
             resource.CopyTo(file);
         }
         return folder;
     });
 
-    public static EncoderSettings Settings => new(Unpacked.Value, "Represent this sentence for searching relevant passages: ", "", Pooling.First);
+    public static EncoderSettings Settings =>
+        new(Unpacked.Value, "Represent this sentence for searching relevant passages: ", "", Pooling.First);
 
     public static string[] Flags =>
-    [
-        "--encoder", Settings.Folder, "--set", $"encoder.query-prefix={Settings.QueryPrefix}", "--set", "encoder.passage-prefix=", "--set", "encoder.pooling=first",
-    ];
+        [
+            "--encoder",
+            Settings.Folder,
+            "--set",
+            $"encoder.query-prefix={Settings.QueryPrefix}",
+            "--set",
+            "encoder.passage-prefix=",
+            "--set",
+            "encoder.pooling=first",
+        ];
 }

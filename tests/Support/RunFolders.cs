@@ -8,20 +8,31 @@ namespace Strata.Tests.Support;
 internal static class RunFolders
 {
     /// <summary>Oldest first.</summary>
-    public static List<int> Checkpoints(string run) => Path.Combine(run, "checkpoints") is var folder && Directory.Exists(folder)
-        ? [.. Directory.GetDirectories(folder, "step-??????").Select(path => int.Parse(path[^6..], CultureInfo.InvariantCulture)).Order()]
-        : [];
+    public static List<int> Checkpoints(string run) =>
+        Path.Combine(run, "checkpoints") is var folder && Directory.Exists(folder)
+            ?
+            [
+                .. Directory
+                    .GetDirectories(folder, "step-??????")
+                    .Select(path => int.Parse(path[^6..], CultureInfo.InvariantCulture))
+                    .Order(),
+            ]
+            : [];
 
     public static string Checkpoint(string run, int step) => Path.Combine(run, "checkpoints", $"step-{step:D6}");
 
     public static string HashOfFile(string path) => Convert.ToHexStringLower(SHA256.HashData(File.ReadAllBytes(path)));
 
-    public static Dictionary<string, string> Snapshot(string folder) => Directory.GetFiles(folder, "*", SearchOption.AllDirectories)
-        .ToDictionary(file => Path.GetRelativePath(folder, file), HashOfFile);
+    public static Dictionary<string, string> Snapshot(string folder) =>
+        Directory
+            .GetFiles(folder, "*", SearchOption.AllDirectories)
+            .ToDictionary(file => Path.GetRelativePath(folder, file), HashOfFile);
 
     /// <returns>Null if no coordinator answers.</returns>
     public static async Task<JsonNode?> StatusAsync(string run) =>
-        await StrataCli.RunAsync("admin", "--run", run, "run", "status", "--json") is { ExitCode: 0 } status ? status.Last : null;
+        await StrataCli.RunAsync("admin", "--run", run, "run", "status", "--json") is { ExitCode: 0 } status
+            ? status.Last
+            : null;
 
     public static async Task<JsonNode> UntilStatusAsync(string run, string field, string value)
     {

@@ -8,7 +8,12 @@ namespace Strata.Tests.Support;
 internal sealed record CliResult(int ExitCode, string Output, string Errors)
 {
     /// <summary>Standard output of a command that succeeded, as JSON Lines.</summary>
-    public List<JsonNode> Rows => [.. Succeeded().Output.Split('\n', StringSplitOptions.RemoveEmptyEntries).Select(line => JsonNode.Parse(line)!)];
+    public List<JsonNode> Rows =>
+        [
+            .. Succeeded()
+                .Output.Split('\n', StringSplitOptions.RemoveEmptyEntries)
+                .Select(line => JsonNode.Parse(line)!),
+        ];
 
     public JsonNode Last => Rows[^1];
 
@@ -31,19 +36,38 @@ internal static class StrataCli
 {
     /// <summary>The demo, cut down to a second or two.</summary>
     public static string[] SmallDemo(string run, int steps = 3) =>
-        ["train", "demo", "--run", run, "--steps", $"{steps}", "--set", "train.prompts=4", "--set", "data.eval=[]", "--json"];
+        [
+            "train",
+            "demo",
+            "--run",
+            run,
+            "--steps",
+            $"{steps}",
+            "--set",
+            "train.prompts=4",
+            "--set",
+            "data.eval=[]",
+            "--json",
+        ];
 
     public static Task<CliResult> RunAsync(params string[] arguments) => RunAsync(new StrataProgram(), arguments);
 
     public static async Task<CliResult> RunAsync(StrataProgram program, string[] arguments)
     {
-        using StringWriter output = new(), errors = new();
+        using StringWriter output = new(),
+            errors = new();
         using var stop = new StopSignal();
-        var code = await Cli.RunAsync(arguments, new Surroundings(output, errors, stop) { Extensions = program.Extensions }).WaitAsync(TimeSpan.FromMinutes(10));
+        var code = await Cli.RunAsync(
+                arguments,
+                new Surroundings(output, errors, stop) { Extensions = program.Extensions }
+            )
+            .WaitAsync(TimeSpan.FromMinutes(10));
         return new CliResult(code, output.ToString(), errors.ToString());
     }
 
-    public static List<JsonNode> Metrics(string run) => [.. File.ReadLines(Path.Combine(run, "metrics.jsonl")).Select(line => JsonNode.Parse(line)!)];
+    public static List<JsonNode> Metrics(string run) =>
+        [.. File.ReadLines(Path.Combine(run, "metrics.jsonl")).Select(line => JsonNode.Parse(line)!)];
 
-    public static int StepsDone(string run) => Path.Combine(run, "metrics.jsonl") is var path && File.Exists(path) ? File.ReadAllText(path).Count('\n') : 0;
+    public static int StepsDone(string run) =>
+        Path.Combine(run, "metrics.jsonl") is var path && File.Exists(path) ? File.ReadAllText(path).Count('\n') : 0;
 }

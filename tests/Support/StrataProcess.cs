@@ -15,8 +15,21 @@ internal sealed class StrataProcess : IDisposable
     {
         // A shell's background jobs, and so their children, ignore Ctrl-C.
         string[] hearsInterrupts = OperatingSystem.IsLinux() ? ["env", "--default-signal=INT"] : [];
-        string[] command = [.. wrapper ?? [], .. hearsInterrupts, "dotnet", Path.Combine(AppContext.BaseDirectory, "strata.dll"), .. arguments];
-        process = Process.Start(new ProcessStartInfo(command[0], command[1..]) { RedirectStandardOutput = true, RedirectStandardError = true })!;
+        string[] command =
+        [
+            .. wrapper ?? [],
+            .. hearsInterrupts,
+            "dotnet",
+            Path.Combine(AppContext.BaseDirectory, "strata.dll"),
+            .. arguments,
+        ];
+        process = Process.Start(
+            new ProcessStartInfo(command[0], command[1..])
+            {
+                RedirectStandardOutput = true,
+                RedirectStandardError = true,
+            }
+        )!;
         process.OutputDataReceived += (_, line) => Append(output, line.Data);
         process.ErrorDataReceived += (_, line) => Append(errors, line.Data);
         process.BeginOutputReadLine();
@@ -59,7 +72,10 @@ internal sealed class StrataProcess : IDisposable
     public async Task UntilAsync(Func<bool> condition, int seconds = 180)
     {
         for (var clock = Stopwatch.StartNew(); !condition(); await Task.Delay(20))
-            Assert.True(condition() || (!HasExited && clock.Elapsed.TotalSeconds < seconds), $"It never happened. The process wrote:\n{Errors}");
+            Assert.True(
+                condition() || (!HasExited && clock.Elapsed.TotalSeconds < seconds),
+                $"It never happened. The process wrote:\n{Errors}"
+            );
     }
 
     public async Task<CliResult> ExitAsync(int seconds = 300)

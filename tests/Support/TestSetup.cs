@@ -21,14 +21,18 @@ internal static class TestSetup
     /// <summary>A path among the public test files, which are kept outside the project.</summary>
     public static string Data(string path)
     {
-        var root = Environment.GetEnvironmentVariable("STRATA_TEST_DATA") ?? Path.Combine(Repository, "..", "shared", "data");
+        var root = Environment.GetEnvironmentVariable("STRATA_TEST_DATA")
+            ?? Path.Combine(Repository, "..", "shared", "data");
         Require(Directory.Exists(root), $"The public test data is not in {root}; set STRATA_TEST_DATA.");
         return Path.GetFullPath(Path.Combine(root, path));
     }
 
     [ModuleInitializer]
-    internal static void KeepOutOfTheUsersCache() => Environment.SetEnvironmentVariable("STRATA_CACHE", Path.Combine(AppContext.BaseDirectory, "cache"));
+    internal static void KeepOutOfTheUsersCache() =>
+        Environment.SetEnvironmentVariable("STRATA_CACHE", Path.Combine(AppContext.BaseDirectory, "cache"));
 
     private static string FindRepository(string folder) =>
-        File.Exists(Path.Combine(folder, "Strata.slnx")) ? folder : FindRepository(Directory.GetParent(folder)!.FullName);
+        File.Exists(Path.Combine(folder, "Strata.slnx"))
+            ? folder
+            : FindRepository(Directory.GetParent(folder)!.FullName);
 }

@@ -11,7 +11,9 @@ internal static class Tools
     {
         try
         {
-            using var process = Process.Start(new ProcessStartInfo(program, arguments) { RedirectStandardOutput = true, RedirectStandardError = true })!;
+            using var process = Process.Start(
+                new ProcessStartInfo(program, arguments) { RedirectStandardOutput = true, RedirectStandardError = true }
+            )!;
             var errors = process.StandardError.ReadToEndAsync();
             var output = process.StandardOutput.ReadToEnd();
             process.WaitForExit();
@@ -26,7 +28,10 @@ internal static class Tools
     /// <summary>Runs a script in Debian's Python, skipping the test if that lacks the module.</summary>
     public static CliResult Python(string module, string script, params string[] arguments)
     {
-        TestSetup.Require(Run("/usr/bin/python3", "-c", $"import {module}").ExitCode == 0, $"/usr/bin/python3 has no {module}.");
+        TestSetup.Require(
+            Run("/usr/bin/python3", "-c", $"import {module}").ExitCode == 0,
+            $"/usr/bin/python3 has no {module}."
+        );
         return Run("/usr/bin/python3", ["-c", script, .. arguments]).Succeeded();
     }
 
@@ -41,9 +46,7 @@ internal static class Tools
                 listener.Start();
                 return ((IPEndPoint)listener.LocalEndpoint).Port;
             }
-            catch (SocketException)
-            {
-            }
+            catch (SocketException) { }
         }
     }
 }

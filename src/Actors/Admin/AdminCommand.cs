@@ -19,9 +19,16 @@ public sealed record AdminArgument(string Name, string Description, params strin
 /// <param name="Changes">Whether it changes the run or the cluster, and so needs the token.</param>
 /// <param name="Run">Throws <see cref="InvalidDataException"/> to refuse.</param>
 public sealed record AdminCommand(
-    string Palette, string Name, string Description, bool Changes, Func<AdminContext, AdminArguments, Task<AdminReply>> Run, params AdminArgument[] Arguments)
+    string Palette,
+    string Name,
+    string Description,
+    bool Changes,
+    Func<AdminContext, AdminArguments, Task<AdminReply>> Run,
+    params AdminArgument[] Arguments
+)
 {
-    public string Usage => string.Concat([$"{Palette} {Name}", .. Arguments.Select(argument => $" [--{argument.Name} X]")]);
+    public string Usage =>
+        string.Concat([$"{Palette} {Name}", .. Arguments.Select(argument => $" [--{argument.Name} X]")]);
 }
 
 /// <summary>A command's arguments, by name.</summary>
@@ -29,13 +36,23 @@ public sealed class AdminArguments(IReadOnlyDictionary<string, string> values)
 {
     public string? Text(string name) => values.GetValueOrDefault(name);
 
-    public double? Number(string name, double min, double max) => Text(name) is not { } text ? null
-        : double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out var value) && value >= min && value <= max ? value
+    public double? Number(string name, double min, double max) =>
+        Text(name) is not { } text ? null
+        : double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out var value)
+        && value >= min
+        && value <= max
+            ? value
         : throw new InvalidDataException($"--{name} is \"{text}\". It must be a number from {min} to {max}.");
 
-    public int? Whole(string name, int min, int max = int.MaxValue) => Text(name) is not { } text ? null
-        : int.TryParse(text, NumberStyles.Integer, CultureInfo.InvariantCulture, out var value) && value >= min && value <= max ? value
-        : throw new InvalidDataException($"--{name} is \"{text}\". It must be a whole number {(max == int.MaxValue ? $"of {min} or more" : $"from {min} to {max}")}.");
+    public int? Whole(string name, int min, int max = int.MaxValue) =>
+        Text(name) is not { } text ? null
+        : int.TryParse(text, NumberStyles.Integer, CultureInfo.InvariantCulture, out var value)
+        && value >= min
+        && value <= max
+            ? value
+        : throw new InvalidDataException(
+            $"--{name} is \"{text}\". It must be a whole number {(max == int.MaxValue ? $"of {min} or more" : $"from {min} to {max}")}."
+        );
 }
 
 /// <summary>A command to carry out. The admin actor answers with an <see cref="AdminReply"/> or a failure.</summary>
@@ -44,7 +61,9 @@ public sealed record AdminRequest(AdminCommand Command, AdminArguments Arguments
 /// <summary>Serves the table of commands on one node. It holds nothing, so a slow command delays no other.</summary>
 public sealed class AdminActor : ReceiveActor
 {
-    public AdminActor(AdminContext context) => Receive<AdminRequest>(request => ServeAsync(context, request).PipeTo(Sender));
+    public AdminActor(AdminContext context) =>
+        Receive<AdminRequest>(request => ServeAsync(context, request).PipeTo(Sender));
 
-    private static async Task<AdminReply> ServeAsync(AdminContext context, AdminRequest request) => await request.Command.Run(context, request.Arguments);
+    private static async Task<AdminReply> ServeAsync(AdminContext context, AdminRequest request) =>
+        await request.Command.Run(context, request.Arguments);
 }

@@ -13,52 +13,149 @@ public static class AdminTable
         new("run", "resume", "Go on after a pause.", Changes: true, RunCommands.ResumeAsync),
         new("run", "checkpoint", "Save a checkpoint now.", Changes: true, RunCommands.CheckpointAsync),
         new("run", "eval", "Evaluate after the steps under way.", Changes: true, RunCommands.EvaluateAsync),
-        new("run", "stop", "Save a checkpoint and end the run. The same train command resumes it.", Changes: true, RunCommands.StopAsync),
-        new("run", "set", "Change settings from the next step on.", Changes: true, RunCommands.SetAsync,
-            new("alpha", "The blend, from 0 to 1.", "advantage.alpha"), new("learning-rate", "The rate after warm-up.", "lr", "optimizer.learning-rate"),
-            new("kl", "The KL coefficient.", "kl-coefficient", "loss.kl")),
-        new("run", "rollback", "Go back to an earlier step, and train on from there.", Changes: true, RunCommands.RollbackAsync,
-            Step with { Description = "The step to go back to; by default, the newest earlier checkpoint." }),
-        new("strata", "show", "Show each stratum's share and reward in a step.", Changes: false, RolloutCommands.StrataAsync, Step),
-        new("rollouts", "tail", "List the latest episodes that were trained on.", Changes: false, RolloutCommands.TailAsync,
-            new AdminArgument("count", "How many; by default, 10.", "n")),
-        new("rollouts", "show", "Show one prompt's episodes in full.", Changes: false, RolloutCommands.ShowAsync,
-            Step, new("prompt", "The prompt's slot, from 0.", "p"), new("sample", "Only this sample, from 0.")),
-        new("cluster", "show", "List the nodes, with their roles, shards and weights.", Changes: false, ClusterCommands.ShowAsync),
-        new("cluster", "leave", "Have a node hand over its work and exit.", Changes: true, ClusterCommands.LeaveAsync, Address),
-        new("cluster", "down", "Put a node out at once. If it is alive, it joins again.", Changes: true, ClusterCommands.DownAsync, Address),
+        new(
+            "run",
+            "stop",
+            "Save a checkpoint and end the run. The same train command resumes it.",
+            Changes: true,
+            RunCommands.StopAsync
+        ),
+        new(
+            "run",
+            "set",
+            "Change settings from the next step on.",
+            Changes: true,
+            RunCommands.SetAsync,
+            new("alpha", "The blend, from 0 to 1.", "advantage.alpha"),
+            new("learning-rate", "The rate after warm-up.", "lr", "optimizer.learning-rate"),
+            new("kl", "The KL coefficient.", "kl-coefficient", "loss.kl")
+        ),
+        new(
+            "run",
+            "rollback",
+            "Go back to an earlier step, and train on from there.",
+            Changes: true,
+            RunCommands.RollbackAsync,
+            Step with
+            {
+                Description = "The step to go back to; by default, the newest earlier checkpoint.",
+            }
+        ),
+        new(
+            "strata",
+            "show",
+            "Show each stratum's share and reward in a step.",
+            Changes: false,
+            RolloutCommands.StrataAsync,
+            Step
+        ),
+        new(
+            "rollouts",
+            "tail",
+            "List the latest episodes that were trained on.",
+            Changes: false,
+            RolloutCommands.TailAsync,
+            new AdminArgument("count", "How many; by default, 10.", "n")
+        ),
+        new(
+            "rollouts",
+            "show",
+            "Show one prompt's episodes in full.",
+            Changes: false,
+            RolloutCommands.ShowAsync,
+            Step,
+            new("prompt", "The prompt's slot, from 0.", "p"),
+            new("sample", "Only this sample, from 0.")
+        ),
+        new(
+            "cluster",
+            "show",
+            "List the nodes, with their roles, shards and weights.",
+            Changes: false,
+            ClusterCommands.ShowAsync
+        ),
+        new(
+            "cluster",
+            "leave",
+            "Have a node hand over its work and exit.",
+            Changes: true,
+            ClusterCommands.LeaveAsync,
+            Address
+        ),
+        new(
+            "cluster",
+            "down",
+            "Put a node out at once. If it is alive, it joins again.",
+            Changes: true,
+            ClusterCommands.DownAsync,
+            Address
+        ),
         new("cluster-sharding", "regions", "List the shard regions.", Changes: false, ClusterCommands.RegionsAsync),
-        new("cluster-sharding", "region-stats", "Show a region's shards and entities on each node.", Changes: false, ClusterCommands.RegionStatsAsync,
-            new AdminArgument("name", "The region.", "n")),
+        new(
+            "cluster-sharding",
+            "region-stats",
+            "Show a region's shards and entities on each node.",
+            Changes: false,
+            ClusterCommands.RegionStatsAsync,
+            new AdminArgument("name", "The region.", "n")
+        ),
     ];
 
-    public static string Help(string? palette = null) => string.Join('\n', Commands.Where(command => palette is null || command.Palette == palette).SelectMany(command =>
-        command.Arguments.Where(_ => palette is not null).Select(argument => $"    --{argument.Name,-16}{argument.Description}")
-            .Prepend(palette is null ? $"{command.Palette + " " + command.Name,-31}{command.Description}" : $"{command.Usage}\n    {command.Description}")));
+    public static string Help(string? palette = null) =>
+        string.Join(
+            '\n',
+            Commands
+                .Where(command => palette is null || command.Palette == palette)
+                .SelectMany(command =>
+                    command
+                        .Arguments.Where(_ => palette is not null)
+                        .Select(argument => $"    --{argument.Name, -16}{argument.Description}")
+                        .Prepend(
+                            palette is null
+                                ? $"{command.Palette + " " + command.Name, -31}{command.Description}"
+                                : $"{command.Usage}\n    {command.Description}"
+                        )
+                )
+        );
 
     /// <summary>The words that may follow these.</summary>
-    public static IEnumerable<string> Completions(IReadOnlyList<string> words) => words switch
-    {
-        [] or ["help"] => Commands.Select(command => command.Palette).Distinct().Concat(words.Count == 0 ? ["help"] : []),
-        [var palette] => Commands.Where(command => command.Palette == palette).Select(command => command.Name),
-        _ => (Find(words[0], words[1])?.Arguments ?? []).Select(argument => $"--{argument.Name}").Except(words),
-    };
+    public static IEnumerable<string> Completions(IReadOnlyList<string> words) =>
+        words switch
+        {
+            [] or ["help"] => Commands
+                .Select(command => command.Palette)
+                .Distinct()
+                .Concat(words.Count == 0 ? ["help"] : []),
+            [var palette] => Commands.Where(command => command.Palette == palette).Select(command => command.Name),
+            _ => (Find(words[0], words[1])?.Arguments ?? []).Select(argument => $"--{argument.Name}").Except(words),
+        };
 
     /// <summary>An argument is <c>--name value</c>, <c>name=value</c> or <c>name value</c>; a bare value is the next one not yet given.</summary>
     public static AdminRequest Parse(IReadOnlyList<string> words)
     {
         var command = words is [var palette, var name, ..] ? Find(palette, name) : null;
         if (command is null)
-            throw new InvalidDataException($"Unknown command \"{string.Join(' ', words.Take(2))}\". The commands are:\n{Help()}");
+            throw new InvalidDataException(
+                $"Unknown command \"{string.Join(' ', words.Take(2))}\". The commands are:\n{Help()}"
+            );
 
         var values = new Dictionary<string, string>();
-        for (var rest = new Queue<string>(words.Skip(2)); rest.TryDequeue(out var word);)
+        for (var rest = new Queue<string>(words.Skip(2)); rest.TryDequeue(out var word); )
         {
             var pair = word.TrimStart('-').Split('=', 2);
-            if (command.Arguments.FirstOrDefault(known => known.Name == pair[0] || known.Aliases.Contains(pair[0])) is { } argument)
-                values[argument.Name] = pair.Length == 2 ? pair[1] : rest.TryDequeue(out var next) ? next : throw Misused(command, $"--{argument.Name} needs a value");
-            else if (!word.StartsWith("--", StringComparison.Ordinal) && command.Name != "set"
-                && command.Arguments.FirstOrDefault(known => !values.ContainsKey(known.Name)) is { } open)
+            if (
+                command.Arguments.FirstOrDefault(known => known.Name == pair[0] || known.Aliases.Contains(pair[0])) is
+                { } argument
+            )
+                values[argument.Name] =
+                    pair.Length == 2 ? pair[1]
+                    : rest.TryDequeue(out var next) ? next
+                    : throw Misused(command, $"--{argument.Name} needs a value");
+            else if (
+                !word.StartsWith("--", StringComparison.Ordinal)
+                && command.Name != "set"
+                && command.Arguments.FirstOrDefault(known => !values.ContainsKey(known.Name)) is { } open
+            )
                 values[open.Name] = word;
             else
                 throw Misused(command, $"Unexpected \"{word}\"");
@@ -66,7 +163,9 @@ public static class AdminTable
         return new AdminRequest(command, new AdminArguments(values));
     }
 
-    private static AdminCommand? Find(string palette, string name) => Commands.FirstOrDefault(command => command.Palette == palette && command.Name == name);
+    private static AdminCommand? Find(string palette, string name) =>
+        Commands.FirstOrDefault(command => command.Palette == palette && command.Name == name);
 
-    private static InvalidDataException Misused(AdminCommand command, string what) => new($"{what}. Use: {command.Usage}");
+    private static InvalidDataException Misused(AdminCommand command, string what) =>
+        new($"{what}. Use: {command.Usage}");
 }

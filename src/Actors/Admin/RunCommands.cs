@@ -10,12 +10,16 @@ internal static class RunCommands
 {
     private static readonly TimeSpan Patience = TimeSpan.FromSeconds(30);
 
-    public static async Task<AdminReply> StatusAsync(AdminContext context, AdminArguments _) => Reply(await context.Peers.StatusAsync(), "");
+    public static async Task<AdminReply> StatusAsync(AdminContext context, AdminArguments _) =>
+        Reply(await context.Peers.StatusAsync(), "");
 
     public static async Task<AdminReply> PauseAsync(AdminContext context, AdminArguments _)
     {
         var step = await ControlAsync(context, new() { Pause = new PauseChanged { Paused = true } });
-        return Reply(await UntilAsync(context, status => status.Phase == RunPhase.Paused), $"No step after {step} will begin.");
+        return Reply(
+            await UntilAsync(context, status => status.Phase == RunPhase.Paused),
+            $"No step after {step} will begin."
+        );
     }
 
     public static async Task<AdminReply> ResumeAsync(AdminContext context, AdminArguments _)
@@ -30,14 +34,24 @@ internal static class RunCommands
         if (step == 0)
             throw new InvalidDataException("No step is done yet, so there is nothing to save.");
         var status = await UntilAsync(context, status => status.Checkpoints.Any(saved => saved >= step));
-        return Reply(status, status.Checkpoints.FirstOrDefault() is var newest && newest >= step ? $"Saved step {newest}." : "The learner will save when it is free.");
+        return Reply(
+            status,
+            status.Checkpoints.FirstOrDefault() is var newest && newest >= step
+                ? $"Saved step {newest}."
+                : "The learner will save when it is free."
+        );
     }
 
     public static async Task<AdminReply> EvaluateAsync(AdminContext context, AdminArguments _)
     {
         var step = await ControlAsync(context, new() { Evaluate = true });
         var status = await UntilAsync(context, status => status.LastEvaluation?.Step >= step);
-        return Reply(status, status.LastEvaluation?.Step >= step ? "Evaluated." : $"Step {step} will be evaluated; \"run status\" will show the result.");
+        return Reply(
+            status,
+            status.LastEvaluation?.Step >= step
+                ? "Evaluated."
+                : $"Step {step} will be evaluated; \"run status\" will show the result."
+        );
     }
 
     /// <summary>It does not wait, since this node may end with the run.</summary>
@@ -65,35 +79,55 @@ internal static class RunCommands
     public static async Task<AdminReply> RollbackAsync(AdminContext context, AdminArguments arguments)
     {
         var before = await context.Peers.StatusAsync();
-        var target = arguments.Whole("step", 0) ?? before.Checkpoints.Cast<int?>().FirstOrDefault(saved => saved < before.Step)
-            ?? throw new InvalidDataException("There is no earlier checkpoint. Give --step N: any earlier step can be rebuilt from the journal.");
+        var target = arguments.Whole("step", 0)
+            ?? before.Checkpoints.Cast<int?>().FirstOrDefault(saved => saved < before.Step)
+            ?? throw new InvalidDataException(
+                "There is no earlier checkpoint. Give --step N: any earlier step can be rebuilt from the journal."
+            );
         await ControlAsync(context, new() { RollbackTo = target });
         var start = before.Checkpoints.FirstOrDefault(saved => saved <= target);
-        var work = start == target ? "" : $" The learner computes steps {start + 1} to {target} again from the journal.";
-        return Reply(await UntilAsync(context, status => status.Phase != RunPhase.Starting), $"Rolled back to step {target}.{work}");
+        var work =
+            start == target ? "" : $" The learner computes steps {start + 1} to {target} again from the journal.";
+        return Reply(
+            await UntilAsync(context, status => status.Phase != RunPhase.Starting),
+            $"Rolled back to step {target}.{work}"
+        );
     }
 
     private static async Task<int> ControlAsync(AdminContext context, ControlRun command) =>
-        await context.Peers.Run.Ask<ControlAnswer>(command, Patience) is var answer && answer.Refusal.Length == 0 ? answer.Step : throw new InvalidDataException(answer.Refusal);
+        await context.Peers.Run.Ask<ControlAnswer>(command, Patience) is var answer && answer.Refusal.Length == 0
+            ? answer.Step
+            : throw new InvalidDataException(answer.Refusal);
 
     private static async Task<RunStatus> UntilAsync(AdminContext context, Func<RunStatus, bool> done)
     {
         for (var clock = Stopwatch.StartNew(); ; await Task.Delay(50))
         {
             var status = await context.Peers.StatusAsync();
-            if (done(status) || clock.Elapsed > Patience || status.Phase is RunPhase.Finished or RunPhase.Failed or RunPhase.Stopped)
+            if (
+                done(status)
+                || clock.Elapsed > Patience
+                || status.Phase is RunPhase.Finished or RunPhase.Failed or RunPhase.Stopped
+            )
                 return status;
         }
     }
 
     private static AdminReply Reply(RunStatus status, string news)
     {
-        var (state, plan, evaluation) = (status.Phase.ToString().ToLowerInvariant(), status.NextPlan, status.LastEvaluation);
+        var (state, plan, evaluation) = (
+            status.Phase.ToString().ToLowerInvariant(),
+            status.NextPlan,
+            status.LastEvaluation
+        );
         var exactMatch = evaluation?.Overall(source => source.ExactMatch);
         string[] lines =
         [
-            news, $"{state}, step {status.Step} of {status.Steps}{(status.Activity.Length > 0 && status.Activity != state ? $": {status.Activity}" : "")}",
-            plan is null ? "" : $"next step: α {plan.Alpha}, learning rate {plan.LearningRate:g3}, KL coefficient {plan.KlCoefficient}",
+            news,
+            $"{state}, step {status.Step} of {status.Steps}{(status.Activity.Length > 0 && status.Activity != state ? $": {status.Activity}" : "")}",
+            plan is null
+                ? ""
+                : $"next step: α {plan.Alpha}, learning rate {plan.LearningRate:g3}, KL coefficient {plan.KlCoefficient}",
             evaluation is null ? "" : $"exact match {exactMatch:0.000} at step {evaluation.Step}",
             status.Checkpoints.Count == 0 ? "" : $"checkpoints: {string.Join(", ", status.Checkpoints)}",
         ];

@@ -9,7 +9,12 @@ namespace Strata.Actors.Evaluation;
 public static class Evaluator
 {
     /// <returns>Every question's episode, in order. One that kept failing has no result.</returns>
-    public static IAsyncEnumerable<Episode> Play(ActorSystem system, RolloutSetup setup, IReadOnlyList<Question> questions, CancellationToken cancellation)
+    public static IAsyncEnumerable<Episode> Play(
+        ActorSystem system,
+        RolloutSetup setup,
+        IReadOnlyList<Question> questions,
+        CancellationToken cancellation
+    )
     {
         var episodes = Channel.CreateUnbounded<Episode>();
         system.ActorOf(Props.Create<EvaluatorActor>(setup, questions, episodes.Writer));

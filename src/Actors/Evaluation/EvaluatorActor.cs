@@ -45,7 +45,8 @@ internal sealed class EvaluatorActor : ReceiveActor
 
     protected override void PreRestart(Exception reason, object message) => output.TryComplete(reason);
 
-    protected override void PostStop() => output.TryComplete(new InvalidOperationException("The evaluation was stopped before its end."));
+    protected override void PostStop() =>
+        output.TryComplete(new InvalidOperationException("The evaluation was stopped before its end."));
 
     private void End(int row)
     {
@@ -66,5 +67,10 @@ internal sealed class EvaluatorActor : ReceiveActor
     }
 
     private void Spawn(int row) =>
-        Context.ActorOf(RolloutActor.Props(services, new RolloutTask(row, open[row], setup.Sampling, Seeds.Derive(setup.Seed, row), new PolicyRef())));
+        Context.ActorOf(
+            RolloutActor.Props(
+                services,
+                new RolloutTask(row, open[row], setup.Sampling, Seeds.Derive(setup.Seed, row), new PolicyRef())
+            )
+        );
 }

@@ -6,7 +6,12 @@ using Strata.Model.Text;
 namespace Strata.Actors.Generation;
 
 /// <summary>Drives the engine on its device's thread. Each step queues the next, so new turns join the batch in between.</summary>
-public sealed class DeviceGenerator(ComputeDevice device, IPolicySource source, Tokenizer tokenizer, EngineSettings settings) : IGenerator, IDisposable
+public sealed class DeviceGenerator(
+    ComputeDevice device,
+    IPolicySource source,
+    Tokenizer tokenizer,
+    EngineSettings settings
+) : IGenerator, IDisposable
 {
     private Engine? engine;
     private bool stepQueued;
@@ -20,24 +25,31 @@ public sealed class DeviceGenerator(ComputeDevice device, IPolicySource source, 
         return acquired;
     }
 
-    public Task<GeneratedTurn> GenerateAsync(GenerationRequest request) => device.Run(() =>
-    {
-        var turn = engine!.Add(request);
-        QueueStep();
-        return turn;
-    }).Unwrap();
+    public Task<GeneratedTurn> GenerateAsync(GenerationRequest request) =>
+        device
+            .Run(() =>
+            {
+                var turn = engine!.Add(request);
+                QueueStep();
+                return turn;
+            })
+            .Unwrap();
 
-    public void Release(long episode) => device.Run(() =>
-    {
-        engine?.Release(episode);
-        QueueStep();
-    });
+    public void Release(long episode) =>
+        device.Run(() =>
+        {
+            engine?.Release(episode);
+            QueueStep();
+        });
 
-    public void Dispose() => device.Run(() =>
-    {
-        engine?.Dispose();
-        engine = null;
-    }).Wait();
+    public void Dispose() =>
+        device
+            .Run(() =>
+            {
+                engine?.Dispose();
+                engine = null;
+            })
+            .Wait();
 
     private void QueueStep()
     {

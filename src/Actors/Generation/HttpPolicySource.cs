@@ -10,8 +10,13 @@ namespace Strata.Actors.Generation;
 /// <param name="patience">How long a transfer may stall.</param>
 /// <param name="nearby">A learner in this process, which may or may not be the active one.</param>
 public sealed class HttpPolicySource(
-    HttpClient client, ModelConfig config, ComputeDevice device, Precision precision, TimeSpan patience, IPolicySource? nearby = null)
-    : IPolicySource, IDisposable
+    HttpClient client,
+    ModelConfig config,
+    ComputeDevice device,
+    Precision precision,
+    TimeSpan patience,
+    IPolicySource? nearby = null
+) : IPolicySource, IDisposable
 {
     private Weights? weights;
     private string? frozenSha256;
@@ -31,7 +36,10 @@ public sealed class HttpPolicySource(
         }
 
         weights ??= await device.Run(() =>
-            Weights.Zeros(config with { Lora = null }, device, precision) is var whole && config.Lora is { } lora ? Weights.Adapters(whole, lora, precision) : whole);
+            Weights.Zeros(config with { Lora = null }, device, precision) is var whole && config.Lora is { } lora
+                ? Weights.Adapters(whole, lora, precision)
+                : whole
+        );
         if (weights.Frozen is not null && frozenSha256 != wanted.Frozen.Sha256)
         {
             frozenSha256 = null;
@@ -42,16 +50,23 @@ public sealed class HttpPolicySource(
         return (weights, wanted);
     }
 
-    public void Dispose() => device.Run(() =>
-    {
-        weights?.Frozen?.Dispose();
-        weights?.Dispose();
-    }).Wait();
+    public void Dispose() =>
+        device
+            .Run(() =>
+            {
+                weights?.Frozen?.Dispose();
+                weights?.Dispose();
+            })
+            .Wait();
 
     private async Task FetchAsync(Download download, Weights target)
     {
         using var stalled = new CancellationTokenSource(patience);
-        using var response = await client.GetAsync(download.Address, HttpCompletionOption.ResponseHeadersRead, stalled.Token);
+        using var response = await client.GetAsync(
+            download.Address,
+            HttpCompletionOption.ResponseHeadersRead,
+            stalled.Token
+        );
         await using var body = await response.EnsureSuccessStatusCode().Content.ReadAsStreamAsync();
         if (await WeightTransfer.ImportAsync(target, body, patience) != download.Sha256)
             throw new IOException($"what came from {download.Address} has the wrong hash.");

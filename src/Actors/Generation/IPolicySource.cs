@@ -13,5 +13,6 @@ public interface IPolicySource
 /// <summary>Weights that never change, for evaluation.</summary>
 public sealed class FixedPolicy(Weights weights) : IPolicySource
 {
-    public Task<(Weights Weights, PolicyRef Policy)> AcquireAsync(PolicyRef wanted) => Task.FromResult((weights, wanted));
+    public Task<(Weights Weights, PolicyRef Policy)> AcquireAsync(PolicyRef wanted) =>
+        Task.FromResult((weights, wanted));
 }

@@ -17,8 +17,10 @@ public sealed class JournalLocation
 
     private const string ConfigPath = "akka.persistence.journal.sql";
 
-    private static readonly JsonSerializerOptions Verbatim =
-        new() { Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping };
+    private static readonly JsonSerializerOptions Verbatim = new()
+    {
+        Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping,
+    };
 
     private readonly string connectionString;
 
@@ -40,7 +42,11 @@ public sealed class JournalLocation
     internal JournalTable Table => new(this);
 
     public static JournalLocation Sqlite(string path) =>
-        new(new SqliteConnectionStringBuilder { DataSource = Path.GetFullPath(path) }.ToString(), path, isShared: false);
+        new(
+            new SqliteConnectionStringBuilder { DataSource = Path.GetFullPath(path) }.ToString(),
+            path,
+            isShared: false
+        );
 
     /// <param name="url">A URL or connection string as <c>psql</c> takes it, or an Npgsql connection string.</param>
     public static JournalLocation Postgres(string url)
@@ -57,25 +63,31 @@ public sealed class JournalLocation
     /// <param name="createsTables">Not needed after <see cref="Prepare"/>, and only the table's owner may ask for it.</param>
     public Config ToConfig(bool createsTables)
     {
-        var tuning = AkkaDefaults.Config.GetConfig($"strata.journal.{(IsShared ? "postgres" : "sqlite")}")
+        var tuning = AkkaDefaults
+            .Config.GetConfig($"strata.journal.{(IsShared ? "postgres" : "sqlite")}")
             .AsEnumerable()
             .Select(entry => $"{entry.Key} = \"{entry.Value.GetString()}\"");
         var quoted = JsonSerializer.Serialize(connectionString, Verbatim);
         var connection = $"connection-string = {quoted}, {string.Join(", ", tuning)}";
-        return ConfigurationFactory.ParseString($$"""
-            {{ConfigPath}} { {{connection}}, auto-initialize = {{(createsTables ? "on" : "off")}} }
-            akka.persistence.query.journal.sql { {{connection}} }
-            """).WithFallback(SqlPersistence.DefaultConfiguration);
+        return ConfigurationFactory
+            .ParseString(
+                $$"""
+                {{ConfigPath}} { {{connection}}, auto-initialize = {{(createsTables ? "on" : "off")}} }
+                akka.persistence.query.journal.sql { {{connection}} }
+                """
+            )
+            .WithFallback(SqlPersistence.DefaultConfiguration);
     }
 
     /// <summary>Checks that the database can be written to, and creates the journal's table if it has none.</summary>
-    public JournalLocation Prepare() => Explained(() =>
-    {
-        if (IsShared)
-            PostgresCheck.RequireWritable(this);
-        Table.Create();
-        return this;
-    });
+    public JournalLocation Prepare() =>
+        Explained(() =>
+        {
+            if (IsShared)
+                PostgresCheck.RequireWritable(this);
+            Table.Create();
+            return this;
+        });
 
     public bool Holds(string run) => (IsShared || File.Exists(Name)) && Explained(() => Table.Holds(run));
 
@@ -126,18 +138,20 @@ public sealed class JournalLocation
         {
             throw new InvalidDataException(
                 $"{Name}: cannot open the journal: {DatabaseErrors.Describe(error)} {CureFor(error)}".TrimEnd(),
-                error);
+                error
+            );
         }
     }
 
-    private string CureFor(Exception error) => error.GetBaseException() switch
-    {
-        _ when !IsShared => "Restore it, or start a new run with --run.",
-        PostgresException { SqlState: PostgresErrorCodes.TooManyConnections } => "",
-        PostgresException { SqlState: PostgresErrorCodes.InsufficientPrivilege } =>
-            "Ask the database's owner for that privilege, or use a database of your own.",
-        PostgresException { SqlState: PostgresErrorCodes.InvalidCatalogName } =>
-            "Create it with createdb, or correct --journal.",
-        _ => "Start PostgreSQL, or correct --journal; the password may also be in PGPASSWORD.",
-    };
+    private string CureFor(Exception error) =>
+        error.GetBaseException() switch
+        {
+            _ when !IsShared => "Restore it, or start a new run with --run.",
+            PostgresException { SqlState: PostgresErrorCodes.TooManyConnections } => "",
+            PostgresException { SqlState: PostgresErrorCodes.InsufficientPrivilege } =>
+                "Ask the database's owner for that privilege, or use a database of your own.",
+            PostgresException { SqlState: PostgresErrorCodes.InvalidCatalogName } =>
+                "Create it with createdb, or correct --journal.",
+            _ => "Start PostgreSQL, or correct --journal; the password may also be in PGPASSWORD.",
+        };
 }

@@ -36,7 +36,14 @@ public sealed class JournalReader
     /// <returns>Null if that prompt was never started.</returns>
     public async Task<PromptState?> PromptAsync(int step, int slot, int branch = 0, bool evaluation = false)
     {
-        var id = new PromptId { Run = run, Step = step, Slot = slot, Branch = branch, Evaluation = evaluation };
+        var id = new PromptId
+        {
+            Run = run,
+            Step = step,
+            Slot = slot,
+            Branch = branch,
+            Evaluation = evaluation,
+        };
         var stream = PersistenceIds.Prompt(id);
         var events = new PromptEvents();
         foreach (var stored in await EventsAsync(stream))
@@ -68,16 +75,29 @@ public sealed class JournalReader
     public async Task<TrainedEpisode[]> GroupAsync(StepApplied step, int slot)
     {
         var trained = step.Groups[slot];
-        var id = new PromptId { Run = run, Step = step.Plan.Step, Slot = slot, Branch = step.Plan.Branch };
+        var id = new PromptId
+        {
+            Run = run,
+            Step = step.Plan.Step,
+            Slot = slot,
+            Branch = step.Plan.Branch,
+        };
         var prompt = await PromptAsync(id.Step, slot, id.Branch);
         if (prompt is null || trained.Samples.Any(sample => prompt.Episodes[sample].Result is null))
         {
             throw new InvalidDataException(
-                $"The journal lacks episodes of step {id.Step}, prompt {slot}. Restore it from a backup.");
+                $"The journal lacks episodes of step {id.Step}, prompt {slot}. Restore it from a backup."
+            );
         }
         return [.. trained.Samples.Zip(trained.Advantages, (sample, advantage) => new TrainedEpisode(
-            prompt.Episodes[sample],
-            new() { Plan = step.Plan, Trajectory = prompt.TrajectoryOf(id, sample), Advantage = advantage }))];
+                    prompt.Episodes[sample],
+                    new()
+                    {
+                        Plan = step.Plan,
+                        Trajectory = prompt.TrajectoryOf(id, sample),
+                        Advantage = advantage,
+                    }
+                ))];
     }
 
     /// <param name="rollback">The run's latest, which counts even if the learner has not yet heard of it.</param>

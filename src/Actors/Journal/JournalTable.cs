@@ -56,9 +56,13 @@ internal sealed class JournalTable(JournalLocation location)
         transaction.Commit();
     }
 
-    public bool Exists(DbConnection connection) => connection.Scalar(location.IsShared
-        ? "SELECT 1 WHERE to_regclass('journal') IS NOT NULL"
-        : "SELECT 1 FROM sqlite_master WHERE name = 'journal'") is not null;
+    public bool Exists(DbConnection connection) =>
+        connection.Scalar(
+            location.IsShared
+                ? "SELECT 1 WHERE to_regclass('journal') IS NOT NULL"
+                : "SELECT 1 FROM sqlite_master WHERE name = 'journal'"
+        )
+            is not null;
 
     public bool Holds(string run)
     {
@@ -77,13 +81,23 @@ internal sealed class JournalTable(JournalLocation location)
         using var connection = location.Connect(pooled);
         try
         {
-            return [.. connection.Rows(select, stream, after).Select(row => new StoredEvent(
-                row.GetInt64(0), WireSerializer.Parse((byte[])row[1], row.GetString(2)), row.GetString(3)))];
+            return
+            [
+                .. connection
+                    .Rows(select, stream, after)
+                    .Select(row => new StoredEvent(
+                        row.GetInt64(0),
+                        WireSerializer.Parse((byte[])row[1], row.GetString(2)),
+                        row.GetString(3)
+                    )),
+            ];
         }
         catch (Exception error) when (IsDamage(error))
         {
             throw new InvalidDataException(
-                $"The journal's events of {stream} are damaged: {error.Message} Restore it.", error);
+                $"The journal's events of {stream} are damaged: {error.Message} Restore it.",
+                error
+            );
         }
     }
 
@@ -94,8 +108,17 @@ internal sealed class JournalTable(JournalLocation location)
         try
         {
             connection.Execute(
-                Insert, DateTime.UtcNow.Ticks, false, stream, sequence, journaled.ToByteArray(), "",
-                journaled.Descriptor.Name, WireSerializer.SerializerId, Guid.NewGuid().ToString("N"));
+                Insert,
+                DateTime.UtcNow.Ticks,
+                false,
+                stream,
+                sequence,
+                journaled.ToByteArray(),
+                "",
+                journaled.Descriptor.Name,
+                WireSerializer.SerializerId,
+                Guid.NewGuid().ToString("N")
+            );
             return true;
         }
         catch (DbException error) when (DatabaseErrors.IsSecondWriter(error))
@@ -104,6 +127,7 @@ internal sealed class JournalTable(JournalLocation location)
         }
     }
 
-    private static bool IsDamage(Exception error) => DatabaseErrors.IsDamage(error)
+    private static bool IsDamage(Exception error) =>
+        DatabaseErrors.IsDamage(error)
         || error is InvalidProtocolBufferException or System.Runtime.Serialization.SerializationException;
 }

@@ -26,7 +26,8 @@ internal sealed class LearnerEvents
     public int RepeatedSteps { get; private set; }
 
     /// <summary>The weights that the next step starts from; empty before the first.</summary>
-    public string WeightsSha256 => recomputed.FindLast(other => other.Step == steps.Count)?.WeightsSha256
+    public string WeightsSha256 =>
+        recomputed.FindLast(other => other.Step == steps.Count)?.WeightsSha256
         ?? steps.LastOrDefault()?.WeightsSha256
         ?? "";
 

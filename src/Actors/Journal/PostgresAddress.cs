@@ -39,8 +39,12 @@ internal static partial class PostgresAddress
     /// <summary>The variables of libpq that Npgsql does not read itself.</summary>
     private static readonly (string Variable, string Key)[] Variables =
     [
-        ("PGHOST", "host"), ("PGPORT", "port"), ("PGDATABASE", "dbname"), ("PGSSLMODE", "sslmode"),
-        ("PGCONNECT_TIMEOUT", "connect_timeout"), ("PGCHANNELBINDING", "channel_binding"),
+        ("PGHOST", "host"),
+        ("PGPORT", "port"),
+        ("PGDATABASE", "dbname"),
+        ("PGSSLMODE", "sslmode"),
+        ("PGCONNECT_TIMEOUT", "connect_timeout"),
+        ("PGCHANNELBINDING", "channel_binding"),
     ];
 
     public static NpgsqlConnectionStringBuilder Parse(string address)
@@ -126,7 +130,8 @@ internal static partial class PostgresAddress
                 var name = PlainName().IsMatch(key) ? $"the parameter {key}" : "a parameter";
                 throw new InvalidDataException(
                     $"The journal's address has {name}, which Strata's driver does not have, or not with that value. "
-                    + "Correct it or leave it out.");
+                        + "Correct it or leave it out."
+                );
             }
         }
         return builder;
@@ -150,8 +155,10 @@ internal static partial class PostgresAddress
             given.Remove("target_session_attrs");
             return;
         }
-        builder.Host = string.Join(',', hosts.Select((host, index) =>
-            $"{(host.Contains(':') ? $"[{host}]" : host)}:{ports[index % ports.Count]}"));
+        builder.Host = string.Join(
+            ',',
+            hosts.Select((host, index) => $"{(host.Contains(':') ? $"[{host}]" : host)}:{ports[index % ports.Count]}")
+        );
     }
 
     private static void Set(NpgsqlConnectionStringBuilder builder, string key, string value)
@@ -192,15 +199,16 @@ internal static partial class PostgresAddress
     }
 
     /// <summary>Where libpq looks when no host is named.</summary>
-    private static string LocalServer() =>
-        Array.Find(["/var/run/postgresql", "/tmp"], Directory.Exists) ?? "localhost";
+    private static string LocalServer() => Array.Find(["/var/run/postgresql", "/tmp"], Directory.Exists) ?? "localhost";
 
     private static InvalidDataException NotAnAddress() =>
         new($"The journal's address is not PostgreSQL's. {Example}, with any @ or / in the password escaped.");
 
     [GeneratedRegex(
         @"^postgres(ql)?://((?<user>[^:@/?]*)(:(?<password>[^@/]*))?@)?(?<servers>[^@/?]*)"
-        + @"(/(?<database>[^?@]*))?(\?(?<query>.*))?$", RegexOptions.IgnoreCase)]
+            + @"(/(?<database>[^?@]*))?(\?(?<query>.*))?$",
+        RegexOptions.IgnoreCase
+    )]
     private static partial Regex Url();
 
     [GeneratedRegex(@"^(\[(?<host>[^\]]+)\]|(?<host>[^:\[\]]*))(:(?<port>\d*))?$")]

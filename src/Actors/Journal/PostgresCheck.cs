@@ -30,14 +30,18 @@ internal static class PostgresCheck
         using var connection = journal.Connect();
         if (connection.Scalar("SHOW transaction_read_only") is "on")
         {
-            throw new InvalidDataException($"{journal.Name}: the server is read-only, as a standby is. "
-                + "Name the primary; with several hosts, add target_session_attrs=read-write.");
+            throw new InvalidDataException(
+                $"{journal.Name}: the server is read-only, as a standby is. "
+                    + "Name the primary; with several hosts, add target_session_attrs=read-write."
+            );
         }
         if (MissingPrivilege(journal, connection) is var (lack, grant))
         {
             var user = connection.Scalar("SELECT quote_ident(current_user)");
-            throw new InvalidDataException($"{journal.Name}: the user {user} has no privilege to {lack}. "
-                + $"Have its owner run, in this database: GRANT {grant} TO {user};");
+            throw new InvalidDataException(
+                $"{journal.Name}: the user {user} has no privilege to {lack}. "
+                    + $"Have its owner run, in this database: GRANT {grant} TO {user};"
+            );
         }
     }
 
@@ -59,10 +63,13 @@ internal static class PostgresCheck
         if (pool < 1)
         {
             throw new InvalidDataException(
-                $"{shortage}, and a process needs {1 + OutsideThePool}. {DatabaseErrors.ConnectionsCure}");
+                $"{shortage}, and a process needs {1 + OutsideThePool}. {DatabaseErrors.ConnectionsCure}"
+            );
         }
-        warn($"{shortage}. This process makes do with those, and leaves none for another node or for replay. "
-            + DatabaseErrors.ConnectionsCure);
+        warn(
+            $"{shortage}. This process makes do with those, and leaves none for another node or for replay. "
+                + DatabaseErrors.ConnectionsCure
+        );
         return journal.WithConnections(pool);
     }
 
@@ -70,7 +77,8 @@ internal static class PostgresCheck
     {
         if (journal.Table.Exists(connection))
         {
-            const string may = "SELECT has_table_privilege('journal', 'SELECT') AND has_table_privilege('journal', 'INSERT')";
+            const string may =
+                "SELECT has_table_privilege('journal', 'SELECT') AND has_table_privilege('journal', 'INSERT')";
             return connection.Scalar(may) is true
                 ? null
                 : ("read and write the table journal", "SELECT, INSERT, DELETE ON journal");

@@ -23,8 +23,14 @@ internal sealed class RunCatalog(JournalLocation journal)
         using var connection = Connect();
         if (!journal.Table.Exists(connection))
             return [];
-        var runs = connection.Rows(select, WireSerializer.SerializerId)
-            .Select(row => new StoredRun(row.GetString(0), row.GetInt64(1), new(row.GetInt64(2), DateTimeKind.Utc), false))
+        var runs = connection
+            .Rows(select, WireSerializer.SerializerId)
+            .Select(row => new StoredRun(
+                row.GetString(0),
+                row.GetInt64(1),
+                new(row.GetInt64(2), DateTimeKind.Utc),
+                false
+            ))
             .ToList();
         return runs.ConvertAll(run => run with { IsGoing = RunPresence.IsGoing(connection, run.Id) });
     }
@@ -38,7 +44,9 @@ internal sealed class RunCatalog(JournalLocation journal)
         using var destination = target.Connect();
         using var transaction = destination.BeginTransaction();
         long count = 0;
-        foreach (var row in source.Rows($"SELECT {JournalTable.Columns} FROM journal WHERE {OfRun} ORDER BY ordering", run))
+        foreach (
+            var row in source.Rows($"SELECT {JournalTable.Columns} FROM journal WHERE {OfRun} ORDER BY ordering", run)
+        )
         {
             var values = new object[row.FieldCount];
             row.GetValues(values);

@@ -19,13 +19,16 @@ internal sealed class RunPresence : IAsyncDisposable
     public RunPresence(JournalLocation journal, string run) =>
         holding = journal.IsShared ? Task.Run(() => HoldAsync(journal, run)) : Task.CompletedTask;
 
-    public static bool IsGoing(DbConnection connection, string run) => connection.Scalar(
-        """
-        SELECT 1 FROM pg_locks JOIN pg_database d ON d.oid = database
-        WHERE locktype = 'advisory' AND datname = current_database() AND objsubid = 2
-          AND classid = hashtext('strata run')::oid AND objid = hashtext(@0)::oid
-        """,
-        run) is not null;
+    public static bool IsGoing(DbConnection connection, string run) =>
+        connection.Scalar(
+            """
+            SELECT 1 FROM pg_locks JOIN pg_database d ON d.oid = database
+            WHERE locktype = 'advisory' AND datname = current_database() AND objsubid = 2
+              AND classid = hashtext('strata run')::oid AND objid = hashtext(@0)::oid
+            """,
+            run
+        )
+            is not null;
 
     public async ValueTask DisposeAsync()
     {

@@ -14,8 +14,17 @@ public sealed class CheckpointFolder(string path, int keep)
     public string PathOf(int step) => Path.Combine(path, $"{Prefix}{step:D6}");
 
     /// <summary>Newest first. Folders that a crash left half written are not among them.</summary>
-    public IReadOnlyList<int> Steps() => !Directory.Exists(path) ? [] :
-        [.. Directory.EnumerateDirectories(path).Select(folder => StepOf(Path.GetFileName(folder))).OfType<int>().OrderDescending()];
+    public IReadOnlyList<int> Steps() =>
+        !Directory.Exists(path)
+            ? []
+            :
+            [
+                .. Directory
+                    .EnumerateDirectories(path)
+                    .Select(folder => StepOf(Path.GetFileName(folder)))
+                    .OfType<int>()
+                    .OrderDescending(),
+            ];
 
     /// <summary>The checkpoints that are no longer needed once this one is written.</summary>
     /// <param name="unusable">These do not count among those kept, so they cannot push out a good one.</param>
@@ -34,6 +43,9 @@ public sealed class CheckpointFolder(string path, int keep)
     }
 
     private static int? StepOf(string name) =>
-        name.StartsWith(Prefix, StringComparison.Ordinal) && int.TryParse(name[Prefix.Length..], NumberStyles.None, CultureInfo.InvariantCulture, out var step) && step > 0
-            ? step : null;
+        name.StartsWith(Prefix, StringComparison.Ordinal)
+        && int.TryParse(name[Prefix.Length..], NumberStyles.None, CultureInfo.InvariantCulture, out var step)
+        && step > 0
+            ? step
+            : null;
 }

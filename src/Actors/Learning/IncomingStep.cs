@@ -19,7 +19,9 @@ internal sealed class IncomingStep(StepPlan plan, object source)
     {
         get
         {
-            var failures = Groups.ToList().SelectMany(group => group)
+            var failures = Groups
+                .ToList()
+                .SelectMany(group => group)
                 .Select(scored => scored.Trajectory.Failure)
                 .Where(failure => failure.Length > 0)
                 .ToList();

@@ -28,7 +28,12 @@ internal static class LastSave
 
     /// <summary>For a learner whose cluster has gone: the same actor, with no peers.</summary>
     /// <param name="system">A local one that has the run's journal.</param>
-    public static async Task AloneAsync(ActorSystem system, string run, Workshop workshop, CancellationToken cancellation)
+    public static async Task AloneAsync(
+        ActorSystem system,
+        string run,
+        Workshop workshop,
+        CancellationToken cancellation
+    )
     {
         workshop.Stop.Close();
         system.ActorOf(Singleton.Restarting("learner", Props.Create<LearnerActor>(run, workshop, Singletons.Nobody)));

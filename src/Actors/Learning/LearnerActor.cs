@@ -155,22 +155,33 @@ internal sealed class LearnerActor : JournaledActor, IWithTimers
     private void JournalOtherBits(HeldWeights held) =>
         Record(new WeightsRecomputed { Step = held.Version, WeightsSha256 = held.Sha256 }, () =>
         {
-            Warn($"Recomputing up to step {held.Version} gave other bits, as is normal on a GPU. "
-                + "The journal says so, and the run goes on from them.");
+            Warn(
+                $"Recomputing up to step {held.Version} gave other bits, as is normal on a GPU. "
+                    + "The journal says so, and the run goes on from them."
+            );
             Finish(state);
         });
 
     private void NotePublished(PolicyRef policy)
     {
         if (state.Published is null)
-            log.Info("Learning from version {0}, recovered from checkpoint {1}", policy.Version, state.Held!.Checkpointed);
+            log.Info(
+                "Learning from version {0}, recovered from checkpoint {1}",
+                policy.Version,
+                state.Held!.Checkpointed
+            );
         SendDemand();
         Finish(state with { Published = policy });
     }
 
-    private void Save(Task<Saved> staging) => Work(staging, change => Record(change, () => Work(
-        workshop.CommitAsync(change),
-        () => Finish(change.Model ? state with { Exported = change.Step } : state))));
+    private void Save(Task<Saved> staging) =>
+        Work(staging, change =>
+            Record(change, () =>
+                Work(workshop.CommitAsync(change), () =>
+                    Finish(change.Model ? state with { Exported = change.Step } : state)
+                )
+            )
+        );
 
     private void Anticipate(IncomingStep step)
     {
@@ -188,10 +199,10 @@ internal sealed class LearnerActor : JournaledActor, IWithTimers
     }
 
     private void Record(IMessage journaled, Action then) => Persist(journaled, written =>
-    {
-        events.Apply(written, LastSequenceNr);
-        then();
-    });
+        {
+            events.Apply(written, LastSequenceNr);
+            then();
+        });
 
     private void Fail(Exception cause)
     {
@@ -224,12 +235,15 @@ internal sealed class LearnerActor : JournaledActor, IWithTimers
         peers.Run.Tell(new Notice { Text = text });
     }
 
-    private void SendDemand() => peers.Stratifier.Tell(new Demand
-    {
-        Step = events.Steps.Count + 1,
-        Slot = state.Incoming?.Groups.WholeInOrder ?? 0,
-        Branch = events.Branch,
-    });
+    private void SendDemand() =>
+        peers.Stratifier.Tell(
+            new Demand
+            {
+                Step = events.Steps.Count + 1,
+                Slot = state.Incoming?.Groups.WholeInOrder ?? 0,
+                Branch = events.Branch,
+            }
+        );
 
     private LearnerStatus CurrentStatus()
     {
@@ -243,7 +257,10 @@ internal sealed class LearnerActor : JournaledActor, IWithTimers
             Branch = events.Branch,
             Steps = steps,
             WeightsSha256 = events.WeightsSha256,
-            Applied = { unreported.Select(step => new StepCompleted { Step = step.Plan.Step, Metrics = { step.Metrics } }) },
+            Applied =
+            {
+                unreported.Select(step => new StepCompleted { Step = step.Plan.Step, Metrics = { step.Metrics } }),
+            },
             Checkpointed = state.Held?.Checkpointed ?? 0,
             Checkpoints = { workshop.Checkpoints.Where(step => step <= steps) },
             Busy = duty != Duty.Rest,

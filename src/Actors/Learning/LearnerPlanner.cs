@@ -99,7 +99,11 @@ internal sealed class LearnerPlanner(int checkpointEvery)
             return Duty.RemoveAbandonedCheckpoints;
         if (state.IsStopping)
             return Duty.Rest;
-        if (state.Orders is { HasExport: true } orders && orders.Export == held.Version && state.Exported != held.Version)
+        if (
+            state.Orders is { HasExport: true } orders
+            && orders.Export == held.Version
+            && state.Exported != held.Version
+        )
             return Duty.Export;
         return state.Incoming switch
         {

@@ -9,7 +9,12 @@ namespace Strata.Actors.Learning;
 
 /// <param name="Objective">Its KL coefficient is replaced by each step's.</param>
 /// <param name="MiniBatchPrompts">Prompts for each update; 0 for one update a step.</param>
-public sealed record LearningSettings(TrainerSettings Trainer, Objective Objective, int MiniBatchPrompts, Scoring Scoring);
+public sealed record LearningSettings(
+    TrainerSettings Trainer,
+    Objective Objective,
+    int MiniBatchPrompts,
+    Scoring Scoring
+);
 
 /// <summary>The weights as a fold over steps. Training, recovery and replay all go through it, on the device's thread.</summary>
 public sealed class PolicyFold(ModelFolder model, ComputeDevice device, LearningSettings settings) : IDisposable
@@ -52,7 +57,8 @@ public sealed class PolicyFold(ModelFolder model, ComputeDevice device, Learning
 
     public void SaveCheckpoint(string folder) => Checkpoint.Save(Trainer, folder);
 
-    public void SaveModel(string folder, Precision precision, bool mergeAdapters) => model.Save(Trainer.Master, folder, precision, mergeAdapters);
+    public void SaveModel(string folder, Precision precision, bool mergeAdapters) =>
+        model.Save(Trainer.Master, folder, precision, mergeAdapters);
 
     public void Dispose() => device.Run(() => trainer?.Dispose()).Wait();
 
@@ -68,12 +74,20 @@ public sealed class PolicyFold(ModelFolder model, ComputeDevice device, Learning
     /// <param name="isInterrupted">Asked between groups. A step of several updates cannot be interrupted.</param>
     /// <returns>Null if it was interrupted. The weights are then as they were.</returns>
     internal StepApplied? TryApply(
-        StepPlan plan, IReadOnlyList<ScoredTrajectory[]> groups, StepApplied? original, Func<bool> isInterrupted)
+        StepPlan plan,
+        IReadOnlyList<ScoredTrajectory[]> groups,
+        StepApplied? original,
+        Func<bool> isInterrupted
+    )
     {
         var memory = settings.Trainer.Memory;
         Trainer.Memory = original is null
             ? memory
-            : memory with { MicroBatchTokens = original.MicroBatchTokens, RecomputeActivations = original.RecomputedActivations };
+            : memory with
+            {
+                MicroBatchTokens = original.MicroBatchTokens,
+                RecomputeActivations = original.RecomputedActivations,
+            };
         using var threads = device.UseThreads(original?.Threads ?? device.Threads);
         var gradient = IsOneUpdate(plan) ? Accumulate(plan, groups, isInterrupted) : null;
         if (isInterrupted())
@@ -101,23 +115,33 @@ public sealed class PolicyFold(ModelFolder model, ComputeDevice device, Learning
 
     private static bool Never() => false;
 
-    private static TrainedGroup Trained(ScoredTrajectory[] group) => new()
-    {
-        Samples = { group.Select(scored => scored.Trajectory.Sample) },
-        Advantages = { group.Select(scored => scored.Advantage) },
-    };
-
-    private static IEnumerable<Example> Examples(IEnumerable<ScoredTrajectory[]> groups) => groups.SelectMany(group => group).Select(scored =>
-    {
-        var (prompt, segments) = (scored.Trajectory.PromptTokens, scored.Trajectory.Segments);
-        return new Example(
-            [.. prompt, .. segments.SelectMany(segment => segment.Tokens)],
-            [.. new bool[prompt.Count], .. segments.SelectMany(segment => Enumerable.Repeat(segment.Kind == SegmentKind.Generated, segment.Tokens.Count))],
-            scored.Advantage)
+    private static TrainedGroup Trained(ScoredTrajectory[] group) =>
+        new()
         {
-            SamplerLogProbabilities = [.. segments.SelectMany(segment => segment.LogProbabilities)],
+            Samples = { group.Select(scored => scored.Trajectory.Sample) },
+            Advantages = { group.Select(scored => scored.Advantage) },
         };
-    });
+
+    private static IEnumerable<Example> Examples(IEnumerable<ScoredTrajectory[]> groups) =>
+        groups
+            .SelectMany(group => group)
+            .Select(scored =>
+            {
+                var (prompt, segments) = (scored.Trajectory.PromptTokens, scored.Trajectory.Segments);
+                return new Example(
+                    [.. prompt, .. segments.SelectMany(segment => segment.Tokens)],
+                    [
+                        .. new bool[prompt.Count],
+                        .. segments.SelectMany(segment =>
+                            Enumerable.Repeat(segment.Kind == SegmentKind.Generated, segment.Tokens.Count)
+                        ),
+                    ],
+                    scored.Advantage
+                )
+                {
+                    SamplerLogProbabilities = [.. segments.SelectMany(segment => segment.LogProbabilities)],
+                };
+            });
 
     private bool IsOneUpdate(StepPlan plan) => MiniBatchOf(plan) >= plan.Prompts && !Trainer.NeedsWholeStep;
 
@@ -129,9 +153,15 @@ public sealed class PolicyFold(ModelFolder model, ComputeDevice device, Learning
         [.. groups.Chunk(MiniBatchOf(plan)).Select(chunk => Examples(chunk).ToList())];
 
     /// <returns>Null if it was interrupted. A later call goes on from there.</returns>
-    private Backpropagation? Accumulate(StepPlan plan, IReadOnlyList<ScoredTrajectory[]> groups, Func<bool> isInterrupted)
+    private Backpropagation? Accumulate(
+        StepPlan plan,
+        IReadOnlyList<ScoredTrajectory[]> groups,
+        Func<bool> isInterrupted
+    )
     {
-        var (_, gradient, taken) = plan.Equals(begun?.Plan) ? begun!.Value : (plan, Trainer.Begin(ObjectiveOf(plan)), 0);
+        var (_, gradient, taken) = plan.Equals(begun?.Plan)
+            ? begun!.Value
+            : (plan, Trainer.Begin(ObjectiveOf(plan)), 0);
         begun = null;
         for (; taken < groups.Count && !isInterrupted(); taken++)
             gradient.Add(Examples([groups[taken]]));

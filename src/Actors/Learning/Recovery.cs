@@ -27,23 +27,28 @@ public sealed class Recovery(PolicyFold fold, CheckpointFolder checkpoints, Acti
             cancellation.ThrowIfCancellationRequested();
         }
         if (!IsAtEnd())
-            warn("The recomputed weights are not bit for bit the journal's, as is normal on a GPU or on other hardware.");
+            warn(
+                "The recomputed weights are not bit for bit the journal's, as is normal on a GPU or on other hardware."
+            );
         return start;
     }
 
     /// <summary>On the device's thread, loads the newest sound checkpoint that is later than <paramref name="after"/>.</summary>
     /// <returns>Its step; null if there is none.</returns>
-    internal int? Restore(RunHistory history, int after) => checkpoints.Steps()
-        .Where(step => step > after && step <= history.Steps.Count)
-        .Cast<int?>()
-        .FirstOrDefault(step => TryRestore(history, step!.Value));
+    internal int? Restore(RunHistory history, int after) =>
+        checkpoints
+            .Steps()
+            .Where(step => step > after && step <= history.Steps.Count)
+            .Cast<int?>()
+            .FirstOrDefault(step => TryRestore(history, step!.Value));
 
     /// <returns>False if it was interrupted, which leaves the weights as they were.</returns>
     internal async Task<bool> TryRecomputeNextAsync(RunHistory history, Func<bool> isInterrupted)
     {
         var step = history.Steps[fold.Version];
-        var groups = (await history.GroupsAsync(step))
-            .ConvertAll(group => Array.ConvertAll(group, trained => trained.Scored));
+        var groups = (await history.GroupsAsync(step)).ConvertAll(group =>
+            Array.ConvertAll(group, trained => trained.Scored)
+        );
         return await fold.Device.Run(() =>
         {
             fold.Abandon();

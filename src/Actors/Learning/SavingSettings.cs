@@ -6,4 +6,9 @@ namespace Strata.Actors.Learning;
 /// <param name="ModelFolder">Where the result goes.</param>
 /// <param name="MergeAdapters">With LoRA, whether the result is a whole model.</param>
 public sealed record SavingSettings(
-    CheckpointFolder Checkpoints, int Every, string ModelFolder, Precision ModelPrecision, bool MergeAdapters = true);
+    CheckpointFolder Checkpoints,
+    int Every,
+    string ModelFolder,
+    Precision ModelPrecision,
+    bool MergeAdapters = true
+);

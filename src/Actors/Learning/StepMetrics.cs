@@ -31,17 +31,26 @@ public static class StepMetrics
     /// <summary>The strata that a step had trajectories in.</summary>
     public static IEnumerable<int> Strata(IReadOnlyDictionary<string, double> metrics) => MetricNames.Strata(metrics);
 
-    internal static Dictionary<string, double> Of(StepPlan plan, IReadOnlyList<ScoredTrajectory[]> groups, UpdateReport[] updates, Scoring scoring)
+    internal static Dictionary<string, double> Of(
+        StepPlan plan,
+        IReadOnlyList<ScoredTrajectory[]> groups,
+        UpdateReport[] updates,
+        Scoring scoring
+    )
     {
         var all = groups.SelectMany(group => group).ToList();
-        var outcomes = groups.Select(group => scoring.OutcomesOf(group.Select(scored => scored.Trajectory))).Where(group => group.Count > 0).ToList();
+        var outcomes = groups
+            .Select(group => scoring.OutcomesOf(group.Select(scored => scored.Trajectory)))
+            .Where(group => group.Count > 0)
+            .ToList();
         var splits = outcomes.ConvertAll(VarianceSplit.Of);
         var segments = all.SelectMany(scored => scored.Trajectory.Segments).ToLookup(segment => segment.Kind);
         var turns = segments[SegmentKind.Generated].ToList();
         double generated = turns.Sum(turn => turn.Tokens.Count);
         double Mean(Func<Trajectory, double> of) => all.Average(scored => of(scored.Trajectory));
         double PerToken(Func<LossReport, double> of) =>
-            updates.Sum(update => of(update.Loss) * update.Loss.ScoredTokens) / Math.Max(1, updates.Sum(update => update.Loss.ScoredTokens));
+            updates.Sum(update => of(update.Loss) * update.Loss.ScoredTokens)
+            / Math.Max(1, updates.Sum(update => update.Loss.ScoredTokens));
 
         var metrics = new Dictionary<string, double>
         {
@@ -57,11 +66,14 @@ public static class StepMetrics
             ["env/truncated_information"] = segments[SegmentKind.Information].Count(segment => segment.Truncated),
             [FailedEpisodes] = plan.Prompts * plan.Samples - all.Count,
             ["response_length/mean"] = generated / all.Count,
-            [Repetition] = turns.Sum(turn => turn.Tokens.Where((token, at) => at > 0 && token == turn.Tokens[at - 1]).Count()) / Math.Max(1, generated),
+            [Repetition] =
+                turns.Sum(turn => turn.Tokens.Where((token, at) => at > 0 && token == turn.Tokens[at - 1]).Count())
+                / Math.Max(1, generated),
             [Between] = splits.Average(split => split.Between),
             ["strata/alpha"] = plan.Alpha,
             [Within] = splits.Average(split => split.Within),
-            ["actor/pg_loss"] = updates.Sum(update => update.Loss.PolicyLoss * update.Loss.Tokens) / Math.Max(1, generated),
+            ["actor/pg_loss"] =
+                updates.Sum(update => update.Loss.PolicyLoss * update.Loss.Tokens) / Math.Max(1, generated),
             [Kl] = PerToken(loss => loss.Kl),
             [Entropy] = PerToken(loss => loss.Entropy),
             ["actor/pg_clipfrac"] = PerToken(loss => loss.ClipFraction),
@@ -72,12 +84,17 @@ public static class StepMetrics
             ["actor/staleness"] = turns.Select(turn => plan.Step - 1 - turn.WeightsVersion).DefaultIfEmpty().Max(),
             [SkippedUpdates] = updates.Count(update => !update.Applied),
             [GeneratedTokens] = generated,
-            [TotalTokens] = all.Sum(scored => scored.Trajectory.PromptTokens.Count + scored.Trajectory.Segments.Sum(s => (double)s.Tokens.Count)),
+            [TotalTokens] = all.Sum(scored =>
+                scored.Trajectory.PromptTokens.Count + scored.Trajectory.Segments.Sum(s => (double)s.Tokens.Count)
+            ),
         };
         if (updates.Select(update => update.Critic).OfType<CriticReport>().ToList() is [var first, ..] critic)
         {
             (metrics[Kl], metrics["critic/values/mean"]) = (first.Kl, first.MeanValue);
-            (metrics["critic/vf_loss"], metrics["critic/grad_norm"]) = (critic.Average(report => report.Loss), critic.Average(report => report.GradientNorm));
+            (metrics["critic/vf_loss"], metrics["critic/grad_norm"]) = (
+                critic.Average(report => report.Loss),
+                critic.Average(report => report.GradientNorm)
+            );
         }
         foreach (var stratum in outcomes.SelectMany(group => group).GroupBy(outcome => outcome.Stratum))
         {

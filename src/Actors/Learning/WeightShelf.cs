@@ -15,13 +15,16 @@ public sealed class WeightShelf(string folder, Uri route, int kept)
     private Download? frozen;
 
     /// <returns>Null if the shelf has no such weights.</returns>
-    public string? Find(string sha256) => sha256.Length == 64 && sha256.All(char.IsAsciiHexDigit) && Directory.Exists(folder)
-        ? new DirectoryInfo(folder).GetFiles($"*.{sha256}").MaxBy(SerialOf)?.FullName
-        : null;
+    public string? Find(string sha256) =>
+        sha256.Length == 64 && sha256.All(char.IsAsciiHexDigit) && Directory.Exists(folder)
+            ? new DirectoryInfo(folder).GetFiles($"*.{sha256}").MaxBy(SerialOf)?.FullName
+            : null;
 
     internal PolicyRef Put(Weights weights, PolicyRef policy)
     {
-        var earlier = Directory.CreateDirectory(folder).GetFiles()
+        var earlier = Directory
+            .CreateDirectory(folder)
+            .GetFiles()
             .Where(file => SerialOf(file) < policy.Serial)
             .GroupBy(SerialOf)
             .OrderByDescending(version => version.Key);
@@ -32,7 +35,8 @@ public sealed class WeightShelf(string folder, Uri route, int kept)
         return new PolicyRef(policy) { Trained = Write(weights, policy.Serial, $"{policy.Serial}"), Frozen = frozen };
     }
 
-    private static long? SerialOf(FileInfo file) => long.TryParse(file.Name.Split('.')[0], CultureInfo.InvariantCulture, out var serial) ? serial : null;
+    private static long? SerialOf(FileInfo file) =>
+        long.TryParse(file.Name.Split('.')[0], CultureInfo.InvariantCulture, out var serial) ? serial : null;
 
     private Download Write(Weights weights, long serial, string stem)
     {

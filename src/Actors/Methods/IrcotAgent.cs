@@ -15,35 +15,45 @@ public sealed partial class IrcotAgent(EpisodeText text, EpisodeSettings setting
 {
     public Episode Begin(Question question) => new(question, text.Prompt(settings.Instructions.Around(question)), []);
 
-    public Move NextMove(Episode episode) => episode.Segments switch
-    {
-        [] => new Move.Retrieve(episode.Question.Text),
-        [.., { Kind: SegmentKind.Generated } turn] => FirstSentence(turn) switch
+    public Move NextMove(Episode episode) =>
+        episode.Segments switch
         {
-            var sentence when Answer().Match(sentence) is { Success: true } found => new Move.Finish(found.Groups[1].Value),
-            var sentence when sentence.Length == 0 || episode.Turns > settings.MaxTurns => new Move.Finish(null),
-            var sentence => new Move.Retrieve(sentence),
-        },
-        _ => Write(episode),
-    };
+            [] => new Move.Retrieve(episode.Question.Text),
+            [.., { Kind: SegmentKind.Generated } turn] => FirstSentence(turn) switch
+            {
+                var sentence when Answer().Match(sentence) is { Success: true } found => new Move.Finish(
+                    found.Groups[1].Value
+                ),
+                var sentence when sentence.Length == 0 || episode.Turns > settings.MaxTurns => new Move.Finish(null),
+                var sentence => new Move.Retrieve(sentence),
+            },
+            _ => Write(episode),
+        };
 
     /// <summary>Only the passages that the episode has not seen.</summary>
     public Segment Observe(Episode episode, IReadOnlyList<Hit> hits)
     {
         var seen = Passages(episode);
-        var fresh = hits.Select(hit => $"Title: {hit.Passage.FirstLine}\n{hit.Passage.Text}\n\n").Where(passage => !seen.Contains(passage, StringComparison.Ordinal));
+        var fresh = hits.Select(hit => $"Title: {hit.Passage.FirstLine}\n{hit.Passage.Text}\n\n")
+            .Where(passage => !seen.Contains(passage, StringComparison.Ordinal));
         return text.Information("", string.Concat(fresh), "", settings.InformationTokens);
     }
 
-    private static string Passages(Episode episode) => string.Concat(episode.Segments.Where(s => s.Kind == SegmentKind.Information).Select(s => s.Text));
+    private static string Passages(Episode episode) =>
+        string.Concat(episode.Segments.Where(s => s.Kind == SegmentKind.Information).Select(s => s.Text));
 
     private static string FirstSentence(Segment turn) => SentenceEnd().Split(turn.Text.Trim(), 2)[0].Trim();
 
     /// <summary>The context is made afresh each time, since the passages stand before the chain.</summary>
     private Move Write(Episode episode)
     {
-        var chain = string.Join(' ', episode.Segments.Where(s => s.Kind == SegmentKind.Generated).Select(FirstSentence));
-        var prompt = settings.Instructions.Around(episode.Question).Select(message => message with { Content = Passages(episode) + message.Content });
+        var chain = string.Join(
+            ' ',
+            episode.Segments.Where(s => s.Kind == SegmentKind.Generated).Select(FirstSentence)
+        );
+        var prompt = settings
+            .Instructions.Around(episode.Question)
+            .Select(message => message with { Content = Passages(episode) + message.Content });
         return settings.TurnAfter([.. text.Prompt(prompt), .. text.Tokenizer.Encode(chain)], [".\n"]);
     }
 

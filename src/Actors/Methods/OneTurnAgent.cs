@@ -18,15 +18,21 @@ public sealed class OneTurnAgent(EpisodeText text, EpisodeSettings settings, boo
 
     public Episode Begin(Question question) => new(question, text.Prompt(settings.Instructions.Around(question)), []);
 
-    public Move NextMove(Episode episode) => episode.Segments switch
-    {
-        [.., { Kind: SegmentKind.Generated } turn] =>
-            new Move.Finish(TagProtocol.Parse((reasons ? "" : Opening) + turn.Text) is (ActionKind.Answer, var answer) ? answer : null),
-        _ when episode.Length >= settings.SequenceTokens => new Move.Finish(null),
-        [] when retrieves => new Move.Retrieve(episode.Question.Text),
-        not [.., { Kind: SegmentKind.Hint }] when !reasons => new Move.Append(text.Shown(SegmentKind.Hint, Opening)),
-        _ => settings.TurnAfter(episode.Context(), TagProtocol.StopStrings),
-    };
+    public Move NextMove(Episode episode) =>
+        episode.Segments switch
+        {
+            [.., { Kind: SegmentKind.Generated } turn] => new Move.Finish(
+                TagProtocol.Parse((reasons ? "" : Opening) + turn.Text) is (ActionKind.Answer, var answer)
+                    ? answer
+                    : null
+            ),
+            _ when episode.Length >= settings.SequenceTokens => new Move.Finish(null),
+            [] when retrieves => new Move.Retrieve(episode.Question.Text),
+            not [.., { Kind: SegmentKind.Hint }] when !reasons => new Move.Append(
+                text.Shown(SegmentKind.Hint, Opening)
+            ),
+            _ => settings.TurnAfter(episode.Context(), TagProtocol.StopStrings),
+        };
 
     public Segment Observe(Episode episode, IReadOnlyList<Hit> hits) => searching.Observe(episode, hits);
 }

@@ -20,31 +20,51 @@ public sealed class SearchO1Agent(EpisodeText text, EpisodeSettings settings, st
         var reasoning = Reasoning(episode).ToList();
         if (episode.Segments is [.., var asking, { Kind: SegmentKind.Information } passages])
         {
-            var request = $"{reader}\n\nQuestion: {episode.Question.Text}\n\nReasoning so far:\n{string.Concat(reasoning.Select(s => s.Text))}\n\n"
+            var request =
+                $"{reader}\n\nQuestion: {episode.Question.Text}\n\nReasoning so far:\n{string.Concat(reasoning.Select(s => s.Text))}\n\n"
                 + $"Query: {TagProtocol.Parse(asking.Text).Content}\n\nPassages:\n{passages.Text}";
             return settings.TurnAfter(text.Prompt([new PromptMessage("user", request)]), stopStrings: []);
         }
         if (reasoning is not [.., { Kind: SegmentKind.Generated } turn])
-            return settings.TurnAfter([.. episode.PromptTokens, .. reasoning.SelectMany(segment => segment.Tokens)], TagProtocol.StopStrings);
+            return settings.TurnAfter(
+                [.. episode.PromptTokens, .. reasoning.SelectMany(segment => segment.Tokens)],
+                TagProtocol.StopStrings
+            );
 
-        var earlier = reasoning.SkipLast(1).Where(s => s.Kind == SegmentKind.Generated).Select(s => TagProtocol.Parse(s.Text).Content).ToList();
+        var earlier = reasoning
+            .SkipLast(1)
+            .Where(s => s.Kind == SegmentKind.Generated)
+            .Select(s => TagProtocol.Parse(s.Text).Content)
+            .ToList();
         return TagProtocol.Parse(turn.Text) switch
         {
             (ActionKind.Answer, var answer) => new Move.Finish(answer),
             (ActionKind.None, _) => new Move.Finish(null),
             _ when earlier.Count > settings.MaxTurns => new Move.Finish(null),
-            _ when earlier.Count == settings.MaxTurns => new Move.Append(Note("No more searches are allowed. Answer now.")),
-            (_, var query) when earlier.Contains(query) => new Move.Append(Note("That was searched before. Use its result above.")),
+            _ when earlier.Count == settings.MaxTurns => new Move.Append(
+                Note("No more searches are allowed. Answer now.")
+            ),
+            (_, var query) when earlier.Contains(query) => new Move.Append(
+                Note("That was searched before. Use its result above.")
+            ),
             (_, var query) => new Move.Retrieve(query),
         };
     }
 
-    public Segment Observe(Episode episode, IReadOnlyList<Hit> hits) => text.Information("", TagProtocol.Format(hits), "", settings.InformationTokens);
+    public Segment Observe(Episode episode, IReadOnlyList<Hit> hits) =>
+        text.Information("", TagProtocol.Format(hits), "", settings.InformationTokens);
 
-    private Segment Note(string note) => text.Shown(SegmentKind.Hint, TagProtocol.InformationOpening + note + TagProtocol.InformationClosing);
+    private Segment Note(string note) =>
+        text.Shown(SegmentKind.Hint, TagProtocol.InformationOpening + note + TagProtocol.InformationClosing);
 
     /// <summary>The episode as the reasoning model sees it: no passages, and the turn that follows them as a note.</summary>
-    private IEnumerable<Segment> Reasoning(Episode episode) => episode.Segments
-        .Select((segment, at) => at > 0 && episode.Segments[at - 1].Kind == SegmentKind.Information ? Note(segment.Text.Trim()) : segment)
-        .Where(segment => segment.Kind != SegmentKind.Information);
+    private IEnumerable<Segment> Reasoning(Episode episode) =>
+        episode
+            .Segments.Select(
+                (segment, at) =>
+                    at > 0 && episode.Segments[at - 1].Kind == SegmentKind.Information
+                        ? Note(segment.Text.Trim())
+                        : segment
+            )
+            .Where(segment => segment.Kind != SegmentKind.Information);
 }

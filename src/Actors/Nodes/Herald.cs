@@ -14,7 +14,10 @@ public sealed class Herald
     private long offersHeard;
 
     public Herald(ActorSystem system) =>
-        actor = system.ActorOf(Props.Create<HeraldActor>((Action<RunOffer>)Hear, (Action)HearWithdrawal), HeraldActor.Name);
+        actor = system.ActorOf(
+            Props.Create<HeraldActor>((Action<RunOffer>)Hear, (Action)HearWithdrawal),
+            HeraldActor.Name
+        );
 
     public Task<RunOffer> FirstOffer => first.Task;
 

@@ -35,12 +35,18 @@ internal sealed class HeraldActor : ReceiveActor, IWithTimers
     private static void ToOthers(object message)
     {
         var cluster = Cluster.Get(Context.System);
-        foreach (var member in cluster.State.Members.Where(member => member.Status is MemberStatus.Up or MemberStatus.Leaving && member.Address != cluster.SelfAddress))
+        foreach (
+            var member in cluster.State.Members.Where(member =>
+                member.Status is MemberStatus.Up or MemberStatus.Leaving && member.Address != cluster.SelfAddress
+            )
+        )
             Context.ActorSelection(new RootActorPath(member.Address) / "user" / Name).Tell(message);
     }
 
-    private bool IsFromMember() => Cluster.Get(Context.System).State.Members
-        .Any(member => member.Address == Sender.Path.Address && member.Status != MemberStatus.Down);
+    private bool IsFromMember() =>
+        Cluster
+            .Get(Context.System)
+            .State.Members.Any(member => member.Address == Sender.Path.Address && member.Status != MemberStatus.Down);
 
     internal sealed record Proclaim(RunOffer Offer);
 

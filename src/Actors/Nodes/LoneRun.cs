@@ -14,12 +14,26 @@ public static class LoneRun
     /// <summary>Trains to the end, or resumes if the journal already holds this run.</summary>
     /// <returns>The last status: finished, or failed with its cause as the activity.</returns>
     public static async Task<RunStatus> TrainAsync(
-        string run, JournalLocation journal, CoordinatorSetup coordinator, Workshop learner, RolloutSetup rollout, CancellationToken cancellation = default)
+        string run,
+        JournalLocation journal,
+        CoordinatorSetup coordinator,
+        Workshop learner,
+        RolloutSetup rollout,
+        CancellationToken cancellation = default
+    )
     {
-        var system = ActorSystem.Create("strata", ConfigurationFactory.ParseString($$"""
-            akka.remote.dot-netty.tcp { hostname = "127.0.0.1", port = 0 }
-            akka.cluster.roles = [{{string.Join(", ", Roles.All)}}]
-            """).WithFallback(RunActors.Defaults).WithFallback(journal.Prepare().ToConfig(createsTables: false)));
+        var system = ActorSystem.Create(
+            "strata",
+            ConfigurationFactory
+                .ParseString(
+                    $$"""
+                    akka.remote.dot-netty.tcp { hostname = "127.0.0.1", port = 0 }
+                    akka.cluster.roles = [{{string.Join(", ", Roles.All)}}]
+                    """
+                )
+                .WithFallback(RunActors.Defaults)
+                .WithFallback(journal.Prepare().ToConfig(createsTables: false))
+        );
         try
         {
             await Cluster.Get(system).JoinAsync(Cluster.Get(system).SelfAddress, cancellation);

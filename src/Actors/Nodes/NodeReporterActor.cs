@@ -11,7 +11,8 @@ internal sealed class NodeReporterActor : ReceiveActor
     public const string Name = "reporter";
 
     /// <param name="generator">Nobody on a node without the rollout role, as is <paramref name="region"/>.</param>
-    public NodeReporterActor(IActorRef generator, IActorRef region) => Receive<DescribeNode>(_ => ReportAsync(generator, region).PipeTo(Sender));
+    public NodeReporterActor(IActorRef generator, IActorRef region) =>
+        Receive<DescribeNode>(_ => ReportAsync(generator, region).PipeTo(Sender));
 
     private static async Task<NodeReport> ReportAsync(IActorRef generator, IActorRef region)
     {
@@ -21,7 +22,9 @@ internal sealed class NodeReporterActor : ReceiveActor
         var patience = TimeSpan.FromSeconds(1);
         if (await generator.Ask<LoadedWeights>(new GetLoadedWeights(), patience) is { Version: { } version })
             report.WeightsVersion = version;
-        foreach (var shard in (await region.Ask<CurrentShardRegionState>(GetShardRegionState.Instance, patience)).Shards)
+        foreach (
+            var shard in (await region.Ask<CurrentShardRegionState>(GetShardRegionState.Instance, patience)).Shards
+        )
             report.Shards[shard.ShardId] = shard.EntityIds.Count;
         return report;
     }

@@ -14,7 +14,8 @@ public sealed record Peers(IActorRef Run, IActorRef Stratifier, IActorRef Learne
     internal static Singleton LearnerSingleton { get; } = new("learner", Roles.Learner);
 
     /// <exception cref="AskTimeoutException">No coordinator is running the run just now.</exception>
-    public Task<RunStatus> StatusAsync(GetStatus? query = null) => Run.Ask<RunStatus>(query ?? new GetStatus { StepsAfter = int.MaxValue }, TimeSpan.FromSeconds(5));
+    public Task<RunStatus> StatusAsync(GetStatus? query = null) =>
+        Run.Ask<RunStatus>(query ?? new GetStatus { StepsAfter = int.MaxValue }, TimeSpan.FromSeconds(5));
 
     /// <returns>Null if no coordinator answers.</returns>
     public async Task<RunStatus?> TryStatusAsync(GetStatus query)
@@ -34,10 +35,14 @@ public sealed record Peers(IActorRef Run, IActorRef Stratifier, IActorRef Learne
     {
         for (; ; await Task.Delay(100, cancellation))
         {
-            if (await TryStatusAsync(new GetStatus()) is { Phase: RunPhase.Finished or RunPhase.Failed or RunPhase.Stopped } status)
+            if (
+                await TryStatusAsync(new GetStatus()) is
+                { Phase: RunPhase.Finished or RunPhase.Failed or RunPhase.Stopped } status
+            )
                 return status;
         }
     }
 
-    internal static Peers Start(ActorSystem system) => new(RunSingleton.Proxy(system), StratifierSingleton.Proxy(system), LearnerSingleton.Proxy(system));
+    internal static Peers Start(ActorSystem system) =>
+        new(RunSingleton.Proxy(system), StratifierSingleton.Proxy(system), LearnerSingleton.Proxy(system));
 }

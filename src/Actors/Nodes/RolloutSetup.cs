@@ -10,10 +10,23 @@ namespace Strata.Actors.Nodes;
 
 /// <summary>What the rollout role needs.</summary>
 public sealed record RolloutSetup(
-    IAgent Agent, EpisodeText Text, IReward Reward, IGenerator Generator, IRetriever Retriever, SearcherSettings Searcher, Sampling Sampling, ulong Seed)
+    IAgent Agent,
+    EpisodeText Text,
+    IReward Reward,
+    IGenerator Generator,
+    IRetriever Retriever,
+    SearcherSettings Searcher,
+    Sampling Sampling,
+    ulong Seed
+)
 {
     /// <param name="notify">Passes on the searcher's warnings.</param>
-    internal RolloutServices Start(IActorRefFactory parent, Action<string>? notify = null) => new(
-        Agent, Text, Reward,
-        parent.ActorOf(GeneratorActor.Props(Generator), "generator"), parent.ActorOf(SearcherActor.Props(Retriever, Searcher, notify), "searcher"));
+    internal RolloutServices Start(IActorRefFactory parent, Action<string>? notify = null) =>
+        new(
+            Agent,
+            Text,
+            Reward,
+            parent.ActorOf(GeneratorActor.Props(Generator), "generator"),
+            parent.ActorOf(SearcherActor.Props(Retriever, Searcher, notify), "searcher")
+        );
 }

@@ -19,17 +19,37 @@ public static class RunActors
     public static long FrameBytes(int sequenceTokens) => 12L * sequenceTokens + 16_384;
 
     /// <summary>Give the setup of each role that this node has, and null for the others.</summary>
-    public static Peers Start(ActorSystem system, string run, CoordinatorSetup? coordinator, Workshop? learner, RolloutSetup? rollout)
+    public static Peers Start(
+        ActorSystem system,
+        string run,
+        CoordinatorSetup? coordinator,
+        Workshop? learner,
+        RolloutSetup? rollout
+    )
     {
         var peers = Peers.Start(system);
         var singletons = new Singletons(peers.Run, peers.Stratifier, peers.Learner);
         var services = rollout?.Start(system, text => peers.Run.Tell(new Notice { Text = text }));
-        var prompts = rollout is null ? null : PromptRegion.Host(system, new PromptServices(services!, rollout.Sampling, rollout.Seed, singletons));
-        system.ActorOf(Props.Create<NodeReporterActor>(services?.Generator ?? ActorRefs.Nobody, prompts ?? ActorRefs.Nobody), NodeReporterActor.Name);
+        var prompts = rollout is null
+            ? null
+            : PromptRegion.Host(system, new PromptServices(services!, rollout.Sampling, rollout.Seed, singletons));
+        system.ActorOf(
+            Props.Create<NodeReporterActor>(services?.Generator ?? ActorRefs.Nobody, prompts ?? ActorRefs.Nobody),
+            NodeReporterActor.Name
+        );
         if (coordinator is not null)
         {
             Peers.StratifierSingleton.Host(system, Props.Create<StratifierActor>(coordinator.Scoring, singletons));
-            Peers.RunSingleton.Host(system, Props.Create<RunActor>(run, coordinator, new CoordinatorTerm(), singletons, prompts ?? PromptRegion.Proxy(system)));
+            Peers.RunSingleton.Host(
+                system,
+                Props.Create<RunActor>(
+                    run,
+                    coordinator,
+                    new CoordinatorTerm(),
+                    singletons,
+                    prompts ?? PromptRegion.Proxy(system)
+                )
+            );
         }
         if (learner is not null)
             Peers.LearnerSingleton.Host(system, Props.Create<LearnerActor>(run, learner, singletons));

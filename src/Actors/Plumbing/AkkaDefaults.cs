@@ -8,9 +8,11 @@ namespace Strata.Actors.Plumbing;
 
 internal static class AkkaDefaults
 {
-    public static Config Config { get; } = ConfigurationFactory.FromResource("akka.hocon", typeof(AkkaDefaults).Assembly)
-        .WithFallback(WireSerializer.Bindings)
-        .WithFallback(ClusterSharding.DefaultConfig())
-        .WithFallback(ClusterSingleton.DefaultConfig())
-        .WithFallback(DistributedData.DefaultConfig());
+    public static Config Config { get; } =
+        ConfigurationFactory
+            .FromResource("akka.hocon", typeof(AkkaDefaults).Assembly)
+            .WithFallback(WireSerializer.Bindings)
+            .WithFallback(ClusterSharding.DefaultConfig())
+            .WithFallback(ClusterSingleton.DefaultConfig())
+            .WithFallback(DistributedData.DefaultConfig());
 }

@@ -18,16 +18,18 @@ internal static class DatabaseErrors
     public static bool IsFromDatabase(Exception error) => error is DbException or SocketException or TimeoutException;
 
     /// <summary>The unique index has refused a sequence number that another writer took first.</summary>
-    public static bool IsSecondWriter(Exception error) => error.GetBaseException()
-        is PostgresException { SqlState: PostgresErrorCodes.UniqueViolation }
-        or SqliteException { SqliteErrorCode: SqliteConstraint };
+    public static bool IsSecondWriter(Exception error) =>
+        error.GetBaseException()
+            is PostgresException { SqlState: PostgresErrorCodes.UniqueViolation }
+                or SqliteException { SqliteErrorCode: SqliteConstraint };
 
     public static bool IsDamage(Exception error) =>
         error is SqliteException { SqliteErrorCode: SqliteCorrupt or SqliteNotADatabase };
 
     /// <summary>Whether the server is away, as against there and saying no.</summary>
     public static bool IsOutage(Exception error) =>
-        error is NpgsqlException { IsTransient: true } or SocketException or TimeoutException && !IsOutOfConnections(error);
+        error is NpgsqlException { IsTransient: true } or SocketException or TimeoutException
+        && !IsOutOfConnections(error);
 
     public static bool IsOutOfConnections(Exception error) =>
         error.GetBaseException() is PostgresException { SqlState: PostgresErrorCodes.TooManyConnections };

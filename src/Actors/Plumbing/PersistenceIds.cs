@@ -12,5 +12,6 @@ internal static class PersistenceIds
 
     public static string Learner(string run) => $"{run}-learner";
 
-    public static string Prompt(PromptId id) => $"{id.Run}-{id.Branch}-{(id.Evaluation ? "eval" : "train")}-{id.Step}-{id.Slot}";
+    public static string Prompt(PromptId id) =>
+        $"{id.Run}-{id.Branch}-{(id.Evaluation ? "eval" : "train")}-{id.Step}-{id.Slot}";
 }

@@ -35,26 +35,28 @@ internal sealed partial class StagingFolder(string parent, string role, long ser
 
     /// <summary>Puts a staged file or folder in the place of <paramref name="target"/>.</summary>
     /// <exception cref="WriterReplacedException">A successor has started.</exception>
-    public void Commit(string name, string target) => Fenced(() =>
-    {
-        if (Directory.Exists(PathOf(name)))
+    public void Commit(string name, string target) =>
+        Fenced(() =>
         {
-            Take(target);
-            Directory.Move(PathOf(name), target);
-        }
-        else
-        {
-            File.Move(PathOf(name), target, overwrite: true);
-        }
-    });
+            if (Directory.Exists(PathOf(name)))
+            {
+                Take(target);
+                Directory.Move(PathOf(name), target);
+            }
+            else
+            {
+                File.Move(PathOf(name), target, overwrite: true);
+            }
+        });
 
     /// <summary>Moves a file or folder in here, to be deleted with this folder.</summary>
     /// <exception cref="WriterReplacedException">A successor has started.</exception>
-    public void Take(string path) => Fenced(() =>
-    {
-        if (Path.Exists(path))
-            Directory.Move(path, PathOf($"old-{Guid.NewGuid():N}"));
-    });
+    public void Take(string path) =>
+        Fenced(() =>
+        {
+            if (Path.Exists(path))
+                Directory.Move(path, PathOf($"old-{Guid.NewGuid():N}"));
+        });
 
     /// <summary>
     /// Only for a file that every successor replaces. If this folder is still there once the file is open, the bytes
@@ -66,7 +68,12 @@ internal sealed partial class StagingFolder(string parent, string role, long ser
     {
         try
         {
-            using var file = new FileStream(path, FileMode.Open, FileAccess.Write, FileShare.ReadWrite | FileShare.Delete);
+            using var file = new FileStream(
+                path,
+                FileMode.Open,
+                FileAccess.Write,
+                FileShare.ReadWrite | FileShare.Delete
+            );
             if (!Directory.Exists(Root))
                 throw new WriterReplacedException();
             file.Seek(0, SeekOrigin.End);

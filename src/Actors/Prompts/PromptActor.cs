@@ -36,7 +36,9 @@ internal sealed class PromptActor : JournaledActor
         {
             state = recovered.State;
             if (recovered.RepeatedSegments > 0)
-                Context.GetLogger().Warning("{0}", Repeats.Warning(PersistenceId, recovered.RepeatedSegments, "segments"));
+                Context
+                    .GetLogger()
+                    .Warning("{0}", Repeats.Warning(PersistenceId, recovered.RepeatedSegments, "segments"));
         });
 
         Command<StartPrompt>(Start);
@@ -69,7 +71,12 @@ internal sealed class PromptActor : JournaledActor
         else
         {
             var episode = services.Rollouts.Agent.Begin(start.Question.ToQuestion());
-            var started = new PromptStarted { Question = start.Question, Tokens = { episode.PromptTokens }, Samples = start.Samples };
+            var started = new PromptStarted
+            {
+                Question = start.Question,
+                Tokens = { episode.PromptTokens },
+                Samples = start.Samples,
+            };
             state = PromptState.From(started);
             Write(started);
             SpawnUnfinished();
@@ -87,9 +94,18 @@ internal sealed class PromptActor : JournaledActor
     {
         // After a rollback the same prompts get new draws, or the run would only repeat itself.
         var id = order!.Id;
-        Context.ActorOf(RolloutActor.Props(services.Rollouts, new RolloutTask(
-            sample, state!.Episodes[sample], id.Evaluation ? Sampling.Greedy : services.Sampling,
-            Seeds.Derive(services.Seed + ((ulong)id.Branch << 32), id.Step, id.Slot, sample), order.Policy)));
+        Context.ActorOf(
+            RolloutActor.Props(
+                services.Rollouts,
+                new RolloutTask(
+                    sample,
+                    state!.Episodes[sample],
+                    id.Evaluation ? Sampling.Greedy : services.Sampling,
+                    Seeds.Derive(services.Seed + ((ulong)id.Branch << 32), id.Step, id.Slot, sample),
+                    order.Policy
+                )
+            )
+        );
     }
 
     private void Retry(RolloutFailed failed)
@@ -100,7 +116,8 @@ internal sealed class PromptActor : JournaledActor
             return;
         }
         // Not journaled: after a resume, perhaps with the cause removed, the episode gets another chance.
-        abandoned[failed.Sample] = $"{failed.Cause.GetType().Name}: {failed.Cause.Message[..Math.Min(500, failed.Cause.Message.Length)]}";
+        abandoned[failed.Sample] =
+            $"{failed.Cause.GetType().Name}: {failed.Cause.Message[..Math.Min(500, failed.Cause.Message.Length)]}";
         WriteOrReport();
     }
 
@@ -135,9 +152,18 @@ internal sealed class PromptActor : JournaledActor
         {
             var failure = abandoned.GetValueOrDefault(sample, "");
             if (order!.Id.Evaluation)
-                services.Peers.Run.Tell(new QuestionScored { Id = order.Id, Result = episode.Result, Failure = failure });
+                services.Peers.Run.Tell(
+                    new QuestionScored
+                    {
+                        Id = order.Id,
+                        Result = episode.Result,
+                        Failure = failure,
+                    }
+                );
             else
-                services.Peers.Stratifier.Tell(new Trajectory(state.TrajectoryOf(order.Id, sample)) { Failure = failure });
+                services.Peers.Stratifier.Tell(
+                    new Trajectory(state.TrajectoryOf(order.Id, sample)) { Failure = failure }
+                );
         }
         Context.GetLogger().Info("Reported {0}", PersistenceId);
         Context.Parent.Tell(new Passivate(new Leave()));

@@ -17,11 +17,17 @@ internal sealed class PromptRegion : IMessageExtractor
         var sharding = ClusterSharding.Get(system);
         var settings = ClusterShardingSettings.Create(system).WithRole(RoleNames.Rollout);
         return sharding.Start(
-            Name, id => Props.Create<PromptActor>(id, services), settings, new PromptRegion(),
-            sharding.DefaultShardAllocationStrategy(settings), new PromptActor.Leave());
+            Name,
+            id => Props.Create<PromptActor>(id, services),
+            settings,
+            new PromptRegion(),
+            sharding.DefaultShardAllocationStrategy(settings),
+            new PromptActor.Leave()
+        );
     }
 
-    public static IActorRef Proxy(ActorSystem system) => ClusterSharding.Get(system).StartProxy(Name, RoleNames.Rollout, new PromptRegion());
+    public static IActorRef Proxy(ActorSystem system) =>
+        ClusterSharding.Get(system).StartProxy(Name, RoleNames.Rollout, new PromptRegion());
 
     public string? EntityId(object message) => message is StartPrompt start ? PersistenceIds.Prompt(start.Id) : null;
 
@@ -30,5 +36,7 @@ internal sealed class PromptRegion : IMessageExtractor
     public string? ShardId(object message) => EntityId(message) is { } id ? ShardId(id) : null;
 
     public string ShardId(string entityId, object? messageHint = null) =>
-        (int.Parse(entityId.AsSpan(entityId.LastIndexOf('-') + 1), CultureInfo.InvariantCulture) % Shards).ToString(CultureInfo.InvariantCulture);
+        (int.Parse(entityId.AsSpan(entityId.LastIndexOf('-') + 1), CultureInfo.InvariantCulture) % Shards).ToString(
+            CultureInfo.InvariantCulture
+        );
 }

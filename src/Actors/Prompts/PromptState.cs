@@ -11,14 +11,19 @@ public sealed record PromptState(ImmutableArray<Episode> Episodes)
         new([.. Enumerable.Repeat(new Episode(started.Question.ToQuestion(), started.Tokens, []), started.Samples)]);
 
     public PromptState After(RolloutsProgressed news) =>
-        new(news.Rollouts.Aggregate(Episodes, (episodes, progress) => episodes.SetItem(progress.Sample, episodes[progress.Sample].After(progress))));
+        new(
+            news.Rollouts.Aggregate(Episodes, (episodes, progress) =>
+                episodes.SetItem(progress.Sample, episodes[progress.Sample].After(progress))
+            )
+        );
 
-    public Trajectory TrajectoryOf(PromptId id, int sample) => new()
-    {
-        Id = id,
-        Sample = sample,
-        PromptTokens = { Episodes[sample].PromptTokens },
-        Segments = { Episodes[sample].Segments.Select(segment => new Segment(segment) { Text = "" }) },
-        Result = Episodes[sample].Result,
-    };
+    public Trajectory TrajectoryOf(PromptId id, int sample) =>
+        new()
+        {
+            Id = id,
+            Sample = sample,
+            PromptTokens = { Episodes[sample].PromptTokens },
+            Segments = { Episodes[sample].Segments.Select(segment => new Segment(segment) { Text = "" }) },
+            Result = Episodes[sample].Result,
+        };
 }

@@ -30,14 +30,16 @@ public sealed class RunHistory(JournalReader journal, IReadOnlyList<StepApplied>
 
     public Task<List<TrainedEpisode[]>> GroupsAsync(StepApplied step) => journal.GroupsAsync(step);
 
-    internal RunHistory UpTo(int last) => new(journal, [.. steps.Take(last)])
-    {
-        Recomputed = [.. Recomputed.Where(other => other.Step <= last)],
-        Checkpoints = [.. Checkpoints.Where(saved => saved.Step <= last)],
-    };
+    internal RunHistory UpTo(int last) =>
+        new(journal, [.. steps.Take(last)])
+        {
+            Recomputed = [.. Recomputed.Where(other => other.Step <= last)],
+            Checkpoints = [.. Checkpoints.Where(saved => saved.Step <= last)],
+        };
 
     /// <summary>Whether the journal has these as weights of that step, first computed or recomputed.</summary>
-    internal bool Vouches(int step, string sha256) => step == 0
+    internal bool Vouches(int step, string sha256) =>
+        step == 0
         || steps[step - 1].WeightsSha256 == sha256
         || Recomputed.Any(other => (other.Step, other.WeightsSha256) == (step, sha256))
         || Checkpoints.Any(saved => (saved.Step, saved.WeightsSha256) == (step, sha256));

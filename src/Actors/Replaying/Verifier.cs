@@ -16,7 +16,14 @@ public sealed record VerifiedStep(int Step, string WeightsSha256, string? Differ
 
 /// <summary>Computes a run again from its sampled tokens and passages alone: actions, rewards, advantages and updates.</summary>
 /// <param name="schedule">Null to leave unchecked that the prompts are the scheduled ones.</param>
-public sealed class Verifier(PolicyFold fold, IAgent agent, EpisodeText text, IReward reward, Scoring scoring, Schedule? schedule)
+public sealed class Verifier(
+    PolicyFold fold,
+    IAgent agent,
+    EpisodeText text,
+    IReward reward,
+    Scoring scoring,
+    Schedule? schedule
+)
 {
     /// <summary>Goes on from the step that the fold has reached, and ends with the first that differs.</summary>
     public async IAsyncEnumerable<VerifiedStep> VerifyAsync(RunHistory history)
@@ -48,7 +55,11 @@ public sealed class Verifier(PolicyFold fold, IAgent agent, EpisodeText text, IR
     }
 
     /// <returns>What does not follow from the step's episodes, if anything; and those episodes, scored again.</returns>
-    private async Task<(string? Fault, ScoredTrajectory[][] Groups)> CheckAsync(RunHistory history, StepApplied step, int place)
+    private async Task<(string? Fault, ScoredTrajectory[][] Groups)> CheckAsync(
+        RunHistory history,
+        StepApplied step,
+        int place
+    )
     {
         if (step.Plan.Step != place)
             return ($"the journal has step {step.Plan.Step} in its place", []);
@@ -59,8 +70,13 @@ public sealed class Verifier(PolicyFold fold, IAgent agent, EpisodeText text, IR
         var trajectories = groups.ConvertAll(group => Array.ConvertAll(group, trained => trained.Scored.Trajectory));
         var rescored = scoring.Score(step.Plan, trajectories);
         var episodes = groups.SelectMany(group => group).ToList();
-        var faults = episodes.Select(episode => (episode, What: DifferenceOf(episode))).Concat(
-            episodes.Zip(rescored.SelectMany(group => group), (episode, again) => (episode, What: DifferenceOf(episode.Scored, again))));
+        var faults = episodes
+            .Select(episode => (episode, What: DifferenceOf(episode)))
+            .Concat(
+                episodes.Zip(rescored.SelectMany(group => group), (episode, again) =>
+                    (episode, What: DifferenceOf(episode.Scored, again))
+                )
+            );
         return faults.FirstOrDefault(found => found.What is not null) is ({ } first, { } what)
             ? ($"prompt {first.Slot}, sample {first.Sample}: {what}", rescored)
             : (null, rescored);
@@ -82,7 +98,10 @@ public sealed class Verifier(PolicyFold fold, IAgent agent, EpisodeText text, IR
     private string? DifferenceOf(TrainedEpisode trained)
     {
         var journaled = trained.Episode;
-        if (schedule is not null && !schedule.At(trained.Step, trained.Slot).ToRecord().Equals(journaled.Question.ToRecord()))
+        if (
+            schedule is not null
+            && !schedule.At(trained.Step, trained.Slot).ToRecord().Equals(journaled.Question.ToRecord())
+        )
             return "its question is not the scheduled one";
         var episode = agent.Begin(journaled.Question);
         if (!episode.PromptTokens.SequenceEqual(journaled.PromptTokens))
@@ -92,7 +111,9 @@ public sealed class Verifier(PolicyFold fold, IAgent agent, EpisodeText text, IR
         {
             var fits = agent.NextMove(episode) switch
             {
-                Move.Generate turn => segment.Kind == SegmentKind.Generated && segment.Tokens.Count <= turn.MaxTokens && segment.Text == text.Tokenizer.Decode(segment.Tokens),
+                Move.Generate turn => segment.Kind == SegmentKind.Generated
+                    && segment.Tokens.Count <= turn.MaxTokens
+                    && segment.Text == text.Tokenizer.Decode(segment.Tokens),
                 Move.Retrieve => segment.Kind == SegmentKind.Information,
                 Move.Append append => append.Segment.Equals(segment),
                 _ => false,
@@ -106,7 +127,8 @@ public sealed class Verifier(PolicyFold fold, IAgent agent, EpisodeText text, IR
             return "it ends too soon";
         var result = episode.Score(finish.Answer, reward);
         return result.Equals(journaled.Result) ? null
-            : result.Reward != journaled.Result!.Reward ? $"the reward is {result.Reward}, but the journal has {journaled.Result.Reward}"
+            : result.Reward != journaled.Result!.Reward
+                ? $"the reward is {result.Reward}, but the journal has {journaled.Result.Reward}"
             : $"the result is {result}, but the journal has {journaled.Result}";
     }
 }

@@ -6,7 +6,12 @@ using Strata.Search.Rewards;
 namespace Strata.Actors.Rollouts;
 
 /// <summary>One attempt at a question, so far. Its ids are those that were sampled or shown; text is never encoded again.</summary>
-public sealed record Episode(Question Question, IReadOnlyList<int> PromptTokens, ImmutableList<Segment> Segments, EpisodeResult? Result = null)
+public sealed record Episode(
+    Question Question,
+    IReadOnlyList<int> PromptTokens,
+    ImmutableList<Segment> Segments,
+    EpisodeResult? Result = null
+)
 {
     public int Length => PromptTokens.Count + Segments.Sum(segment => segment.Tokens.Count);
 
@@ -19,7 +24,12 @@ public sealed record Episode(Question Question, IReadOnlyList<int> PromptTokens,
 
     public Episode With(Segment segment) => this with { Segments = Segments.Add(segment) };
 
-    public Episode After(RolloutProgressed progress) => this with { Segments = Segments.AddRange(progress.Segments), Result = progress.Result };
+    public Episode After(RolloutProgressed progress) =>
+        this with
+        {
+            Segments = Segments.AddRange(progress.Segments),
+            Result = progress.Result,
+        };
 
     /// <param name="answer">Null if the model gave none.</param>
     public EpisodeResult Score(string? answer, IReward reward)
@@ -31,10 +41,14 @@ public sealed record Episode(Question Question, IReadOnlyList<int> PromptTokens,
             ExactMatch = AnswerScores.ExactMatch(answer, Question.Answers),
             F1 = AnswerScores.F1(answer, Question.Answers),
             Searches = Searches,
-            FruitfulSearches = Segments.Count(segment => segment.Kind == SegmentKind.Information && AnswerScores.Mentions(segment.Text, Question.Answers)),
+            FruitfulSearches = Segments.Count(segment =>
+                segment.Kind == SegmentKind.Information && AnswerScores.Mentions(segment.Text, Question.Answers)
+            ),
         };
         if (answer is not null)
             result.Answer = answer;
-        return double.IsFinite(result.Reward) ? result : throw new ArithmeticException($"The reward is {result.Reward}.");
+        return double.IsFinite(result.Reward)
+            ? result
+            : throw new ArithmeticException($"The reward is {result.Reward}.");
     }
 }

@@ -5,10 +5,18 @@ namespace Strata.Actors.Rollouts;
 /// <param name="MaxTurns">Turns that may search. An unfinished episode then gets one more, with search off.</param>
 /// <param name="InformationTokens">The most that one search adds, tags included.</param>
 /// <param name="SequenceTokens">The most for a whole episode, prompt included.</param>
-public sealed record EpisodeSettings(Instructions Instructions, string RetryHint, int MaxTurns, int TurnTokens, int InformationTokens, int SequenceTokens)
+public sealed record EpisodeSettings(
+    Instructions Instructions,
+    string RetryHint,
+    int MaxTurns,
+    int TurnTokens,
+    int InformationTokens,
+    int SequenceTokens
+)
 {
     /// <summary>A turn after this context, or an end with no answer if there is no room for one.</summary>
-    public Move TurnAfter(int[] context, IReadOnlyList<string> stopStrings) => SequenceTokens - context.Length is > 0 and var room
-        ? new Move.Generate(context, Math.Min(room, TurnTokens), stopStrings)
-        : new Move.Finish(null);
+    public Move TurnAfter(int[] context, IReadOnlyList<string> stopStrings) =>
+        SequenceTokens - context.Length is > 0 and var room
+            ? new Move.Generate(context, Math.Min(room, TurnTokens), stopStrings)
+            : new Move.Finish(null);
 }

@@ -5,9 +5,7 @@ namespace Strata.Actors.Rollouts;
 /// <summary>What an episode needs next.</summary>
 public abstract record Move
 {
-    private Move()
-    {
-    }
+    private Move() { }
 
     public sealed record Generate(int[] Context, int MaxTokens, IReadOnlyList<string> StopStrings) : Move;
 

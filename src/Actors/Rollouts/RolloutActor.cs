@@ -8,7 +8,13 @@ using Strata.Search.Rewards;
 namespace Strata.Actors.Rollouts;
 
 /// <summary>What all of a node's rollouts share.</summary>
-public sealed record RolloutServices(IAgent Agent, EpisodeText Text, IReward Reward, IActorRef Generator, IActorRef Searcher);
+public sealed record RolloutServices(
+    IAgent Agent,
+    EpisodeText Text,
+    IReward Reward,
+    IActorRef Generator,
+    IActorRef Searcher
+);
 
 /// <param name="Seed">With the turn's number, decides every draw.</param>
 internal sealed record RolloutTask(int Sample, Episode Episode, Sampling Sampling, ulong Seed, PolicyRef Policy);
@@ -31,7 +37,8 @@ internal sealed class RolloutActor : ReceiveActor
         Receive<Status.Failure>(failure => Fail(failure.Cause));
     }
 
-    public static Props Props(RolloutServices services, RolloutTask task) => Akka.Actor.Props.Create<RolloutActor>(services, task);
+    public static Props Props(RolloutServices services, RolloutTask task) =>
+        Akka.Actor.Props.Create<RolloutActor>(services, task);
 
     protected override void PreStart() => Self.Tell(new Start());
 
@@ -61,7 +68,12 @@ internal sealed class RolloutActor : ReceiveActor
         if (move is Move.Generate turn)
         {
             var seed = Seeds.Derive(task.Seed, episode.Turns);
-            services.Generator.Tell(new Generate(new(Self.Path.Uid, turn.Context, turn.MaxTokens, task.Sampling, seed, turn.StopStrings), task.Policy));
+            services.Generator.Tell(
+                new Generate(
+                    new(Self.Path.Uid, turn.Context, turn.MaxTokens, task.Sampling, seed, turn.StopStrings),
+                    task.Policy
+                )
+            );
         }
         else if (move is Move.Retrieve search)
         {

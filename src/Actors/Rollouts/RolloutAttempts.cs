@@ -13,7 +13,13 @@ internal sealed class RolloutAttempts(ILoggingAdapter log)
     {
         var count = failures[failed.Sample] = failures.GetValueOrDefault(failed.Sample) + 1;
         if (count == Limit)
-            log.Warning(failed.Cause, "{0} failed {1} times and is left out: {2}", episode, Limit, failed.Cause.Message);
+            log.Warning(
+                failed.Cause,
+                "{0} failed {1} times and is left out: {2}",
+                episode,
+                Limit,
+                failed.Cause.Message
+            );
         return count < Limit;
     }
 }

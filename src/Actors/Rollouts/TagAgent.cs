@@ -9,7 +9,12 @@ namespace Strata.Actors.Rollouts;
 public sealed class TagAgent(EpisodeText text, EpisodeSettings settings) : IAgent
 {
     private readonly Segment hint = text.Shown(SegmentKind.Hint, settings.RetryHint);
-    private readonly int emptyInformation = text.Information(TagProtocol.InformationOpening, "", TagProtocol.InformationClosing, 0).Tokens.Count;
+    private readonly int emptyInformation = text.Information(
+        TagProtocol.InformationOpening,
+        "",
+        TagProtocol.InformationClosing,
+        0
+    ).Tokens.Count;
 
     public Episode Begin(Question question) => new(question, text.Prompt(settings.Instructions.For(question)), []);
 
@@ -34,6 +39,10 @@ public sealed class TagAgent(EpisodeText text, EpisodeSettings settings) : IAgen
     {
         var room = settings.SequenceTokens - episode.Length - Math.Min(settings.TurnTokens, 64);
         return text.Information(
-            TagProtocol.InformationOpening, TagProtocol.Format(hits), TagProtocol.InformationClosing, Math.Min(room, settings.InformationTokens));
+            TagProtocol.InformationOpening,
+            TagProtocol.Format(hits),
+            TagProtocol.InformationClosing,
+            Math.Min(room, settings.InformationTokens)
+        );
     }
 }

@@ -10,7 +10,8 @@ public sealed record CoordinatorSetup(
     IReadOnlyList<Question> Questions,
     IReadOnlyList<Question> EvaluationQuestions,
     Scoring Scoring,
-    string Folder)
+    string Folder
+)
 {
     /// <summary>The folder's claim to the run. The coordinator stops if the journal has a later one.</summary>
     internal string? Claim { get; init; }

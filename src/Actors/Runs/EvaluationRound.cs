@@ -15,12 +15,22 @@ internal sealed class EvaluationRound(PromptId place, CoordinatorSetup setup, IA
     public string Activity => $"evaluating {round.Done}/{round.Slots}";
 
     /// <summary>Why the scores would mean nothing; null if most episodes ran.</summary>
-    public string? Failure => scores.Select(scored => scored!.Failure).Where(cause => cause.Length > 0).ToList() is var failures && 2 * failures.Count > scores.Length
-        ? $"{failures.Count} of the evaluation's episodes failed. The first: {failures[0]}"
-        : null;
+    public string? Failure =>
+        scores.Select(scored => scored!.Failure).Where(cause => cause.Length > 0).ToList() is var failures
+        && 2 * failures.Count > scores.Length
+            ? $"{failures.Count} of the evaluation's episodes failed. The first: {failures[0]}"
+            : null;
 
     public Evaluated Result =>
-        new() { Step = place.Step, Branch = place.Branch, Sources = { SourceMeans.Of(setup.EvaluationQuestions.Zip(scores, (q, s) => (q.Source, (EpisodeResult?)s!.Result))) } };
+        new()
+        {
+            Step = place.Step,
+            Branch = place.Branch,
+            Sources =
+            {
+                SourceMeans.Of(setup.EvaluationQuestions.Zip(scores, (q, s) => (q.Source, (EpisodeResult?)s!.Result))),
+            },
+        };
 
     public void Note(QuestionScored scored)
     {
@@ -33,7 +43,15 @@ internal sealed class EvaluationRound(PromptId place, CoordinatorSetup setup, IA
     public void Advance(PolicyRef policy, TimeSpan now, bool repeat)
     {
         foreach (var slot in round.TakeDue(now, repeat))
-            prompts.Tell(new StartPrompt { Id = IdOf(slot), Question = setup.EvaluationQuestions[slot].ToRecord(), Samples = 1, Policy = policy });
+            prompts.Tell(
+                new StartPrompt
+                {
+                    Id = IdOf(slot),
+                    Question = setup.EvaluationQuestions[slot].ToRecord(),
+                    Samples = 1,
+                    Policy = policy,
+                }
+            );
     }
 
     private PromptId IdOf(int slot) => new(place) { Slot = slot, Evaluation = true };

@@ -19,26 +19,38 @@ internal sealed class EventFile(string folder)
         var name = $"{Prefix}{now.ToUnixTimeSeconds()}.strata.{now.Millisecond:D3}";
         var header = new BoardEvent { WallTime = now.ToUnixTimeSeconds(), FileVersion = "brain.Event:2" };
         // Staged under another name, or a TensorBoard that watches the run's folder would find it there.
-        staging.Fenced(() => File.WriteAllBytes(staging.PathOf(Staged), Records(steps.Select(EventOf).Prepend(header))));
+        staging.Fenced(() =>
+            File.WriteAllBytes(staging.PathOf(Staged), Records(steps.Select(EventOf).Prepend(header)))
+        );
         Array.ForEach(Directory.GetFiles(Directory.CreateDirectory(folder).FullName, $"{Prefix}*"), staging.Take);
         staging.Commit(Staged, path = Path.Combine(folder, name));
     }
 
     /// <returns>False if the file has gone.</returns>
-    public bool TryAppend(StepCompleted step, StagingFolder staging) => staging.TryAppend(path, Records([EventOf(step)]));
+    public bool TryAppend(StepCompleted step, StagingFolder staging) =>
+        staging.TryAppend(path, Records([EventOf(step)]));
 
-    private static BoardEvent EventOf(StepCompleted step) => new()
-    {
-        WallTime = step.UnixSeconds,
-        Step = step.Step,
-        Summary = new BoardSummary
+    private static BoardEvent EventOf(StepCompleted step) =>
+        new()
         {
-            Value = { step.Metrics.Select(metric => new BoardScalar { Tag = metric.Key, SimpleValue = (float)metric.Value }) },
-        },
-    };
+            WallTime = step.UnixSeconds,
+            Step = step.Step,
+            Summary = new BoardSummary
+            {
+                Value =
+                {
+                    step.Metrics.Select(metric => new BoardScalar
+                    {
+                        Tag = metric.Key,
+                        SimpleValue = (float)metric.Value,
+                    }),
+                },
+            },
+        };
 
     /// <summary>CRC-32C, rotated and offset as TensorFlow stores it.</summary>
-    private static uint Checksum(byte[] bytes) => BitOperations.RotateRight(~bytes.Aggregate(uint.MaxValue, BitOperations.Crc32C), 15) + 0xa282ead8;
+    private static uint Checksum(byte[] bytes) =>
+        BitOperations.RotateRight(~bytes.Aggregate(uint.MaxValue, BitOperations.Crc32C), 15) + 0xa282ead8;
 
     private static byte[] Records(IEnumerable<BoardEvent> events)
     {

@@ -18,7 +18,8 @@ internal sealed class LearnerWatch(Cluster cluster)
     public LearnerStatus? Latest => heard is var (status, node) && IsMember(node) ? status : null;
 
     /// <summary>Whether it has saved what it can, or there is no learner to wait for.</summary>
-    public bool HasStopped => Latest?.Stopped == true
+    public bool HasStopped =>
+        Latest?.Stopped == true
         || sinceHeard.Elapsed > Silence
         || !Members.Any(member => member.HasRole(RoleNames.Learner));
 

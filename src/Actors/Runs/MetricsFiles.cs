@@ -16,10 +16,14 @@ public sealed class MetricsFiles(string folder)
     private readonly EventFile events = new(Path.Combine(folder, "tensorboard"));
 
     /// <summary>A number that is not finite becomes null, since JSON has no other way to say it.</summary>
-    public static JsonObject ToJson(StepCompleted step) => new(
-        step.Metrics.OrderBy(metric => metric.Key, StringComparer.Ordinal)
-            .Select(metric => KeyValuePair.Create(metric.Key, double.IsFinite(metric.Value) ? (JsonNode?)metric.Value : null))
-            .Prepend(KeyValuePair.Create("step", (JsonNode?)step.Step)));
+    public static JsonObject ToJson(StepCompleted step) =>
+        new(
+            step.Metrics.OrderBy(metric => metric.Key, StringComparer.Ordinal)
+                .Select(metric =>
+                    KeyValuePair.Create(metric.Key, double.IsFinite(metric.Value) ? (JsonNode?)metric.Value : null)
+                )
+                .Prepend(KeyValuePair.Create("step", (JsonNode?)step.Step))
+        );
 
     internal void Rewrite(IReadOnlyList<StepCompleted> steps, StagingFolder staging)
     {

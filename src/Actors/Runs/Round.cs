@@ -33,7 +33,9 @@ internal sealed class Round(int slots, int window)
     /// <summary>The slots to start now: new ones as far as the window allows and, if asked, those that are overdue.</summary>
     public List<int> TakeDue(TimeSpan now, bool repeat)
     {
-        List<int> taken = repeat ? [.. askedAt.Where(asked => now - asked.Value >= Patience).Select(asked => asked.Key).Order()] : [];
+        List<int> taken = repeat
+            ? [.. askedAt.Where(asked => now - asked.Value >= Patience).Select(asked => asked.Key).Order()]
+            : [];
         taken.ForEach(slot => askedAt[slot] = now);
         for (; next < slots && askedAt.Count < window; next++)
         {

@@ -165,7 +165,16 @@ internal sealed class RunActor : JournaledActor, IWithTimers
             return;
         goal = next;
         evaluation = next is Goal.Evaluate(var step)
-            ? new EvaluationRound(new PromptId { Run = run, Step = step, Branch = state.Branch }, setup, prompts)
+            ? new EvaluationRound(
+                new PromptId
+                {
+                    Run = run,
+                    Step = step,
+                    Branch = state.Branch,
+                },
+                setup,
+                prompts
+            )
             : null;
     }
 
@@ -197,7 +206,8 @@ internal sealed class RunActor : JournaledActor, IWithTimers
 
     private int? Planned() => begunEarlier is { } earlier ? Math.Max(earlier, Begun()) : null;
 
-    private void Record(IMessage journaled, Action? then = null) => Persist(journaled, written => Follow(written, then));
+    private void Record(IMessage journaled, Action? then = null) =>
+        Persist(journaled, written => Follow(written, then));
 
     private void Follow(IMessage written, Action? then = null)
     {
@@ -273,16 +283,20 @@ internal sealed class RunActor : JournaledActor, IWithTimers
         };
     }
 
-    private string WeightsSha256() => Learner is { Steps: > 0 } status
-        ? status.WeightsSha256
-        : Learner?.Policy?.Sha256 ?? state.Finished?.WeightsSha256 ?? "";
+    private string WeightsSha256() =>
+        Learner is { Steps: > 0 } status
+            ? status.WeightsSha256
+            : Learner?.Policy?.Sha256 ?? state.Finished?.WeightsSha256 ?? "";
 
-    private string Activity() => goal switch
-    {
-        Goal.Checkpoint or Goal.Export or Goal.Stop => "saving",
-        Goal.AwaitLearner => Learner is { Recovery.Length: > 0 } status ? status.Recovery : "waiting for the learner",
-        _ => sampler.Activity ?? (state.IsPaused ? "paused" : ""),
-    };
+    private string Activity() =>
+        goal switch
+        {
+            Goal.Checkpoint or Goal.Export or Goal.Stop => "saving",
+            Goal.AwaitLearner => Learner is { Recovery.Length: > 0 } status
+                ? status.Recovery
+                : "waiting for the learner",
+            _ => sampler.Activity ?? (state.IsPaused ? "paused" : ""),
+        };
 
     private sealed record Tick;
 }

@@ -29,7 +29,13 @@ internal sealed class RunPlanner(RunSettings settings, bool canEvaluate)
     public Goal Next(RunState state, LearnerStatus? learner, bool stopping)
     {
         if (state.Started is null)
-            return new Goal.Record(new RunStarted { Format = WireSerializer.FormatVersion, WarmupSteps = (int)(settings.WarmupRatio * settings.Steps) });
+            return new Goal.Record(
+                new RunStarted
+                {
+                    Format = WireSerializer.FormatVersion,
+                    WarmupSteps = (int)(settings.WarmupRatio * settings.Steps),
+                }
+            );
         if (state.Finished?.Steps == settings.Steps)
             return new Goal.Rest();
         if (stopping)
@@ -65,7 +71,8 @@ internal sealed class RunPlanner(RunSettings settings, bool canEvaluate)
     /// <summary>The warm-up keeps its first length when a run is given more steps.</summary>
     public StepPlan PlanOf(RunState state, int step)
     {
-        SettingsChanged? Latest(Func<SettingsChanged, bool> has) => state.Changes.LastOrDefault(change => change.FromStep <= step && has(change));
+        SettingsChanged? Latest(Func<SettingsChanged, bool> has) =>
+            state.Changes.LastOrDefault(change => change.FromStep <= step && has(change));
         return new StepPlan
         {
             Step = step,
@@ -73,7 +80,10 @@ internal sealed class RunPlanner(RunSettings settings, bool canEvaluate)
             Prompts = settings.Prompts,
             Samples = settings.Samples,
             Alpha = Latest(change => change.HasAlpha)?.Alpha ?? settings.Alpha,
-            LearningRate = new LearningRate(Latest(change => change.HasLearningRate)?.LearningRate ?? settings.LearningRate, state.Started!.WarmupSteps).At(step),
+            LearningRate = new LearningRate(
+                Latest(change => change.HasLearningRate)?.LearningRate ?? settings.LearningRate,
+                state.Started!.WarmupSteps
+            ).At(step),
             KlCoefficient = Latest(change => change.HasKlCoefficient)?.KlCoefficient ?? settings.KlCoefficient,
         };
     }
@@ -153,8 +163,15 @@ internal sealed class RunPlanner(RunSettings settings, bool canEvaluate)
             ? new Goal.Record(applied)
             : null;
 
-    private bool AwaitsEvaluation(RunState state, int step) => IsEvaluated(state, step) && !state.Evaluations.ContainsKey(step);
+    private bool AwaitsEvaluation(RunState state, int step) =>
+        IsEvaluated(state, step) && !state.Evaluations.ContainsKey(step);
 
-    private bool IsEvaluated(RunState state, int step) => canEvaluate
-        && (step == 0 || step == settings.Steps || (settings.EvaluateEvery > 0 && step % settings.EvaluateEvery == 0) || state.RequestedEvaluations.Contains(step));
+    private bool IsEvaluated(RunState state, int step) =>
+        canEvaluate
+        && (
+            step == 0
+            || step == settings.Steps
+            || (settings.EvaluateEvery > 0 && step % settings.EvaluateEvery == 0)
+            || state.RequestedEvaluations.Contains(step)
+        );
 }

@@ -7,5 +7,16 @@ namespace Strata.Actors.Runs;
 /// <param name="SkippedPrompts">How far into the schedule the first step starts.</param>
 /// <param name="Staleness">How many updates the weights that sample a step may lack.</param>
 public sealed record RunSettings(
-    int Steps, int Prompts, int Samples, ulong Seed, double Alpha, double LearningRate, double WarmupRatio, double KlCoefficient,
-    int EvaluateEvery, int EpisodesInFlight, int SkippedPrompts = 0, int Staleness = 0);
+    int Steps,
+    int Prompts,
+    int Samples,
+    ulong Seed,
+    double Alpha,
+    double LearningRate,
+    double WarmupRatio,
+    double KlCoefficient,
+    int EvaluateEvery,
+    int EpisodesInFlight,
+    int SkippedPrompts = 0,
+    int Staleness = 0
+);

@@ -12,7 +12,8 @@ public sealed record RunState
 
     public ImmutableList<StepCompleted> Steps { get; private init; } = [];
 
-    public ImmutableSortedDictionary<int, Evaluated> Evaluations { get; private init; } = ImmutableSortedDictionary<int, Evaluated>.Empty;
+    public ImmutableSortedDictionary<int, Evaluated> Evaluations { get; private init; } =
+        ImmutableSortedDictionary<int, Evaluated>.Empty;
 
     /// <summary>Steps after which an operator has asked for an evaluation.</summary>
     public ImmutableHashSet<int> RequestedEvaluations { get; private init; } = [];
@@ -43,33 +44,48 @@ public sealed record RunState
 
     internal int RepeatedSteps { get; private init; }
 
-    public RunState After(object journaled) => journaled switch
-    {
-        RunStarted { Format: < 1 or > WireSerializer.FormatVersion } started => throw NewerFormat(started.Format),
-        RunClaimed { Format: > WireSerializer.FormatVersion } claim => throw NewerFormat(claim.Format),
-        RunStarted started => this with { Started = started },
-        RunClaimed claim => this with { Claim = claim, Finished = claim.Reopens ? null : Finished },
-        Evaluated evaluated => With(Evaluations.SetItem(evaluated.Step, evaluated)).WithScoresOf(evaluated.Step),
-        StepCompleted completed when completed.Step <= Steps.Count => this with { RepeatedSteps = RepeatedSteps + 1 },
-        StepCompleted completed => (this with { Steps = Steps.Add(completed), Finished = null, Position = Position + 1 })
-            .WithScoresOf(completed.Step),
-        RunFinished finished => this with { Finished = finished, WasLeftFinished = true },
-        CoordinatorStarted => this with { WasLeftFinished = false },
-        PauseChanged pause => this with { IsPaused = pause.Paused },
-        EvaluationRequested request => this with { RequestedEvaluations = RequestedEvaluations.Add(request.Step) },
-        SettingsChanged change => this with { Changes = Changes.Add(change) },
-        // Changed settings outlive a rollback: they are usually the reason for it.
-        RolledBack rollback => With(Evaluations.RemoveRange(Evaluations.Keys.Where(step => step > rollback.Step))) with
+    public RunState After(object journaled) =>
+        journaled switch
         {
-            Rollback = rollback,
-            Position = Position + 1,
-            Steps = Steps.GetRange(0, rollback.Step),
-            RequestedEvaluations = [],
-            Changes = Changes.ConvertAll(change => new SettingsChanged(change) { FromStep = Math.Min(change.FromStep, rollback.Step + 1) }),
-            Finished = null,
-        },
-        _ => this,
-    };
+            RunStarted { Format: < 1 or > WireSerializer.FormatVersion } started => throw NewerFormat(started.Format),
+            RunClaimed { Format: > WireSerializer.FormatVersion } claim => throw NewerFormat(claim.Format),
+            RunStarted started => this with { Started = started },
+            RunClaimed claim => this with { Claim = claim, Finished = claim.Reopens ? null : Finished },
+            Evaluated evaluated => With(Evaluations.SetItem(evaluated.Step, evaluated)).WithScoresOf(evaluated.Step),
+            StepCompleted completed when completed.Step <= Steps.Count => this with
+            {
+                RepeatedSteps = RepeatedSteps + 1,
+            },
+            StepCompleted completed => (
+                this with
+                {
+                    Steps = Steps.Add(completed),
+                    Finished = null,
+                    Position = Position + 1,
+                }
+            ).WithScoresOf(completed.Step),
+            RunFinished finished => this with { Finished = finished, WasLeftFinished = true },
+            CoordinatorStarted => this with { WasLeftFinished = false },
+            PauseChanged pause => this with { IsPaused = pause.Paused },
+            EvaluationRequested request => this with { RequestedEvaluations = RequestedEvaluations.Add(request.Step) },
+            SettingsChanged change => this with { Changes = Changes.Add(change) },
+            // Changed settings outlive a rollback: they are usually the reason for it.
+            RolledBack rollback => With(
+                Evaluations.RemoveRange(Evaluations.Keys.Where(step => step > rollback.Step))
+            ) with
+            {
+                Rollback = rollback,
+                Position = Position + 1,
+                Steps = Steps.GetRange(0, rollback.Step),
+                RequestedEvaluations = [],
+                Changes = Changes.ConvertAll(change => new SettingsChanged(change)
+                {
+                    FromStep = Math.Min(change.FromStep, rollback.Step + 1),
+                }),
+                Finished = null,
+            },
+            _ => this,
+        };
 
     internal static RunState Of(IEnumerable<object> events) =>
         events.Aggregate(Empty, (state, journaled) => state.After(journaled));
@@ -92,9 +108,14 @@ public sealed record RunState
         return this with { Steps = Steps.SetItem(step - 1, completed) };
     }
 
-    private RunState With(ImmutableSortedDictionary<int, Evaluated> evaluations) => this with
-    {
-        Evaluations = evaluations,
-        BestStep = evaluations.Values.Where(evaluation => evaluation.Step > 0).MaxBy(evaluation => evaluation.Sources.Average(source => source.ExactMatch))?.Step ?? 0,
-    };
+    private RunState With(ImmutableSortedDictionary<int, Evaluated> evaluations) =>
+        this with
+        {
+            Evaluations = evaluations,
+            BestStep = evaluations
+                .Values.Where(evaluation => evaluation.Step > 0)
+                .MaxBy(evaluation => evaluation.Sources.Average(source => source.ExactMatch))
+                ?.Step
+                ?? 0,
+        };
 }

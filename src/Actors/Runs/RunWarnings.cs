@@ -19,20 +19,40 @@ public static class RunWarnings
 
     /// <param name="step">From 1.</param>
     public static IEnumerable<string> At(IReadOnlyList<StepCompleted> steps, int step) =>
-    [
-        .. new Series(steps, step).Last(MetricNames.SkippedUpdates) > 0 ? ["The loss or its gradient was not finite, so the update was skipped."] : Array.Empty<string>(),
-        .. Signs.Where(sign => sign.Holds(new Series(steps, step)) && (step == 1 || !sign.Holds(new Series(steps, step - 1)))).Select(sign => sign.Text),
-    ];
+        [
+            .. new Series(steps, step).Last(MetricNames.SkippedUpdates) > 0
+                ? ["The loss or its gradient was not finite, so the update was skipped."]
+                : Array.Empty<string>(),
+            .. Signs
+                .Where(sign =>
+                    sign.Holds(new Series(steps, step)) && (step == 1 || !sign.Holds(new Series(steps, step - 1)))
+                )
+                .Select(sign => sign.Text),
+        ];
 
-    private static bool HasFallen(Series series) => series.Recent(MetricNames.Reward, Memory) is { Length: >= 2 * Window } rewards
-        && Enumerable.Range(0, rewards.Length / Window - 1).Max(block => rewards[(block * Window)..((block + 1) * Window)].Average()) is > 0.1 and var best
+    private static bool HasFallen(Series series) =>
+        series.Recent(MetricNames.Reward, Memory) is { Length: >= 2 * Window } rewards
+        && Enumerable
+            .Range(0, rewards.Length / Window - 1)
+            .Max(block => rewards[(block * Window)..((block + 1) * Window)].Average())
+            is > 0.1
+                and var best
         && rewards[^Window..].Average() < best / 2;
 
     /// <summary>A run that never had two strata, as one with search off, has not collapsed.</summary>
-    private static bool HasOneStratum(Series series) => series.Count > Window && MetricNames.Strata(series.Steps[series.Count - 1].Metrics).Select(MetricNames.StratumShare)
-        .Any(share => series.Recent(share, Window).All(value => value > 0.98) && series.Recent(share, Memory).Any(value => value < 0.9));
+    private static bool HasOneStratum(Series series) =>
+        series.Count > Window
+        && MetricNames
+            .Strata(series.Steps[series.Count - 1].Metrics)
+            .Select(MetricNames.StratumShare)
+            .Any(share =>
+                series.Recent(share, Window).All(value => value > 0.98)
+                && series.Recent(share, Memory).Any(value => value < 0.9)
+            );
 
-    private static bool HasKlSpike(Series series) => series.Count > 2 * Window && series.Last(MetricNames.Kl) is > 0.05 and var kl
+    private static bool HasKlSpike(Series series) =>
+        series.Count > 2 * Window
+        && series.Last(MetricNames.Kl) is > 0.05 and var kl
         && series.Recent(MetricNames.Kl, 2 * Window + 1)[..^1].Order().ElementAt(Window) < kl / 10;
 
     /// <summary>The first <paramref name="Count"/> steps.</summary>

@@ -11,7 +11,10 @@ public sealed class Schedule(IReadOnlyList<Question> questions, RunSettings sett
     /// <param name="step">From 1.</param>
     public Question At(int step, int slot)
     {
-        var (epoch, index) = Math.DivRem(settings.SkippedPrompts + (step - 1L) * settings.Prompts + slot, questions.Count);
+        var (epoch, index) = Math.DivRem(
+            settings.SkippedPrompts + (step - 1L) * settings.Prompts + slot,
+            questions.Count
+        );
         if (epoch != current.Epoch)
             current = (epoch, Seeds.Permutation(Seeds.Derive(settings.Seed, -1, epoch), questions.Count));
         return questions[current.Order[index]];

@@ -7,7 +7,13 @@ namespace Strata.Actors.Runs;
 /// Sees that the stratifier gets every group of the steps that the learner has yet to apply. Steps are sampled one after
 /// another, and each stays watched until it is applied, in case the stratifier loses it.
 /// </summary>
-internal sealed class StepSampler(string run, CoordinatorSetup setup, IActorRef prompts, IActorRef stratifier, IActorRef self)
+internal sealed class StepSampler(
+    string run,
+    CoordinatorSetup setup,
+    IActorRef prompts,
+    IActorRef stratifier,
+    IActorRef self
+)
 {
     private readonly Schedule schedule = new(setup.Questions, setup.Settings);
     private readonly SortedDictionary<int, (StepPlan Plan, Round Round)> open = [];
@@ -15,8 +21,11 @@ internal sealed class StepSampler(string run, CoordinatorSetup setup, IActorRef 
     /// <summary>The newest step that has been begun and not yet applied; 0 if none.</summary>
     public int Newest => open.Keys.LastOrDefault();
 
-    public string? Activity => open.Count == 0 ? null
-        : open.Values.FirstOrDefault(step => !step.Round.IsComplete).Round is { } round ? $"sampling {round.Done}/{round.Slots}" : "updating";
+    public string? Activity =>
+        open.Count == 0 ? null
+        : open.Values.FirstOrDefault(step => !step.Round.IsComplete).Round is { } round
+            ? $"sampling {round.Done}/{round.Slots}"
+        : "updating";
 
     public void Clear() => open.Clear();
 
@@ -51,8 +60,22 @@ internal sealed class StepSampler(string run, CoordinatorSetup setup, IActorRef 
         {
             foreach (var slot in round.TakeDue(now, repeat))
             {
-                var id = new PromptId { Run = run, Step = plan.Step, Slot = slot, Branch = plan.Branch };
-                prompts.Tell(new StartPrompt { Id = id, Question = schedule.At(plan.Step, slot).ToRecord(), Samples = plan.Samples, Policy = policy });
+                var id = new PromptId
+                {
+                    Run = run,
+                    Step = plan.Step,
+                    Slot = slot,
+                    Branch = plan.Branch,
+                };
+                prompts.Tell(
+                    new StartPrompt
+                    {
+                        Id = id,
+                        Question = schedule.At(plan.Step, slot).ToRecord(),
+                        Samples = plan.Samples,
+                        Policy = policy,
+                    }
+                );
             }
         }
     }

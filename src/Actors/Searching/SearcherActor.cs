@@ -35,7 +35,12 @@ internal sealed class SearcherActor : ReceiveActor, IWithTimers
     public SearcherActor(IRetriever retriever, SearcherSettings settings, Action<string> notify)
     {
         this.notify = notify;
-        (this.retriever, this.settings, cache, batchSize) = (retriever, settings, new HitCache(settings.CacheSize), settings.BatchSize);
+        (this.retriever, this.settings, cache, batchSize) = (
+            retriever,
+            settings,
+            new HitCache(settings.CacheSize),
+            settings.BatchSize
+        );
         Receive<Retrieve>(request => Enqueue(request.Query));
         Receive<Call>(_ =>
         {
@@ -125,7 +130,9 @@ internal sealed class SearcherActor : ReceiveActor, IWithTimers
         if (Context.System.Scheduler.Now - slowWarnedAt < TimeSpan.FromMinutes(10))
             return;
         slowWarnedAt = Context.System.Scheduler.Now;
-        Warn($"Slow retriever: {retriever.Description} has taken over {settings.SlowSeconds} s on one call, with {queue.Count} queries waiting.");
+        Warn(
+            $"Slow retriever: {retriever.Description} has taken over {settings.SlowSeconds} s on one call, with {queue.Count} queries waiting."
+        );
     }
 
     private void Warn(string text)

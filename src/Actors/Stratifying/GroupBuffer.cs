@@ -1,7 +1,8 @@
 namespace Strata.Actors.Stratifying;
 
 /// <summary>Puts a step's groups together from items that come in any order, and perhaps twice. The first copy counts.</summary>
-internal sealed class GroupBuffer<T>(int prompts, int samples) where T : class
+internal sealed class GroupBuffer<T>(int prompts, int samples)
+    where T : class
 {
     private readonly T?[][] groups = [.. Enumerable.Range(0, prompts).Select(_ => new T?[samples])];
     private readonly int[] counts = new int[prompts];

@@ -12,12 +12,23 @@ public sealed record Scoring(IStratumKey Strata, Func<double, IAdvantageEstimato
     {
         var advantages = EstimatorFor(plan.Alpha).Estimate([.. groups.Select(OutcomesOf)]);
         return [.. groups.Zip(advantages, (group, ofGroup) =>
-        {
-            var next = 0;
-            return group.Select(t => new ScoredTrajectory { Plan = plan, Trajectory = t, Advantage = t.Result is null ? 0 : ofGroup[next++] }).ToArray();
-        })];
+            {
+                var next = 0;
+                return group
+                    .Select(t => new ScoredTrajectory
+                    {
+                        Plan = plan,
+                        Trajectory = t,
+                        Advantage = t.Result is null ? 0 : ofGroup[next++],
+                    })
+                    .ToArray();
+            })];
     }
 
     public IReadOnlyList<Outcome> OutcomesOf(IEnumerable<Trajectory> group) =>
-        [.. group.Where(trajectory => trajectory.Result is not null).Select(t => new Outcome(t.Result.Reward, Strata.StratumOf(t)))];
+        [
+            .. group
+                .Where(trajectory => trajectory.Result is not null)
+                .Select(t => new Outcome(t.Result.Reward, Strata.StratumOf(t))),
+        ];
 }

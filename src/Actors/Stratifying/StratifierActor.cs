@@ -43,30 +43,58 @@ internal sealed class StratifierActor : ReceiveActor, IWithTimers
             steps.Clear();
         if (steps.TryAdd(plan.Step, new OpenStep(plan, scoring)))
             peers.Learner.Tell(new AskDemand());
-        Sender.Tell(new GroupsCollected { Step = plan.Step, Branch = plan.Branch, Slots = { steps[plan.Step].Groups.WholeSlots }, WholeList = true });
+        Sender.Tell(
+            new GroupsCollected
+            {
+                Step = plan.Step,
+                Branch = plan.Branch,
+                Slots = { steps[plan.Step].Groups.WholeSlots },
+                WholeList = true,
+            }
+        );
     }
 
     private void Collect(Trajectory trajectory)
     {
-        if (!steps.TryGetValue(trajectory.Id.Step, out var step) || step.Branch != trajectory.Id.Branch || !step.Groups.Add(trajectory.Id.Slot, trajectory.Sample, trajectory))
+        if (
+            !steps.TryGetValue(trajectory.Id.Step, out var step)
+            || step.Branch != trajectory.Id.Branch
+            || !step.Groups.Add(trajectory.Id.Slot, trajectory.Sample, trajectory)
+        )
             return;
-        peers.Run.Tell(new GroupsCollected { Step = trajectory.Id.Step, Branch = step.Branch, Slots = { trajectory.Id.Slot } });
+        peers.Run.Tell(
+            new GroupsCollected
+            {
+                Step = trajectory.Id.Step,
+                Branch = step.Branch,
+                Slots = { trajectory.Id.Slot },
+            }
+        );
         Feed();
     }
 
     private void Follow(Demand latest)
     {
-        sent = (latest.Step, latest.Branch) != (demand.Step, demand.Branch) || latest.Slot < demand.Slot ? latest.Slot : Math.Max(sent, latest.Slot);
+        sent =
+            (latest.Step, latest.Branch) != (demand.Step, demand.Branch) || latest.Slot < demand.Slot
+                ? latest.Slot
+                : Math.Max(sent, latest.Slot);
         demandMoved |= !latest.Equals(demand);
         demand = latest;
-        foreach (var done in steps.Keys.Where(step => step < latest.Step - 1 && steps[step].Branch == latest.Branch).ToList())
+        foreach (
+            var done in steps.Keys.Where(step => step < latest.Step - 1 && steps[step].Branch == latest.Branch).ToList()
+        )
             steps.Remove(done);
         Feed();
     }
 
     private void Feed()
     {
-        for (; sent < demand.Slot + GroupsAhead && steps.GetValueOrDefault(demand.Step)?.Scored(sent) is { } group; sent++)
+        for (
+            ;
+            sent < demand.Slot + GroupsAhead && steps.GetValueOrDefault(demand.Step)?.Scored(sent) is { } group;
+            sent++
+        )
             Array.ForEach(group, trajectory => peers.Learner.Tell(trajectory));
     }
 

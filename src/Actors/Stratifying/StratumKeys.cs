@@ -18,8 +18,12 @@ public sealed class SearchCount : IStratumKey
 /// <summary>Which turns searched, as bits from the lowest: 5 is the first and third.</summary>
 public sealed class SearchPlacement : IStratumKey
 {
-    public int StratumOf(Trajectory trajectory) => trajectory.Segments.Where(segment => segment.Kind != SegmentKind.Generated).Take(31)
-        .Select((reply, turn) => reply.Kind == SegmentKind.Information ? 1 << turn : 0).Sum();
+    public int StratumOf(Trajectory trajectory) =>
+        trajectory
+            .Segments.Where(segment => segment.Kind != SegmentKind.Generated)
+            .Take(31)
+            .Select((reply, turn) => reply.Kind == SegmentKind.Information ? 1 << turn : 0)
+            .Sum();
 }
 
 /// <summary>How many searches brought back a gold answer.</summary>

@@ -24,6 +24,13 @@ internal static class MetricNames
     public static string StratumReward(int stratum) => $"strata/{stratum}/reward";
 
     /// <summary>The strata that a step had trajectories in.</summary>
-    public static IEnumerable<int> Strata(IReadOnlyDictionary<string, double> metrics) => metrics.Keys
-        .Select(key => key.Split('/') is ["strata", var name, "share"] && int.TryParse(name, out var stratum) ? stratum : (int?)null).OfType<int>().Order();
+    public static IEnumerable<int> Strata(IReadOnlyDictionary<string, double> metrics) =>
+        metrics
+            .Keys.Select(key =>
+                key.Split('/') is ["strata", var name, "share"] && int.TryParse(name, out var stratum)
+                    ? stratum
+                    : (int?)null
+            )
+            .OfType<int>()
+            .Order();
 }

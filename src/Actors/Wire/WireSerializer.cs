@@ -14,16 +14,20 @@ public sealed class WireSerializer(ExtendedActorSystem system) : SerializerWithS
 
     internal const int SerializerId = 7301;
 
-    private static readonly Dictionary<string, MessageDescriptor> Types =
-        JournalReflection.Descriptor.MessageTypes.Concat(MessagesReflection.Descriptor.MessageTypes).ToDictionary(type => type.Name);
+    private static readonly Dictionary<string, MessageDescriptor> Types = JournalReflection
+        .Descriptor.MessageTypes.Concat(MessagesReflection.Descriptor.MessageTypes)
+        .ToDictionary(type => type.Name);
 
     /// <summary>Binds each type by name, so that any other stays an error.</summary>
-    public static Config Bindings { get; } = ConfigurationFactory.ParseString($$"""
-        akka.actor.serializers.strata = "{{NameOf(typeof(WireSerializer))}}"
-        akka.actor.serialization-bindings {
-          {{string.Join('\n', Types.Values.Select(type => $"\"{NameOf(type.ClrType)}\" = strata"))}}
-        }
-        """);
+    public static Config Bindings { get; } =
+        ConfigurationFactory.ParseString(
+            $$"""
+            akka.actor.serializers.strata = "{{NameOf(typeof(WireSerializer))}}"
+            akka.actor.serialization-bindings {
+              {{string.Join('\n', Types.Values.Select(type => $"\"{NameOf(type.ClrType)}\" = strata"))}}
+            }
+            """
+        );
 
     public override int Identifier => SerializerId;
 
@@ -33,9 +37,12 @@ public sealed class WireSerializer(ExtendedActorSystem system) : SerializerWithS
 
     public override object FromBinary(byte[] bytes, string manifest) => Parse(bytes, manifest);
 
-    internal static IMessage Parse(byte[] bytes, string manifest) => Types.TryGetValue(manifest, out var type)
-        ? type.Parser.ParseFrom(bytes)
-        : throw new System.Runtime.Serialization.SerializationException($"Unknown message \"{manifest}\": it comes from a newer Strata.");
+    internal static IMessage Parse(byte[] bytes, string manifest) =>
+        Types.TryGetValue(manifest, out var type)
+            ? type.Parser.ParseFrom(bytes)
+            : throw new System.Runtime.Serialization.SerializationException(
+                $"Unknown message \"{manifest}\": it comes from a newer Strata."
+            );
 
     private static string NameOf(Type type) => $"{type.FullName}, {type.Assembly.GetName().Name}";
 }

@@ -28,7 +28,14 @@ internal static class AskCommand
             throw new RunFailedException("The episode failed.");
         var answer = Transcript.AnswerOf(episode);
         call.Terminal.Result(
-            new { Question = text, Answer = answer, episode.Searches, Segments = Transcript.Segments(episode) },
-            $"{text}\n{Transcript.Of(episode)}\nAnswer: {answer ?? "(none)"}   Searches: {episode.Searches}");
+            new
+            {
+                Question = text,
+                Answer = answer,
+                episode.Searches,
+                Segments = Transcript.Segments(episode),
+            },
+            $"{text}\n{Transcript.Of(episode)}\nAnswer: {answer ?? "(none)"}   Searches: {episode.Searches}"
+        );
     }
 }

@@ -29,7 +29,9 @@ internal static class CompletionCommand
     {
         var shell = new Argument<string>("SHELL") { Description = "The shell." };
         shell.AcceptOnlyFromAmong([.. Scripts.Keys]);
-        return new Command("completion", "Print a completion script. In bash: source <(strata completion bash)") { shell }
-            .Runs(call => call.Terminal.Result(new { Script = Scripts[call.Get(shell)] }, Scripts[call.Get(shell)]));
+        return new Command("completion", "Print a completion script. In bash: source <(strata completion bash)")
+        {
+            shell,
+        }.Runs(call => call.Terminal.Result(new { Script = Scripts[call.Get(shell)] }, Scripts[call.Get(shell)]));
     }
 }

@@ -9,9 +9,21 @@ internal static class DoctorCommand
 {
     public static Command Create()
     {
-        var command = new Command("doctor", "Check native libraries, devices, memory, and any model or service that is named.");
+        var command = new Command(
+            "doctor",
+            "Check native libraries, devices, memory, and any model or service that is named."
+        );
         var options = new SettingOptions(
-            command, [SettingFlag.Model, .. SettingFlag.SearchSources, SettingFlag.Encoder, SettingFlag.Device, SettingFlag.Journal, SettingFlag.Certs]);
+            command,
+            [
+                SettingFlag.Model,
+                .. SettingFlag.SearchSources,
+                SettingFlag.Encoder,
+                SettingFlag.Device,
+                SettingFlag.Journal,
+                SettingFlag.Certs,
+            ]
+        );
         return command.Runs(call => RunAsync(call, call.SettingsOf(options.Read(call))));
     }
 
@@ -22,7 +34,15 @@ internal static class DoctorCommand
         {
             var (ok, detail) = await MachineChecks.TryAsync(examine);
             failed += ok ? 0 : 1;
-            call.Terminal.Result(new { check, ok, detail }, $"{(ok ? "ok  " : "FAIL")}  {check,-13}{detail}");
+            call.Terminal.Result(
+                new
+                {
+                    check,
+                    ok,
+                    detail,
+                },
+                $"{(ok ? "ok  " : "FAIL")}  {check, -13}{detail}"
+            );
         }
         if (failed > 0)
             throw new RunFailedException($"{failed} of the checks failed.");

@@ -11,8 +11,15 @@ internal static class EvalCommand
 {
     public static Command Create()
     {
-        var output = new Option<string>("--out") { Description = "Write each row's prediction and transcript here, as JSON Lines.", HelpName = "FILE" };
-        var command = new Command("eval", "Score a model greedily on every row, and print a table by source.") { output };
+        var output = new Option<string>("--out")
+        {
+            Description = "Write each row's prediction and transcript here, as JSON Lines.",
+            HelpName = "FILE",
+        };
+        var command = new Command("eval", "Score a model greedily on every row, and print a table by source.")
+        {
+            output,
+        };
         var options = new SavedModelOptions(command, SettingFlag.Eval with { Name = "--questions" });
         return command.Runs(call => RunAsync(call, options.Read(call), call.Get(output)));
     }
@@ -20,23 +27,26 @@ internal static class EvalCommand
     private static async Task RunAsync(Invocation call, StrataSettings settings, string? output)
     {
         using var predictions = output is null ? null : new OutputFile(output);
-        var scores = await ModelEvaluation.ScoreAsync(call, settings, episode => predictions?.Writer.WriteLine(JsonSerializer.Serialize(RowOf(episode), TerminalOutput.JsonOptions)));
+        var scores = await ModelEvaluation.ScoreAsync(call, settings, episode =>
+            predictions?.Writer.WriteLine(JsonSerializer.Serialize(RowOf(episode), TerminalOutput.JsonOptions))
+        );
         predictions?.Commit();
         ScoreTable.Show(call.Terminal, scores);
     }
 
     /// <summary>Both <c>score</c> and <c>sft</c> read this form.</summary>
-    private static object RowOf(Episode episode) => new
-    {
-        episode.Question.Id,
-        episode.Question.Source,
-        Question = episode.Question.Text,
-        GoldenAnswers = episode.Question.Answers,
-        Prediction = Transcript.AnswerOf(episode),
-        Em = episode.Result?.ExactMatch,
-        episode.Result?.F1,
-        episode.Searches,
-        episode.Question.Prompt,
-        Segments = Transcript.Segments(episode),
-    };
+    private static object RowOf(Episode episode) =>
+        new
+        {
+            episode.Question.Id,
+            episode.Question.Source,
+            Question = episode.Question.Text,
+            GoldenAnswers = episode.Question.Answers,
+            Prediction = Transcript.AnswerOf(episode),
+            Em = episode.Result?.ExactMatch,
+            episode.Result?.F1,
+            episode.Searches,
+            episode.Question.Prompt,
+            Segments = Transcript.Segments(episode),
+        };
 }

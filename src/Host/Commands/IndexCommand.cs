@@ -10,12 +10,31 @@ internal static class IndexCommand
 {
     public static Command Create()
     {
-        var output = new Option<string>("--out") { Description = "The index folder.", HelpName = "DIR", Required = true };
-        var faiss = new Option<string>("--faiss") { Description = "Use this FAISS flat index where it lies, instead of encoding the corpus.", HelpName = "FILE" };
+        var output = new Option<string>("--out")
+        {
+            Description = "The index folder.",
+            HelpName = "DIR",
+            Required = true,
+        };
+        var faiss = new Option<string>("--faiss")
+        {
+            Description = "Use this FAISS flat index where it lies, instead of encoding the corpus.",
+            HelpName = "FILE",
+        };
         var hnsw = new Option<bool>("--hnsw") { Description = "Search approximately, with a quantised graph." };
-        var command = new Command("index", "Build a BM25 index or, with --encoder, a dense one. The same command resumes.") { output, faiss, hnsw };
+        var command = new Command(
+            "index",
+            "Build a BM25 index or, with --encoder, a dense one. The same command resumes."
+        )
+        {
+            output,
+            faiss,
+            hnsw,
+        };
         var options = new SettingOptions(command, [SettingFlag.Corpus, SettingFlag.Encoder, SettingFlag.Encoding]);
-        return command.Runs(call => Run(call, call.SettingsOf(options.Read(call)), call.Get(output)!, call.Get(faiss), call.Get(hnsw)));
+        return command.Runs(call =>
+            Run(call, call.SettingsOf(options.Read(call)), call.Get(output)!, call.Get(faiss), call.Get(hnsw))
+        );
     }
 
     private static void Run(Invocation call, StrataSettings settings, string folder, string? faiss, bool hnsw)
@@ -31,12 +50,31 @@ internal static class IndexCommand
         {
             manifest = new IndexBuilder(InputPaths.Resolve(search.Corpus), folder)
             {
-                Dense = encoder.Folder.Length == 0 ? null : new DenseBuild(encoder with { Folder = InputPaths.Resolve(encoder.Folder) }, hnsw, faiss, search.EncoderDevice),
+                Dense =
+                    encoder.Folder.Length == 0
+                        ? null
+                        : new DenseBuild(
+                            encoder with
+                            {
+                                Folder = InputPaths.Resolve(encoder.Folder),
+                            },
+                            hnsw,
+                            faiss,
+                            search.EncoderDevice
+                        ),
                 LegacyEncoding = settings.Data.Encoding,
                 Progress = progress.Show,
             }.Build(call.Interrupted);
         }
         using var retriever = IndexFolder.Open(folder, device: search.EncoderDevice);
-        call.Terminal.Result(new { Index = folder, Kind = manifest.Kind.ToString().ToLowerInvariant(), manifest.Passages }, $"{folder}: {retriever.Description}.");
+        call.Terminal.Result(
+            new
+            {
+                Index = folder,
+                Kind = manifest.Kind.ToString().ToLowerInvariant(),
+                manifest.Passages,
+            },
+            $"{folder}: {retriever.Description}."
+        );
     }
 }

@@ -10,19 +10,22 @@ internal static class InspectCommand
 {
     private const int RowsShown = 5;
 
-    public static Command Create() => new("inspect", "Show how a file or model is read.")
-    {
-        OfFile("questions", "Show a question file. With --json, every row.", Questions),
-        OfFile("corpus", "Show a corpus. With --json, every passage.", Corpus),
-        InspectModelCommand.Create(),
-    };
+    public static Command Create() =>
+        new("inspect", "Show how a file or model is read.")
+        {
+            OfFile("questions", "Show a question file. With --json, every row.", Questions),
+            OfFile("corpus", "Show a corpus. With --json, every passage.", Corpus),
+            InspectModelCommand.Create(),
+        };
 
     private static Command OfFile(string name, string description, Action<Invocation, string, string> show)
     {
         var file = new Argument<string>("FILE");
         var command = new Command(name, description) { file };
         var options = new SettingOptions(command, [SettingFlag.Encoding]);
-        return command.Runs(call => show(call, InputPaths.Resolve(call.Get(file)), call.SettingsOf(options.Read(call)).Data.Encoding));
+        return command.Runs(call =>
+            show(call, InputPaths.Resolve(call.Get(file)), call.SettingsOf(options.Read(call)).Data.Encoding)
+        );
     }
 
     private static void Questions(Invocation call, string path, string encoding)
@@ -31,11 +34,23 @@ internal static class InspectCommand
         foreach (var (index, q) in questions.Index())
         {
             call.Terminal.Result(
-                new { q.Id, Question = q.Text, q.Answers, q.Source, OwnPrompt = q.Prompt.Count > 0 },
-                index < RowsShown ? $"{q.Id} [{q.Source}] {q.Text}\n    {string.Join(" | ", q.Answers)}" : null);
+                new
+                {
+                    q.Id,
+                    Question = q.Text,
+                    q.Answers,
+                    q.Source,
+                    OwnPrompt = q.Prompt.Count > 0,
+                },
+                index < RowsShown ? $"{q.Id} [{q.Source}] {q.Text}\n    {string.Join(" | ", q.Answers)}" : null
+            );
         }
-        var sources = questions.CountBy(question => question.Source).Select(source => $"{source.Key} {source.Value:N0}");
-        call.Terminal.Text($"{questions.Count:N0} questions ({string.Join(", ", sources)}); {questions.Count(q => q.Prompt.Count > 0):N0} use their own prompt.");
+        var sources = questions
+            .CountBy(question => question.Source)
+            .Select(source => $"{source.Key} {source.Value:N0}");
+        call.Terminal.Text(
+            $"{questions.Count:N0} questions ({string.Join(", ", sources)}); {questions.Count(q => q.Prompt.Count > 0):N0} use their own prompt."
+        );
     }
 
     private static void Corpus(Invocation call, string path, string encoding)
@@ -44,7 +59,15 @@ internal static class InspectCommand
         foreach (var passage in CorpusReader.Read(path, encoding))
         {
             call.Interrupted.ThrowIfCancellationRequested();
-            call.Terminal.Result(new { passage.Id, passage.Title, passage.Text }, count++ < RowsShown ? $"{passage.Id} {passage.Title}\n    {passage.Text}" : null);
+            call.Terminal.Result(
+                new
+                {
+                    passage.Id,
+                    passage.Title,
+                    passage.Text,
+                },
+                count++ < RowsShown ? $"{passage.Id} {passage.Title}\n    {passage.Text}" : null
+            );
         }
         call.Terminal.Text($"{count:N0} passages.");
     }

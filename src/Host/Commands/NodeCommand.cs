@@ -8,11 +8,17 @@ internal static class NodeCommand
 {
     public static Command Create()
     {
-        var logs = new Option<string>("--logs") { Description = "A folder for this node's full log.", HelpName = "DIR" };
+        var logs = new Option<string>("--logs")
+        {
+            Description = "A folder for this node's full log.",
+            HelpName = "DIR",
+        };
         var command = new Command("node", "Host roles of a cluster's run. Start the run itself with train.") { logs };
         var nodeOptions = new NodeOptions(command);
         var options = new SettingOptions(
-            command, [SettingFlag.Device, SettingFlag.Journal, .. SettingFlag.Security, .. SettingFlag.SearchSources]);
+            command,
+            [SettingFlag.Device, SettingFlag.Journal, .. SettingFlag.Security, .. SettingFlag.SearchSources]
+        );
         return command.Runs(call =>
         {
             var place = nodeOptions.Read(call, alwaysCluster: true);

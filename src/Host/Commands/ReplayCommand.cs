@@ -7,29 +7,88 @@ namespace Strata.Host.Commands;
 
 internal sealed class ReplayCommand
 {
-    private static readonly SettingFlag Strata = new("--strata", "advantage.strata", "KEY", "Re-score with other strata: searches, placement or outcome.");
+    private static readonly SettingFlag Strata = new(
+        "--strata",
+        "advantage.strata",
+        "KEY",
+        "Re-score with other strata: searches, placement or outcome."
+    );
 
     private readonly Argument<string> folder = new("DIR") { Description = "The run's folder." };
-    private readonly Option<bool> verify = new("--verify") { Description = "Compute every reward, advantage and update again, and compare." };
-    private readonly Option<int?> step = new("--step") { Description = "Only this step; or the step to rebuild or fork from.", HelpName = "N" };
-    private readonly Option<int?> prompt = new("--prompt") { Description = "Only the prompts in this slot, from 0.", HelpName = "SLOT" };
+    private readonly Option<bool> verify = new("--verify")
+    {
+        Description = "Compute every reward, advantage and update again, and compare.",
+    };
+    private readonly Option<int?> step = new("--step")
+    {
+        Description = "Only this step; or the step to rebuild or fork from.",
+        HelpName = "N",
+    };
+    private readonly Option<int?> prompt = new("--prompt")
+    {
+        Description = "Only the prompts in this slot, from 0.",
+        HelpName = "SLOT",
+    };
     private readonly Option<int?> stratum = new("--stratum") { Description = "Only this stratum.", HelpName = "K" };
-    private readonly Option<double?> minReward = new("--min-reward") { Description = "Only episodes with at least this reward.", HelpName = "R" };
-    private readonly Option<double?> maxReward = new("--max-reward") { Description = "Only episodes with at most this reward.", HelpName = "R" };
+    private readonly Option<double?> minReward = new("--min-reward")
+    {
+        Description = "Only episodes with at least this reward.",
+        HelpName = "R",
+    };
+    private readonly Option<double?> maxReward = new("--max-reward")
+    {
+        Description = "Only episodes with at most this reward.",
+        HelpName = "R",
+    };
     private readonly Option<bool> show = new("--show") { Description = "Print the episodes in full." };
-    private readonly Option<string> export = new("--export") { Description = "Write the episodes as JSON Lines, which sft accepts.", HelpName = "FILE" };
-    private readonly Option<string> rebuild = new("--rebuild") { Description = "Write the model as of --step.", HelpName = "DIR" };
-    private readonly Option<string> fork = new("--fork") { Description = "Prepare a new run from the model as of --step, with any other settings.", HelpName = "DIR" };
+    private readonly Option<string> export = new("--export")
+    {
+        Description = "Write the episodes as JSON Lines, which sft accepts.",
+        HelpName = "FILE",
+    };
+    private readonly Option<string> rebuild = new("--rebuild")
+    {
+        Description = "Write the model as of --step.",
+        HelpName = "DIR",
+    };
+    private readonly Option<string> fork = new("--fork")
+    {
+        Description = "Prepare a new run from the model as of --step, with any other settings.",
+        HelpName = "DIR",
+    };
     private readonly Command command;
     private readonly SettingOptions options;
 
     private ReplayCommand()
     {
-        command = new Command("replay", "Read, verify or re-score a run from its journal, with no generation and no retriever.")
+        command = new Command(
+            "replay",
+            "Read, verify or re-score a run from its journal, with no generation and no retriever."
+        )
         {
-            folder, verify, step, prompt, stratum, minReward, maxReward, show, export, rebuild, fork,
+            folder,
+            verify,
+            step,
+            prompt,
+            stratum,
+            minReward,
+            maxReward,
+            show,
+            export,
+            rebuild,
+            fork,
         };
-        options = new SettingOptions(command, [SettingFlag.Alpha, Strata, SettingFlag.Model, SettingFlag.Questions, SettingFlag.Device, SettingFlag.Journal]);
+        options = new SettingOptions(
+            command,
+            [
+                SettingFlag.Alpha,
+                Strata,
+                SettingFlag.Model,
+                SettingFlag.Questions,
+                SettingFlag.Device,
+                SettingFlag.Journal,
+            ]
+        );
     }
 
     public static Command Create()
@@ -42,18 +101,34 @@ internal sealed class ReplayCommand
     {
         var filter = new EpisodeFilter(call.Get(prompt), call.Get(stratum), call.Get(minReward), call.Get(maxReward));
         var lists = filter != EpisodeFilter.None || call.Get(show) || call.Get(export) is not null;
-        var changesScoring = options.Given(call, SettingFlag.Alpha) is not null || options.Given(call, Strata) is not null;
-        bool[] modes = [call.Get(verify), call.Get(rebuild) is not null, call.Get(fork) is not null, lists, changesScoring && call.Get(fork) is null];
+        var changesScoring =
+            options.Given(call, SettingFlag.Alpha) is not null || options.Given(call, Strata) is not null;
+        bool[] modes =
+        [
+            call.Get(verify),
+            call.Get(rebuild) is not null,
+            call.Get(fork) is not null,
+            lists,
+            changesScoring && call.Get(fork) is null,
+        ];
         if (modes.Count(chosen => chosen) > 1)
-            throw new InvalidDataException("Choose one of --verify, --rebuild, --fork, re-scoring with --alpha or --strata, or listing episodes.");
+            throw new InvalidDataException(
+                "Choose one of --verify, --rebuild, --fork, re-scoring with --alpha or --strata, or listing episodes."
+            );
 
         // A fork's settings are the new run's. The old run is rebuilt with its own.
         var run = new SavedRun(
-            call.Get(folder), values => options.Apply(call, values, key => call.Get(fork) is null || SettingScopes.MayChangeOnResume(key)), call);
+            call.Get(folder),
+            values =>
+                options.Apply(call, values, key => call.Get(fork) is null || SettingScopes.MayChangeOnResume(key)),
+            call
+        );
         var history = await run.HistoryAsync();
         var first = call.Get(rebuild) is null && call.Get(fork) is null ? 1 : 0;
         if (call.Get(step) is { } asked && (asked < first || asked > history.Steps.Count))
-            throw new InvalidDataException($"--step is {asked}, but the run has steps {first} to {history.Steps.Count}.");
+            throw new InvalidDataException(
+                $"--step is {asked}, but the run has steps {first} to {history.Steps.Count}."
+            );
         var steps = history.Steps.Where(applied => applied.Plan.Step == (call.Get(step) ?? applied.Plan.Step)).ToList();
         var upTo = history.UpTo(call.Get(step) ?? int.MaxValue);
 
@@ -65,9 +140,22 @@ internal sealed class ReplayCommand
             await Recomputing.ForkAsync(call, run, upTo, target, values => options.Apply(call, values));
         else if (changesScoring)
             StepListing.ShowChanges(
-                call.Terminal, await Rescoring.CompareAsync(history, steps, run.Settings.Scoring, options.Given(call, SettingFlag.Alpha) is null ? null : run.Settings.Run.Alpha));
+                call.Terminal,
+                await Rescoring.CompareAsync(
+                    history,
+                    steps,
+                    run.Settings.Scoring,
+                    options.Given(call, SettingFlag.Alpha) is null ? null : run.Settings.Run.Alpha
+                )
+            );
         else if (lists || call.Get(step) is not null)
-            await EpisodeListing.WriteAsync(call, filter.Apply(history, steps, run.Settings.Scoring), run.Settings.Scoring, call.Get(show), call.Get(export));
+            await EpisodeListing.WriteAsync(
+                call,
+                filter.Apply(history, steps, run.Settings.Scoring),
+                run.Settings.Scoring,
+                call.Get(show),
+                call.Get(export)
+            );
         else
             steps.ForEach(applied => StepListing.ShowStep(call.Terminal, applied));
     }

@@ -11,9 +11,22 @@ internal static class ReportCommand
 {
     public static Command Create()
     {
-        var folders = new Argument<string[]>("DIR") { Description = "One run's folder, or several to compare.", Arity = ArgumentArity.OneOrMore };
-        var output = new Option<string>("--out") { Description = "The HTML file.", HelpName = "FILE", Required = true };
-        var command = new Command("report", "Write the dashboard's views of finished runs as one file.") { folders, output };
+        var folders = new Argument<string[]>("DIR")
+        {
+            Description = "One run's folder, or several to compare.",
+            Arity = ArgumentArity.OneOrMore,
+        };
+        var output = new Option<string>("--out")
+        {
+            Description = "The HTML file.",
+            HelpName = "FILE",
+            Required = true,
+        };
+        var command = new Command("report", "Write the dashboard's views of finished runs as one file.")
+        {
+            folders,
+            output,
+        };
         var options = new SettingOptions(command, [SettingFlag.Journal]);
         return command.Runs(async call =>
         {

@@ -19,8 +19,17 @@ internal static class RunsCommand
     private static Command Export()
     {
         var run = RunArgument();
-        var output = new Option<string>("--out") { Description = "A new folder.", HelpName = "DIR", Required = true };
-        var command = new Command("export", "Copy a run into a folder of its own, with its journal on SQLite.") { run, output };
+        var output = new Option<string>("--out")
+        {
+            Description = "A new folder.",
+            HelpName = "DIR",
+            Required = true,
+        };
+        var command = new Command("export", "Copy a run into a folder of its own, with its journal on SQLite.")
+        {
+            run,
+            output,
+        };
         var options = new SettingOptions(command, [SettingFlag.Journal]);
         return command.Runs(call =>
         {

@@ -17,11 +17,20 @@ internal sealed class SavedModelOptions
 
     public SavedModelOptions(Command command, params SettingFlag[] more)
     {
-        options = new SettingOptions(command,
-        [
-            SettingFlag.Model, .. more, SettingFlag.Method, .. SettingFlag.SearchSources, SettingFlag.Encoder, SettingFlag.TopK, SettingFlag.Device,
-            SettingFlag.Encoding, SettingFlag.Certs,
-        ]);
+        options = new SettingOptions(
+            command,
+            [
+                SettingFlag.Model,
+                .. more,
+                SettingFlag.Method,
+                .. SettingFlag.SearchSources,
+                SettingFlag.Encoder,
+                SettingFlag.TopK,
+                SettingFlag.Device,
+                SettingFlag.Encoding,
+                SettingFlag.Certs,
+            ]
+        );
         command.Add(recipe);
     }
 
@@ -31,9 +40,9 @@ internal sealed class SavedModelOptions
             return call.SettingsOf(options.Read(call, chosen));
         // The run may have begun from random weights; the model that it saved has real ones.
         return call.SettingsOf(options.Read(call, Episodes.RecipeOf(options.Given(call, SettingFlag.Model)), values =>
-        {
-            values.Assign("model.random-weights", "false", "defaults");
-            values.Assign("device", "auto", "defaults");
-        }));
+            {
+                values.Assign("model.random-weights", "false", "defaults");
+                values.Assign("device", "auto", "defaults");
+            }));
     }
 }

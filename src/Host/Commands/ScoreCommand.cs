@@ -14,26 +14,34 @@ internal static class ScoreCommand
         var file = new Argument<string>("FILE") { Description = "JSON Lines of prediction and golden_answers." };
         var command = new Command("score", "Score predictions by exact match and F1.") { file };
         var options = new SettingOptions(command, [SettingFlag.Encoding]);
-        return command.Runs(call => Run(call.Terminal, call.Get(file), call.SettingsOf(options.Read(call)).Data.Encoding));
+        return command.Runs(call =>
+            Run(call.Terminal, call.Get(file), call.SettingsOf(options.Read(call)).Data.Encoding)
+        );
     }
 
     private static void Run(TerminalOutput terminal, string path, string encoding)
     {
-        var scored = RowReader.Read(path, new RowLayout(["prediction"]), encoding).Select(row =>
-        {
-            var (prediction, gold) = (PredictionOf(row), GoldAnswers.Require(row));
-            return (Row: row, Em: AnswerScores.ExactMatch(prediction, gold), F1: AnswerScores.F1(prediction, gold));
-        }).ToList();
+        var scored = RowReader
+            .Read(path, new RowLayout(["prediction"]), encoding)
+            .Select(row =>
+            {
+                var (prediction, gold) = (PredictionOf(row), GoldAnswers.Require(row));
+                return (Row: row, Em: AnswerScores.ExactMatch(prediction, gold), F1: AnswerScores.F1(prediction, gold));
+            })
+            .ToList();
         foreach (var (row, em, f1) in scored)
             terminal.Result(row.With(("em", em), ("f1", f1)), text: null);
-        terminal.Text($"{scored.Count} rows: exact match {scored.Average(row => row.Em):0.0000}, F1 {scored.Average(row => row.F1):0.0000}");
+        terminal.Text(
+            $"{scored.Count} rows: exact match {scored.Average(row => row.Em):0.0000}, F1 {scored.Average(row => row.F1):0.0000}"
+        );
     }
 
     /// <summary>A null prediction is no answer. A missing one is more likely a misnamed key.</summary>
-    private static string? PredictionOf(Row row) => row.Find("prediction") switch
-    {
-        { } value => row.TextOf(value) ?? throw row.Error("\"prediction\" is a list or an object. Give one text."),
-        null when row.Format == RowFormat.Parquet || row.Has("prediction") => null,
-        null => throw row.Missing("prediction", "prediction"),
-    };
+    private static string? PredictionOf(Row row) =>
+        row.Find("prediction") switch
+        {
+            { } value => row.TextOf(value) ?? throw row.Error("\"prediction\" is a list or an object. Give one text."),
+            null when row.Format == RowFormat.Parquet || row.Has("prediction") => null,
+            null => throw row.Missing("prediction", "prediction"),
+        };
 }

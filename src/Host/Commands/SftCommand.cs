@@ -8,11 +8,46 @@ internal static class SftCommand
 {
     public static Command Create()
     {
-        var recipe = new Argument<string?>("RECIPE") { Description = "A built-in recipe or a HOCON file.", Arity = ArgumentArity.ZeroOrOne };
-        var output = new Option<string>("--out") { Description = "Where to write the model.", HelpName = "DIR", Required = true };
-        var steps = new Option<int?>("--steps") { Description = "How many steps to train, in place of sft.epochs.", HelpName = "N" };
-        var command = new Command("sft", "Train on demonstrations, or on questions and their answers.") { recipe, output, steps };
-        var options = new SettingOptions(command, [SettingFlag.Method, SettingFlag.Model, SettingFlag.Questions, SettingFlag.Seed, SettingFlag.Device, SettingFlag.Encoding]);
-        return command.Runs(call => FineTuning.RunAsync(call, call.SettingsOf(options.Read(call, call.Get(recipe))), call.Get(steps), call.Get(output)!));
+        var recipe = new Argument<string?>("RECIPE")
+        {
+            Description = "A built-in recipe or a HOCON file.",
+            Arity = ArgumentArity.ZeroOrOne,
+        };
+        var output = new Option<string>("--out")
+        {
+            Description = "Where to write the model.",
+            HelpName = "DIR",
+            Required = true,
+        };
+        var steps = new Option<int?>("--steps")
+        {
+            Description = "How many steps to train, in place of sft.epochs.",
+            HelpName = "N",
+        };
+        var command = new Command("sft", "Train on demonstrations, or on questions and their answers.")
+        {
+            recipe,
+            output,
+            steps,
+        };
+        var options = new SettingOptions(
+            command,
+            [
+                SettingFlag.Method,
+                SettingFlag.Model,
+                SettingFlag.Questions,
+                SettingFlag.Seed,
+                SettingFlag.Device,
+                SettingFlag.Encoding,
+            ]
+        );
+        return command.Runs(call =>
+            FineTuning.RunAsync(
+                call,
+                call.SettingsOf(options.Read(call, call.Get(recipe))),
+                call.Get(steps),
+                call.Get(output)!
+            )
+        );
     }
 }

@@ -8,9 +8,20 @@ internal static class StarterCommand
 {
     public static Command Create()
     {
-        var output = new Option<string>("--out") { Description = "Where to write the model.", HelpName = "DIR", Required = true };
+        var output = new Option<string>("--out")
+        {
+            Description = "Where to write the model.",
+            HelpName = "DIR",
+            Required = true,
+        };
         var command = new Command("starter", "Train the demo's starter model from nothing.") { output };
         var options = new SettingOptions(command, [SettingFlag.Seed, SettingFlag.Device]);
-        return command.Runs(call => Starter.TrainAsync(call, options.Read(call, "demo", values => values.Assign("threads", "0", "starter")), call.Get(output)!));
+        return command.Runs(call =>
+            Starter.TrainAsync(
+                call,
+                options.Read(call, "demo", values => values.Assign("threads", "0", "starter")),
+                call.Get(output)!
+            )
+        );
     }
 }

@@ -9,9 +9,21 @@ internal static class SweepCommand
 {
     public static Command Create()
     {
-        var seed = new Option<int>("--seed") { Description = "The first of ten seeds.", HelpName = "N", DefaultValueFactory = _ => 1 };
+        var seed = new Option<int>("--seed")
+        {
+            Description = "The first of ten seeds.",
+            HelpName = "N",
+            DefaultValueFactory = _ => 1,
+        };
         var output = new Option<string>("--out") { Description = "Draw the map here, as SVG.", HelpName = "FILE" };
-        var command = new Command("sweep", "Map where stratification helps, on a tabular policy, and check Theorem 3 there.") { seed, output };
+        var command = new Command(
+            "sweep",
+            "Map where stratification helps, on a tabular policy, and check Theorem 3 there."
+        )
+        {
+            seed,
+            output,
+        };
         return command.Runs(call => Run(call, call.Get(seed), call.Get(output)));
     }
 
@@ -25,13 +37,40 @@ internal static class SweepCommand
         map?.Commit();
 
         foreach (var (panel, (dials, group), estimator, reward, gain) in points)
-            call.Terminal.Result(new { Panel = panel, Dials = dials, Group = group, Estimator = estimator, Reward = reward.Mean, Gain = gain.Mean, gain.Margin }, text: null);
-        call.Terminal.Table(["Against GRPO", "Wins", "Ties", "Losses", "Mean gain"], points.GroupBy(point => point.Estimator).Skip(1).Select(own => (string[])
-        [
-            own.Key, $"{own.Count(point => point.Verdict > 0)}", $"{own.Count(point => point.Verdict == 0)}", $"{own.Count(point => point.Verdict < 0)}",
-            $"{100 * own.Average(point => point.Gain.Mean):+0.0;−0.0;0.0}",
-        ]));
-        call.Terminal.Table(["Theorem 3", "Relative error"], new int?[] { null, 4096, 64, 16, 8, 4 }
-            .Select(group => (string[])[group is null ? "True moments" : $"Groups of {group}", $"{TheoremThree.Error(group):G2}"]));
+            call.Terminal.Result(
+                new
+                {
+                    Panel = panel,
+                    Dials = dials,
+                    Group = group,
+                    Estimator = estimator,
+                    Reward = reward.Mean,
+                    Gain = gain.Mean,
+                    gain.Margin,
+                },
+                text: null
+            );
+        call.Terminal.Table(
+            ["Against GRPO", "Wins", "Ties", "Losses", "Mean gain"],
+            points
+                .GroupBy(point => point.Estimator)
+                .Skip(1)
+                .Select(own =>
+                    (string[])
+                        [
+                            own.Key,
+                            $"{own.Count(point => point.Verdict > 0)}",
+                            $"{own.Count(point => point.Verdict == 0)}",
+                            $"{own.Count(point => point.Verdict < 0)}",
+                            $"{100 * own.Average(point => point.Gain.Mean):+0.0;−0.0;0.0}",
+                        ]
+                )
+        );
+        call.Terminal.Table(
+            ["Theorem 3", "Relative error"],
+            new int?[] { null, 4096, 64, 16, 8, 4 }.Select(group =>
+                (string[])[group is null ? "True moments" : $"Groups of {group}", $"{TheoremThree.Error(group):G2}"]
+            )
+        );
     }
 }

@@ -11,10 +11,27 @@ internal static class WorldCommand
     {
         var demo = new WorldDials();
         static Option<double> Share(string name, double value, string description) =>
-            new(name) { Description = description, HelpName = "P", DefaultValueFactory = _ => value };
-        var shortcut = Share("--shortcut", demo.Shortcut, "The share of multi-hop questions that also accept the first name found.");
-        var skill = Share("--skill", demo.Skill, "The chance that the starter's follow-up query is about the right entity.");
-        var stopEarly = Share("--stop-early", demo.StopEarly, "The chance that the starter answers when it should search again.");
+            new(name)
+            {
+                Description = description,
+                HelpName = "P",
+                DefaultValueFactory = _ => value,
+            };
+        var shortcut = Share(
+            "--shortcut",
+            demo.Shortcut,
+            "The share of multi-hop questions that also accept the first name found."
+        );
+        var skill = Share(
+            "--skill",
+            demo.Skill,
+            "The chance that the starter's follow-up query is about the right entity."
+        );
+        var stopEarly = Share(
+            "--stop-early",
+            demo.StopEarly,
+            "The chance that the starter answers when it should search again."
+        );
         var noise = Share("--noise", demo.Noise, "The share of passages that name the wrong entity.");
         var hops = new Option<int[]>("--hops")
         {
@@ -23,21 +40,54 @@ internal static class WorldCommand
             AllowMultipleArgumentsPerToken = true,
             DefaultValueFactory = _ => [.. demo.Hops],
         };
-        var steps = new Option<int>("--steps") { Description = "Steps in which the starter takes up its habits.", HelpName = "N", DefaultValueFactory = _ => 200 };
-        var output = new Option<string>("--out") { Description = "Where to write the world.", HelpName = "DIR", Required = true };
-        var command = new Command("world", "Make a variant of the demo's world and starter.") { output, shortcut, skill, stopEarly, noise, hops, steps };
+        var steps = new Option<int>("--steps")
+        {
+            Description = "Steps in which the starter takes up its habits.",
+            HelpName = "N",
+            DefaultValueFactory = _ => 200,
+        };
+        var output = new Option<string>("--out")
+        {
+            Description = "Where to write the world.",
+            HelpName = "DIR",
+            Required = true,
+        };
+        var command = new Command("world", "Make a variant of the demo's world and starter.")
+        {
+            output,
+            shortcut,
+            skill,
+            stopEarly,
+            noise,
+            hops,
+            steps,
+        };
         var options = new SettingOptions(command, [SettingFlag.Seed, SettingFlag.Device]);
         return command.Runs(call =>
         {
-            double Checked(Option<double> share) => call.Get(share) is >= 0 and <= 1 and var value
-                ? value
-                : throw new InvalidDataException($"{share.Name} is {call.Get(share)}. It must be from 0 to 1.");
+            double Checked(Option<double> share) =>
+                call.Get(share) is >= 0 and <= 1 and var value
+                    ? value
+                    : throw new InvalidDataException($"{share.Name} is {call.Get(share)}. It must be from 0 to 1.");
             if (call.Get(hops) is not { Length: > 0 } mix || mix.Any(count => count is < 1 or > 3))
                 throw new InvalidDataException("--hops takes numbers from 1 to 3, as in --hops 1 2 2 3.");
             if (call.Get(steps) < 1)
                 throw new InvalidDataException($"--steps is {call.Get(steps)}. It must be 1 or more.");
-            var dials = new WorldDials { Shortcut = Checked(shortcut), Skill = Checked(skill), StopEarly = Checked(stopEarly), Noise = Checked(noise), Hops = mix };
-            return WorldVariant.WriteAsync(call, call.SettingsOf(options.Read(call, "demo")), dials, call.Get(steps), call.Get(output)!);
+            var dials = new WorldDials
+            {
+                Shortcut = Checked(shortcut),
+                Skill = Checked(skill),
+                StopEarly = Checked(stopEarly),
+                Noise = Checked(noise),
+                Hops = mix,
+            };
+            return WorldVariant.WriteAsync(
+                call,
+                call.SettingsOf(options.Read(call, "demo")),
+                dials,
+                call.Get(steps),
+                call.Get(output)!
+            );
         });
     }
 }

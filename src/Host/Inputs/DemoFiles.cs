@@ -16,9 +16,14 @@ internal static class DemoFiles
         if (name == Starter)
             return Path.Combine(AppContext.BaseDirectory, Starter);
         if (!Data.Value.TryGetValue(name, out var text))
-            throw new InvalidDataException($"{Prefix}{name}: no such demo file. There are {Starter}, {string.Join(", ", Data.Value.Keys)}.");
+            throw new InvalidDataException(
+                $"{Prefix}{name}: no such demo file. There are {Starter}, {string.Join(", ", Data.Value.Keys)}."
+            );
 
         var bytes = Encoding.UTF8.GetBytes(text);
-        return UserCache.Put(UserCache.PathOf("demo", Convert.ToHexStringLower(SHA256.HashData(bytes))[..16], name), bytes);
+        return UserCache.Put(
+            UserCache.PathOf("demo", Convert.ToHexStringLower(SHA256.HashData(bytes))[..16], name),
+            bytes
+        );
     }
 }

@@ -21,7 +21,10 @@ internal sealed class PolicyFiles
         Folder = ModelFolder.Open(withoutWeights ?? InputPaths.Resolve(settings.Model.Path), settings.Model.RandomSeed);
         WeightFiles = withoutWeights is null ? Folder.CheckWeightFiles() : [];
         if (episode.SequenceTokens > Folder.Config.MaxPositions)
-            throw settings.Values.Invalid("episode.sequence-tokens", $"at most {Folder.Config.MaxPositions}, the positions that {Folder.Path} has");
+            throw settings.Values.Invalid(
+                "episode.sequence-tokens",
+                $"at most {Folder.Config.MaxPositions}, the positions that {Folder.Path} has"
+            );
         Text = new EpisodeText(Tokenizer.Load(Folder), ChatTemplates.For(Folder, settings.Model.ChatTemplate));
         Agent = settings.Agent.Make(Text, episode);
     }
@@ -36,17 +39,28 @@ internal sealed class PolicyFiles
 
     /// <summary>Reads and merges question files, refusing any question that leaves the model no room to write.</summary>
     public List<Question> ReadQuestions(IEnumerable<string> paths, string encoding) =>
-        [.. paths.SelectMany(path => QuestionReader.Read(InputPaths.Resolve(path), encoding).Select((question, row) => Fitting(question, $"{path}, row {row + 1}")))];
+        [
+            .. paths.SelectMany(path =>
+                QuestionReader
+                    .Read(InputPaths.Resolve(path), encoding)
+                    .Select((question, row) => Fitting(question, $"{path}, row {row + 1}"))
+            ),
+        ];
 
     public Question Fitting(Question question, string place)
     {
         // A token is at least a byte, so only a long prompt has to be counted.
         const int templateBytes = 256;
-        if (episode.Instructions.For(question).Sum(message => Encoding.UTF8.GetByteCount(message.Content) + templateBytes) < episode.SequenceTokens)
+        if (
+            episode
+                .Instructions.For(question)
+                .Sum(message => Encoding.UTF8.GetByteCount(message.Content) + templateBytes) < episode.SequenceTokens
+        )
             return question;
         return Agent.Begin(question).Length is var length && length < episode.SequenceTokens
             ? question
             : throw new InvalidDataException(
-                $"{place}: the prompt has {length} tokens, but episode.sequence-tokens is {episode.SequenceTokens}. Raise it, or shorten the question.");
+                $"{place}: the prompt has {length} tokens, but episode.sequence-tokens is {episode.SequenceTokens}. Raise it, or shorten the question."
+            );
     }
 }

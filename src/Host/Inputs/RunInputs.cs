@@ -13,7 +13,10 @@ internal sealed class RunInputs
     public RunInputs(StrataSettings settings)
     {
         if (!settings.Agent.CanTrain)
-            throw settings.Values.Invalid("episode.agent", "search, direct, reason or rag to train. The others are for \"strata eval --method\"");
+            throw settings.Values.Invalid(
+                "episode.agent",
+                "search, direct, reason or rag to train. The others are for \"strata eval --method\""
+            );
         Policy = new PolicyFiles(settings);
         if (settings.Data.Questions.Count == 0)
             throw new InvalidDataException("Nothing to train on. Pass --questions FILE.");
@@ -43,12 +46,16 @@ internal sealed class RunInputs
     /// <summary>Evaluation questions that, but for case, punctuation and articles, are also trained on.</summary>
     public int CountLeaked()
     {
-        var trained = Evaluation.Count == 0 ? [] : Questions.Select(question => AnswerText.Normalize(question.Text)).ToHashSet();
+        var trained =
+            Evaluation.Count == 0 ? [] : Questions.Select(question => AnswerText.Normalize(question.Text)).ToHashSet();
         return Evaluation.Count(question => trained.Contains(AnswerText.Normalize(question.Text)));
     }
 
-    public static string HashOf(PolicyFiles policy) => HashOf([.. policy.Folder.DescriptionFiles, .. policy.WeightFiles]);
+    public static string HashOf(PolicyFiles policy) =>
+        HashOf([.. policy.Folder.DescriptionFiles, .. policy.WeightFiles]);
 
     public static string HashOf(IEnumerable<string> files) =>
-        Convert.ToHexStringLower(SHA256.HashData(Encoding.ASCII.GetBytes(string.Join('\n', files.Select(InputFile.Sha256)))));
+        Convert.ToHexStringLower(
+            SHA256.HashData(Encoding.ASCII.GetBytes(string.Join('\n', files.Select(InputFile.Sha256))))
+        );
 }

@@ -32,15 +32,23 @@ internal sealed class SearchSource
         if (given != 1)
         {
             throw new InvalidDataException(
-                $"{(given == 0 ? "Nothing to search" : "More than one way to search")}. Give one of --corpus FILE, --index DIR or --retriever URL.");
+                $"{(given == 0 ? "Nothing to search" : "More than one way to search")}. Give one of --corpus FILE, --index DIR or --retriever URL."
+            );
         }
         if (choice.Corpus.Length > 0 && choice.Encoder.Folder.Length > 0)
-            throw new InvalidDataException("--corpus searches with BM25. For dense search, run \"strata index --encoder DIR\" and pass --index.");
+            throw new InvalidDataException(
+                "--corpus searches with BM25. For dense search, run \"strata index --encoder DIR\" and pass --index."
+            );
 
         corpusSha256 = choice.Corpus.Length > 0 ? InputFile.Sha256(InputPaths.Resolve(choice.Corpus)) : null;
         Identity = choice switch
         {
-            _ when corpusSha256 is not null => new IndexManifest { Kind = IndexKind.Bm25, CorpusName = "", CorpusSha256 = corpusSha256 }.Identity,
+            _ when corpusSha256 is not null => new IndexManifest
+            {
+                Kind = IndexKind.Bm25,
+                CorpusName = "",
+                CorpusSha256 = corpusSha256,
+            }.Identity,
             { Index.Length: > 0 } => IndexFolder.Describe(InputPaths.Resolve(choice.Index)).Identity,
             { OpenOwn: not null } => $"own:{choice.Retriever.ToLowerInvariant()}",
             _ => "remote",
@@ -59,8 +67,14 @@ internal sealed class SearchSource
         if (choice.Retriever.Length > 0)
         {
             // The cluster's token goes only to a server that shows the cluster's certificate.
-            var isOurs = choice.Retriever.StartsWith("https:", StringComparison.OrdinalIgnoreCase) && protection.Certificates is not null;
-            var remote = new HttpRetriever(choice.Retriever, choice.Timeout, isOurs ? protection.Client(token: null) : null);
+            var isOurs =
+                choice.Retriever.StartsWith("https:", StringComparison.OrdinalIgnoreCase)
+                && protection.Certificates is not null;
+            var remote = new HttpRetriever(
+                choice.Retriever,
+                choice.Timeout,
+                isOurs ? protection.Client(token: null) : null
+            );
             return checkServer ? await CheckedAsync(remote, call.Interrupted) : remote;
         }
         if (corpusSha256 is null)
@@ -69,10 +83,17 @@ internal sealed class SearchSource
             return IndexFolder.Open(InputPaths.Resolve(choice.Index), encoder, choice.EncoderDevice);
         }
 
-        var folder = UserCache.PathOf("indexes", $"bm25-v{IndexManifest.FormatVersion}-{corpusSha256[..32]}{Uri.EscapeDataString(encoding)}");
+        var folder = UserCache.PathOf(
+            "indexes",
+            $"bm25-v{IndexManifest.FormatVersion}-{corpusSha256[..32]}{Uri.EscapeDataString(encoding)}"
+        );
         using var progress = new IndexProgressLine(call.Terminal);
-        new IndexBuilder(InputPaths.Resolve(choice.Corpus), folder) { CorpusSha256 = corpusSha256, LegacyEncoding = encoding, Progress = progress.Show }
-            .Build(call.Interrupted);
+        new IndexBuilder(InputPaths.Resolve(choice.Corpus), folder)
+        {
+            CorpusSha256 = corpusSha256,
+            LegacyEncoding = encoding,
+            Progress = progress.Show,
+        }.Build(call.Interrupted);
         return IndexFolder.Open(folder);
     }
 
@@ -86,7 +107,10 @@ internal sealed class SearchSource
         catch (IOException failure)
         {
             retriever.Dispose();
-            throw new InvalidDataException($"{failure.Message} Start the retrieval server, or correct --retriever.", failure);
+            throw new InvalidDataException(
+                $"{failure.Message} Start the retrieval server, or correct --retriever.",
+                failure
+            );
         }
     }
 }

@@ -25,13 +25,22 @@ internal static class AdminConsole
         }
 
         var settings = call.SettingsOf(options.Read(call, folder?.Settings));
-        var address = url ?? folder!.LiveAddress()
+        var address = url
+            ?? folder!.LiveAddress()
             ?? throw new RunFailedException("The run is still starting. Try again in a moment.");
         if (!Uri.TryCreate(address, UriKind.Absolute, out var node) || node.Scheme is not ("http" or "https"))
-            throw new InvalidDataException($"--url is \"{address}\". Give a node's HTTP address, such as http://127.0.0.1:8080.");
+            throw new InvalidDataException(
+                $"--url is \"{address}\". Give a node's HTTP address, such as http://127.0.0.1:8080."
+            );
         var tokenFile = folder is null ? null : Path.Combine(folder.Root, Secrets.TokenName);
-        using var http = settings.Cluster.Protection.Client(settings.Cluster.Protection.Certificates?.Token
-            ?? (File.Exists(tokenFile) ? File.ReadAllText(tokenFile) : Environment.GetEnvironmentVariable("STRATA_TOKEN"))?.Trim());
+        using var http = settings.Cluster.Protection.Client(
+            settings.Cluster.Protection.Certificates?.Token
+                ?? (
+                    File.Exists(tokenFile)
+                        ? File.ReadAllText(tokenFile)
+                        : Environment.GetEnvironmentVariable("STRATA_TOKEN")
+                )?.Trim()
+        );
         var client = new AdminClient(http, node, call.Terminal);
         await (words.Length > 0 ? client.SendAsync(words, call.Interrupted) : ConverseAsync(call, client));
     }
@@ -40,11 +49,17 @@ internal static class AdminConsole
     {
         var editor = new LineEditor("strata> ", AdminTable.Completions);
         call.Terminal.Note("Type help for the commands, Tab to complete, and exit to leave. The run goes on.");
-        while (await Task.Run(editor.ReadLine).WaitAsync(call.Interrupted) is { } line && line.Trim() is not ("exit" or "quit"))
+        while (
+            await Task.Run(editor.ReadLine).WaitAsync(call.Interrupted) is { } line
+            && line.Trim() is not ("exit" or "quit")
+        )
         {
             try
             {
-                if (line.Split(' ', StringSplitOptions.RemoveEmptyEntries) is { Length: > 0 } words && !ShowHelp(call.Terminal, words))
+                if (
+                    line.Split(' ', StringSplitOptions.RemoveEmptyEntries) is { Length: > 0 } words
+                    && !ShowHelp(call.Terminal, words)
+                )
                     await client.SendAsync(words, call.Interrupted);
             }
             catch (Exception refusal) when (refusal is InvalidDataException or RunFailedException)
@@ -56,9 +71,14 @@ internal static class AdminConsole
 
     private static bool ShowHelp(TerminalOutput terminal, string[] words)
     {
-        if (words is not (["help", ..] or [_]) || (words is [var only and not "help"] && !AdminTable.Completions([only]).Any()))
+        if (
+            words is not (["help", ..] or [_])
+            || (words is [var only and not "help"] && !AdminTable.Completions([only]).Any())
+        )
             return false;
-        terminal.Text(AdminTable.Help(words.FirstOrDefault(word => AdminTable.Commands.Any(command => command.Palette == word))));
+        terminal.Text(
+            AdminTable.Help(words.FirstOrDefault(word => AdminTable.Commands.Any(command => command.Palette == word)))
+        );
         return true;
     }
 
@@ -66,11 +86,21 @@ internal static class AdminConsole
     private static async Task ShowIdleAsync(Invocation call, SettingOptions options, RunFolder folder, string[] words)
     {
         if (words.Length == 0 || AdminTable.Parse(words).Command.Name != "status")
-            throw new RunFailedException($"{folder.Root} is not running. Resume it with train, or read it with replay or report.");
+            throw new RunFailedException(
+                $"{folder.Root} is not running. Resume it with train, or read it with replay or report."
+            );
         var saved = new SavedRun(folder.Root, values => options.Apply(call, values), call);
         var (run, steps) = (await saved.Journal.RunAsync(), saved.Settings.Run.Steps);
         var state = run.Finished?.Steps == steps ? "finished" : "stopped";
         var done = (await saved.HistoryAsync()).Steps.Count;
-        call.Terminal.Result(new { State = state, Step = done, Steps = steps }, $"{state}, step {done} of {steps}");
+        call.Terminal.Result(
+            new
+            {
+                State = state,
+                Step = done,
+                Steps = steps,
+            },
+            $"{state}, step {done} of {steps}"
+        );
     }
 }

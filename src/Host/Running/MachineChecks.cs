@@ -19,23 +19,47 @@ internal static class MachineChecks
     {
         static Func<Task<string>> Now(Func<string> examine) => () => Task.FromResult(examine());
         var starter = DemoFiles.PathOf(DemoFiles.Starter);
-        yield return ("runtime", Now(() => $"{RuntimeInformation.FrameworkDescription} on {RuntimeInformation.RuntimeIdentifier}, {Environment.ProcessorCount} cores"));
+        yield return (
+            "runtime",
+            Now(() =>
+                $"{RuntimeInformation.FrameworkDescription} on {RuntimeInformation.RuntimeIdentifier}, {Environment.ProcessorCount} cores"
+            )
+        );
         yield return ("libtorch", () => ForwardPassAsync(settings, starter));
-        yield return ("tokenizers", Now(() => $"encodes text ({Tokenizer.Load(ModelFolder.Open(starter)).Encode("Who is the mayor?").Length} tokens)"));
+        yield return (
+            "tokenizers",
+            Now(() =>
+                $"encodes text ({Tokenizer.Load(ModelFolder.Open(starter)).Encode("Who is the mayor?").Length} tokens)"
+            )
+        );
         yield return ("onnxruntime", Now(OnnxSessions.Describe));
         yield return ("usearch", Now(HnswGraph.Describe));
         yield return ("sqlite", Now(SqliteVersion));
         yield return ("memory", Now(() => Units.Bytes(GC.GetGCMemoryInfo().TotalAvailableMemoryBytes)));
-        yield return ("disk", Now(() => $"{Units.Bytes(new DriveInfo(Environment.CurrentDirectory).AvailableFreeSpace)} free here"));
-        yield return ("cache", Now(() => $"{UserCache.PathOf()} can be written ({Path.GetFileName(DemoFiles.PathOf("eval.jsonl"))})"));
+        yield return (
+            "disk",
+            Now(() => $"{Units.Bytes(new DriveInfo(Environment.CurrentDirectory).AvailableFreeSpace)} free here")
+        );
+        yield return (
+            "cache",
+            Now(() => $"{UserCache.PathOf()} can be written ({Path.GetFileName(DemoFiles.PathOf("eval.jsonl"))})")
+        );
         if (settings.Model.Path.Length > 0)
-            yield return ("model", Now(() => new PolicyFiles(settings).Folder.Config is var c ? $"{c.Family}, {c.Parameters:N0} parameters" : ""));
+            yield return (
+                "model",
+                Now(() =>
+                    new PolicyFiles(settings).Folder.Config is var c ? $"{c.Family}, {c.Parameters:N0} parameters" : ""
+                )
+            );
         if ((settings.Search.Corpus + settings.Search.Index + settings.Search.Retriever).Length > 0)
             yield return ("search", () => SearchAsync(call, settings));
         if (settings.Cluster.Journal.Length > 0)
             yield return ("journal", Now(() => CheckJournal(JournalLocation.Postgres(settings.Cluster.Journal))));
         if (settings.Values.Text("security.certs").Length > 0)
-            yield return ("certificates", Now(() => $"valid until {settings.Cluster.Protection.Certificates!.Node.NotAfter:yyyy-MM-dd}"));
+            yield return (
+                "certificates",
+                Now(() => $"valid until {settings.Cluster.Protection.Certificates!.Node.NotAfter:yyyy-MM-dd}")
+            );
     }
 
     public static async Task<(bool Ok, string Detail)> TryAsync(Func<Task<string>> examine)
@@ -46,7 +70,10 @@ internal static class MachineChecks
         }
         catch (Exception failure) when (failure is not OperationCanceledException)
         {
-            return (false, (failure is TypeInitializationException ? failure.GetBaseException() : failure).Message.Split('\n')[0]);
+            return (
+                false,
+                (failure is TypeInitializationException ? failure.GetBaseException() : failure).Message.Split('\n')[0]
+            );
         }
     }
 
@@ -69,13 +96,14 @@ internal static class MachineChecks
         return retriever.Description;
     }
 
-    private static string CheckJournal(JournalLocation journal) => journal.Explained(() =>
-    {
-        PostgresCheck.RequireWritable(journal);
-        PostgresCheck.FitConnections(journal, warn: _ => { });
-        return $"{journal.Name} can be written; it has room for {PostgresCheck.CountFreeConnections(journal)} more "
-            + $"connections, and a process takes up to {journal.Connections + 1}";
-    });
+    private static string CheckJournal(JournalLocation journal) =>
+        journal.Explained(() =>
+        {
+            PostgresCheck.RequireWritable(journal);
+            PostgresCheck.FitConnections(journal, warn: _ => { });
+            return $"{journal.Name} can be written; it has room for {PostgresCheck.CountFreeConnections(journal)} more "
+                + $"connections, and a process takes up to {journal.Connections + 1}";
+        });
 
     private static string SqliteVersion()
     {

@@ -6,7 +6,13 @@ using Strata.Host.Terminal;
 namespace Strata.Host.Settings;
 
 /// <summary>One call of a command.</summary>
-internal sealed record Invocation(ParseResult Arguments, TerminalOutput Terminal, StopSignal Stop, Extensions Extensions, Substitutes Substitutes)
+internal sealed record Invocation(
+    ParseResult Arguments,
+    TerminalOutput Terminal,
+    StopSignal Stop,
+    Extensions Extensions,
+    Substitutes Substitutes
+)
 {
     public static Option<bool> JsonOption { get; } =
         new("--json") { Description = "Write JSON Lines, and nothing else, to standard output.", Recursive = true };

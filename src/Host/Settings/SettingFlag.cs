@@ -7,19 +7,24 @@ namespace Strata.Host.Settings;
 internal sealed record SettingFlag(string Name, string Key, string? Value, string Description, bool Many = false)
 {
     /// <summary>Stands for several settings, which the other flags override.</summary>
-    public static SettingFlag Method { get; } = new("--method", "episode.agent", "M", $"One of: {string.Join(", ", BuiltIn.Methods)}.");
+    public static SettingFlag Method { get; } =
+        new("--method", "episode.agent", "M", $"One of: {string.Join(", ", BuiltIn.Methods)}.");
 
     public static SettingFlag Model { get; } = new("--model", "model.path", "DIR", "A Hugging Face model folder.");
 
-    public static SettingFlag Questions { get; } = new("--questions", "data.questions", "FILE", "Question files.", Many: true);
+    public static SettingFlag Questions { get; } =
+        new("--questions", "data.questions", "FILE", "Question files.", Many: true);
 
-    public static SettingFlag Eval { get; } = new("--eval", "data.eval", "FILE", "Question files to evaluate on.", Many: true);
+    public static SettingFlag Eval { get; } =
+        new("--eval", "data.eval", "FILE", "Question files to evaluate on.", Many: true);
 
-    public static SettingFlag Encoding { get; } = new("--encoding", "data.encoding", "NAME", "The code page of text files that are not Unicode.");
+    public static SettingFlag Encoding { get; } =
+        new("--encoding", "data.encoding", "NAME", "The code page of text files that are not Unicode.");
 
     public static SettingFlag Steps { get; } = new("--steps", "train.steps", "N", "How many steps to train.");
 
-    public static SettingFlag Alpha { get; } = new("--alpha", "advantage.alpha", "A", "The blend: 0 is GRPO, 1 is SAN alone.");
+    public static SettingFlag Alpha { get; } =
+        new("--alpha", "advantage.alpha", "A", "The blend: 0 is GRPO, 1 is SAN alone.");
 
     public static SettingFlag Seed { get; } = new("--seed", "seed", "N", "Decides every random choice.");
 
@@ -27,20 +32,30 @@ internal sealed record SettingFlag(string Name, string Key, string? Value, strin
 
     public static SettingFlag TopK { get; } = new("--top-k", "search.top-k", "K", "Passages for each query.");
 
-    public static SettingFlag Corpus { get; } = new("--corpus", "search.corpus", "FILE", "A corpus. To search it, a BM25 index is built once and cached.");
+    public static SettingFlag Corpus { get; } =
+        new("--corpus", "search.corpus", "FILE", "A corpus. To search it, a BM25 index is built once and cached.");
 
     public static SettingFlag Index { get; } = new("--index", "search.index", "DIR", "An index folder.");
 
-    public static SettingFlag Retriever { get; } = new("--retriever", "search.retriever", "URL", "A Search-R1 retrieval server.");
+    public static SettingFlag Retriever { get; } =
+        new("--retriever", "search.retriever", "URL", "A Search-R1 retrieval server.");
 
-    public static SettingFlag Encoder { get; } = new("--encoder", "encoder.path", "DIR", "The ONNX encoder of a dense index.");
+    public static SettingFlag Encoder { get; } =
+        new("--encoder", "encoder.path", "DIR", "The ONNX encoder of a dense index.");
 
-    public static SettingFlag Journal { get; } = new("--journal", "journal.url", "URL", "A PostgreSQL journal: postgres://user@host/database. Also STRATA_JOURNAL.");
+    public static SettingFlag Journal { get; } =
+        new(
+            "--journal",
+            "journal.url",
+            "URL",
+            "A PostgreSQL journal: postgres://user@host/database. Also STRATA_JOURNAL."
+        );
 
-    public static SettingFlag Certs { get; } = new("--certs", "security.certs", "DIR", "The cluster's certificates and token. Also STRATA_CERTS.");
+    public static SettingFlag Certs { get; } =
+        new("--certs", "security.certs", "DIR", "The cluster's certificates and token. Also STRATA_CERTS.");
 
     public static IReadOnlyList<SettingFlag> Security { get; } =
-        [Certs, new("--insecure", "security.insecure", null, "Listen beyond loopback with no certificates.")];
+    [Certs, new("--insecure", "security.insecure", null, "Listen beyond loopback with no certificates.")];
 
     /// <summary>The ways to search. Giving one replaces whichever the recipe has.</summary>
     public static IReadOnlyList<SettingFlag> SearchSources { get; } = [Corpus, Index, Retriever];

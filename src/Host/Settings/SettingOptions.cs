@@ -6,22 +6,34 @@ namespace Strata.Host.Settings;
 /// <summary>Gives a command some setting flags and <c>--set</c>, and reads them over the defaults and a recipe.</summary>
 internal sealed class SettingOptions
 {
-    private static readonly (string Variable, string Key)[] FromEnvironment = [("STRATA_JOURNAL", "journal.url"), ("STRATA_CERTS", "security.certs")];
+    private static readonly (string Variable, string Key)[] FromEnvironment =
+    [
+        ("STRATA_JOURNAL", "journal.url"),
+        ("STRATA_CERTS", "security.certs"),
+    ];
 
     private readonly Dictionary<SettingFlag, Option> flags;
-    private readonly Option<string[]> set = new("--set") { Description = "Changes any setting. May be repeated.", HelpName = "KEY=VALUE" };
+    private readonly Option<string[]> set = new("--set")
+    {
+        Description = "Changes any setting. May be repeated.",
+        HelpName = "KEY=VALUE",
+    };
 
     public SettingOptions(Command command, IEnumerable<SettingFlag> flags)
     {
-        this.flags = flags.ToDictionary(flag => flag, Option (flag) => flag.Value is null
-            ? new Option<bool>(flag.Name) { Description = flag.Description }
-            : new Option<string[]>(flag.Name)
-            {
-                Description = flag.Description,
-                HelpName = flag.Value,
-                AllowMultipleArgumentsPerToken = flag.Many,
-                Arity = ArgumentArity.OneOrMore,
-            });
+        this.flags = flags.ToDictionary(
+            flag => flag,
+            Option (flag) =>
+                flag.Value is null
+                    ? new Option<bool>(flag.Name) { Description = flag.Description }
+                    : new Option<string[]>(flag.Name)
+                    {
+                        Description = flag.Description,
+                        HelpName = flag.Value,
+                        AllowMultipleArgumentsPerToken = flag.Many,
+                        Arity = ArgumentArity.OneOrMore,
+                    }
+        );
         foreach (var option in this.flags.Values.Append(set))
             command.Add(option);
     }
@@ -49,7 +61,9 @@ internal sealed class SettingOptions
                 settings.Assign(key, value, variable);
         }
 
-        var given = flags.Keys.Where(flag => ValuesOf(call, flag).Length > 0 && takes?.Invoke(flag.Key) != false).ToList();
+        var given = flags
+            .Keys.Where(flag => ValuesOf(call, flag).Length > 0 && takes?.Invoke(flag.Key) != false)
+            .ToList();
         if (given.Remove(SettingFlag.Method))
             new RecipeLoader(settings).LoadMethod(Given(call, SettingFlag.Method)!, SettingFlag.Method.Name);
         if (given.Intersect(SettingFlag.SearchSources).Any())
@@ -65,10 +79,18 @@ internal sealed class SettingOptions
                 throw new InvalidDataException($"Unknown option {unknown}. See --help.");
             settings.Assign(new Assignment(flag.Key, flag.Many ? values : values[^1..], flag.Many, flag.Name));
         }
-        foreach (var assignment in (call.Get(set) ?? []).Where(assignment => takes?.Invoke(assignment.Split('=')[0].Trim()) != false))
+        foreach (
+            var assignment in (call.Get(set) ?? []).Where(assignment =>
+                takes?.Invoke(assignment.Split('=')[0].Trim()) != false
+            )
+        )
             new RecipeLoader(settings).Set(assignment);
     }
 
     private string[] ValuesOf(Invocation call, SettingFlag flag) =>
-        flags[flag] is Option<bool> toggle ? call.Get(toggle) ? ["true"] : [] : call.Get((Option<string[]>)flags[flag]) ?? [];
+        flags[flag] is Option<bool> toggle
+            ? call.Get(toggle)
+                ? ["true"]
+                : []
+            : call.Get((Option<string[]>)flags[flag]) ?? [];
 }

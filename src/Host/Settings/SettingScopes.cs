@@ -5,17 +5,36 @@ internal static class SettingScopes
 {
     /// <summary>Where inputs lie. The inputs themselves are compared by hash.</summary>
     public static IReadOnlyList<string> Paths { get; } =
-        ["model.path", "data.questions", "data.eval", "search.corpus", "search.index", "encoder.path"];
+    ["model.path", "data.questions", "data.eval", "search.corpus", "search.index", "encoder.path"];
 
     private static readonly string[] OfProcess = ["device", "threads", "cluster.", "security.", "encoder.device"];
 
     private static readonly string[] Incidental =
-        ["device", "threads", "cluster.", "security.", "journal.", "memory.", "checkpoint.", "eval."];
+    [
+        "device",
+        "threads",
+        "cluster.",
+        "security.",
+        "journal.",
+        "memory.",
+        "checkpoint.",
+        "eval.",
+    ];
 
     private static readonly string[] OnResume =
     [
-        .. Incidental, .. Paths, "train.steps", "model.save-precision", "lora.merge", "search.batch-size", "search.cache-size",
-        "search.retriever", "search.timeout-seconds", "search.slow-seconds", "encoder.", "sft.",
+        .. Incidental,
+        .. Paths,
+        "train.steps",
+        "model.save-precision",
+        "lora.merge",
+        "search.batch-size",
+        "search.cache-size",
+        "search.retriever",
+        "search.timeout-seconds",
+        "search.slow-seconds",
+        "encoder.",
+        "sft.",
     ];
 
     private static readonly string[] OfLearner = ["model.", "lora.", "memory.", "checkpoint.", "journal."];

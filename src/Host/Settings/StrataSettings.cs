@@ -80,7 +80,8 @@ internal sealed class StrataSettings
         return new StrataSettings(values, extensions);
     }
 
-    public Precision PrecisionOn(ComputeDevice device) => Model.Precision ?? (device.HasBf16 ? Precision.Bf16 : Precision.Fp32);
+    public Precision PrecisionOn(ComputeDevice device) =>
+        Model.Precision ?? (device.HasBf16 ? Precision.Bf16 : Precision.Fp32);
 
     public LearningSettings LearningOn(ComputeDevice device)
     {
@@ -90,7 +91,8 @@ internal sealed class StrataSettings
             Memory.Learner,
             KeepsReference: Learning.Objective.KlCoefficient > 0,
             Learning.Lora,
-            Critic: ScoringChoice.UsesCritic(Scoring.EstimatorFor) ? Learning.Critic : null);
+            Critic: ScoringChoice.UsesCritic(Scoring.EstimatorFor) ? Learning.Critic : null
+        );
         return new LearningSettings(trainer, Learning.Objective, Learning.MiniBatchPrompts, Scoring);
     }
 }

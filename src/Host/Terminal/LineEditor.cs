@@ -40,10 +40,14 @@ internal sealed class LineEditor(string prompt, Func<IReadOnlyList<string>, IEnu
     {
         var start = line.LastIndexOf(' ') + 1;
         var candidates = completions(line[..start].Split(' ', StringSplitOptions.RemoveEmptyEntries))
-            .Where(word => word.StartsWith(line[start..], StringComparison.Ordinal)).ToList();
+            .Where(word => word.StartsWith(line[start..], StringComparison.Ordinal))
+            .ToList();
         if (candidates.Count > 1)
             Console.Error.WriteLine($"\n{string.Join("  ", candidates)}");
-        return candidates.Count == 0 ? line
-            : line[..start] + candidates.Aggregate((a, b) => a[..a.AsSpan().CommonPrefixLength(b)]) + (candidates.Count == 1 ? " " : "");
+        return candidates.Count == 0
+            ? line
+            : line[..start]
+                + candidates.Aggregate((a, b) => a[..a.AsSpan().CommonPrefixLength(b)])
+                + (candidates.Count == 1 ? " " : "");
     }
 }

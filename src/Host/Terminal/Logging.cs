@@ -15,7 +15,10 @@ internal static class Logging
     {
         var configuration = new LoggerConfiguration().WriteTo.Sink(new TerminalSink(terminal), LogEventLevel.Warning);
         if (folder is not null)
-            configuration.WriteTo.File(new CompactJsonFormatter(), Path.Combine(folder, $"{DateTime.UtcNow:yyyyMMdd-HHmmss}-{Environment.ProcessId}.jsonl"));
+            configuration.WriteTo.File(
+                new CompactJsonFormatter(),
+                Path.Combine(folder, $"{DateTime.UtcNow:yyyyMMdd-HHmmss}-{Environment.ProcessId}.jsonl")
+            );
         var logger = configuration.CreateLogger();
         // Akka's adapter writes to the global logger.
         Log.Logger = logger;
@@ -28,7 +31,10 @@ internal static class Logging
 
         public void Emit(LogEvent logEvent)
         {
-            var source = logEvent.Properties.GetValueOrDefault(Constants.SourceContextPropertyName) is ScalarValue { Value: string name } ? name : "Strata.";
+            var source = logEvent.Properties.GetValueOrDefault(Constants.SourceContextPropertyName)
+                is ScalarValue { Value: string name }
+                ? name
+                : "Strata.";
             if (logEvent.Level != LogEventLevel.Warning || !source.StartsWith("Strata.", StringComparison.Ordinal))
                 return;
             using var text = new StringWriter();

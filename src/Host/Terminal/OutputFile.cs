@@ -17,7 +17,10 @@ internal sealed class OutputFile : IDisposable
         }
         catch (Exception error) when (error is IOException or UnauthorizedAccessException)
         {
-            throw new InvalidDataException($"{path}: cannot be written ({error.Message.TrimEnd('.')}). Choose another file.", error);
+            throw new InvalidDataException(
+                $"{path}: cannot be written ({error.Message.TrimEnd('.')}). Choose another file.",
+                error
+            );
         }
     }
 

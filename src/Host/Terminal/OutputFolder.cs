@@ -5,6 +5,8 @@ internal static class OutputFolder
     public static void RequireEmpty(string folder)
     {
         if (File.Exists(folder) || (Directory.Exists(folder) && Directory.EnumerateFileSystemEntries(folder).Any()))
-            throw new InvalidDataException($"{folder}: already exists, and would be replaced. Choose a new or empty folder.");
+            throw new InvalidDataException(
+                $"{folder}: already exists, and would be replaced. Choose a new or empty folder."
+            );
     }
 }

@@ -11,8 +11,11 @@ internal sealed class ProcessSignals : IDisposable
     {
         foreach (var signal in Signals())
         {
-            registrations.Add(PosixSignalRegistration.Create(
-                signal, context => context.Cancel = stop.Raise(isCtrlC: signal == PosixSignal.SIGINT)));
+            registrations.Add(
+                PosixSignalRegistration.Create(signal, context =>
+                    context.Cancel = stop.Raise(isCtrlC: signal == PosixSignal.SIGINT)
+                )
+            );
         }
         stop.Overdue.Register(() => new Thread(() => EndAfterGrace(stop)) { IsBackground = true }.Start());
     }

@@ -58,15 +58,29 @@ internal sealed class TerminalOutput(TextWriter output, TextWriter errors, bool 
     {
         var table = new Table().Border(TableBorder.Simple);
         foreach (var (index, heading) in headings.Index())
-            table.AddColumn(new TableColumn(new Text(Printable(heading))) { Alignment = index == 0 ? Justify.Left : Justify.Right });
+            table.AddColumn(
+                new TableColumn(new Text(Printable(heading))) { Alignment = index == 0 ? Justify.Left : Justify.Right }
+            );
         foreach (var row in rows)
             table.AddRow(row.Select(cell => new Text(Printable(cell))));
 
         using var rendered = new StringWriter();
-        var console = AnsiConsole.Create(new AnsiConsoleSettings { Ansi = AnsiSupport.No, ColorSystem = ColorSystemSupport.NoColors, Out = new AnsiConsoleOutput(rendered) });
+        var console = AnsiConsole.Create(
+            new AnsiConsoleSettings
+            {
+                Ansi = AnsiSupport.No,
+                ColorSystem = ColorSystemSupport.NoColors,
+                Out = new AnsiConsoleOutput(rendered),
+            }
+        );
         (console.Profile.Width, console.Profile.Capabilities.Ansi) = (240, false);
         console.Write(table);
-        Text(string.Join('\n', rendered.ToString().Split('\n').Select(line => line.TrimEnd()).Where(line => line.Length > 0)));
+        Text(
+            string.Join(
+                '\n',
+                rendered.ToString().Split('\n').Select(line => line.TrimEnd()).Where(line => line.Length > 0)
+            )
+        );
     }
 
     /// <summary>A line that is redrawn below everything else; empty to remove it. It shows only on a terminal.</summary>

@@ -5,12 +5,21 @@ namespace Strata.Host.Terminal;
 internal static class Transcript
 {
     /// <summary>What the model wrote stands at the margin; what it was shown is indented.</summary>
-    public static string Of(Episode episode) => string.Join('\n', episode.Segments.SelectMany(segment =>
-        segment.Text.Trim().Split('\n').Select(line => (segment.Kind == Actors.Wire.SegmentKind.Generated ? "  " : "      ") + line)));
+    public static string Of(Episode episode) =>
+        string.Join(
+            '\n',
+            episode.Segments.SelectMany(segment =>
+                segment
+                    .Text.Trim()
+                    .Split('\n')
+                    .Select(line => (segment.Kind == Actors.Wire.SegmentKind.Generated ? "  " : "      ") + line)
+            )
+        );
 
     /// <summary>The form that <c>sft</c> reads.</summary>
     public static IEnumerable<object> Segments(Episode episode) =>
         episode.Segments.Select(segment => new { Kind = segment.Kind.ToString().ToLowerInvariant(), segment.Text });
 
-    public static string? AnswerOf(Episode episode) => episode.Result is { HasAnswer: true } result ? result.Answer : null;
+    public static string? AnswerOf(Episode episode) =>
+        episode.Result is { HasAnswer: true } result ? result.Answer : null;
 }

@@ -17,7 +17,9 @@ internal static class AdminRoute
         try
         {
             var body = await JsonSerializer.DeserializeAsync<Body>(context.Request.Body, TerminalOutput.JsonOptions);
-            var request = AdminTable.Parse(body?.Words is { } words && !words.Contains(null!) ? words : throw new JsonException());
+            var request = AdminTable.Parse(
+                body?.Words is { } words && !words.Contains(null!) ? words : throw new JsonException()
+            );
             async Task ServeAsync(HttpContext _) =>
                 await context.Response.WriteAsJsonAsync(await AskAsync(run, request), TerminalOutput.JsonOptions);
             await (request.Command.Changes ? Bearer.Guard(() => run.Token, ServeAsync) : ServeAsync)(context);

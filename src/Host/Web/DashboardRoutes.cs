@@ -15,7 +15,8 @@ internal static class DashboardRoutes
     {
         var (status, steps) = await run.Feed.LookAsync();
         var epoch = $"{run.Id}-{status.Branch}";
-        var from = context.Request.Query["epoch"] == epoch ? Math.Min(Query(context).Whole("after", 0) ?? 0, steps.Length) : 0;
+        var from =
+            context.Request.Query["epoch"] == epoch ? Math.Min(Query(context).Whole("after", 0) ?? 0, steps.Length) : 0;
         await context.Response.WriteAsJsonAsync(
             new
             {
@@ -31,16 +32,23 @@ internal static class DashboardRoutes
                 Notices = status.Notices.Select(notice => new StepWarning(notice.Step, notice.Text)),
                 Nodes = await NodeView.AllAsync(run.Context.System),
             },
-            TerminalOutput.JsonOptions);
+            TerminalOutput.JsonOptions
+        );
     }
 
     public static async Task GroupAsync(HttpContext context, ServedRun run)
     {
         var steps = await run.Context.Journal.StepsAsync();
-        var step = Query(context).Whole("step", 1, steps.Count) is { } number ? steps[number - 1] : throw new InvalidDataException("Give a step.");
+        var step = Query(context).Whole("step", 1, steps.Count) is { } number
+            ? steps[number - 1]
+            : throw new InvalidDataException("Give a step.");
         var slot = Query(context).Whole("prompt", 0, step.Plan.Prompts - 1) ?? 0;
-        await context.Response.WriteAsJsonAsync(await GroupView.ReadAsync(run.Context.Journal, step, slot, run.Context.Scoring), TerminalOutput.JsonOptions);
+        await context.Response.WriteAsJsonAsync(
+            await GroupView.ReadAsync(run.Context.Journal, step, slot, run.Context.Scoring),
+            TerminalOutput.JsonOptions
+        );
     }
 
-    private static AdminArguments Query(HttpContext context) => new(context.Request.Query.ToDictionary(pair => pair.Key, pair => pair.Value.ToString()));
+    private static AdminArguments Query(HttpContext context) =>
+        new(context.Request.Query.ToDictionary(pair => pair.Key, pair => pair.Value.ToString()));
 }

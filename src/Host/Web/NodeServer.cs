@@ -19,7 +19,11 @@ internal sealed class NodeServer : IAsyncDisposable
     private WebServer server = null!;
 
     private NodeServer(HostPort http, Protection protection) =>
-        (this.protection, isOnLoopback, metrics) = (protection, http.IsLoopback, new PrometheusMetrics(() => Run?.Feed.Latest));
+        (this.protection, isOnLoopback, metrics) = (
+            protection,
+            http.IsLoopback,
+            new PrometheusMetrics(() => Run?.Feed.Latest)
+        );
 
     public Uri Address => server.Address;
 
@@ -58,23 +62,45 @@ internal sealed class NodeServer : IAsyncDisposable
     private void Map(WebApplication routes)
     {
         routes.MapGet("/health", () => "ok");
-        routes.MapGet("/ready", context => Run?.IsUp == true ? context.Response.WriteAsync("ok") : context.RefuseAsync(503, "This node is not hosting a run."));
+        routes.MapGet("/ready", context =>
+            Run?.IsUp == true
+                ? context.Response.WriteAsync("ok")
+                : context.RefuseAsync(503, "This node is not hosting a run.")
+        );
 
         RequestDelegate ForMembers(RequestDelegate handler) => Bearer.Guard(() => Run?.Token, handler);
-        routes.MapGet($"/{WeightsRoute}{{name}}", ForMembers(context => SendAsync(context, name => Run?.Shelf?.Find(name))));
-        routes.MapGet($"/{ModelRoute}{{name}}", ForMembers(context =>
-            SendAsync(context, name => Run?.ModelFiles.FirstOrDefault(path => Path.GetFileName(path) == name))));
+        routes.MapGet(
+            $"/{WeightsRoute}{{name}}",
+            ForMembers(context => SendAsync(context, name => Run?.Shelf?.Find(name)))
+        );
+        routes.MapGet(
+            $"/{ModelRoute}{{name}}",
+            ForMembers(context =>
+                SendAsync(context, name => Run?.ModelFiles.FirstOrDefault(path => Path.GetFileName(path) == name))
+            )
+        );
         routes.MapPost("/retrieve", ForMembers(RetrieveRoute.Handler(() => Run?.Retriever, defaultTopK: 3)));
 
         routes.MapGet("/", () => Results.Content(DashboardPage.Render(runs: null), "text/html; charset=utf-8"));
         routes.MapGet("/api/run", ForViewers(DashboardRoutes.RunAsync));
         routes.MapGet("/api/group", ForViewers(DashboardRoutes.GroupAsync));
         routes.MapPost("/admin", ForViewers(AdminRoute.HandleAsync));
-        routes.UseOpenTelemetryPrometheusScrapingEndpoint(metrics.Provider, predicate: null, "/metrics", scrape => scrape.Use(next => ForViewers(async (context, run) =>
-        {
-            await run.Feed.LookAsync();
-            await next(context);
-        })), optionsName: null);
+        routes.UseOpenTelemetryPrometheusScrapingEndpoint(
+            metrics.Provider,
+            predicate: null,
+            "/metrics",
+            scrape =>
+                scrape.Use(next =>
+                    ForViewers(
+                        async (context, run) =>
+                        {
+                            await run.Feed.LookAsync();
+                            await next(context);
+                        }
+                    )
+                ),
+            optionsName: null
+        );
     }
 
     /// <summary>
@@ -88,10 +114,25 @@ internal sealed class NodeServer : IAsyncDisposable
             var host = context.Request.Host.Host;
             try
             {
-                if (isOnLoopback && host != "localhost" && host != Address.Host && !(IPAddress.TryParse(host, out var address) && IPAddress.IsLoopback(address)))
-                    await context.RefuseAsync(StatusCodes.Status403Forbidden, "Ask for this node as localhost or by its address.");
+                if (
+                    isOnLoopback
+                    && host != "localhost"
+                    && host != Address.Host
+                    && !(IPAddress.TryParse(host, out var address) && IPAddress.IsLoopback(address))
+                )
+                    await context.RefuseAsync(
+                        StatusCodes.Status403Forbidden,
+                        "Ask for this node as localhost or by its address."
+                    );
                 else
-                    await (Run is { } run ? handler(context, run) : context.RefuseAsync(StatusCodes.Status503ServiceUnavailable, "This node is not hosting a run."));
+                    await (
+                        Run is { } run
+                            ? handler(context, run)
+                            : context.RefuseAsync(
+                                StatusCodes.Status503ServiceUnavailable,
+                                "This node is not hosting a run."
+                            )
+                    );
             }
             catch (InvalidDataException refusal)
             {
@@ -99,9 +140,14 @@ internal sealed class NodeServer : IAsyncDisposable
             }
             catch (Exception away) when (away is AskTimeoutException or JournalUnavailableException)
             {
-                await context.RefuseAsync(StatusCodes.Status503ServiceUnavailable, away is AskTimeoutException ? "The coordinator does not answer." : away.Message);
+                await context.RefuseAsync(
+                    StatusCodes.Status503ServiceUnavailable,
+                    away is AskTimeoutException ? "The coordinator does not answer." : away.Message
+                );
             }
         }
-        return protection.Certificates is { } certificates ? Bearer.Guard(() => certificates.Token, ServeAsync) : ServeAsync;
+        return protection.Certificates is { } certificates
+            ? Bearer.Guard(() => certificates.Token, ServeAsync)
+            : ServeAsync;
     }
 }

@@ -22,7 +22,10 @@ internal static class RetrieveRoute
             var retriever = current();
             var (request, refusal) = await ReadAsync(context.Request);
             var topK = request?.Topk is null or 0 ? defaultTopK : request.Topk.Value;
-            if ((refusal ?? (retriever is null ? (503, "This node has nothing to search.") : Check(request, topK))) is var (status, detail))
+            if (
+                (refusal ?? (retriever is null ? (503, "This node has nothing to search.") : Check(request, topK)))
+                is var (status, detail)
+            )
             {
                 await context.RefuseAsync(status, detail);
                 return;
@@ -38,12 +41,23 @@ internal static class RetrieveRoute
             {
                 turn.Release();
             }
-            var result = found.Select(hits => hits.Select(hit => request.ReturnScores ? new { Document = DocumentOf(hit), hit.Score } : DocumentOf(hit)));
+            var result = found.Select(hits =>
+                hits.Select(hit =>
+                    request.ReturnScores ? new { Document = DocumentOf(hit), hit.Score } : DocumentOf(hit)
+                )
+            );
             await context.Response.WriteAsJsonAsync(new { result }, TerminalOutput.JsonOptions);
         };
     }
 
-    private static object DocumentOf(Hit hit) => new { hit.Passage.Id, hit.Passage.Title, hit.Passage.Text, hit.Passage.Contents };
+    private static object DocumentOf(Hit hit) =>
+        new
+        {
+            hit.Passage.Id,
+            hit.Passage.Title,
+            hit.Passage.Text,
+            hit.Passage.Contents,
+        };
 
     private static async Task<(Request? Request, (int, string)? Refusal)> ReadAsync(HttpRequest request)
     {
@@ -57,14 +71,22 @@ internal static class RetrieveRoute
         }
         catch (BadHttpRequestException error)
         {
-            return (null, (error.StatusCode, $"The request is cut off or over {WebServer.MaxRequestBytes >> 20} MiB. Send fewer queries at a time."));
+            return (
+                null,
+                (
+                    error.StatusCode,
+                    $"The request is cut off or over {WebServer.MaxRequestBytes >> 20} MiB. Send fewer queries at a time."
+                )
+            );
         }
     }
 
     private static (int Status, string Detail)? Check(Request? request, int topK) =>
-        request?.Queries is null || request.Queries.Any(query => query is null) ? (422, """Expected {"queries": ["…"], "topk": 3, "return_scores": true}.""")
+        request?.Queries is null || request.Queries.Any(query => query is null)
+            ? (422, """Expected {"queries": ["…"], "topk": 3, "return_scores": true}.""")
         : topK is < 1 or > MaxTopK ? (422, $"topk must be from 1 to {MaxTopK}.")
-        : request.Queries.Count > MaxQueries || request.Queries.Count * topK > MaxHits ? (413, $"Ask for at most {MaxQueries} queries and {MaxHits} hits at a time.")
+        : request.Queries.Count > MaxQueries || request.Queries.Count * topK > MaxHits
+            ? (413, $"Ask for at most {MaxQueries} queries and {MaxHits} hits at a time.")
         : null;
 
     private sealed record Request(List<string>? Queries, int? Topk, bool ReturnScores);

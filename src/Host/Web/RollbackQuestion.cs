@@ -10,9 +10,16 @@ internal static class RollbackQuestion
     public static string? For(int? target, JsonElement status)
     {
         var checkpoints = status.GetProperty("checkpoints").EnumerateArray().Select(step => step.GetInt32()).ToList();
-        if (target is not { } step || step >= status.GetProperty("step").GetInt32() || checkpoints.Exists(saved => saved <= step))
+        if (
+            target is not { } step
+            || step >= status.GetProperty("step").GetInt32()
+            || checkpoints.Exists(saved => saved <= step)
+        )
             return null;
-        var loss = checkpoints.Count == 0 ? "" : $", and then the checkpoints of steps {string.Join(", ", checkpoints)} are deleted";
+        var loss =
+            checkpoints.Count == 0
+                ? ""
+                : $", and then the checkpoints of steps {string.Join(", ", checkpoints)} are deleted";
         return $"No checkpoint is as early as step {step}. The learner goes back to the initial model "
             + $"and computes {step} updates again{loss}. Roll back?";
     }

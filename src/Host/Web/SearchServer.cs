@@ -16,11 +16,19 @@ internal static class SearchServer
         await using var server = await WebServer.StartAsync(endpoint, protection, routes =>
         {
             var retrieve = RetrieveRoute.Handler(() => retriever, settings.Search.Searcher.TopK);
-            routes.MapPost("/retrieve", protection.Certificates is { } certificates ? Bearer.Guard(() => certificates.Token, retrieve) : retrieve);
+            routes.MapPost(
+                "/retrieve",
+                protection.Certificates is { } certificates
+                    ? Bearer.Guard(() => certificates.Token, retrieve)
+                    : retrieve
+            );
             routes.MapGet("/health", () => "ok");
         });
         var url = new Uri(server.Address, "retrieve");
-        call.Terminal.Result(new { Url = url, Retriever = retriever.Description }, $"Serving {url}: {retriever.Description}.");
+        call.Terminal.Result(
+            new { Url = url, Retriever = retriever.Description },
+            $"Serving {url}: {retriever.Description}."
+        );
         await Task.Delay(Timeout.Infinite, call.Interrupted).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
     }
 }

@@ -18,33 +18,43 @@ internal sealed class WebServer : IAsyncDisposable
     public Uri Address { get; }
 
     /// <param name="publicHost">How others reach a server that listens on every address.</param>
-    public static async Task<WebServer> StartAsync(HostPort endpoint, Protection protection, Action<WebApplication> addRoutes, string? publicHost = null)
+    public static async Task<WebServer> StartAsync(
+        HostPort endpoint,
+        Protection protection,
+        Action<WebApplication> addRoutes,
+        string? publicHost = null
+    )
     {
         protection.Allow(endpoint);
         var builder = WebApplication.CreateEmptyBuilder(new WebApplicationOptions());
         builder.Services.AddRoutingCore().AddSingleton<IHostLifetime, NoSignals>();
-        builder.WebHost.UseKestrelCore().UseKestrelHttpsConfiguration().ConfigureKestrel(kestrel =>
-        {
-            kestrel.Limits.MaxRequestBodySize = MaxRequestBytes;
-            kestrel.Listen(endpoint.Address(), endpoint.Port, listener =>
+        builder
+            .WebHost.UseKestrelCore()
+            .UseKestrelHttpsConfiguration()
+            .ConfigureKestrel(kestrel =>
             {
-                if (protection.Certificates is { } certificates)
-                    listener.UseHttps(certificates.Node);
+                kestrel.Limits.MaxRequestBodySize = MaxRequestBytes;
+                kestrel.Listen(endpoint.Address(), endpoint.Port, listener =>
+                {
+                    if (protection.Certificates is { } certificates)
+                        listener.UseHttps(certificates.Node);
+                });
             });
-        });
         var application = builder.Build();
-        application.Use(async (context, next) =>
-        {
-            try
+        application.Use(
+            async (context, next) =>
             {
-                await next(context);
+                try
+                {
+                    await next(context);
+                }
+                catch (Exception failure) when (!context.RequestAborted.IsCancellationRequested)
+                {
+                    Serilog.Log.Warning(failure, "{Path} failed: {Cause}", context.Request.Path.Value, failure.Message);
+                    throw;
+                }
             }
-            catch (Exception failure) when (!context.RequestAborted.IsCancellationRequested)
-            {
-                Serilog.Log.Warning(failure, "{Path} failed: {Cause}", context.Request.Path.Value, failure.Message);
-                throw;
-            }
-        });
+        );
         addRoutes(application);
         try
         {
@@ -53,9 +63,18 @@ internal sealed class WebServer : IAsyncDisposable
         catch (Exception error) when (error is IOException or SocketException)
         {
             await application.DisposeAsync();
-            throw new InvalidDataException($"Cannot listen on {endpoint}: {error.GetBaseException().Message.TrimEnd('.')}. Choose another address.", error);
+            throw new InvalidDataException(
+                $"Cannot listen on {endpoint}: {error.GetBaseException().Message.TrimEnd('.')}. Choose another address.",
+                error
+            );
         }
-        return new WebServer(application, new UriBuilder(application.Urls.First()) { Host = endpoint.IsWildcard ? publicHost ?? endpoint.Host : endpoint.Host }.Uri);
+        return new WebServer(
+            application,
+            new UriBuilder(application.Urls.First())
+            {
+                Host = endpoint.IsWildcard ? publicHost ?? endpoint.Host : endpoint.Host,
+            }.Uri
+        );
     }
 
     public async ValueTask DisposeAsync()

@@ -5,11 +5,14 @@ public sealed record MeanBaseline(bool Stratified) : IAdvantageEstimator
 {
     public bool NeedsWholeBatch => false;
 
-    public double[][] Estimate(IReadOnlyList<IReadOnlyList<Outcome>> groups) => [.. groups.Select(group =>
-    {
-        var means = group.GroupBy(PeersOf).ToDictionary(peers => peers.Key, peers => Moments.Of(peers).Mean);
-        return group.Select(o => o.Reward - means[PeersOf(o)]).ToArray();
-    })];
+    public double[][] Estimate(IReadOnlyList<IReadOnlyList<Outcome>> groups) =>
+        [
+            .. groups.Select(group =>
+            {
+                var means = group.GroupBy(PeersOf).ToDictionary(peers => peers.Key, peers => Moments.Of(peers).Mean);
+                return group.Select(o => o.Reward - means[PeersOf(o)]).ToArray();
+            }),
+        ];
 
     private int PeersOf(Outcome outcome) => Stratified ? outcome.Stratum : 0;
 }
@@ -20,7 +23,11 @@ public sealed record LeaveOneOut : IAdvantageEstimator
     public bool NeedsWholeBatch => false;
 
     public double[][] Estimate(IReadOnlyList<IReadOnlyList<Outcome>> groups) =>
-        [.. groups.Select(group => group.Select((o, at) => o.Reward - Moments.Of(group.Where((_, other) => other != at)).Mean).ToArray())];
+        [
+            .. groups.Select(group =>
+                group.Select((o, at) => o.Reward - Moments.Of(group.Where((_, other) => other != at)).Mean).ToArray()
+            ),
+        ];
 }
 
 /// <summary>The reward itself, for a learner whose critic supplies the baseline, token by token.</summary>
@@ -28,5 +35,6 @@ public sealed record NoBaseline : IAdvantageEstimator
 {
     public bool NeedsWholeBatch => false;
 
-    public double[][] Estimate(IReadOnlyList<IReadOnlyList<Outcome>> groups) => [.. groups.Select(group => group.Select(o => o.Reward).ToArray())];
+    public double[][] Estimate(IReadOnlyList<IReadOnlyList<Outcome>> groups) =>
+        [.. groups.Select(group => group.Select(o => o.Reward).ToArray())];
 }

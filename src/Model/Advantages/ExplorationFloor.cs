@@ -6,7 +6,8 @@ namespace Strata.Model.Advantages;
 /// </summary>
 /// <param name="Floor">The deepest stratum's share at which the bonus has faded to nothing.</param>
 /// <param name="Bonus">The most that one more search adds to an advantage.</param>
-public sealed record ExplorationFloor(IAdvantageEstimator Inner, double Floor = 0.2, double Bonus = 0.5) : IAdvantageEstimator
+public sealed record ExplorationFloor(IAdvantageEstimator Inner, double Floor = 0.2, double Bonus = 0.5)
+    : IAdvantageEstimator
 {
     public bool NeedsWholeBatch => true;
 
@@ -16,9 +17,9 @@ public sealed record ExplorationFloor(IAdvantageEstimator Inner, double Floor = 
         var deepest = strata.DefaultIfEmpty().Max();
         var bonus = Bonus * Math.Max(0, 1 - strata.Count(stratum => stratum == deepest) / (Floor * strata.Count));
         return [.. groups.Zip(Inner.Estimate(groups), (group, advantages) =>
-        {
-            var usual = group.Select(o => o.Stratum).DefaultIfEmpty().Average();
-            return group.Zip(advantages, (o, advantage) => advantage + bonus * (o.Stratum - usual)).ToArray();
-        })];
+            {
+                var usual = group.Select(o => o.Stratum).DefaultIfEmpty().Average();
+                return group.Zip(advantages, (o, advantage) => advantage + bonus * (o.Stratum - usual)).ToArray();
+            })];
     }
 }

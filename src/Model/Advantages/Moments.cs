@@ -11,8 +11,12 @@ public readonly record struct Moments(double Mean, double Deviation)
         if (rewards.All(reward => reward == rewards[0]))
             return new Moments(rewards.FirstOrDefault(), 0);
         var mean = rewards.Average();
-        return new Moments(mean, Math.Sqrt(rewards.Sum(reward => (reward - mean) * (reward - mean)) / (rewards.Length - (bessel ? 1 : 0))));
+        return new Moments(
+            mean,
+            Math.Sqrt(rewards.Sum(reward => (reward - mean) * (reward - mean)) / (rewards.Length - (bessel ? 1 : 0)))
+        );
     }
 
-    public double Normalize(double reward, double epsilon) => Deviation == 0 ? 0 : (reward - Mean) / (Deviation + epsilon);
+    public double Normalize(double reward, double epsilon) =>
+        Deviation == 0 ? 0 : (reward - Mean) / (Deviation + epsilon);
 }

@@ -1,12 +1,20 @@
 namespace Strata.Model.Advantages;
 
 /// <summary>What the global term normalises over: a prompt's group, as in GRPO, or the step's whole batch.</summary>
-public enum GlobalScope { Prompt, Batch }
+public enum GlobalScope
+{
+    Prompt,
+    Batch,
+}
 
 /// <summary>Stratified GRPO. <paramref name="Alpha"/> 0 is GRPO, and 1 is SAN alone.</summary>
 /// <param name="Bessel">Use the sample standard deviation, as verl does, not the population's.</param>
-public sealed record StratifiedAdvantage(double Alpha, GlobalScope Scope = GlobalScope.Prompt, bool Bessel = false, double Epsilon = 1e-6)
-    : IAdvantageEstimator
+public sealed record StratifiedAdvantage(
+    double Alpha,
+    GlobalScope Scope = GlobalScope.Prompt,
+    bool Bessel = false,
+    double Epsilon = 1e-6
+) : IAdvantageEstimator
 {
     public bool NeedsWholeBatch => Scope == GlobalScope.Batch;
 
@@ -19,7 +27,15 @@ public sealed record StratifiedAdvantage(double Alpha, GlobalScope Scope = Globa
     /// <summary>A = α · SAN + (1 − α) · GN: a trajectory is judged partly against the peers that searched as often.</summary>
     private double[] Blend(IReadOnlyList<Outcome> group, Moments global)
     {
-        var strata = group.GroupBy(o => o.Stratum).ToDictionary(stratum => stratum.Key, stratum => Moments.Of(stratum, Bessel));
-        return [.. group.Select(o => Alpha * strata[o.Stratum].Normalize(o.Reward, Epsilon) + (1 - Alpha) * global.Normalize(o.Reward, Epsilon))];
+        var strata = group
+            .GroupBy(o => o.Stratum)
+            .ToDictionary(stratum => stratum.Key, stratum => Moments.Of(stratum, Bessel));
+        return
+        [
+            .. group.Select(o =>
+                Alpha * strata[o.Stratum].Normalize(o.Reward, Epsilon)
+                + (1 - Alpha) * global.Normalize(o.Reward, Epsilon)
+            ),
+        ];
     }
 }

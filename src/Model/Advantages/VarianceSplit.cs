@@ -6,9 +6,13 @@ public readonly record struct VarianceSplit(double Between, double Within)
     public static VarianceSplit Of(IReadOnlyList<Outcome> group)
     {
         var mean = Moments.Of(group).Mean;
-        var strata = group.GroupBy(o => o.Stratum).Select(s => (Share: (double)s.Count() / group.Count, Moments: Moments.Of(s))).ToList();
+        var strata = group
+            .GroupBy(o => o.Stratum)
+            .Select(s => (Share: (double)s.Count() / group.Count, Moments: Moments.Of(s)))
+            .ToList();
         return new VarianceSplit(
             strata.Sum(s => s.Share * Math.Pow(s.Moments.Mean - mean, 2)),
-            strata.Sum(s => s.Share * Math.Pow(s.Moments.Deviation, 2)));
+            strata.Sum(s => s.Share * Math.Pow(s.Moments.Deviation, 2))
+        );
     }
 }

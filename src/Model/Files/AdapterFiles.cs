@@ -9,7 +9,16 @@ internal static class AdapterFiles
 {
     public const string Stem = "adapter_model";
     private const string ConfigName = "adapter_config.json";
-    private static readonly string[] Targets = ["q_proj", "k_proj", "v_proj", "o_proj", "gate_proj", "up_proj", "down_proj"];
+    private static readonly string[] Targets =
+    [
+        "q_proj",
+        "k_proj",
+        "v_proj",
+        "o_proj",
+        "gate_proj",
+        "up_proj",
+        "down_proj",
+    ];
 
     public static void Write(Weights adapters, string basePath, string folder, Precision precision)
     {
@@ -33,10 +42,22 @@ internal static class AdapterFiles
     /// <returns>Null unless the folder holds adapters in place of whole weights.</returns>
     public static (Lora Lora, string BasePath)? Describe(string folder)
     {
-        if (Directory.EnumerateFiles(folder, $"{WeightFiles.ModelStem}.safetensors*").Any() || JsonFile.ReadIfPresent(Path.Combine(folder, ConfigName)) is not { } file)
+        if (
+            Directory.EnumerateFiles(folder, $"{WeightFiles.ModelStem}.safetensors*").Any()
+            || JsonFile.ReadIfPresent(Path.Combine(folder, ConfigName)) is not { } file
+        )
             return null;
-        if (file.Optional("use_rslora", false) || file.Optional("use_dora", false) || !Targets.ToHashSet().SetEquals(file.Required<string[]>("target_modules")))
-            throw file.Error("only plain LoRA on all seven projections can be read. Merge these adapters into their model with PEFT.");
-        return (new Lora(file.Required<int>("r"), file.Required<double>("lora_alpha")), file.Required<string>("base_model_name_or_path"));
+        if (
+            file.Optional("use_rslora", false)
+            || file.Optional("use_dora", false)
+            || !Targets.ToHashSet().SetEquals(file.Required<string[]>("target_modules"))
+        )
+            throw file.Error(
+                "only plain LoRA on all seven projections can be read. Merge these adapters into their model with PEFT."
+            );
+        return (
+            new Lora(file.Required<int>("r"), file.Required<double>("lora_alpha")),
+            file.Required<string>("base_model_name_or_path")
+        );
     }
 }

@@ -16,7 +16,8 @@ internal sealed class JsonFile(string path, JsonObject root)
     public JsonObject Root => root;
 
     public static JsonFile Read(string path) =>
-        ReadIfPresent(path) ?? throw new InvalidDataException($"{path}: no such file. Copy it from the model's Hugging Face folder.");
+        ReadIfPresent(path)
+        ?? throw new InvalidDataException($"{path}: no such file. Copy it from the model's Hugging Face folder.");
 
     public static JsonFile? ReadIfPresent(string path)
     {
@@ -24,18 +25,23 @@ internal sealed class JsonFile(string path, JsonObject root)
             return null;
         try
         {
-            return JsonNode.Parse(File.ReadAllText(path), documentOptions: new() { AllowDuplicateProperties = false }) is JsonObject root
+            return
+                JsonNode.Parse(File.ReadAllText(path), documentOptions: new() { AllowDuplicateProperties = false })
+                    is JsonObject root
                 ? new JsonFile(path, root)
                 : throw new InvalidDataException($"{path}, line 1: expected a JSON object. Copy the file again.");
         }
         catch (JsonException error)
         {
             throw new InvalidDataException(
-                $"{path}, line {error.LineNumber + 1 ?? 1}: not valid JSON; the file may be cut off. Correct it or copy it again.", error);
+                $"{path}, line {error.LineNumber + 1 ?? 1}: not valid JSON; the file may be cut off. Correct it or copy it again.",
+                error
+            );
         }
     }
 
-    public T Required<T>(string key) => root[key] is null ? throw Error($"\"{key}\" is missing. Add it.") : Optional<T>(key, default!);
+    public T Required<T>(string key) =>
+        root[key] is null ? throw Error($"\"{key}\" is missing. Add it.") : Optional<T>(key, default!);
 
     public T Optional<T>(string key, T fallback)
     {
@@ -52,7 +58,13 @@ internal sealed class JsonFile(string path, JsonObject root)
     public JsonFile? Section(string key) => root[key] is JsonObject section ? new JsonFile(path, section) : null;
 
     /// <summary>A token id, or a list of them.</summary>
-    public int[] Ids(string key) => root[key] switch { null => [], JsonArray => Required<int[]>(key), _ => [Required<int>(key)] };
+    public int[] Ids(string key) =>
+        root[key] switch
+        {
+            null => [],
+            JsonArray => Required<int[]>(key),
+            _ => [Required<int>(key)],
+        };
 
     public InvalidDataException Error(string message) => new($"{path}: {message}");
 }

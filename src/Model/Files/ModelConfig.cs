@@ -1,7 +1,12 @@
 namespace Strata.Model.Files;
 
 /// <summary>Llama 3's stretching of the slow rotary frequencies.</summary>
-public sealed record RopeScaling(double Factor, double LowFrequencyFactor, double HighFrequencyFactor, int OriginalPositions);
+public sealed record RopeScaling(
+    double Factor,
+    double LowFrequencyFactor,
+    double HighFrequencyFactor,
+    int OriginalPositions
+);
 
 /// <summary>Low-rank adapters on every projection of every layer.</summary>
 /// <param name="Seed">Decides their initial values.</param>
@@ -57,7 +62,8 @@ public sealed record ModelConfig
         var rope = file.Section("rope_parameters") ?? file.Section("rope_scaling");
         var theta = file.Optional("rope_theta", 10_000.0);
         var attentionBias = file.Optional("attention_bias", false);
-        int width = Positive("hidden_size"), heads = Positive("num_attention_heads");
+        int width = Positive("hidden_size"),
+            heads = Positive("num_attention_heads");
         var config = new ModelConfig
         {
             Family = family,
@@ -80,29 +86,43 @@ public sealed record ModelConfig
         };
         return config.Heads % config.KvHeads == 0 && config.HeadSize % 2 == 0
             ? config
-            : throw file.Error("the attention heads must be a multiple of the key-value heads, and the head size even. Correct them.");
+            : throw file.Error(
+                "the attention heads must be a multiple of the key-value heads, and the head size even. Correct them."
+            );
     }
 
     private static void RefuseUnknown(JsonFile file, string family)
     {
         if (family is not ("qwen2" or "qwen3" or "llama"))
-            throw file.Error($"model type \"{family}\" is not supported. Use a qwen2 (Qwen2, Qwen2.5), qwen3 or llama model.");
+            throw file.Error(
+                $"model type \"{family}\" is not supported. Use a qwen2 (Qwen2, Qwen2.5), qwen3 or llama model."
+            );
         if (file.Optional("hidden_act", "silu") is not "silu" and var activation)
             throw file.Error($"activation \"{activation}\" is not supported. Use a model with silu.");
         if (file.Optional("use_sliding_window", false))
-            throw file.Error("sliding-window attention is not supported. Use a model with \"use_sliding_window\": false.");
+            throw file.Error(
+                "sliding-window attention is not supported. Use a model with \"use_sliding_window\": false."
+            );
         if (file.Optional("partial_rotary_factor", 1.0) != 1)
-            throw file.Error("partial rotary embeddings are not supported. Use a model without \"partial_rotary_factor\".");
+            throw file.Error(
+                "partial rotary embeddings are not supported. Use a model without \"partial_rotary_factor\"."
+            );
         if (file.Root["quantization_config"] is not null)
             throw file.Error("quantised weights cannot be trained. Use the model's fp32, fp16 or bf16 release.");
     }
 
-    private static RopeScaling? ReadScaling(JsonFile rope) => rope.Optional("rope_type", rope.Optional("type", "default")) switch
-    {
-        "default" => null,
-        "llama3" => new RopeScaling(
-            rope.Required<double>("factor"), rope.Required<double>("low_freq_factor"), rope.Required<double>("high_freq_factor"),
-            rope.Required<int>("original_max_position_embeddings")),
-        var other => throw rope.Error($"RoPE scaling \"{other}\" is not supported, only llama3. Remove it if the model runs without."),
-    };
+    private static RopeScaling? ReadScaling(JsonFile rope) =>
+        rope.Optional("rope_type", rope.Optional("type", "default")) switch
+        {
+            "default" => null,
+            "llama3" => new RopeScaling(
+                rope.Required<double>("factor"),
+                rope.Required<double>("low_freq_factor"),
+                rope.Required<double>("high_freq_factor"),
+                rope.Required<int>("original_max_position_embeddings")
+            ),
+            var other => throw rope.Error(
+                $"RoPE scaling \"{other}\" is not supported, only llama3. Remove it if the model runs without."
+            ),
+        };
 }

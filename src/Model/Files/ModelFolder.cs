@@ -13,8 +13,15 @@ public sealed class ModelFolder
 
     private static readonly string[] CompanionNames =
     [
-        "generation_config.json", "tokenizer.json", "tokenizer_config.json", "special_tokens_map.json", "chat_template.jinja",
-        "added_tokens.json", "vocab.json", "merges.txt", "tokenizer.model",
+        "generation_config.json",
+        "tokenizer.json",
+        "tokenizer_config.json",
+        "special_tokens_map.json",
+        "chat_template.jinja",
+        "added_tokens.json",
+        "vocab.json",
+        "merges.txt",
+        "tokenizer.model",
     ];
 
     private readonly JsonFile configFile;
@@ -39,19 +46,30 @@ public sealed class ModelFolder
     public IReadOnlyList<int> EndTokens { get; }
 
     /// <summary>The configuration and tokenizer files: all of the model but its weights.</summary>
-    public IReadOnlyList<string> DescriptionFiles => [.. CompanionNames.Prepend(ConfigName).Select(PathOf).Where(File.Exists)];
+    public IReadOnlyList<string> DescriptionFiles =>
+        [.. CompanionNames.Prepend(ConfigName).Select(PathOf).Where(File.Exists)];
 
     /// <param name="randomSeed">When given, the weights are drawn from this seed and the folder needs none.</param>
-    public static ModelFolder Open(string path, long? randomSeed = null) => Directory.Exists(path)
-        ? new ModelFolder(path, randomSeed)
-        : throw new InvalidDataException($"{path}: no such folder. Give a local Hugging Face model folder; Strata downloads nothing.");
+    public static ModelFolder Open(string path, long? randomSeed = null) =>
+        Directory.Exists(path)
+            ? new ModelFolder(path, randomSeed)
+            : throw new InvalidDataException(
+                $"{path}: no such folder. Give a local Hugging Face model folder; Strata downloads nothing."
+            );
 
     /// <summary>The files that hold the weights, checked against the configuration; none when the weights are random.</summary>
-    public IReadOnlyList<string> CheckWeightFiles() => randomSeed is not null ? [] :
-    [
-        .. adapted?.Base.CheckWeightFiles() ?? [],
-        .. WeightFiles.Locate(Path, Config with { Lora = adapted?.Lora }).Values.Select(tensor => tensor.Path).Distinct().Order(StringComparer.Ordinal),
-    ];
+    public IReadOnlyList<string> CheckWeightFiles() =>
+        randomSeed is not null
+            ? []
+            :
+            [
+                .. adapted?.Base.CheckWeightFiles() ?? [],
+                .. WeightFiles
+                    .Locate(Path, Config with { Lora = adapted?.Lora })
+                    .Values.Select(tensor => tensor.Path)
+                    .Distinct()
+                    .Order(StringComparer.Ordinal),
+            ];
 
     public Weights Load(ComputeDevice device, Precision precision)
     {
@@ -118,5 +136,7 @@ public sealed class ModelFolder
 
     /// <summary>Adapters may leave the configuration and tokenizer to their base.</summary>
     internal string PathOf(string name) =>
-        System.IO.Path.Combine(Path, name) is var own && adapted is var (_, baseModel) && !File.Exists(own) ? baseModel.PathOf(name) : own;
+        System.IO.Path.Combine(Path, name) is var own && adapted is var (_, baseModel) && !File.Exists(own)
+            ? baseModel.PathOf(name)
+            : own;
 }

@@ -30,9 +30,14 @@ internal static class SafeTensorsFile
             throw new InvalidDataException($"{path}: no such file. Download the model's weights again.");
         using var file = File.OpenRead(path);
         var prefix = new byte[8];
-        var length = file.ReadAtLeast(prefix, 8, throwOnEndOfStream: false) == 8 ? BinaryPrimitives.ReadInt64LittleEndian(prefix) : -1;
+        var length =
+            file.ReadAtLeast(prefix, 8, throwOnEndOfStream: false) == 8
+                ? BinaryPrimitives.ReadInt64LittleEndian(prefix)
+                : -1;
         if (prefix.AsSpan().SequenceEqual("version "u8))
-            throw new InvalidDataException($"{path}: this is a Git LFS pointer, not the weights. Run \"git lfs pull\".");
+            throw new InvalidDataException(
+                $"{path}: this is a Git LFS pointer, not the weights. Run \"git lfs pull\"."
+            );
         if (length is < 2 or > MaxHeaderBytes || 8 + length > file.Length)
             throw new InvalidDataException($"{path}: cut off, or not a safetensors file. Download it again.");
 
@@ -42,16 +47,22 @@ internal static class SafeTensorsFile
         var needed = tensors.Select(tensor => tensor.End).DefaultIfEmpty().Max();
         return needed <= file.Length
             ? tensors
-            : throw new InvalidDataException($"{path}: cut off at {file.Length:N0} of {needed:N0} bytes. Download it again.");
+            : throw new InvalidDataException(
+                $"{path}: cut off at {file.Length:N0} of {needed:N0} bytes. Download it again."
+            );
     }
 
     public static Precision PrecisionOf(StoredTensor stored)
     {
         if (!Types.TryGetValue(stored.Type, out var precision))
-            throw new InvalidDataException($"{stored.Path}: {stored.Name} is {stored.Type}. Use fp32, fp16 or bf16 weights.");
+            throw new InvalidDataException(
+                $"{stored.Path}: {stored.Name} is {stored.Type}. Use fp32, fp16 or bf16 weights."
+            );
         return stored.End - stored.Start == stored.Shape.Aggregate((long)precision.Bytes(), (a, b) => a * b)
             ? precision
-            : throw new InvalidDataException($"{stored.Path}: the size of {stored.Name} does not fit its shape. Download it again.");
+            : throw new InvalidDataException(
+                $"{stored.Path}: the size of {stored.Name} does not fit its shape. Download it again."
+            );
     }
 
     /// <summary>Fills a contiguous tensor of any type and device, a chunk at a time.</summary>
@@ -110,18 +121,32 @@ internal static class SafeTensorsFile
         try
         {
             using var json = JsonDocument.Parse(header);
-            return [.. json.RootElement.EnumerateObject().Where(entry => entry.Name != "__metadata__").Select(entry =>
-            {
-                var offsets = entry.Value.GetProperty("data_offsets");
-                return new StoredTensor(
-                    path, entry.Name, entry.Value.GetProperty("dtype").ToString(),
-                    [.. entry.Value.GetProperty("shape").EnumerateArray().Select(size => size.GetInt64())],
-                    8 + header.Length + offsets[0].GetInt64(), 8 + header.Length + offsets[1].GetInt64());
-            })];
+            return
+            [
+                .. json
+                    .RootElement.EnumerateObject()
+                    .Where(entry => entry.Name != "__metadata__")
+                    .Select(entry =>
+                    {
+                        var offsets = entry.Value.GetProperty("data_offsets");
+                        return new StoredTensor(
+                            path,
+                            entry.Name,
+                            entry.Value.GetProperty("dtype").ToString(),
+                            [.. entry.Value.GetProperty("shape").EnumerateArray().Select(size => size.GetInt64())],
+                            8 + header.Length + offsets[0].GetInt64(),
+                            8 + header.Length + offsets[1].GetInt64()
+                        );
+                    }),
+            ];
         }
-        catch (Exception error) when (error is JsonException or KeyNotFoundException or InvalidOperationException or FormatException)
+        catch (Exception error)
+            when (error is JsonException or KeyNotFoundException or InvalidOperationException or FormatException)
         {
-            throw new InvalidDataException($"{path}: the safetensors header is damaged. Download the file again.", error);
+            throw new InvalidDataException(
+                $"{path}: the safetensors header is damaged. Download the file again.",
+                error
+            );
         }
     }
 }

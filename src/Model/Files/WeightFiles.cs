@@ -19,19 +19,32 @@ internal static class WeightFiles
         if (JsonFile.ReadIfPresent($"{single}.index.json") is { } index)
         {
             var shards = index.Required<Dictionary<string, string>>("weight_map").Values;
-            return [.. shards.Distinct().Order(StringComparer.Ordinal).Select(shard => Path.Combine(folder, Path.GetFileName(shard)))];
+            return
+            [
+                .. shards
+                    .Distinct()
+                    .Order(StringComparer.Ordinal)
+                    .Select(shard => Path.Combine(folder, Path.GetFileName(shard))),
+            ];
         }
-        throw new InvalidDataException($"{folder}: no {stem}.safetensors or {stem}.safetensors.index.json. "
-            + (Directory.EnumerateFiles(folder, "pytorch_model*.bin").Any()
-                ? "Convert the .bin weights to safetensors."
-                : "Download the weights, or pass --set model.random-weights=true to build from config.json alone."));
+        throw new InvalidDataException(
+            $"{folder}: no {stem}.safetensors or {stem}.safetensors.index.json. "
+                + (
+                    Directory.EnumerateFiles(folder, "pytorch_model*.bin").Any()
+                        ? "Convert the .bin weights to safetensors."
+                        : "Download the weights, or pass --set model.random-weights=true to build from config.json alone."
+                )
+        );
     }
 
     /// <summary>Finds every tensor that the configuration calls for, and checks its shape and type.</summary>
     public static Dictionary<string, StoredTensor> Locate(string folder, ModelConfig config, string? stem = null)
     {
         stem ??= config.Lora is null ? ModelStem : AdapterFiles.Stem;
-        var stored = Paths(folder, stem).SelectMany(SafeTensorsFile.List).DistinctBy(tensor => tensor.Name).ToDictionary(t => t.Name);
+        var stored = Paths(folder, stem)
+            .SelectMany(SafeTensorsFile.List)
+            .DistinctBy(tensor => tensor.Name)
+            .ToDictionary(t => t.Name);
         // Tied weights are stored under either name.
         if (config.TiedEmbeddings && stored.Remove(WeightLayout.HeadName, out var head))
             stored.TryAdd(WeightLayout.EmbeddingName, head);
@@ -40,17 +53,27 @@ internal static class WeightFiles
         foreach (var part in WeightLayout.Of(config).SelectMany(block => block.Parts))
         {
             if (!stored.Remove(part.Name, out var tensor))
-                throw new InvalidDataException($"{folder}: the weights have no {part.Name}. Check that config.json belongs to them.");
+                throw new InvalidDataException(
+                    $"{folder}: the weights have no {part.Name}. Check that config.json belongs to them."
+                );
             if (!tensor.Shape.SequenceEqual(part.Shape))
             {
-                throw new InvalidDataException($"{tensor.Path}: {part.Name} is [{string.Join(", ", tensor.Shape)}] but config.json "
-                    + $"calls for [{string.Join(", ", part.Shape)}]. Check that config.json belongs to these weights.");
+                throw new InvalidDataException(
+                    $"{tensor.Path}: {part.Name} is [{string.Join(", ", tensor.Shape)}] but config.json "
+                        + $"calls for [{string.Join(", ", part.Shape)}]. Check that config.json belongs to these weights."
+                );
             }
             SafeTensorsFile.PrecisionOf(tensor);
             located[part.Name] = tensor;
         }
-        return stored.Values.FirstOrDefault(tensor => !tensor.Name.EndsWith("rotary_emb.inv_freq", StringComparison.Ordinal)) is { } extra
-            ? throw new InvalidDataException($"{extra.Path}: config.json has no place for {extra.Name}. Check that it belongs to them.")
+        return
+            stored.Values.FirstOrDefault(tensor =>
+                !tensor.Name.EndsWith("rotary_emb.inv_freq", StringComparison.Ordinal)
+            )
+                is { } extra
+            ? throw new InvalidDataException(
+                $"{extra.Path}: config.json has no place for {extra.Name}. Check that it belongs to them."
+            )
             : located;
     }
 
@@ -62,11 +85,18 @@ internal static class WeightFiles
             SafeTensorsFile.ReadInto(stored[name], value);
     }
 
-    public static void Write(Weights weights, string folder, Precision precision, string stem = ModelStem, long shardBytes = ShardBytes)
+    public static void Write(
+        Weights weights,
+        string folder,
+        Precision precision,
+        string stem = ModelStem,
+        long shardBytes = ShardBytes
+    )
     {
         using var scope = NewDisposeScope();
         var shards = new List<List<(string Name, Tensor Value)>>();
-        long total = 0, room = 0;
+        long total = 0,
+            room = 0;
         foreach (var part in weights.Parts())
         {
             var bytes = part.Value.numel() * precision.Bytes();
@@ -83,15 +113,23 @@ internal static class WeightFiles
         var map = new JsonObject();
         foreach (var (index, shard) in shards.Index())
         {
-            var name = shards.Count == 1 ? $"{stem}.safetensors" : $"{stem}-{index + 1:D5}-of-{shards.Count:D5}.safetensors";
+            var name =
+                shards.Count == 1 ? $"{stem}.safetensors" : $"{stem}-{index + 1:D5}-of-{shards.Count:D5}.safetensors";
             using var file = File.Create(Path.Combine(folder, name));
             SafeTensorsFile.Write(file, shard, precision);
             shard.ForEach(part => map[part.Name] = name);
         }
         if (shards.Count > 1)
         {
-            var index = new JsonObject { ["metadata"] = new JsonObject { ["total_size"] = total }, ["weight_map"] = map };
-            File.WriteAllText(Path.Combine(folder, $"{stem}.safetensors.index.json"), index.ToJsonString(JsonFile.Indented));
+            var index = new JsonObject
+            {
+                ["metadata"] = new JsonObject { ["total_size"] = total },
+                ["weight_map"] = map,
+            };
+            File.WriteAllText(
+                Path.Combine(folder, $"{stem}.safetensors.index.json"),
+                index.ToJsonString(JsonFile.Indented)
+            );
         }
     }
 }

@@ -11,7 +11,9 @@ public static partial class WholeFolder
     public static void Write(string folder, Action<string> fill)
     {
         folder = Path.TrimEndingDirectorySeparator(Path.GetFullPath(folder));
-        RemoveLeftovers(Directory.CreateDirectory(Path.GetDirectoryName(folder)!).FullName, name => name == Path.GetFileName(folder));
+        RemoveLeftovers(Directory.CreateDirectory(Path.GetDirectoryName(folder)!).FullName, name =>
+            name == Path.GetFileName(folder)
+        );
         for (var attempt = 1; ; attempt++)
         {
             var (partial, filled) = (Directory.CreateDirectory(Aside(folder)).FullName, false);

@@ -9,7 +9,12 @@ namespace Strata.Model.Generation;
 /// <param name="MaxSequenceTokens">The longest context plus turn.</param>
 /// <param name="MaxEpisodes">The most episodes that run at once; fewer if the cache's budget holds fewer.</param>
 /// <param name="PrefillTokens">The most context tokens read in one step.</param>
-public sealed record EngineSettings(int MaxSequenceTokens, int MaxEpisodes = 256, long CacheBytes = 2L << 30, int PrefillTokens = 2048)
+public sealed record EngineSettings(
+    int MaxSequenceTokens,
+    int MaxEpisodes = 256,
+    long CacheBytes = 2L << 30,
+    int PrefillTokens = 2048
+)
 {
     /// <summary>How many episodes the cache holds.</summary>
     public int Slots(ModelConfig config, Precision precision) =>
@@ -70,10 +75,17 @@ public sealed class Engine : IDisposable
         {
             using var scope = NewDisposeScope();
             using var noGradient = no_grad();
-            var drawing = plan.Chunks.Where(chunk => chunk.IsLast).SelectMany((chunk, row) => chunk.Sequences.Select(sequence => (Row: (long)row, Sequence: sequence))).ToList();
+            var drawing = plan
+                .Chunks.Where(chunk => chunk.IsLast)
+                .SelectMany((chunk, row) => chunk.Sequences.Select(sequence => (Row: (long)row, Sequence: sequence)))
+                .ToList();
             var logits = decoder.Logits(Run(plan));
             foreach (var alike in drawing.GroupBy(draw => draw.Sequence.Request.Sampling))
-                Sample(logits.index_select(0, tensor(alike.Select(draw => draw.Row).ToArray(), device: logits.device)), alike.Key, [.. alike.Select(draw => draw.Sequence)]);
+                Sample(
+                    logits.index_select(0, tensor(alike.Select(draw => draw.Row).ToArray(), device: logits.device)),
+                    alike.Key,
+                    [.. alike.Select(draw => draw.Sequence)]
+                );
         }
         catch (Exception failure)
         {
@@ -101,7 +113,9 @@ public sealed class Engine : IDisposable
         foreach (var copy in plan.Copies)
             cache.Copy(copy);
 
-        List<long> ids = [], positions = [], wanted = [];
+        List<long> ids = [],
+            positions = [],
+            wanted = [];
         foreach (var chunk in plan.Chunks)
         {
             for (var position = chunk.Start; position < chunk.End; position++)
@@ -115,17 +129,27 @@ public sealed class Engine : IDisposable
         TokensRun += ids.Count;
 
         var weights = decoder.Weights;
-        return decoder.Forward(new TokenBatch(
-            tensor(ids.ToArray(), device: weights.Device.Torch), new Rotary(weights, [.. positions]),
-            new CachedAttention(weights, cache, plan.Chunks), tensor(wanted.ToArray(), device: weights.Device.Torch)));
+        return decoder.Forward(
+            new TokenBatch(
+                tensor(ids.ToArray(), device: weights.Device.Torch),
+                new Rotary(weights, [.. positions]),
+                new CachedAttention(weights, cache, plan.Chunks),
+                tensor(wanted.ToArray(), device: weights.Device.Torch)
+            )
+        );
     }
 
     private void Sample(Tensor logits, Sampling sampling, Sequence[] sequences)
     {
         var (tokens, logProbabilities) = Sampler.Draw(
-            logits, sampling, [.. sequences.Select(sequence => Seeds.Uniform(sequence.Request.Seed, sequence.Generated.Length))]);
+            logits,
+            sampling,
+            [.. sequences.Select(sequence => Seeds.Uniform(sequence.Request.Seed, sequence.Generated.Length))]
+        );
         if (!logProbabilities.All(float.IsFinite))
-            throw new ArithmeticException("The model's logits are not finite: its weights are damaged, or overflow in this precision.");
+            throw new ArithmeticException(
+                "The model's logits are not finite: its weights are damaged, or overflow in this precision."
+            );
         foreach (var (row, sequence) in sequences.Index())
         {
             sequence.Append((int)tokens[row], logProbabilities[row]);

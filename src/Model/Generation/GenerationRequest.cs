@@ -10,9 +10,21 @@ public sealed record Sampling(double Temperature = 1, double TopP = 1)
 /// <param name="Episode">Turns with the same key share a place in the KV cache, until the key is released.</param>
 /// <param name="Context">Every token so far.</param>
 /// <param name="Seed">Decides the draws, whatever else is in the batch.</param>
-public sealed record GenerationRequest(long Episode, int[] Context, int MaxTokens, Sampling Sampling, ulong Seed, IReadOnlyList<string> StopStrings);
+public sealed record GenerationRequest(
+    long Episode,
+    int[] Context,
+    int MaxTokens,
+    Sampling Sampling,
+    ulong Seed,
+    IReadOnlyList<string> StopStrings
+);
 
-public enum StopReason { StopString, EndToken, Length }
+public enum StopReason
+{
+    StopString,
+    EndToken,
+    Length,
+}
 
 /// <param name="LogProbabilities">At the sampling temperature (1 when greedy), before any top-p cut, as the learner computes them.</param>
 public sealed record GeneratedTurn(int[] Tokens, float[] LogProbabilities, StopReason Reason);

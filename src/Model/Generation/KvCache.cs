@@ -16,7 +16,11 @@ internal sealed class KvCache : IDisposable
     {
         var config = weights.Config;
         Positions = positions;
-        store = empty([2 * config.Layers, slots, config.KvHeads, positions, config.HeadSize], weights.Precision.ToScalarType(), weights.Device.Torch)
+        store = empty(
+                [2 * config.Layers, slots, config.KvHeads, positions, config.HeadSize],
+                weights.Precision.ToScalarType(),
+                weights.Device.Torch
+            )
             .DetachFromDisposeScope();
         planes = [.. store.unbind().Select(plane => plane.DetachFromDisposeScope())];
     }

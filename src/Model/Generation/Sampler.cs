@@ -22,9 +22,18 @@ internal static class Sampler
         else
         {
             var (sorted, order) = logProbabilities.exp().sort(-1, descending: true, stable: true);
-            tokens = order.gather(-1, Invert(sorted.masked_fill(sorted.cumsum(-1).Minus(sorted).ge(Scalars.Of(sampling.TopP)), Scalars.Of(0)), uniforms));
+            tokens = order.gather(
+                -1,
+                Invert(
+                    sorted.masked_fill(sorted.cumsum(-1).Minus(sorted).ge(Scalars.Of(sampling.TopP)), Scalars.Of(0)),
+                    uniforms
+                )
+            );
         }
-        return (tokens.cpu().data<long>().ToArray(), logProbabilities.gather(-1, tokens).to(ScalarType.Float32, CPU).data<float>().ToArray());
+        return (
+            tokens.cpu().data<long>().ToArray(),
+            logProbabilities.gather(-1, tokens).to(ScalarType.Float32, CPU).data<float>().ToArray()
+        );
     }
 
     private static Tensor Invert(Tensor weights, double[] uniforms)
@@ -32,7 +41,9 @@ internal static class Sampler
         var cumulative = weights.cumsum(-1);
         var size = weights.shape[1];
         // 1 − u lies in (0, 1], so the first sum that reaches it belongs to a token of positive weight.
-        var targets = tensor(uniforms.Select(u => 1 - u).ToArray()).to(weights.dtype, weights.device).unsqueeze(1) * cumulative.narrow(1, size - 1, 1);
+        var targets =
+            tensor(uniforms.Select(u => 1 - u).ToArray()).to(weights.dtype, weights.device).unsqueeze(1)
+            * cumulative.narrow(1, size - 1, 1);
         return searchsorted(cumulative, targets).clamp_max(Scalars.Of(size - 1));
     }
 }

@@ -114,7 +114,8 @@ internal sealed class Scheduler(int slotCount, int tokensPerStep)
 
         // Going on from the very end of an idle slot takes nothing from the others who hold it. And if this episode shares
         // its slot or has none, there are fewer slots in use than episodes, so one is free.
-        var target = source.Running.Count == 0 && cached > 0 && cached == source.Cached.Count ? source
+        var target =
+            source.Running.Count == 0 && cached > 0 && cached == source.Cached.Count ? source
             : own is { Holders: 1, Running.Count: 0 } ? own
             : Array.Find(slots, slot => slot.Holders == 0);
         if (target is null)

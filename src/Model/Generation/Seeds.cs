@@ -14,7 +14,8 @@ public static class Seeds
     public static double Uniform(ulong seed, long index) => (Derive(seed, index) >> 11) / (double)(1UL << 53);
 
     /// <summary>The numbers below <paramref name="count"/> in a random order.</summary>
-    public static int[] Permutation(ulong seed, int count) => [.. Enumerable.Range(0, count).OrderBy(index => Derive(seed, index))];
+    public static int[] Permutation(ulong seed, int count) =>
+        [.. Enumerable.Range(0, count).OrderBy(index => Derive(seed, index))];
 
     /// <summary>The output function of SplitMix64.</summary>
     private static ulong Mix(ulong x)

@@ -10,7 +10,8 @@ internal sealed class Sequence(GenerationRequest request)
 
     public GenerationRequest Request => request;
 
-    public TaskCompletionSource<GeneratedTurn> Result { get; } = new(TaskCreationOptions.RunContinuationsAsynchronously);
+    public TaskCompletionSource<GeneratedTurn> Result { get; } =
+        new(TaskCreationOptions.RunContinuationsAsynchronously);
 
     public ReadOnlySpan<int> Tokens => CollectionsMarshal.AsSpan(tokens);
 
@@ -22,5 +23,6 @@ internal sealed class Sequence(GenerationRequest request)
         logProbabilities.Add(logProbability);
     }
 
-    public void Finish(StopReason reason) => Result.TrySetResult(new GeneratedTurn(Generated.ToArray(), [.. logProbabilities], reason));
+    public void Finish(StopReason reason) =>
+        Result.TrySetResult(new GeneratedTurn(Generated.ToArray(), [.. logProbabilities], reason));
 }

@@ -15,7 +15,10 @@ internal sealed class StopCondition(Tokenizer tokenizer)
         foreach (var stop in sequence.Request.StopStrings)
         {
             // Decoding is slow, so it is done only when the newest token could complete the string.
-            if (MayEnd(generated[^1], stop[^1]) && tokenizer.Decode(generated.ToArray()).Contains(stop, StringComparison.Ordinal))
+            if (
+                MayEnd(generated[^1], stop[^1])
+                && tokenizer.Decode(generated.ToArray()).Contains(stop, StringComparison.Ordinal)
+            )
                 return StopReason.StopString;
         }
         return generated.Length >= sequence.Request.MaxTokens ? StopReason.Length : null;

@@ -6,7 +6,11 @@ namespace Strata.Model.Learning;
 
 /// <summary>How a mini-batch is cut to fit in memory. None of this changes the gradient beyond rounding.</summary>
 /// <param name="RecomputeActivations">Keep only each layer's input, and run the layer again on the way back.</param>
-public sealed record MemorySettings(int MicroBatchTokens = 4096, bool RecomputeActivations = false, long LogitsPerChunk = 32L << 20);
+public sealed record MemorySettings(
+    int MicroBatchTokens = 4096,
+    bool RecomputeActivations = false,
+    long LogitsPerChunk = 32L << 20
+);
 
 /// <returns>The loss of a chunk's targets, summed, from its rows of the decoder's output.</returns>
 internal delegate Tensor ChunkLoss(TargetChunk chunk, Tensor rows, LossSums sums);
@@ -28,11 +32,31 @@ public sealed class Backpropagation
 
     /// <param name="gradients">Where the gradient is summed: at least fp32, whatever the policy computes in.</param>
     /// <param name="otherLoss">In place of the objective's.</param>
-    internal Backpropagation(Weights policy, Weights? reference, Weights gradients, MemorySettings memory, Objective objective, ChunkLoss? otherLoss = null)
+    internal Backpropagation(
+        Weights policy,
+        Weights? reference,
+        Weights gradients,
+        MemorySettings memory,
+        Objective objective,
+        ChunkLoss? otherLoss = null
+    )
     {
-        (this.policy, this.gradients, this.memory, this.objective, this.otherLoss) = (new Decoder(policy), gradients, memory, objective, otherLoss);
-        this.reference = objective.KlCoefficient == 0 ? null
-            : new Decoder(reference ?? throw new InvalidOperationException("A KL term needs a trainer that keeps the reference policy."));
+        (this.policy, this.gradients, this.memory, this.objective, this.otherLoss) = (
+            new Decoder(policy),
+            gradients,
+            memory,
+            objective,
+            otherLoss
+        );
+        this.reference =
+            objective.KlCoefficient == 0
+                ? null
+                : new Decoder(
+                    reference
+                        ?? throw new InvalidOperationException(
+                            "A KL term needs a trainer that keeps the reference policy."
+                        )
+                );
         gradients.Clear();
         foreach (var (weight, gradient) in policy.Blocks.Zip(gradients.Blocks))
             weight.grad = SumsApart ? null : gradient;
@@ -70,7 +94,9 @@ public sealed class Backpropagation
         var batch = new MicroBatch(tree, policy.Weights, memory.LogitsPerChunk);
         tree = new PrefixTree();
         var referenceLogp = reference is null ? null : batch.LogProbabilities(reference, objective.Temperature);
-        Differentiate(batch.Tokens, hidden => cat([.. batch.Chunks.Select((chunk, index) => ChunkGradient(chunk, hidden, referenceLogp?[index]))]));
+        Differentiate(batch.Tokens, hidden =>
+            cat([.. batch.Chunks.Select((chunk, index) => ChunkGradient(chunk, hidden, referenceLogp?[index]))])
+        );
         CollectGradients();
     }
 
@@ -127,13 +153,26 @@ public sealed class Backpropagation
 
     private Tensor PolicyLoss(TargetChunk chunk, Tensor rows, Tensor? referenceLogp)
     {
-        var (logp, entropy) = chunk.Score(policy, rows, objective.Temperature, trainEntropy: objective.EntropyCoefficient != 0);
+        var (logp, entropy) = chunk.Score(
+            policy,
+            rows,
+            objective.Temperature,
+            trainEntropy: objective.EntropyCoefficient != 0
+        );
         Tensor PerTarget(Func<Target, double> value) => chunk.PerTarget(value, logp);
         Tensor Or(Tensor given, Tensor fallback) => where(given.isnan(), fallback, given);
 
-        var old = Or(PerTarget(target => target.Example.OldLogProbabilities?[target.Ordinal] ?? double.NaN), logp.detach());
-        var sampled = Or(PerTarget(target => target.Example.SamplerLogProbabilities?[target.Ordinal] ?? double.NaN), old);
-        var advantage = PerTarget(target => target.Example.TokenAdvantages?[target.Ordinal] ?? target.Example.Advantage);
+        var old = Or(
+            PerTarget(target => target.Example.OldLogProbabilities?[target.Ordinal] ?? double.NaN),
+            logp.detach()
+        );
+        var sampled = Or(
+            PerTarget(target => target.Example.SamplerLogProbabilities?[target.Ordinal] ?? double.NaN),
+            old
+        );
+        var advantage = PerTarget(target =>
+            target.Example.TokenAdvantages?[target.Ordinal] ?? target.Example.Advantage
+        );
         return objective.Evaluate(new TokenScores(logp, old, sampled, referenceLogp, entropy, advantage), sums);
     }
 

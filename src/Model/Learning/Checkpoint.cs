@@ -13,22 +13,25 @@ public static class Checkpoint
     private const string ManifestName = "checkpoint.json";
 
     public static void Save(Trainer trainer, string folder) => WholeFolder.Write(folder, partial =>
-    {
-        var precision = trainer.Master.Precision;
-        trainer.Model.WriteInto(partial, trainer.Master, precision);
-        foreach (var (stem, weights) in BesideThePolicy(trainer))
-            WeightFiles.Write(weights, partial, precision, stem);
-        var files = Directory.GetFiles(partial).Order(StringComparer.Ordinal).ToDictionary(path => Path.GetFileName(path), Sha256);
-        var manifest = new JsonObject
         {
-            ["format"] = FormatVersion,
-            ["updates"] = trainer.Optimizer.Updates,
-            ["sha256"] = JsonSerializer.SerializeToNode(files),
-        };
-        if (trainer.Critic is { } critic)
-            manifest["critic_updates"] = critic.HeadOptimizer.Updates;
-        File.WriteAllText(Path.Combine(partial, ManifestName), manifest.ToJsonString(JsonFile.Indented) + "\n");
-    });
+            var precision = trainer.Master.Precision;
+            trainer.Model.WriteInto(partial, trainer.Master, precision);
+            foreach (var (stem, weights) in BesideThePolicy(trainer))
+                WeightFiles.Write(weights, partial, precision, stem);
+            var files = Directory
+                .GetFiles(partial)
+                .Order(StringComparer.Ordinal)
+                .ToDictionary(path => Path.GetFileName(path), Sha256);
+            var manifest = new JsonObject
+            {
+                ["format"] = FormatVersion,
+                ["updates"] = trainer.Optimizer.Updates,
+                ["sha256"] = JsonSerializer.SerializeToNode(files),
+            };
+            if (trainer.Critic is { } critic)
+                manifest["critic_updates"] = critic.HeadOptimizer.Updates;
+            File.WriteAllText(Path.Combine(partial, ManifestName), manifest.ToJsonString(JsonFile.Indented) + "\n");
+        });
 
     /// <summary>Checks every file first, so that a damaged checkpoint leaves the trainer as it was.</summary>
     /// <exception cref="InvalidDataException">The checkpoint is damaged or of a newer format.</exception>
@@ -60,13 +63,18 @@ public static class Checkpoint
 
     private static (string Stem, Weights Weights)[] BesideThePolicy(Trainer trainer)
     {
-        static (string, Weights)[] Moments(string prefix, AdamW of) => [($"{prefix}adam-first", of.FirstMoments), ($"{prefix}adam-second", of.SecondMoments)];
-        return trainer.Critic is not { } critic ? Moments("", trainer.Optimizer) :
-        [
-            .. Moments("", trainer.Optimizer),
-            ("critic", critic.Body.Master), .. Moments("critic-", critic.Body.Optimizer),
-            ("value-head", critic.Head), .. Moments("value-head-", critic.HeadOptimizer),
-        ];
+        static (string, Weights)[] Moments(string prefix, AdamW of) =>
+            [($"{prefix}adam-first", of.FirstMoments), ($"{prefix}adam-second", of.SecondMoments)];
+        return trainer.Critic is not { } critic
+            ? Moments("", trainer.Optimizer)
+            :
+            [
+                .. Moments("", trainer.Optimizer),
+                ("critic", critic.Body.Master),
+                .. Moments("critic-", critic.Body.Optimizer),
+                ("value-head", critic.Head),
+                .. Moments("value-head-", critic.HeadOptimizer),
+            ];
     }
 
     private static string Sha256(string path)

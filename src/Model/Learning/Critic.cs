@@ -35,17 +35,24 @@ internal sealed class Critic : IDisposable
 
     /// <returns>For each example, the value of the state before each trained token.</returns>
     public double[][] Values(IReadOnlyList<Example> examples) => Body.PerToken(examples, batch =>
-    {
-        using var noGradient = no_grad();
-        var hidden = new Decoder(Body.Policy).Forward(batch.Tokens);
-        return [.. batch.Chunks.Select(chunk => ValuesOf(chunk, hidden.narrow(0, chunk.FirstRow, chunk.Rows)))];
-    });
+        {
+            using var noGradient = no_grad();
+            var hidden = new Decoder(Body.Policy).Forward(batch.Tokens);
+            return [.. batch.Chunks.Select(chunk => ValuesOf(chunk, hidden.narrow(0, chunk.FirstRow, chunk.Rows)))];
+        });
 
     /// <summary>The mean over trained tokens of half the squared error, with PPO's clipping. It leaves the gradient in place.</summary>
     public LossReport Differentiate(IReadOnlyList<Example> examples)
     {
         headGradients.Clear();
-        var gradient = new Backpropagation(Body.Policy, reference: null, Body.Gradients, Body.Memory, new Objective(), Loss);
+        var gradient = new Backpropagation(
+            Body.Policy,
+            reference: null,
+            Body.Gradients,
+            Body.Memory,
+            new Objective(),
+            Loss
+        );
         gradient.Add(examples);
         var loss = gradient.Finish();
         foreach (var block in headGradients.Blocks)
@@ -83,16 +90,23 @@ internal sealed class Critic : IDisposable
         Body.Dispose();
     }
 
-    private Tensor ValuesOf(TargetChunk chunk, Tensor rows) => nn.functional
-        .linear(new Decoder(Body.Policy).FinalState(rows).to_type(Head.Blocks[0].dtype), Head.Blocks[0], Head.Blocks[1])
-        .view(-1).index_select(0, chunk.Cells.floor_divide(Scalars.Of((long)Head.Config.Vocabulary)));
+    private Tensor ValuesOf(TargetChunk chunk, Tensor rows) =>
+        nn
+            .functional.linear(
+                new Decoder(Body.Policy).FinalState(rows).to_type(Head.Blocks[0].dtype),
+                Head.Blocks[0],
+                Head.Blocks[1]
+            )
+            .view(-1)
+            .index_select(0, chunk.Cells.floor_divide(Scalars.Of((long)Head.Config.Vocabulary)));
 
     private Tensor Loss(TargetChunk chunk, Tensor rows, LossSums sums)
     {
         var values = ValuesOf(chunk, rows);
         var old = chunk.PerTarget(target => target.Example.OldValues![target.Ordinal], values);
         var returns = chunk.PerTarget(target => target.Example.Returns![target.Ordinal], values);
-        Tensor plain = values.Minus(returns), clipped = old.Plus(values.Minus(old).Clamped(-Settings.Clip, Settings.Clip)).Minus(returns);
+        Tensor plain = values.Minus(returns),
+            clipped = old.Plus(values.Minus(old).Clamped(-Settings.Clip, Settings.Clip)).Minus(returns);
         var error = where(clipped.abs() > plain.abs(), clipped, plain);
         var loss = (error * error).Times(0.5);
         sums.Add(loss);

@@ -5,7 +5,16 @@ namespace Strata.Model.Learning;
 /// <summary>The two losses are means over all of a mini-batch's trained tokens; the rest, over those that were not skipped.</summary>
 /// <param name="SamplerGap">How far the sampler's log-probabilities were from the learner's, in absolute value.</param>
 public sealed record LossReport(
-    int Tokens, int ScoredTokens, double Loss, double PolicyLoss, double Kl, double Entropy, double ClipFraction, double LogProbability, double SamplerGap);
+    int Tokens,
+    int ScoredTokens,
+    double Loss,
+    double PolicyLoss,
+    double Kl,
+    double Entropy,
+    double ClipFraction,
+    double LogProbability,
+    double SamplerGap
+);
 
 internal sealed class LossSums
 {
@@ -18,7 +27,16 @@ internal sealed class LossSums
     public void Add(params Tensor[] terms)
     {
         scored += (int)terms[0].numel();
-        foreach (var (index, sum) in stack(terms).detach().to_type(ScalarType.Float64).sum(1).cpu().data<double>().ToArray().Index())
+        foreach (
+            var (index, sum) in stack(terms)
+                .detach()
+                .to_type(ScalarType.Float64)
+                .sum(1)
+                .cpu()
+                .data<double>()
+                .ToArray()
+                .Index()
+        )
             sums[index] += sum;
     }
 

@@ -8,20 +8,30 @@ namespace Strata.Model.Learning;
 internal sealed record TargetChunk(int FirstRow, int Rows, Target[] Targets, Tensor Cells)
 {
     /// <returns>For each target, its log-probability.</returns>
-    public Tensor LogProbabilities(Decoder decoder, Tensor hiddenRows, double temperature) => Distributions(decoder, hiddenRows, temperature).view(-1).index_select(0, Cells);
+    public Tensor LogProbabilities(Decoder decoder, Tensor hiddenRows, double temperature) =>
+        Distributions(decoder, hiddenRows, temperature).view(-1).index_select(0, Cells);
 
     /// <returns>For each target, its log-probability and the entropy of the distribution that it came from.</returns>
-    public (Tensor LogProbabilities, Tensor Entropies) Score(Decoder decoder, Tensor hiddenRows, double temperature, bool trainEntropy)
+    public (Tensor LogProbabilities, Tensor Entropies) Score(
+        Decoder decoder,
+        Tensor hiddenRows,
+        double temperature,
+        bool trainEntropy
+    )
     {
         var all = Distributions(decoder, hiddenRows, temperature);
         var forEntropy = all.detach();
         return (
             all.view(-1).index_select(0, Cells),
-            -(trainEntropy ? all.exp() * all : forEntropy.exp().mul_(forEntropy)).sum(-1).index_select(0, Cells.floor_divide(Scalars.Of(all.shape[1]))));
+            -(trainEntropy ? all.exp() * all : forEntropy.exp().mul_(forEntropy))
+                .sum(-1)
+                .index_select(0, Cells.floor_divide(Scalars.Of(all.shape[1])))
+        );
     }
 
     /// <returns>A number for each target, of the type and on the device of <paramref name="like"/>.</returns>
-    public Tensor PerTarget(Func<Target, double> value, Tensor like) => tensor(Targets.Select(value).ToArray()).to(like.dtype, like.device);
+    public Tensor PerTarget(Func<Target, double> value, Tensor like) =>
+        tensor(Targets.Select(value).ToArray()).to(like.dtype, like.device);
 
     private static Tensor Distributions(Decoder decoder, Tensor hiddenRows, double temperature)
     {
@@ -42,13 +52,31 @@ internal sealed class MicroBatch
         var vocabulary = weights.Config.Vocabulary;
         var rows = tree.Targets.GroupBy(target => target.Node).ToList();
         Tokens = new TokenBatch(
-            tensor(tree.Tokens.ToArray(), device: device), new Rotary(weights, [.. tree.Positions]), new TreeAttention(tree, device),
-            tensor(rows.Select(row => (long)row.Key).ToArray(), device: device));
+            tensor(tree.Tokens.ToArray(), device: device),
+            new Rotary(weights, [.. tree.Positions]),
+            new TreeAttention(tree, device),
+            tensor(rows.Select(row => (long)row.Key).ToArray(), device: device)
+        );
 
         var rowsPerChunk = (int)Math.Clamp(logitsPerChunk / vocabulary, 1, rows.Count);
-        Chunks = [.. rows.Chunk(rowsPerChunk).Select((chunk, index) => new TargetChunk(
-            index * rowsPerChunk, chunk.Length, [.. chunk.SelectMany(row => row)],
-            tensor(chunk.SelectMany((row, at) => row.Select(target => (long)at * vocabulary + target.Token)).ToArray(), device: device)))];
+        Chunks =
+        [
+            .. rows.Chunk(rowsPerChunk)
+                .Select(
+                    (chunk, index) =>
+                        new TargetChunk(
+                            index * rowsPerChunk,
+                            chunk.Length,
+                            [.. chunk.SelectMany(row => row)],
+                            tensor(
+                                chunk
+                                    .SelectMany((row, at) => row.Select(target => (long)at * vocabulary + target.Token))
+                                    .ToArray(),
+                                device: device
+                            )
+                        )
+                ),
+        ];
     }
 
     public TokenBatch Tokens { get; }
@@ -60,10 +88,15 @@ internal sealed class MicroBatch
     {
         using var noGradient = no_grad();
         using var hidden = decoder.Forward(Tokens);
-        return [.. Chunks.Select(chunk =>
-        {
-            using var scope = NewDisposeScope();
-            return chunk.LogProbabilities(decoder, hidden.narrow(0, chunk.FirstRow, chunk.Rows), temperature).MoveToOuterDisposeScope();
-        })];
+        return
+        [
+            .. Chunks.Select(chunk =>
+            {
+                using var scope = NewDisposeScope();
+                return chunk
+                    .LogProbabilities(decoder, hidden.narrow(0, chunk.FirstRow, chunk.Rows), temperature)
+                    .MoveToOuterDisposeScope();
+            }),
+        ];
     }
 }

@@ -6,14 +6,27 @@ namespace Strata.Model.Learning;
 /// <summary>A number for each trained token: its log-probability under several policies, and more.</summary>
 /// <param name="Old">Before this step's first update.</param>
 /// <param name="Sampled">Under the weights that sampled it, which are older still when the run allows staleness.</param>
-internal sealed record TokenScores(Tensor Current, Tensor Old, Tensor Sampled, Tensor? Reference, Tensor Entropy, Tensor Advantage);
+internal sealed record TokenScores(
+    Tensor Current,
+    Tensor Old,
+    Tensor Sampled,
+    Tensor? Reference,
+    Tensor Entropy,
+    Tensor Advantage
+);
 
 /// <summary>The clipped policy loss, with a KL penalty towards the reference policy and an optional entropy bonus.</summary>
 /// <param name="Temperature">The sampling temperature, which every log-probability must use.</param>
 /// <param name="ImportanceCap">Above 0, the policy term is weighted by min(old ÷ sampled probability, this), for stale samples.</param>
 /// <param name="SkipsZeroAdvantage">Leave out examples with no advantage, and with them their KL and entropy terms. They still count in the mean.</param>
 public sealed record Objective(
-    double Clip = 0.2, double KlCoefficient = 0, double EntropyCoefficient = 0, double Temperature = 1, double ImportanceCap = 0, bool SkipsZeroAdvantage = false)
+    double Clip = 0.2,
+    double KlCoefficient = 0,
+    double EntropyCoefficient = 0,
+    double Temperature = 1,
+    double ImportanceCap = 0,
+    bool SkipsZeroAdvantage = false
+)
 {
     /// <summary>With every advantage 1, the gradient of this objective is that of the cross-entropy.</summary>
     public static Objective Supervised { get; } = new();
@@ -23,10 +36,13 @@ public sealed record Objective(
     {
         var logp = scores.Current;
         var ratio = logp.Minus(scores.Old).exp();
-        Tensor plain = ratio * scores.Advantage, clipped = ratio.Clamped(1 - Clip, 1 + Clip) * scores.Advantage;
+        Tensor plain = ratio * scores.Advantage,
+            clipped = ratio.Clamped(1 - Clip, 1 + Clip) * scores.Advantage;
         var isClipped = clipped < plain;
         var gap = scores.Old.Minus(scores.Sampled);
-        var policy = -where(isClipped, clipped, plain) * (ImportanceCap > 0 ? gap.exp().Clamped(0, ImportanceCap) : ones_like(gap));
+        var policy =
+            -where(isClipped, clipped, plain)
+            * (ImportanceCap > 0 ? gap.exp().Clamped(0, ImportanceCap) : ones_like(gap));
 
         var d = scores.Reference is null ? zeros_like(logp) : scores.Reference.Minus(logp).Clamped(-20, 20);
         var kl = d.exp().Minus(d).Plus(-1).Clamped(-10, 10);

@@ -13,37 +13,86 @@ public sealed record CriticReport(double Loss, double GradientNorm, double MeanV
 internal static class Ppo
 {
     /// <param name="miniBatches">Each example's <see cref="Example.Advantage"/> is its score.</param>
-    public static UpdateReport[] Step(Trainer actor, Critic critic, IReadOnlyList<IReadOnlyList<Example>> miniBatches, Objective objective, double learningRate)
+    public static UpdateReport[] Step(
+        Trainer actor,
+        Critic critic,
+        IReadOnlyList<IReadOnlyList<Example>> miniBatches,
+        Objective objective,
+        double learningRate
+    )
     {
         critic.Body.Memory = actor.Memory;
         var (examples, kl) = Prepare(actor, critic, [.. miniBatches.SelectMany(batch => batch)], objective);
         var meanValue = examples.SelectMany(example => example.OldValues!).DefaultIfEmpty().Average();
         var next = 0;
-        return [.. miniBatches.Select(batch =>
-        {
-            var prepared = examples[next..(next += batch.Count)];
-            var ofCritic = critic.Update(prepared);
-            var ofActor = actor.Update(prepared, objective with { KlCoefficient = 0, SkipsZeroAdvantage = false }, learningRate);
-            return ofActor with { Critic = new CriticReport(ofCritic.Loss.Loss, ofCritic.GradientNorm, meanValue, kl) };
-        })];
+        return
+        [
+            .. miniBatches.Select(batch =>
+            {
+                var prepared = examples[next..(next += batch.Count)];
+                var ofCritic = critic.Update(prepared);
+                var ofActor = actor.Update(
+                    prepared,
+                    objective with
+                    {
+                        KlCoefficient = 0,
+                        SkipsZeroAdvantage = false,
+                    },
+                    learningRate
+                );
+                return ofActor with
+                {
+                    Critic = new CriticReport(ofCritic.Loss.Loss, ofCritic.GradientNorm, meanValue, kl),
+                };
+            }),
+        ];
     }
 
-    internal static (Example[] Examples, double Kl) Prepare(Trainer actor, Critic critic, Example[] examples, Objective objective)
+    internal static (Example[] Examples, double Kl) Prepare(
+        Trainer actor,
+        Critic critic,
+        Example[] examples,
+        Objective objective
+    )
     {
         var old = actor.LogProbabilities(examples, objective.Temperature);
-        var reference = objective.KlCoefficient == 0 ? old : actor.LogProbabilities(examples, objective.Temperature, actor.Reference!);
+        var reference =
+            objective.KlCoefficient == 0
+                ? old
+                : actor.LogProbabilities(examples, objective.Temperature, actor.Reference!);
         double[][] drift = [.. old.Zip(reference, (a, b) => a.Zip(b, (x, y) => x - y).ToArray())];
         var values = critic.Values(examples);
-        double[][] advantages = [.. examples.Select((example, index) => critic.Settings.Gae.Estimate(
-            [.. drift[index].Select((d, at) => (at == drift[index].Length - 1 ? example.Advantage : 0) - objective.KlCoefficient * d)], values[index]))];
+        double[][] advantages =
+        [
+            .. examples.Select(
+                (example, index) =>
+                    critic.Settings.Gae.Estimate(
+                        [
+                            .. drift[index]
+                                .Select(
+                                    (d, at) =>
+                                        (at == drift[index].Length - 1 ? example.Advantage : 0)
+                                        - objective.KlCoefficient * d
+                                ),
+                        ],
+                        values[index]
+                    )
+            ),
+        ];
         var whitened = Gae.Whiten(advantages);
-        Example[] prepared = [.. examples.Select((example, index) => example with
-        {
-            OldLogProbabilities = old[index],
-            TokenAdvantages = whitened[index],
-            OldValues = values[index],
-            Returns = [.. advantages[index].Zip(values[index], (advantage, value) => advantage + value)],
-        })];
+        Example[] prepared =
+        [
+            .. examples.Select(
+                (example, index) =>
+                    example with
+                    {
+                        OldLogProbabilities = old[index],
+                        TokenAdvantages = whitened[index],
+                        OldValues = values[index],
+                        Returns = [.. advantages[index].Zip(values[index], (advantage, value) => advantage + value)],
+                    }
+            ),
+        ];
         return (prepared, drift.SelectMany(tokens => tokens).DefaultIfEmpty().Average());
     }
 }

@@ -24,7 +24,12 @@ internal sealed class PrefixTree
 
     /// <summary>Whether the tree would stay within the budget. An empty one takes any example.</summary>
     public bool Fits(Example example, int budget) =>
-        InputsOf(example) is var inputs && (Tokens.Count == 0 || Tokens.Count + inputs.Length <= budget || Tokens.Count + inputs.Length - Walk(inputs).Count <= budget);
+        InputsOf(example) is var inputs
+        && (
+            Tokens.Count == 0
+            || Tokens.Count + inputs.Length <= budget
+            || Tokens.Count + inputs.Length - Walk(inputs).Count <= budget
+        );
 
     public void Add(Example example)
     {
@@ -49,12 +54,17 @@ internal sealed class PrefixTree
     }
 
     /// <summary>Nothing from the last trained token on is an input.</summary>
-    private static ReadOnlySpan<int> InputsOf(Example example) => example.Tokens.AsSpan(0, Math.Max(0, Array.LastIndexOf(example.Trained, true)));
+    private static ReadOnlySpan<int> InputsOf(Example example) =>
+        example.Tokens.AsSpan(0, Math.Max(0, Array.LastIndexOf(example.Trained, true)));
 
     private List<int> Walk(ReadOnlySpan<int> inputs)
     {
         var path = new List<int>(inputs.Length);
-        for (var node = Root; path.Count < inputs.Length && children.TryGetValue((node, inputs[path.Count]), out node);)
+        for (
+            var node = Root;
+            path.Count < inputs.Length && children.TryGetValue((node, inputs[path.Count]), out node);
+
+        )
             path.Add(node);
         return path;
     }

@@ -10,7 +10,13 @@ namespace Strata.Model.Learning;
 /// <param name="Lora">Null to train every weight.</param>
 /// <param name="Critic">With one, <see cref="Trainer.Step"/> is PPO, and takes each example's advantage as its score.</param>
 public sealed record TrainerSettings(
-    Precision Precision, AdamWSettings Optimizer, MemorySettings Memory, bool KeepsReference, Lora? Lora = null, CriticSettings? Critic = null);
+    Precision Precision,
+    AdamWSettings Optimizer,
+    MemorySettings Memory,
+    bool KeepsReference,
+    Lora? Lora = null,
+    CriticSettings? Critic = null
+);
 
 /// <param name="Applied">False when the loss or gradient was not finite. Weights and optimiser are then as they were.</param>
 public sealed record UpdateReport(LossReport Loss, double GradientNorm, bool Applied, CriticReport? Critic = null);
@@ -65,11 +71,17 @@ public sealed class Trainer : IDisposable
     internal Weights? Reference => reference;
 
     /// <summary>One update for each mini-batch. Ratios are taken against the policy as it was before the first.</summary>
-    public UpdateReport[] Step(IReadOnlyList<IReadOnlyList<Example>> miniBatches, Objective objective, double learningRate)
+    public UpdateReport[] Step(
+        IReadOnlyList<IReadOnlyList<Example>> miniBatches,
+        Objective objective,
+        double learningRate
+    )
     {
         if (Critic is not null)
             return Ppo.Step(this, Critic, miniBatches, objective, learningRate);
-        var prepared = miniBatches.Select((examples, index) => index == 0 ? examples : WithOldLogProbabilities(examples, objective)).ToList();
+        var prepared = miniBatches
+            .Select((examples, index) => index == 0 ? examples : WithOldLogProbabilities(examples, objective))
+            .ToList();
         return [.. prepared.Select(examples => Update(examples, objective, learningRate))];
     }
 
@@ -86,7 +98,8 @@ public sealed class Trainer : IDisposable
     public UpdateReport Update(Backpropagation gradient, double learningRate) => Apply(gradient.Finish(), learningRate);
 
     /// <returns>For each example, the log-probabilities of its trained tokens.</returns>
-    public double[][] LogProbabilities(IReadOnlyList<Example> examples, double temperature) => LogProbabilities(examples, temperature, Policy);
+    public double[][] LogProbabilities(IReadOnlyList<Example> examples, double temperature) =>
+        LogProbabilities(examples, temperature, Policy);
 
     /// <summary>Goes back to the initial weights and an optimiser with no history.</summary>
     public void Reset()
@@ -114,7 +127,7 @@ public sealed class Trainer : IDisposable
     internal double[][] PerToken(IReadOnlyList<Example> examples, Func<MicroBatch, Tensor[]> ofChunks)
     {
         var result = new Dictionary<Example, double[]>(ReferenceEqualityComparer.Instance);
-        for (var next = 0; next < examples.Count;)
+        for (var next = 0; next < examples.Count; )
         {
             var tree = new PrefixTree();
             for (; next < examples.Count && tree.Fits(examples[next], Memory.MicroBatchTokens); next++)
@@ -128,7 +141,11 @@ public sealed class Trainer : IDisposable
             var batch = new MicroBatch(tree, Policy, Memory.LogitsPerChunk);
             foreach (var (chunk, values) in batch.Chunks.Zip(ofChunks(batch)))
             {
-                foreach (var (target, value) in chunk.Targets.Zip(values.to(ScalarType.Float64, CPU).data<double>().ToArray()))
+                foreach (
+                    var (target, value) in chunk.Targets.Zip(
+                        values.to(ScalarType.Float64, CPU).data<double>().ToArray()
+                    )
+                )
                     result[target.Example][target.Ordinal] = value;
             }
         }
@@ -169,5 +186,12 @@ public sealed class Trainer : IDisposable
     }
 
     private List<Example> WithOldLogProbabilities(IReadOnlyList<Example> examples, Objective objective) =>
-        [.. examples.Zip(LogProbabilities(examples, objective.Temperature), (example, old) => example with { OldLogProbabilities = old })];
+        [
+            .. examples.Zip(LogProbabilities(examples, objective.Temperature), (example, old) =>
+                example with
+                {
+                    OldLogProbabilities = old,
+                }
+            ),
+        ];
 }

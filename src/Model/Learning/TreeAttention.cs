@@ -40,15 +40,23 @@ internal sealed class TreeAttention : IAttention
 
     public Tensor Attend(int layer, Tensor query, Tensor key, Tensor value)
     {
-        long heads = query.shape[1], size = query.shape[2];
+        long heads = query.shape[1],
+            size = query.shape[2];
         var outputs = buckets.ConvertAll(bucket =>
         {
             // [branches, heads, length, head size]
-            Tensor Gather(Tensor source) => source.flatten(1).index_select(0, bucket.Nodes)
-                .view(-1, source.shape[1], 1, size).expand(-1, -1, heads / source.shape[1], -1)
-                .reshape(-1, bucket.Length, heads, size).transpose(1, 2);
-            return nn.functional.scaled_dot_product_attention(Gather(query), Gather(key), Gather(value), is_casual: true)
-                .transpose(1, 2).reshape(-1, heads * size);
+            Tensor Gather(Tensor source) =>
+                source
+                    .flatten(1)
+                    .index_select(0, bucket.Nodes)
+                    .view(-1, source.shape[1], 1, size)
+                    .expand(-1, -1, heads / source.shape[1], -1)
+                    .reshape(-1, bucket.Length, heads, size)
+                    .transpose(1, 2);
+            return nn
+                .functional.scaled_dot_product_attention(Gather(query), Gather(key), Gather(value), is_casual: true)
+                .transpose(1, 2)
+                .reshape(-1, heads * size);
         });
         return (outputs.Count == 1 ? outputs[0] : cat(outputs)).index_select(0, outputOfNode);
     }

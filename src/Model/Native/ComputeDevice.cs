@@ -28,7 +28,8 @@ public sealed class ComputeDevice : IDisposable
     public bool HasBf16 => IsCuda || Hardware.CpuHasBf16;
 
     /// <summary>Null if it cannot be found out.</summary>
-    public long? MemoryBytes => IsCuda ? Hardware.GpuMemory(Torch.index) : GC.GetGCMemoryInfo().TotalAvailableMemoryBytes;
+    public long? MemoryBytes =>
+        IsCuda ? Hardware.GpuMemory(Torch.index) : GC.GetGCMemoryInfo().TotalAvailableMemoryBytes;
 
     internal torch.Device Torch { get; }
 
@@ -41,13 +42,20 @@ public sealed class ComputeDevice : IDisposable
             return new ComputeDevice(torch.CPU, threads);
 
         var index = 0;
-        if (name is not ("auto" or "cuda")
-            && !(name.StartsWith("cuda:", StringComparison.Ordinal) && int.TryParse(name[5..], NumberStyles.None, null, out index)))
+        if (
+            name is not ("auto" or "cuda")
+            && !(
+                name.StartsWith("cuda:", StringComparison.Ordinal)
+                && int.TryParse(name[5..], NumberStyles.None, null, out index)
+            )
+        )
             throw new InvalidDataException($"Unknown device \"{name}\". Use auto, cpu, cuda or cuda:N.");
         if (index >= gpus)
         {
-            throw new InvalidDataException($"Device {name} is not available: libtorch sees {gpus} CUDA devices. "
-                + "Use --device cpu, or build with -p:Accelerator=cuda on a host with an NVIDIA driver.");
+            throw new InvalidDataException(
+                $"Device {name} is not available: libtorch sees {gpus} CUDA devices. "
+                    + "Use --device cpu, or build with -p:Accelerator=cuda on a host with an NVIDIA driver."
+            );
         }
         return new ComputeDevice(new torch.Device(DeviceType.CUDA, index), threads);
     }
@@ -84,11 +92,12 @@ public sealed class ComputeDevice : IDisposable
     }
 
     /// <inheritdoc cref="Run{T}"/>
-    public Task Run(Action job) => Run(() =>
-    {
-        job();
-        return true;
-    });
+    public Task Run(Action job) =>
+        Run(() =>
+        {
+            job();
+            return true;
+        });
 
     /// <summary>On the device's thread, changes the number of CPU threads until the result is disposed.</summary>
     public IDisposable UseThreads(int threads)

@@ -15,7 +15,9 @@ internal static class ElfVersionNeeds
         if (!elf.StartsWith("\u007fELF\u0002\u0001"u8))
             return false;
 
-        int sections = Int(elf, 0x28), sectionSize = Short(elf, 0x3a), sectionCount = Short(elf, 0x3c);
+        int sections = Int(elf, 0x28),
+            sectionSize = Short(elf, 0x3a),
+            sectionCount = Short(elf, 0x3c);
         var wanted = Encoding.ASCII.GetBytes(version + '\0');
         var found = false;
         for (var header = sections; header < sections + sectionCount * sectionSize; header += sectionSize)
@@ -42,5 +44,6 @@ internal static class ElfVersionNeeds
 
     private static int Int(ReadOnlySpan<byte> elf, int offset) => BinaryPrimitives.ReadInt32LittleEndian(elf[offset..]);
 
-    private static int Short(ReadOnlySpan<byte> elf, int offset) => BinaryPrimitives.ReadUInt16LittleEndian(elf[offset..]);
+    private static int Short(ReadOnlySpan<byte> elf, int offset) =>
+        BinaryPrimitives.ReadUInt16LittleEndian(elf[offset..]);
 }

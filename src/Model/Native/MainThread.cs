@@ -26,7 +26,12 @@ public static class MainThread
     internal static Task Start(Action job)
     {
         if (Interlocked.Exchange(ref isFree, 0) == 0)
-            return Task.Factory.StartNew(job, CancellationToken.None, TaskCreationOptions.LongRunning, TaskScheduler.Default);
+            return Task.Factory.StartNew(
+                job,
+                CancellationToken.None,
+                TaskCreationOptions.LongRunning,
+                TaskScheduler.Default
+            );
         var done = new TaskCompletionSource(TaskCreationOptions.RunContinuationsAsynchronously);
         Loans.Add(() =>
         {

@@ -54,12 +54,15 @@ internal static partial class TorchRuntime
         (AppContext.GetData("NATIVE_DLL_SEARCH_DIRECTORIES") as string ?? "")
             .Split(Path.PathSeparator, StringSplitOptions.RemoveEmptyEntries)
             .Prepend(AppContext.BaseDirectory)
-            .FirstOrDefault(folder => File.Exists(Path.Combine(folder, Bindings)) && File.Exists(Path.Combine(folder, "libtorch.so")));
+            .FirstOrDefault(folder =>
+                File.Exists(Path.Combine(folder, Bindings)) && File.Exists(Path.Combine(folder, "libtorch.so"))
+            );
 
     /// <summary>By default glibc hands each large tensor back to the kernel, and the next one pays for every page again.</summary>
     private static void KeepFreedMemory()
     {
-        const int trimThreshold = -1, mmapMax = -4;
+        const int trimThreshold = -1,
+            mmapMax = -4;
         _ = SetMallocOption(trimThreshold, -1);
         _ = SetMallocOption(mmapMax, 0);
         // Asks for huge pages under large tensors.

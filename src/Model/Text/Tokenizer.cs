@@ -16,14 +16,21 @@ public sealed class Tokenizer
     {
         var path = model.PathOf("tokenizer.json");
         var file = JsonFile.Read(path);
-        var added = (file.Root["added_tokens"] as JsonArray ?? []).OfType<JsonObject>().Select(token => new JsonFile(path, token)).ToList();
-        Controls = added.Where(token => token.Optional("special", false))
+        var added = (file.Root["added_tokens"] as JsonArray ?? [])
+            .OfType<JsonObject>()
+            .Select(token => new JsonFile(path, token))
+            .ToList();
+        Controls = added
+            .Where(token => token.Optional("special", false))
             .ToDictionary(token => token.Required<string>("content"), token => token.Required<int>("id"));
         controlIds = [.. Controls.Values];
         try
         {
             // Some files carry the truncation or padding of the script that saved them.
-            whole = file.Root["truncation"] is null && file.Root["padding"] is null ? NativeTokenizer.FromFile(path) : LoadEdited(file.Root);
+            whole =
+                file.Root["truncation"] is null && file.Root["padding"] is null
+                    ? NativeTokenizer.FromFile(path)
+                    : LoadEdited(file.Root);
         }
         catch (TokenizerLoadFileException error)
         {
@@ -31,14 +38,26 @@ public sealed class Tokenizer
         }
         withoutControls = new(() => LoadEdited(RemoveControls(JsonFile.Read(path).Root)));
 
-        var size = Math.Max((file.Root["model"]?["vocab"] as JsonObject)?.Count ?? 0, added.Select(t => t.Required<int>("id") + 1).DefaultIfEmpty().Max());
+        var size = Math.Max(
+            (file.Root["model"]?["vocab"] as JsonObject)?.Count ?? 0,
+            added.Select(t => t.Required<int>("id") + 1).DefaultIfEmpty().Max()
+        );
         if (size > model.Config.Vocabulary)
-            throw file.Error($"it has {size} tokens but the model only {model.Config.Vocabulary}. Use the model's own tokenizer.");
+            throw file.Error(
+                $"it has {size} tokens but the model only {model.Config.Vocabulary}. Use the model's own tokenizer."
+            );
 
         var settings = JsonFile.ReadIfPresent(model.PathOf("tokenizer_config.json"));
-        var end = settings?.Section("eos_token")?.Required<string>("content") ?? settings?.Optional("eos_token", "") ?? "";
-        EndTokens = new HashSet<int>(Controls.TryGetValue(end, out var endId) ? [.. model.EndTokens, endId] : model.EndTokens);
-        StartTokens = [.. Encode(whole, "a", addSpecialTokens: true).TakeWhile(controlIds.Contains).Except(Encode("a"))];
+        var end = settings?.Section("eos_token")?.Required<string>("content")
+            ?? settings?.Optional("eos_token", "")
+            ?? "";
+        EndTokens = new HashSet<int>(
+            Controls.TryGetValue(end, out var endId) ? [.. model.EndTokens, endId] : model.EndTokens
+        );
+        StartTokens =
+        [
+            .. Encode(whole, "a", addSpecialTokens: true).TakeWhile(controlIds.Contains).Except(Encode("a")),
+        ];
     }
 
     /// <summary>The ids of the special tokens, by their text.</summary>
@@ -68,7 +87,12 @@ public sealed class Tokenizer
     private static JsonObject RemoveControls(JsonObject root)
     {
         var added = root["added_tokens"]!.AsArray();
-        var vocabularySize = root["model"]?["vocab"] switch { JsonObject map => map.Count, JsonArray list => list.Count, _ => 0 };
+        var vocabularySize = root["model"]?["vocab"] switch
+        {
+            JsonObject map => map.Count,
+            JsonArray list => list.Count,
+            _ => 0,
+        };
         foreach (var token in added.OfType<JsonObject>().Where(token => (bool?)token["special"] == true).ToList())
         {
             if ((int)token["id"]! < vocabularySize)

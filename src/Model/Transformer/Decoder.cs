@@ -35,14 +35,17 @@ internal sealed class Decoder(Weights weights)
 
         hidden = hidden.Plus(Project(attended, layer, "output"));
         var gateAndUp = Project(Normalize(hidden, layer, "feed-forward-norm"), layer, "gate-up").chunk(2, -1);
-        return hidden.Plus(Project(nn.functional.silu(gateAndUp[0]) * gateAndUp[1], layer, "down")).MoveToOuterDisposeScope();
+        return hidden
+            .Plus(Project(nn.functional.silu(gateAndUp[0]) * gateAndUp[1], layer, "down"))
+            .MoveToOuterDisposeScope();
     }
 
     /// <returns>[tokens, vocabulary], in at least fp32.</returns>
     public Tensor Logits(Tensor hidden) => NarrowLogits(hidden).Widened();
 
     /// <returns>[tokens, vocabulary], in the weights' precision.</returns>
-    public Tensor NarrowLogits(Tensor hidden) => Project(FinalState(hidden), WeightLayout.NoLayer, weights.Config.TiedEmbeddings ? "embedding" : "head");
+    public Tensor NarrowLogits(Tensor hidden) =>
+        Project(FinalState(hidden), WeightLayout.NoLayer, weights.Config.TiedEmbeddings ? "embedding" : "head");
 
     /// <returns>[tokens, width]: what a head reads.</returns>
     public Tensor FinalState(Tensor hidden) => Normalize(hidden, WeightLayout.NoLayer, "final-norm");
@@ -50,7 +53,8 @@ internal sealed class Decoder(Weights weights)
     private Tensor Attend(int layer, Tensor input, TokenBatch batch)
     {
         var config = weights.Config;
-        var heads = Project(input, layer, "qkv").view(input.shape[0], -1, config.HeadSize)
+        var heads = Project(input, layer, "qkv")
+            .view(input.shape[0], -1, config.HeadSize)
             .split([config.Heads, config.KvHeads, config.KvHeads], 1);
         var (query, key) = config.NormalizesHeads
             ? (Normalize(heads[0], layer, "query-norm"), Normalize(heads[1], layer, "key-norm"))
@@ -63,8 +67,20 @@ internal sealed class Decoder(Weights weights)
         var output = nn.functional.linear(input, weights[layer, role], weights.Find(layer, role + ".bias"));
         if (weights.Config.Lora is not { } lora || layer == WeightLayout.NoLayer)
             return output;
-        var narrow = nn.functional.linear(input, weights[layer, role + WeightLayout.LoraA]).Times(lora.Scale).split(lora.Rank, -1);
-        return output.Plus(cat([.. narrow.Zip(weights.Split(layer, role + WeightLayout.LoraB), (part, b) => nn.functional.linear(part, b))], -1));
+        var narrow = nn
+            .functional.linear(input, weights[layer, role + WeightLayout.LoraA])
+            .Times(lora.Scale)
+            .split(lora.Rank, -1);
+        return output.Plus(
+            cat(
+                [
+                    .. narrow.Zip(weights.Split(layer, role + WeightLayout.LoraB), (part, b) =>
+                        nn.functional.linear(part, b)
+                    ),
+                ],
+                -1
+            )
+        );
     }
 
     /// <summary>RMS norm, summed in at least fp32 as in Hugging Face's models.</summary>

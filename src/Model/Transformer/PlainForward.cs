@@ -10,7 +10,14 @@ public static class PlainForward
     {
         using var scope = NewDisposeScope();
         using var noGradient = no_grad();
-        return [.. LogitsTensor(weights, ids).to(ScalarType.Float32, CPU).data<float>().ToArray().Chunk(weights.Config.Vocabulary)];
+        return
+        [
+            .. LogitsTensor(weights, ids)
+                .to(ScalarType.Float32, CPU)
+                .data<float>()
+                .ToArray()
+                .Chunk(weights.Config.Vocabulary),
+        ];
     }
 
     internal static Tensor LogitsTensor(Weights weights, IReadOnlyList<int> ids)
@@ -18,18 +25,34 @@ public static class PlainForward
         long[] positions = [.. Enumerable.Range(0, ids.Count)];
         var device = weights.Device.Torch;
         var decoder = new Decoder(weights);
-        return decoder.Logits(decoder.Forward(new TokenBatch(
-            tensor(ids.Select(id => (long)id).ToArray(), device: device), new Rotary(weights, positions), new Causal(),
-            tensor(positions, device: device))));
+        return decoder.Logits(
+            decoder.Forward(
+                new TokenBatch(
+                    tensor(ids.Select(id => (long)id).ToArray(), device: device),
+                    new Rotary(weights, positions),
+                    new Causal(),
+                    tensor(positions, device: device)
+                )
+            )
+        );
     }
 
     private sealed class Causal : IAttention
     {
         public Tensor Attend(int layer, Tensor query, Tensor key, Tensor value)
         {
-            Tensor HeadsFirst(Tensor heads) => heads.repeat_interleave(query.shape[1] / heads.shape[1], 1).transpose(0, 1).unsqueeze(0);
-            return nn.functional.scaled_dot_product_attention(HeadsFirst(query), HeadsFirst(key), HeadsFirst(value), is_casual: true)
-                .squeeze(0).transpose(0, 1).flatten(1);
+            Tensor HeadsFirst(Tensor heads) =>
+                heads.repeat_interleave(query.shape[1] / heads.shape[1], 1).transpose(0, 1).unsqueeze(0);
+            return nn
+                .functional.scaled_dot_product_attention(
+                    HeadsFirst(query),
+                    HeadsFirst(key),
+                    HeadsFirst(value),
+                    is_casual: true
+                )
+                .squeeze(0)
+                .transpose(0, 1)
+                .flatten(1);
         }
     }
 }

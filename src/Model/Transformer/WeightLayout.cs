@@ -24,19 +24,38 @@ internal static class WeightLayout
     public const string LoraB = ".lora-b";
 
     /// <summary>With LoRA, only the adapters. The order is part of the weights' hash.</summary>
-    public static List<WeightBlock> Of(ModelConfig config) => config.IsValueHead ? ValueHead(config) : config.Lora is not { Rank: var rank } ? Whole(config) :
-    [
-        .. Whole(config).Where(block => block.Layer != NoLayer && block.Shape.Length == 2).SelectMany(block => new WeightBlock[]
-        {
-            new(block.Layer, block.Role + LoraA, [.. block.Parts.Select(part => new WeightPart(PeftName(part, "A"), [rank, part.Shape[1]]))]),
-            new(block.Layer, block.Role + LoraB, [.. block.Parts.Select(part => new WeightPart(PeftName(part, "B"), [part.Shape[0], rank]))]),
-        }),
-    ];
+    public static List<WeightBlock> Of(ModelConfig config) =>
+        config.IsValueHead ? ValueHead(config)
+        : config.Lora is not { Rank: var rank } ? Whole(config)
+        :
+        [
+            .. Whole(config)
+                .Where(block => block.Layer != NoLayer && block.Shape.Length == 2)
+                .SelectMany(block =>
+                    new WeightBlock[]
+                    {
+                        new(
+                            block.Layer,
+                            block.Role + LoraA,
+                            [.. block.Parts.Select(part => new WeightPart(PeftName(part, "A"), [rank, part.Shape[1]]))]
+                        ),
+                        new(
+                            block.Layer,
+                            block.Role + LoraB,
+                            [.. block.Parts.Select(part => new WeightPart(PeftName(part, "B"), [part.Shape[0], rank]))]
+                        ),
+                    }
+                ),
+        ];
 
     private static List<WeightBlock> ValueHead(ModelConfig config) =>
-        [new(NoLayer, "value", [new("score.weight", [1, config.Width])]), new(NoLayer, "value.bias", [new("score.bias", [1])])];
+        [
+            new(NoLayer, "value", [new("score.weight", [1, config.Width])]),
+            new(NoLayer, "value.bias", [new("score.bias", [1])]),
+        ];
 
-    private static string PeftName(WeightPart part, string factor) => $"base_model.model.{part.Name[..^".weight".Length]}.lora_{factor}.weight";
+    private static string PeftName(WeightPart part, string factor) =>
+        $"base_model.model.{part.Name[..^".weight".Length]}.lora_{factor}.weight";
 
     private static List<WeightBlock> Whole(ModelConfig c)
     {
@@ -44,17 +63,38 @@ internal static class WeightLayout
         for (var layer = 0; layer < c.Layers; layer++)
         {
             var prefix = $"model.layers.{layer}.";
-            void Norm(string role, string name, int size) => blocks.Add(new(layer, role, [new($"{prefix}{name}.weight", [size])]));
+            void Norm(string role, string name, int size) =>
+                blocks.Add(new(layer, role, [new($"{prefix}{name}.weight", [size])]));
             void Linear(string role, int inputs, bool bias, params (string Name, int Outputs)[] parts)
             {
-                blocks.Add(new(layer, role, [.. parts.Select(p => new WeightPart($"{prefix}{p.Name}.weight", [p.Outputs, inputs]))]));
+                blocks.Add(
+                    new(
+                        layer,
+                        role,
+                        [.. parts.Select(p => new WeightPart($"{prefix}{p.Name}.weight", [p.Outputs, inputs]))]
+                    )
+                );
                 if (bias)
-                    blocks.Add(new(layer, $"{role}.bias", [.. parts.Select(p => new WeightPart($"{prefix}{p.Name}.bias", [p.Outputs]))]));
+                    blocks.Add(
+                        new(
+                            layer,
+                            $"{role}.bias",
+                            [.. parts.Select(p => new WeightPart($"{prefix}{p.Name}.bias", [p.Outputs]))]
+                        )
+                    );
             }
 
-            int queries = c.Heads * c.HeadSize, keys = c.KvHeads * c.HeadSize;
+            int queries = c.Heads * c.HeadSize,
+                keys = c.KvHeads * c.HeadSize;
             Norm("attention-norm", "input_layernorm", c.Width);
-            Linear("qkv", c.Width, c.QkvBias, ("self_attn.q_proj", queries), ("self_attn.k_proj", keys), ("self_attn.v_proj", keys));
+            Linear(
+                "qkv",
+                c.Width,
+                c.QkvBias,
+                ("self_attn.q_proj", queries),
+                ("self_attn.k_proj", keys),
+                ("self_attn.v_proj", keys)
+            );
             if (c.NormalizesHeads)
             {
                 Norm("query-norm", "self_attn.q_norm", c.HeadSize);
@@ -62,7 +102,13 @@ internal static class WeightLayout
             }
             Linear("output", queries, c.OutputBias, ("self_attn.o_proj", c.Width));
             Norm("feed-forward-norm", "post_attention_layernorm", c.Width);
-            Linear("gate-up", c.Width, c.FeedForwardBias, ("mlp.gate_proj", c.FeedForwardWidth), ("mlp.up_proj", c.FeedForwardWidth));
+            Linear(
+                "gate-up",
+                c.Width,
+                c.FeedForwardBias,
+                ("mlp.gate_proj", c.FeedForwardWidth),
+                ("mlp.up_proj", c.FeedForwardWidth)
+            );
             Linear("down", c.FeedForwardWidth, c.FeedForwardBias, ("mlp.down_proj", c.Width));
         }
         blocks.Add(new(NoLayer, "final-norm", [new("model.norm.weight", [c.Width])]));

@@ -41,13 +41,15 @@ public static class WeightTransfer
                 using (var stalled = new CancellationTokenSource(patience))
                     await input.ReadExactlyAsync(chunk, stalled.Token).ConfigureAwait(false);
                 hash.AppendData(chunk.Span);
-                await weights.Device.Run(() =>
-                {
-                    using var scope = NewDisposeScope();
-                    var staged = empty(chunk.Length / size, block.dtype);
-                    chunk.Span.CopyTo(staged.bytes);
-                    block.view(-1).narrow(0, start, staged.numel()).copy_(staged);
-                }).ConfigureAwait(false);
+                await weights
+                    .Device.Run(() =>
+                    {
+                        using var scope = NewDisposeScope();
+                        var staged = empty(chunk.Length / size, block.dtype);
+                        chunk.Span.CopyTo(staged.bytes);
+                        block.view(-1).narrow(0, start, staged.numel()).copy_(staged);
+                    })
+                    .ConfigureAwait(false);
             }
         }
         return Convert.ToHexStringLower(hash.GetHashAndReset());

@@ -17,7 +17,12 @@ public sealed class Weights : IDisposable
     {
         (Config, Device, Precision, Frozen) = (config, device, precision, frozen);
         layout = WeightLayout.Of(config);
-        Blocks = [.. layout.Select(block => zeros(block.Shape, precision.ToScalarType(), device.Torch).DetachFromDisposeScope())];
+        Blocks =
+        [
+            .. layout.Select(block =>
+                zeros(block.Shape, precision.ToScalarType(), device.Torch).DetachFromDisposeScope()
+            ),
+        ];
         byRole = layout.Index().ToDictionary(block => (block.Item.Layer, block.Item.Role), block => block.Index);
     }
 
@@ -34,10 +39,12 @@ public sealed class Weights : IDisposable
 
     internal Tensor this[int layer, string role] => Find(layer, role)!;
 
-    public static Weights Zeros(ModelConfig config, ComputeDevice device, Precision precision) => new(config, device, precision, frozen: null);
+    public static Weights Zeros(ModelConfig config, ComputeDevice device, Precision precision) =>
+        new(config, device, precision, frozen: null);
 
     /// <summary>Adapters of zeros.</summary>
-    public static Weights Adapters(Weights frozen, Lora lora, Precision precision) => new(frozen.Config with { Lora = lora }, frozen.Device, precision, frozen);
+    public static Weights Adapters(Weights frozen, Lora lora, Precision precision) =>
+        new(frozen.Config with { Lora = lora }, frozen.Device, precision, frozen);
 
     /// <summary>Zeros in the same shape.</summary>
     public Weights Blank(Precision precision) => new(Config, Device, precision, Frozen);
@@ -65,7 +72,8 @@ public sealed class Weights : IDisposable
             block.Dispose();
     }
 
-    internal Tensor? Find(int layer, string role) => byRole.TryGetValue((layer, role), out var index) ? Blocks[index] : Frozen?.Find(layer, role);
+    internal Tensor? Find(int layer, string role) =>
+        byRole.TryGetValue((layer, role), out var index) ? Blocks[index] : Frozen?.Find(layer, role);
 
     /// <summary>A block's parts, as views that belong to the caller's dispose scope.</summary>
     internal Tensor[] Split(int layer, string role) => this[layer, role].split(layout[byRole[(layer, role)]].PartRows);
@@ -78,16 +86,30 @@ public sealed class Weights : IDisposable
 
     /// <summary>Views under the Hugging Face names, owned by the caller's dispose scope.</summary>
     internal IEnumerable<(string Name, Tensor Value)> Parts() =>
-        layout.Zip(Blocks).SelectMany(pair => pair.First.Parts.Select(part => part.Name).Zip(pair.Second.detach().split(pair.First.PartRows)));
+        layout
+            .Zip(Blocks)
+            .SelectMany(pair =>
+                pair.First.Parts.Select(part => part.Name).Zip(pair.Second.detach().split(pair.First.PartRows))
+            );
 
     /// <summary>Adds what adapters would add: scale × B × A.</summary>
     internal void Absorb(Weights adapters)
     {
         using var noGradient = no_grad();
-        foreach (var (layer, role, _) in layout.Where(block => adapters.byRole.ContainsKey((block.Layer, block.Role + WeightLayout.LoraA))))
+        foreach (
+            var (layer, role, _) in layout.Where(block =>
+                adapters.byRole.ContainsKey((block.Layer, block.Role + WeightLayout.LoraA))
+            )
+        )
         {
             using var scope = NewDisposeScope();
-            foreach (var (part, a, b) in Split(layer, role).Zip(adapters.Split(layer, role + WeightLayout.LoraA), adapters.Split(layer, role + WeightLayout.LoraB)))
+            foreach (
+                var (part, a, b) in Split(layer, role)
+                    .Zip(
+                        adapters.Split(layer, role + WeightLayout.LoraA),
+                        adapters.Split(layer, role + WeightLayout.LoraB)
+                    )
+            )
                 part.add_(b.Widened().matmul(a.Widened()), Scalars.Of(adapters.Config.Lora!.Scale));
         }
     }

@@ -21,7 +21,14 @@ internal sealed unsafe class MappedFile : IDisposable
             file.Dispose();
             throw new InvalidDataException($"{path}: the file is empty. Copy or build it again.");
         }
-        map = MemoryMappedFile.CreateFromFile(file, null, 0, MemoryMappedFileAccess.Read, HandleInheritability.None, leaveOpen: false);
+        map = MemoryMappedFile.CreateFromFile(
+            file,
+            null,
+            0,
+            MemoryMappedFileAccess.Read,
+            HandleInheritability.None,
+            leaveOpen: false
+        );
         view = map.CreateViewAccessor(0, 0, MemoryMappedFileAccess.Read);
         view.SafeMemoryMappedViewHandle.AcquirePointer(ref start);
     }
@@ -36,7 +43,8 @@ internal sealed unsafe class MappedFile : IDisposable
         return new ReadOnlySpan<byte>(start + offset, count);
     }
 
-    public T Read<T>(long offset) where T : unmanaged => MemoryMarshal.Read<T>(Bytes(offset, sizeof(T)));
+    public T Read<T>(long offset)
+        where T : unmanaged => MemoryMarshal.Read<T>(Bytes(offset, sizeof(T)));
 
     public void Dispose()
     {

@@ -10,5 +10,6 @@ public sealed record Passage(string Id, string Contents)
 
     public string Text => Contents.Split('\n', 2) is [_, var rest] ? rest : "";
 
-    public static Passage Of(string id, string title, string text) => new(id, $"\"{title.ReplaceLineEndings(" ")}\"\n{text}");
+    public static Passage Of(string id, string title, string text) =>
+        new(id, $"\"{title.ReplaceLineEndings(" ")}\"\n{text}");
 }

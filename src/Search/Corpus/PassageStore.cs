@@ -21,7 +21,9 @@ internal sealed class PassageStore : IDisposable
         if (offsets.Length % 16 == 8 && Offset(2L * Count) == text.Length)
             return;
         Dispose();
-        throw new InvalidDataException($"{folder}: {TextName} or {OffsetsName} is cut off. Delete the folder and build the index again.");
+        throw new InvalidDataException(
+            $"{folder}: {TextName} or {OffsetsName} is cut off. Delete the folder and build the index again."
+        );
     }
 
     public int Count { get; }
@@ -31,8 +33,20 @@ internal sealed class PassageStore : IDisposable
     /// <returns>How many passages were written.</returns>
     public static int Write(IEnumerable<Passage> passages, string folder)
     {
-        using var text = new FileStream(Path.Combine(folder, TextName), FileMode.Create, FileAccess.Write, FileShare.None, 1 << 20);
-        using var offsetFile = new FileStream(Path.Combine(folder, OffsetsName), FileMode.Create, FileAccess.Write, FileShare.None, 1 << 16);
+        using var text = new FileStream(
+            Path.Combine(folder, TextName),
+            FileMode.Create,
+            FileAccess.Write,
+            FileShare.None,
+            1 << 20
+        );
+        using var offsetFile = new FileStream(
+            Path.Combine(folder, OffsetsName),
+            FileMode.Create,
+            FileAccess.Write,
+            FileShare.None,
+            1 << 16
+        );
         using var offsets = new BinaryWriter(offsetFile);
         var count = 0;
         foreach (var passage in passages)
@@ -57,5 +71,6 @@ internal sealed class PassageStore : IDisposable
 
     private long Offset(long field) => offsets.Read<long>(8 * field);
 
-    private string Field(long field) => Encoding.UTF8.GetString(text.Bytes(Offset(field), (int)(Offset(field + 1) - Offset(field))));
+    private string Field(long field) =>
+        Encoding.UTF8.GetString(text.Bytes(Offset(field), (int)(Offset(field + 1) - Offset(field))));
 }

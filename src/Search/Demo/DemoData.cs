@@ -19,12 +19,23 @@ public static class DemoData
         {
             ["train.jsonl"] = Lines(training.Questions(6000, dials, dice).Select(AsRow)),
             ["eval.jsonl"] = Lines(heldOut.Questions(300, dials, dice).Select(AsRow)),
-            ["corpus.jsonl"] = Lines(new[] { training, heldOut }.SelectMany(world => world.NoisyPassages(dials.Noise, dice))
-                .Select(p => new { id = p.Id, contents = p.Contents })),
+            ["corpus.jsonl"] = Lines(
+                new[] { training, heldOut }
+                    .SelectMany(world => world.NoisyPassages(dials.Noise, dice))
+                    .Select(p => new { id = p.Id, contents = p.Contents })
+            ),
         };
     }
 
-    private static object AsRow(Question q) => new { id = q.Id, question = q.Text, golden_answers = q.Answers, data_source = q.Source };
+    private static object AsRow(Question q) =>
+        new
+        {
+            id = q.Id,
+            question = q.Text,
+            golden_answers = q.Answers,
+            data_source = q.Source,
+        };
 
-    private static string Lines(IEnumerable<object> rows) => string.Concat(rows.Select(row => JsonSerializer.Serialize(row) + "\n"));
+    private static string Lines(IEnumerable<object> rows) =>
+        string.Concat(rows.Select(row => JsonSerializer.Serialize(row) + "\n"));
 }

@@ -4,7 +4,11 @@ namespace Strata.Search.Demo;
 public sealed record Relation(string Noun, string Phrase, bool OfTown, bool ToTown);
 
 /// <summary>Which names a world is made of. No name is in both.</summary>
-public enum NamePool { Training, HeldOut }
+public enum NamePool
+{
+    Training,
+    HeldOut,
+}
 
 /// <summary>The words of the synthetic demo world. Every name is invented, from two syllables.</summary>
 public static class DemoLanguage
@@ -20,17 +24,17 @@ public static class DemoLanguage
     ];
 
     public static IReadOnlyList<string> FirstSyllables { get; } =
-        [.. from start in "BDFGKMPRTVZ" from rest in new[] { "ar", "el", "im", "on", "ur" } select start + rest];
+    [.. from start in "BDFGKMPRTVZ" from rest in new[] { "ar", "el", "im", "on", "ur" } select start + rest];
 
     public static IReadOnlyList<string> SecondSyllables { get; } =
-        [.. from start in "bdgklmnptvz" from vowel in "aiou" select $"{start}{vowel}"];
+    [.. from start in "bdgklmnptvz" from vowel in "aiou" select $"{start}{vowel}"];
 
     /// <summary>A quarter of the names is held out. Each syllable occurs in both pools.</summary>
     public static IReadOnlyList<string> Names(NamePool pool) =>
-    [
-        .. from first in FirstSyllables.Index()
-           from second in SecondSyllables.Index()
-           where ((first.Index + second.Index) % 4 == 0) == (pool == NamePool.HeldOut)
-           select first.Item + second.Item,
-    ];
+        [
+            .. from first in FirstSyllables.Index()
+            from second in SecondSyllables.Index()
+            where ((first.Index + second.Index) % 4 == 0) == (pool == NamePool.HeldOut)
+            select first.Item + second.Item,
+        ];
 }

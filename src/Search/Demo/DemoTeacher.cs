@@ -26,10 +26,17 @@ public sealed class DemoTeacher(int seed)
             if (next == chain.Count || random.NextDouble() < stopEarly)
                 break;
             var wrong = world.Facts(hop.From).Where(fact => fact.To != hop.To).ToList();
-            var subject = skill < 1 && random.NextDouble() >= skill && wrong.Count > 0 ? wrong[random.Next(wrong.Count)].To : hop.To;
+            var subject =
+                skill < 1 && random.NextDouble() >= skill && wrong.Count > 0
+                    ? wrong[random.Next(wrong.Count)].To
+                    : hop.To;
             // An entity of the wrong kind lacks the fact that is asked for, and its first stands in.
             var relation = chain[next].Relation;
-            hop = new Hop(subject, relation, (world.Facts(subject).FirstOrDefault(fact => fact.Relation == relation) ?? world.Facts(subject)[0]).To);
+            hop = new Hop(
+                subject,
+                relation,
+                (world.Facts(subject).FirstOrDefault(fact => fact.Relation == relation) ?? world.Facts(subject)[0]).To
+            );
         }
         parts.Add(new($"<answer> {hop.To} </answer>", Written: true));
         return new Demonstration(DemoWorld.Ask(chain, ""), parts);

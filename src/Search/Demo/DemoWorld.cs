@@ -27,8 +27,12 @@ public sealed class DemoWorld
 
         foreach (var (index, name) in names.Index())
         {
-            Hop[] hops = [.. DemoLanguage.Relations.Where(relation => relation.OfTown == (index % 2 == 1))
-                .Select(relation => new Hop(name, relation, Other(name, relation.ToTown)))];
+            Hop[] hops =
+            [
+                .. DemoLanguage
+                    .Relations.Where(relation => relation.OfTown == (index % 2 == 1))
+                    .Select(relation => new Hop(name, relation, Other(name, relation.ToTown))),
+            ];
             random.Shuffle(hops);
             facts[name] = hops;
         }
@@ -39,8 +43,12 @@ public sealed class DemoWorld
     public IReadOnlyList<Hop> Facts(string name) => facts[name];
 
     /// <param name="noise">The share that name some other entity of the right kind.</param>
-    public IEnumerable<Passage> NoisyPassages(double noise, Random dice) => names.SelectMany(Facts)
-        .Select(fact => State(dice.NextDouble() < noise ? fact with { To = Other(fact.To, fact.Relation.ToTown) } : fact));
+    public IEnumerable<Passage> NoisyPassages(double noise, Random dice) =>
+        names
+            .SelectMany(Facts)
+            .Select(fact =>
+                State(dice.NextDouble() < noise ? fact with { To = Other(fact.To, fact.Relation.ToTown) } : fact)
+            );
 
     /// <summary>A random chain that visits no entity twice, so that no shorter one gives the answer.</summary>
     public IReadOnlyList<Hop> Chain(int hops)
@@ -55,28 +63,38 @@ public sealed class DemoWorld
         }
     }
 
-    public static Question Ask(IReadOnlyList<Hop> chain, string id) => new(
-        id,
-        $"{(chain[^1].Relation.ToTown ? "What" : "Who")} is{string.Concat(chain.Reverse().Select(hop => $" the {hop.Relation.Noun} of"))} {chain[0].From}?",
-        [chain[^1].To], $"{chain.Count}-hop", []);
+    public static Question Ask(IReadOnlyList<Hop> chain, string id) =>
+        new(
+            id,
+            $"{(chain[^1].Relation.ToTown ? "What" : "Who")} is{string.Concat(chain.Reverse().Select(hop => $" the {hop.Relation.Noun} of"))} {chain[0].From}?",
+            [chain[^1].To],
+            $"{chain.Count}-hop",
+            []
+        );
 
     /// <summary>Distinct questions, unless the world has too few of some length.</summary>
     public IEnumerable<Question> Questions(int count, WorldDials dials, Random dice)
     {
         const int patience = 1000;
         var asked = new HashSet<string>();
-        for (int made = 0, repeats = 0; made < count;)
+        for (int made = 0, repeats = 0; made < count; )
         {
             var chain = Chain(dials.Hops[made % dials.Hops.Count]);
             var question = Ask(chain, $"q{made}");
             if (!asked.Add(question.Text) && ++repeats < patience)
                 continue;
             (made, repeats) = (made + 1, 0);
-            yield return dice.NextDouble() < dials.Shortcut && chain.Count > 1 ? question with { Answers = [chain[^1].To, chain[0].To] } : question;
+            yield return dice.NextDouble() < dials.Shortcut && chain.Count > 1
+                ? question with
+                {
+                    Answers = [chain[^1].To, chain[0].To],
+                }
+                : question;
         }
     }
 
-    private static Passage State(Hop fact) => Passage.Of($"{fact.From}-{fact.Relation.Noun}", fact.From, $"{fact.From} {fact.Relation.Phrase} {fact.To}.");
+    private static Passage State(Hop fact) =>
+        Passage.Of($"{fact.From}-{fact.Relation.Noun}", fact.From, $"{fact.From} {fact.Relation.Phrase} {fact.To}.");
 
     private string Other(string name, bool town)
     {

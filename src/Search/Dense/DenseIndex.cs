@@ -5,7 +5,8 @@ namespace Strata.Search.Dense;
 /// <param name="graph">Null for exact search.</param>
 internal sealed class DenseIndex(TextEncoder encoder, FaissFlatFile vectors, HnswGraph? graph) : IRowIndex
 {
-    public string Description => $"{(graph is null ? "exact" : "HNSW")} dense search, encoding on the {encoder.Provider} provider";
+    public string Description =>
+        $"{(graph is null ? "exact" : "HNSW")} dense search, encoding on the {encoder.Provider} provider";
 
     public RowScore[][] Search(IReadOnlyList<string> queries, int topK)
     {

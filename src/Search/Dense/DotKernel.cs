@@ -35,7 +35,10 @@ internal static unsafe class DotKernel
         for (var part = 0; part < 2 * Rows; part++)
         {
             var s = (Vector256<int>*)scores + 4 * part;
-            Vector256<int> s0 = s[0], s1 = s[1], s2 = s[2], s3 = s[3];
+            Vector256<int> s0 = s[0],
+                s1 = s[1],
+                s2 = s[2],
+                s3 = s[3];
             var q = (Vector256<int>*)panel + 4 * (part % 2);
             for (int* word = rows + part / 2 * stride, end = word + depth; word < end; word++, q += Width / 8)
             {
@@ -48,20 +51,59 @@ internal static unsafe class DotKernel
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private static Vector256<int> Pairs(Vector256<int> a, Vector256<int> b) =>
-        Avx2.IsSupported ? Avx2.MultiplyAddAdjacent(a.AsInt16(), b.AsInt16()) : (a << 16 >> 16) * (b << 16 >> 16) + (a >> 16) * (b >> 16);
+        Avx2.IsSupported
+            ? Avx2.MultiplyAddAdjacent(a.AsInt16(), b.AsInt16())
+            : (a << 16 >> 16) * (b << 16 >> 16) + (a >> 16) * (b >> 16);
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private static void Wide(int* rows, nint stride, int* panel, nint depth, Vector512<int>* s, byte* upcoming, nint pace)
+    private static void Wide(
+        int* rows,
+        nint stride,
+        int* panel,
+        nint depth,
+        Vector512<int>* s,
+        byte* upcoming,
+        nint pace
+    )
     {
-        Vector512<int> a0 = s[0], a1 = s[1], a2 = s[2], a3 = s[3], b0 = s[4], b1 = s[5], b2 = s[6], b3 = s[7],
-            c0 = s[8], c1 = s[9], c2 = s[10], c3 = s[11], d0 = s[12], d1 = s[13], d2 = s[14], d3 = s[15],
-            e0 = s[16], e1 = s[17], e2 = s[18], e3 = s[19], f0 = s[20], f1 = s[21], f2 = s[22], f3 = s[23];
-        int* a = rows, b = a + stride, c = b + stride, d = c + stride, e = d + stride, f = e + stride;
+        Vector512<int> a0 = s[0],
+            a1 = s[1],
+            a2 = s[2],
+            a3 = s[3],
+            b0 = s[4],
+            b1 = s[5],
+            b2 = s[6],
+            b3 = s[7],
+            c0 = s[8],
+            c1 = s[9],
+            c2 = s[10],
+            c3 = s[11],
+            d0 = s[12],
+            d1 = s[13],
+            d2 = s[14],
+            d3 = s[15],
+            e0 = s[16],
+            e1 = s[17],
+            e2 = s[18],
+            e3 = s[19],
+            f0 = s[20],
+            f1 = s[21],
+            f2 = s[22],
+            f3 = s[23];
+        int* a = rows,
+            b = a + stride,
+            c = b + stride,
+            d = c + stride,
+            e = d + stride,
+            f = e + stride;
         var q = (Vector512<short>*)panel;
         for (nint k = 0; k < depth; k++, q += 4, upcoming += pace)
         {
             Sse.Prefetch1(upcoming);
-            Vector512<short> q0 = q[0], q1 = q[1], q2 = q[2], q3 = q[3];
+            Vector512<short> q0 = q[0],
+                q1 = q[1],
+                q2 = q[2],
+                q3 = q[3];
             Add(a[k], q0, q1, q2, q3, ref a0, ref a1, ref a2, ref a3);
             Add(b[k], q0, q1, q2, q3, ref b0, ref b1, ref b2, ref b3);
             Add(c[k], q0, q1, q2, q3, ref c0, ref c1, ref c2, ref c3);
@@ -77,8 +119,16 @@ internal static unsafe class DotKernel
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private static void Add(
-        int word, Vector512<short> q0, Vector512<short> q1, Vector512<short> q2, Vector512<short> q3,
-        ref Vector512<int> s0, ref Vector512<int> s1, ref Vector512<int> s2, ref Vector512<int> s3)
+        int word,
+        Vector512<short> q0,
+        Vector512<short> q1,
+        Vector512<short> q2,
+        Vector512<short> q3,
+        ref Vector512<int> s0,
+        ref Vector512<int> s1,
+        ref Vector512<int> s2,
+        ref Vector512<int> s3
+    )
     {
         var x = Vector512.Create(word).AsInt16();
         s0 += Avx512BW.MultiplyAddAdjacent(x, q0);

@@ -14,12 +14,16 @@ internal sealed class FaissFlatFile : IDisposable
     {
         file = new MappedFile(path);
         if (file.Length < HeaderBytes || !file.Bytes(0, 4).SequenceEqual("IxFI"u8) || file.Read<int>(33) != 0)
-            throw Refuse($"{path}: not a flat inner-product FAISS index (IndexFlatIP). Use one, or leave out --faiss to encode the corpus.");
+            throw Refuse(
+                $"{path}: not a flat inner-product FAISS index (IndexFlatIP). Use one, or leave out --faiss to encode the corpus."
+            );
         (Dimensions, var rows) = (file.Read<int>(4), file.Read<long>(8));
         if (Dimensions <= 0 || rows is <= 0 or > int.MaxValue || file.Length != HeaderBytes + 4 * rows * Dimensions)
         {
-            throw Refuse($"{path}: {file.Length:N0} bytes, but {rows:N0} vectors of {Dimensions} need {HeaderBytes + 4 * rows * Dimensions:N0}. "
-                + "It is cut off; if it came in parts, join them all.");
+            throw Refuse(
+                $"{path}: {file.Length:N0} bytes, but {rows:N0} vectors of {Dimensions} need {HeaderBytes + 4 * rows * Dimensions:N0}. "
+                    + "It is cut off; if it came in parts, join them all."
+            );
         }
         Rows = (int)rows;
     }
@@ -45,7 +49,9 @@ internal sealed class FaissFlatFile : IDisposable
     }
 
     public ReadOnlySpan<float> Vectors(int first, int count = 1) =>
-        MemoryMarshal.Cast<byte, float>(file.Bytes(HeaderBytes + 4L * first * Dimensions, checked(4 * count * Dimensions)));
+        MemoryMarshal.Cast<byte, float>(
+            file.Bytes(HeaderBytes + 4L * first * Dimensions, checked(4 * count * Dimensions))
+        );
 
     /// <summary>A hash of the header and 64 rows spread through the file. Hashing all of Wikipedia's 65 GB would slow every start.</summary>
     public string Fingerprint()
@@ -58,7 +64,8 @@ internal sealed class FaissFlatFile : IDisposable
     }
 
     /// <summary>From the first row to the last.</summary>
-    public IEnumerable<int> SpreadRows(int count) => Enumerable.Range(0, count).Select(index => (int)((Rows - 1L) * index / (count - 1))).Distinct();
+    public IEnumerable<int> SpreadRows(int count) =>
+        Enumerable.Range(0, count).Select(index => (int)((Rows - 1L) * index / (count - 1))).Distinct();
 
     public void Dispose() => file.Dispose();
 

@@ -50,10 +50,32 @@ internal sealed unsafe class FlatScan : IDisposable
             return [];
         using var scan = new FlatScan(vectors, queries);
         int Start(int part) => (int)((long)vectors.Rows * part / threads);
-        var found = Task.WhenAll(Enumerable.Range(0, threads).Select(part => Task.Factory.StartNew(
-            () => scan.Scan(Start(part), Start(part + 1), topK), CancellationToken.None, TaskCreationOptions.LongRunning, TaskScheduler.Default))).GetAwaiter().GetResult();
-        return [.. queries.Select((_, query) =>
-            RowScore.Best(found.SelectMany(heaps => heaps[query].UnorderedItems).Select(item => new RowScore(item.Element, item.Priority.Score)), topK))];
+        var found = Task.WhenAll(
+                Enumerable
+                    .Range(0, threads)
+                    .Select(part =>
+                        Task.Factory.StartNew(
+                            () => scan.Scan(Start(part), Start(part + 1), topK),
+                            CancellationToken.None,
+                            TaskCreationOptions.LongRunning,
+                            TaskScheduler.Default
+                        )
+                    )
+            )
+            .GetAwaiter()
+            .GetResult();
+        return
+        [
+            .. queries.Select(
+                (_, query) =>
+                    RowScore.Best(
+                        found
+                            .SelectMany(heaps => heaps[query].UnorderedItems)
+                            .Select(item => new RowScore(item.Element, item.Priority.Score)),
+                        topK
+                    )
+            ),
+        ];
     }
 
     public void Dispose() => NativeMemory.AlignedFree(panels);
@@ -66,9 +88,12 @@ internal sealed unsafe class FlatScan : IDisposable
         var (scale, lanes, k) = (Length / norm, Vector<float>.Count, 0);
         for (; k + 2 * lanes <= vector.Length; k += 2 * lanes)
         {
-            Vector.Narrow(
-                Vector.ConvertToInt32Native(Vector.Round(new Vector<float>(vector[k..]) * scale)),
-                Vector.ConvertToInt32Native(Vector.Round(new Vector<float>(vector[(k + lanes)..]) * scale))).CopyTo(rounded[k..]);
+            Vector
+                .Narrow(
+                    Vector.ConvertToInt32Native(Vector.Round(new Vector<float>(vector[k..]) * scale)),
+                    Vector.ConvertToInt32Native(Vector.Round(new Vector<float>(vector[(k + lanes)..]) * scale))
+                )
+                .CopyTo(rounded[k..]);
         }
         for (; k < vector.Length; k++)
             rounded[k] = (short)MathF.Round(vector[k] * scale);
@@ -78,14 +103,24 @@ internal sealed unsafe class FlatScan : IDisposable
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private PriorityQueue<int, (float Score, int Earliness)>[] Scan(int first, int end, int topK)
     {
-        PriorityQueue<int, (float Score, int Earliness)>[] heaps = [.. queries.Select(_ => new PriorityQueue<int, (float, int)>())];
+        PriorityQueue<int, (float Score, int Earliness)>[] heaps =
+        [
+            .. queries.Select(_ => new PriorityQueue<int, (float, int)>()),
+        ];
         // For each query, its weakest kept score over its own length.
-        float[] toBeat = [.. Enumerable.Range(0, padded).Select(query => query < queries.Length ? float.NegativeInfinity : float.PositiveInfinity)];
+        float[] toBeat =
+        [
+            .. Enumerable
+                .Range(0, padded)
+                .Select(query => query < queries.Length ? float.NegativeInfinity : float.PositiveInfinity),
+        ];
         var (rounded, norms) = (GC.AllocateArray<int>(RowsPerBlock * words, pinned: true), new float[RowsPerBlock]);
         var unaligned = stackalloc int[RowsPerBlock * Width + 16];
         var scores = (int*)(((nint)unaligned + 63) & ~63);
         // Rounding moves each vector by at most half the root of its dimensions; the rest allows for fp32's own error.
-        var margin = new Vector<float>(Length * MathF.Sqrt(vectors.Dimensions) + vectors.Dimensions + 1e-4f * Length * Length);
+        var margin = new Vector<float>(
+            Length * MathF.Sqrt(vectors.Dimensions) + vectors.Dimensions + 1e-4f * Length * Length
+        );
         // At this pace, the next block has been fetched by the time that this one is done.
         var pace = (8 * DotKernel.Rows * Width + padded - 1) / padded;
 
@@ -93,7 +128,10 @@ internal sealed unsafe class FlatScan : IDisposable
         {
             var count = Math.Min(RowsPerBlock, end - block);
             for (var row = 0; row < count; row++)
-                norms[row] = Round(vectors.Vectors(block + row), MemoryMarshal.Cast<int, short>(rounded.AsSpan(row * words, words)));
+                norms[row] = Round(
+                    vectors.Vectors(block + row),
+                    MemoryMarshal.Cast<int, short>(rounded.AsSpan(row * words, words))
+                );
             var rows = (int*)Unsafe.AsPointer(ref rounded[0]);
             var upcoming = (byte*)Unsafe.AsPointer(ref MemoryMarshal.GetReference(vectors.Vectors(block + count, 0)));
             for (var panel = 0; panel < padded; panel += Width)
@@ -103,12 +141,22 @@ internal sealed unsafe class FlatScan : IDisposable
                 {
                     var depth = Math.Min(Depth, words - k);
                     for (var row = 0; row < count; row += DotKernel.Rows, upcoming += depth * pace)
-                        DotKernel.MultiplyAdd(rows + row * words + k, words, panels + (long)panel * words + k * Width, depth, scores + row * Width, upcoming, pace);
+                        DotKernel.MultiplyAdd(
+                            rows + row * words + k,
+                            words,
+                            panels + (long)panel * words + k * Width,
+                            depth,
+                            scores + row * Width,
+                            upcoming,
+                            pace
+                        );
                 }
                 for (var at = 0; at < count * Width; at += Vector<int>.Count)
                 {
                     var (row, query) = (at / Width, panel + at % Width);
-                    var bounds = (Vector.ConvertToSingle(Vector.Load(scores + at)) + margin) * (norms[row] * (1 / (Length * Length)));
+                    var bounds =
+                        (Vector.ConvertToSingle(Vector.Load(scores + at)) + margin)
+                        * (norms[row] * (1 / (Length * Length)));
                     if (Vector.GreaterThanAny(bounds, new Vector<float>(toBeat, query)))
                         Consider(block + row, query, bounds, heaps, toBeat, topK);
                 }
@@ -118,7 +166,14 @@ internal sealed unsafe class FlatScan : IDisposable
     }
 
     [MethodImpl(MethodImplOptions.NoInlining)]
-    private void Consider(int row, int firstQuery, Vector<float> bounds, PriorityQueue<int, (float Score, int Earliness)>[] heaps, float[] toBeat, int topK)
+    private void Consider(
+        int row,
+        int firstQuery,
+        Vector<float> bounds,
+        PriorityQueue<int, (float Score, int Earliness)>[] heaps,
+        float[] toBeat,
+        int topK
+    )
     {
         for (var query = firstQuery; query < firstQuery + Vector<float>.Count; query++)
         {

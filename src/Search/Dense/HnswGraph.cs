@@ -20,7 +20,10 @@ public sealed class HnswGraph : IDisposable
         }
         catch (USearchException error)
         {
-            throw new InvalidDataException($"{path}: missing or damaged. Delete the folder and build the index again.", error);
+            throw new InvalidDataException(
+                $"{path}: missing or damaged. Delete the folder and build the index again.",
+                error
+            );
         }
     }
 
@@ -34,7 +37,12 @@ public sealed class HnswGraph : IDisposable
     public void Dispose() => graph.Dispose();
 
     /// <summary>Goes on from the last save, if an earlier build was stopped.</summary>
-    internal static void Build(FaissFlatFile vectors, string folder, Action<int> progress, CancellationToken cancellation)
+    internal static void Build(
+        FaissFlatFile vectors,
+        string folder,
+        Action<int> progress,
+        CancellationToken cancellation
+    )
     {
         var path = Path.Combine(folder, FileName);
         using var graph = File.Exists(path) ? new USearchIndex(path) : Create(vectors.Dimensions);
@@ -43,7 +51,10 @@ public sealed class HnswGraph : IDisposable
             cancellation.ThrowIfCancellationRequested();
             // Each call reallocates the graph's tables, and each save writes all of it, so both grow rarer as it grows.
             int[] rows = [.. Enumerable.Range(done, Math.Min(vectors.Rows - done, Math.Max(1000, done / 200)))];
-            graph.Add([.. rows.Select(row => (ulong)row)], rows.Select(row => Quantize(vectors.Vectors(row))).ToArray());
+            graph.Add(
+                [.. rows.Select(row => (ulong)row)],
+                rows.Select(row => Quantize(vectors.Vectors(row))).ToArray()
+            );
             done += rows.Length;
             if (done < vectors.Rows && done - saved < Math.Max(20_000, saved / 10))
                 continue;
@@ -58,10 +69,15 @@ public sealed class HnswGraph : IDisposable
     internal RowScore[] Search(FaissFlatFile vectors, float[] query, int topK)
     {
         var found = graph.Search(Quantize(query), Math.Max(Candidates, 4 * topK), out var rows, out _);
-        return RowScore.Best(rows.Take(found).Select(row => new RowScore((int)row, TensorPrimitives.Dot(query, vectors.Vectors((int)row)))), topK);
+        return RowScore.Best(
+            rows.Take(found)
+                .Select(row => new RowScore((int)row, TensorPrimitives.Dot(query, vectors.Vectors((int)row)))),
+            topK
+        );
     }
 
-    private static USearchIndex Create(int dimensions) => new(MetricKind.Cos, ScalarKind.Int8, (ulong)dimensions, connectivity: 24, expansionAdd: 128);
+    private static USearchIndex Create(int dimensions) =>
+        new(MetricKind.Cos, ScalarKind.Int8, (ulong)dimensions, connectivity: 24, expansionAdd: 128);
 
     /// <summary>The cosine ignores length, so each vector is stretched to use all eight bits.</summary>
     private static sbyte[] Quantize(ReadOnlySpan<float> vector)

@@ -18,7 +18,11 @@ public static partial class OnnxSessions
             _ = SetEnvironment(NoTelemetry, "1", overwrite: 1);
 
         // Its failures arrive as exceptions; the log would only repeat them on standard error.
-        var options = new EnvironmentCreationOptions { logId = "strata", logLevel = OrtLoggingLevel.ORT_LOGGING_LEVEL_FATAL };
+        var options = new EnvironmentCreationOptions
+        {
+            logId = "strata",
+            logLevel = OrtLoggingLevel.ORT_LOGGING_LEVEL_FATAL,
+        };
         var runtime = OrtEnv.CreateInstanceWithOptions(ref options);
         runtime.DisableTelemetryEvents();
         return runtime;
@@ -41,19 +45,31 @@ public static partial class OnnxSessions
         }
         catch (OnnxRuntimeException error)
         {
-            throw new InvalidDataException($"{model}: cut off, or not an ONNX model ({error.Message.TrimEnd('.')}). Download it again.", error);
+            throw new InvalidDataException(
+                $"{model}: cut off, or not an ONNX model ({error.Message.TrimEnd('.')}). Download it again.",
+                error
+            );
         }
     }
 
     private static SessionOptions Options(string device, out string provider)
     {
         var index = 0;
-        if (device is not ("auto" or "cpu" or "cuda")
-            && !(device.StartsWith("cuda:", StringComparison.Ordinal) && int.TryParse(device[5..], NumberStyles.None, null, out index)))
+        if (
+            device is not ("auto" or "cpu" or "cuda")
+            && !(
+                device.StartsWith("cuda:", StringComparison.Ordinal)
+                && int.TryParse(device[5..], NumberStyles.None, null, out index)
+            )
+        )
             throw new InvalidDataException($"Unknown encoder device \"{device}\". Use auto, cpu, cuda or cuda:N.");
 
         _ = Runtime.Value;
-        var options = new SessionOptions { LogSeverityLevel = OrtLoggingLevel.ORT_LOGGING_LEVEL_FATAL, IntraOpNumThreads = Environment.ProcessorCount };
+        var options = new SessionOptions
+        {
+            LogSeverityLevel = OrtLoggingLevel.ORT_LOGGING_LEVEL_FATAL,
+            IntraOpNumThreads = Environment.ProcessorCount,
+        };
         // Spinning workers would take cores from training between searches.
         options.AddSessionConfigEntry("session.intra_op.allow_spinning", "0");
         provider = "CPU";
@@ -67,7 +83,10 @@ public static partial class OnnxSessions
         catch (Exception error) when (error is OnnxRuntimeException or EntryPointNotFoundException)
         {
             if (device != "auto")
-                throw new InvalidDataException($"ONNX Runtime cannot use {device}. Install CUDA 13 and cuDNN 9, or set encoder.device=cpu.", error);
+                throw new InvalidDataException(
+                    $"ONNX Runtime cannot use {device}. Install CUDA 13 and cuDNN 9, or set encoder.device=cpu.",
+                    error
+                );
         }
         return options;
     }

@@ -20,16 +20,25 @@ internal sealed class TextEncoder : IDisposable
         tokenizer = files.LoadTokenizer();
         session = OnnxSessions.Open(files.Model, device, out var provider);
         (Provider, tokensPerBatch) = (provider, provider == "CPU" ? 1024 : 32_768);
-        output = session.OutputNames.FirstOrDefault(name => session.OutputMetadata[name].Dimensions.Length == 3) ?? session.OutputNames[0];
-        if (session.OutputMetadata[output].ElementType != typeof(float) || session.InputNames.Except(["input_ids", "attention_mask", "token_type_ids"]).Any())
-            throw new InvalidDataException($"{files.Model}: expected an encoder from input_ids to fp32 hidden states. Export it for feature extraction.");
+        output = session.OutputNames.FirstOrDefault(name => session.OutputMetadata[name].Dimensions.Length == 3)
+            ?? session.OutputNames[0];
+        if (
+            session.OutputMetadata[output].ElementType != typeof(float)
+            || session.InputNames.Except(["input_ids", "attention_mask", "token_type_ids"]).Any()
+        )
+            throw new InvalidDataException(
+                $"{files.Model}: expected an encoder from input_ids to fp32 hidden states. Export it for feature extraction."
+            );
         try
         {
             Dimensions = Run([Tokenize(string.Concat(Enumerable.Repeat("a ", settings.MaxTokens)))])[0].Length;
         }
         catch (OnnxRuntimeException error)
         {
-            throw new InvalidDataException($"{files.Model}: it cannot encode {settings.MaxTokens} tokens. Lower encoder.max-tokens.", error);
+            throw new InvalidDataException(
+                $"{files.Model}: it cannot encode {settings.MaxTokens} tokens. Lower encoder.max-tokens.",
+                error
+            );
         }
     }
 
@@ -37,9 +46,11 @@ internal sealed class TextEncoder : IDisposable
 
     public int Dimensions { get; }
 
-    public float[][] EncodeQueries(IEnumerable<string> queries) => Encode(queries.Select(query => settings.QueryPrefix + query));
+    public float[][] EncodeQueries(IEnumerable<string> queries) =>
+        Encode(queries.Select(query => settings.QueryPrefix + query));
 
-    public float[][] EncodePassages(IEnumerable<string> contents) => Encode(contents.Select(passage => settings.PassagePrefix + passage));
+    public float[][] EncodePassages(IEnumerable<string> contents) =>
+        Encode(contents.Select(passage => settings.PassagePrefix + passage));
 
     public void Dispose()
     {
@@ -52,7 +63,7 @@ internal sealed class TextEncoder : IDisposable
     {
         var byLength = texts.Select(Tokenize).Index().OrderByDescending(text => text.Item.Length).ToArray();
         var vectors = new float[byLength.Length][];
-        for (var done = 0; done < byLength.Length;)
+        for (var done = 0; done < byLength.Length; )
         {
             var batch = byLength.Skip(done).Take(Math.Max(1, tokensPerBatch / byLength[done].Item.Length)).ToArray();
             foreach (var (text, vector) in batch.Zip(Run([.. batch.Select(text => text.Item)])))
@@ -79,7 +90,12 @@ internal sealed class TextEncoder : IDisposable
             foreach (var (row, ids) in texts.Index())
             {
                 for (var at = 0; at < ids.Length; at++)
-                    values[row * length + at] = name switch { "input_ids" => ids[at], "attention_mask" => 1, _ => 0 };
+                    values[row * length + at] = name switch
+                    {
+                        "input_ids" => ids[at],
+                        "attention_mask" => 1,
+                        _ => 0,
+                    };
             }
             return OrtValue.CreateTensorValueFromMemory(values, [texts.Length, length]);
         }
@@ -91,8 +107,21 @@ internal sealed class TextEncoder : IDisposable
             using var outputs = session.Run(options, session.InputNames, inputs, [output]);
             var shape = outputs[0].GetTensorTypeAndShape().Shape;
             var (size, stride) = ((int)shape[^1], shape.Length == 3 ? length : 1);
-            return [.. texts.Select((ids, row) => Pool(
-                outputs[0].GetTensorDataAsSpan<float>().Slice(row * stride * size, size * (settings.Pooling == Pooling.Mean ? Math.Min(stride, ids.Length) : 1)), size))];
+            return
+            [
+                .. texts.Select(
+                    (ids, row) =>
+                        Pool(
+                            outputs[0]
+                                .GetTensorDataAsSpan<float>()
+                                .Slice(
+                                    row * stride * size,
+                                    size * (settings.Pooling == Pooling.Mean ? Math.Min(stride, ids.Length) : 1)
+                                ),
+                            size
+                        )
+                ),
+            ];
         }
         finally
         {

@@ -62,8 +62,11 @@ internal sealed class DelimitedCells(string path, char delimiter)
         }
     }
 
-    private static int SkipSpaces(string text, int at) => text.AsSpan(at).IndexOfAnyExcept(' ') is >= 0 and var count ? at + count : text.Length;
+    private static int SkipSpaces(string text, int at) =>
+        text.AsSpan(at).IndexOfAnyExcept(' ') is >= 0 and var count ? at + count : text.Length;
 
     private InvalidDataException Unclosed(long line) =>
-        new($"{path}, line {line}: a quote opens a cell and never closes it. Close it, and double any quote inside the cell.");
+        new(
+            $"{path}, line {line}: a quote opens a cell and never closes it. Close it, and double any quote inside the cell."
+        );
 }

@@ -8,7 +8,11 @@ public static class InputFile
     public static FileStream Open(string path)
     {
         if (!File.Exists(path))
-            throw new InvalidDataException(Directory.Exists(path) ? $"{path}: this is a folder. Name a file." : $"{path}: no such file. Check the path.");
+            throw new InvalidDataException(
+                Directory.Exists(path)
+                    ? $"{path}: this is a folder. Name a file."
+                    : $"{path}: no such file. Check the path."
+            );
         try
         {
             return new FileStream(path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite, bufferSize: 1 << 18);

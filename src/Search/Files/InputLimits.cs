@@ -9,5 +9,7 @@ public static class InputLimits
     public const int Nesting = 64;
 
     internal static InvalidDataException TooLong(string path, long line) =>
-        new($"{path}, line {line}: the record is over {RecordBytes >> 20} MiB. Check for an unclosed quote or bracket, or split it.");
+        new(
+            $"{path}, line {line}: the record is over {RecordBytes >> 20} MiB. Check for an unclosed quote or bracket, or split it."
+        );
 }

@@ -14,8 +14,10 @@ internal static partial class NonFiniteNumbers
         return replaced == text ? null : Encoding.UTF8.GetBytes(replaced);
     }
 
-    [GeneratedRegex("""
-        "(?>[^"\\]+|\\.)*"|NaN|-?Infinity
-        """)]
+    [GeneratedRegex(
+        """
+            "(?>[^"\\]+|\\.)*"|NaN|-?Infinity
+            """
+    )]
     private static partial Regex StringOrNonFinite();
 }

@@ -31,11 +31,15 @@ public sealed record Row(string Path, long Line, JsonElement Value, RowFormat Fo
         JsonElement? found = null;
         foreach (var property in parent.EnumerateObject())
         {
-            if (property.Value.ValueKind == JsonValueKind.Null || (!property.NameEquals(key) && NormalizeKey(property.Name) != key))
+            if (
+                property.Value.ValueKind == JsonValueKind.Null
+                || (!property.NameEquals(key) && NormalizeKey(property.Name) != key)
+            )
                 continue;
-            found = found is null || JsonElement.DeepEquals(found.Value, property.Value)
-                ? property.Value
-                : throw Error($"\"{key}\" is given twice, with different values. Keep one.");
+            found =
+                found is null || JsonElement.DeepEquals(found.Value, property.Value)
+                    ? property.Value
+                    : throw Error($"\"{key}\" is given twice, with different values. Keep one.");
         }
         return found;
     }
@@ -73,7 +77,9 @@ public sealed record Row(string Path, long Line, JsonElement Value, RowFormat Fo
 
     public double Number(string key) =>
         Text(key) is not { } text ? throw Missing(key, key)
-        : double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out var number) && double.IsFinite(number) ? number
+        : double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out var number)
+        && double.IsFinite(number)
+            ? number
         : throw Error($"\"{key}\" is \"{text}\". Give a finite number, with a point for decimals.");
 
     public InvalidDataException Missing(string what, params string[] expected)
@@ -84,9 +90,16 @@ public sealed record Row(string Path, long Line, JsonElement Value, RowFormat Fo
         return Error($"no {what}. Expected {choices} with a value; found {(found.Length > 0 ? found : "nothing")}.");
     }
 
-    public InvalidDataException Error(string message) => new($"{Path}, {(Format == RowFormat.Parquet ? "row" : "line")} {Line}: {message}");
+    public InvalidDataException Error(string message) =>
+        new($"{Path}, {(Format == RowFormat.Parquet ? "row" : "line")} {Line}: {message}");
 
-    internal static string NormalizeKey(string key) => key.Trim().ToLowerInvariant().Replace(' ', '_').Replace('-', '_');
+    internal static string NormalizeKey(string key) =>
+        key.Trim().ToLowerInvariant().Replace(' ', '_').Replace('-', '_');
 }
 
-public enum RowFormat { Json, Table, Parquet }
+public enum RowFormat
+{
+    Json,
+    Table,
+    Parquet,
+}

@@ -5,7 +5,10 @@ namespace Strata.Search.Files;
 /// <param name="Columns">The Parquet columns worth reading; null for all.</param>
 /// <param name="ColumnsWithoutHeader">Given a table's first row, the names of its columns if that row is plainly data.</param>
 public sealed record RowLayout(
-    IReadOnlyList<string> HeaderColumns, IReadOnlyList<string>? Columns = null, Func<IReadOnlyList<string>, string[]?>? ColumnsWithoutHeader = null);
+    IReadOnlyList<string> HeaderColumns,
+    IReadOnlyList<string>? Columns = null,
+    Func<IReadOnlyList<string>, string[]?>? ColumnsWithoutHeader = null
+);
 
 /// <summary>Streams the rows of Parquet, JSON Lines, a JSON array, CSV or TSV. The format is told from the content.</summary>
 public static class RowReader
@@ -14,13 +17,17 @@ public static class RowReader
     public static IEnumerable<Row> Read(string path, RowLayout layout, string? legacyEncoding = null)
     {
         var any = false;
-        foreach (var row in IsParquet(path) ? ParquetRows.Read(path, layout.Columns) : ReadText(path, layout, legacyEncoding))
+        foreach (
+            var row in IsParquet(path) ? ParquetRows.Read(path, layout.Columns) : ReadText(path, layout, legacyEncoding)
+        )
         {
             any = true;
             yield return row;
         }
         if (!any)
-            throw new InvalidDataException($"{path}: the file holds no rows. Check that it is the right file, and complete.");
+            throw new InvalidDataException(
+                $"{path}: the file holds no rows. Check that it is the right file, and complete."
+            );
     }
 
     private static IEnumerable<Row> ReadText(string path, RowLayout layout, string? legacyEncoding)
@@ -39,6 +46,8 @@ public static class RowReader
     {
         using var file = InputFile.Open(path);
         var head = new byte[4];
-        return file.CanSeek && file.ReadAtLeast(head, 4, throwOnEndOfStream: false) == 4 && head.AsSpan().SequenceEqual("PAR1"u8);
+        return file.CanSeek
+            && file.ReadAtLeast(head, 4, throwOnEndOfStream: false) == 4
+            && head.AsSpan().SequenceEqual("PAR1"u8);
     }
 }

@@ -22,8 +22,10 @@ internal static class TableRows
                 continue;
             if (values.Skip(columns.Length).Any(value => !string.IsNullOrWhiteSpace(value)))
             {
-                throw new InvalidDataException($"{input.Path}, line {line}: {values.Count} cells under {columns.Length} columns. "
-                    + $"Put quotes around a cell that holds {(delimiter == '\t' ? "a tab" : $"\"{delimiter}\"")}.");
+                throw new InvalidDataException(
+                    $"{input.Path}, line {line}: {values.Count} cells under {columns.Length} columns. "
+                        + $"Put quotes around a cell that holds {(delimiter == '\t' ? "a tab" : $"\"{delimiter}\"")}."
+                );
             }
             yield return new Row(input.Path, line, ToObject(columns, values), RowFormat.Table);
         }
@@ -35,10 +37,17 @@ internal static class TableRows
             yield return (line, text);
     }
 
-    private static (char Delimiter, string[] Columns, (long Line, string Text)[] FirstRows) FindHeader(TextInput input, RowLayout layout)
+    private static (char Delimiter, string[] Columns, (long Line, string Text)[] FirstRows) FindHeader(
+        TextInput input,
+        RowLayout layout
+    )
     {
         var seen = new List<(long Line, string Text)>();
-        foreach (var (line, text) in Lines(input).Where(line => !string.IsNullOrWhiteSpace(line.Text)).Take(HeaderWithinLines))
+        foreach (
+            var (line, text) in Lines(input)
+                .Where(line => !string.IsNullOrWhiteSpace(line.Text))
+                .Take(HeaderWithinLines)
+        )
         {
             seen.Add((line, text));
             foreach (var delimiter in Delimiters)
@@ -51,8 +60,10 @@ internal static class TableRows
                     return (delimiter, implied, [.. seen]);
             }
         }
-        throw new InvalidDataException($"{input.Path}, line {seen.FirstOrDefault((1, "")).Item1}: neither Parquet, JSON nor a table with a header. "
-            + $"For CSV or TSV, add a header row with a column named \"{layout.HeaderColumns[0]}\".");
+        throw new InvalidDataException(
+            $"{input.Path}, line {seen.FirstOrDefault((1, "")).Item1}: neither Parquet, JSON nor a table with a header. "
+                + $"For CSV or TSV, add a header row with a column named \"{layout.HeaderColumns[0]}\"."
+        );
     }
 
     private static JsonElement ToObject(string[] columns, List<string> values)
@@ -62,7 +73,10 @@ internal static class TableRows
         {
             writer.WriteStartObject();
             foreach (var (index, column) in columns.Index().Where(column => column.Item.Length > 0))
-                writer.WriteString(column, string.IsNullOrWhiteSpace(values.ElementAtOrDefault(index)) ? null : values[index].Trim());
+                writer.WriteString(
+                    column,
+                    string.IsNullOrWhiteSpace(values.ElementAtOrDefault(index)) ? null : values[index].Trim()
+                );
             writer.WriteEndObject();
         }
         return JsonElement.Parse(json.WrittenSpan);

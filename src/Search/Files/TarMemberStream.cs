@@ -11,7 +11,8 @@ internal sealed class TarMemberStream : ForwardStream
     private long served;
     private bool checkedRest;
 
-    public TarMemberStream(Stream source) : base(source)
+    public TarMemberStream(Stream source)
+        : base(source)
     {
         (this.source, archive) = (source, new TarReader(source, leaveOpen: true));
         member = NextFile(archive) ?? throw new InvalidDataException("the tar archive holds no file");
@@ -30,7 +31,9 @@ internal sealed class TarMemberStream : ForwardStream
         if (served < member.Length)
             throw new EndOfStreamException($"{member.Name} ends early");
         if (NextFile(archive) is { } other)
-            throw new InvalidDataException($"the tar archive holds both {member.Name} and {other.Name}; unpack it and name one");
+            throw new InvalidDataException(
+                $"the tar archive holds both {member.Name} and {other.Name}; unpack it and name one"
+            );
         // The checksum of any gzip around the archive is at the very end.
         source.CopyTo(Null);
         return 0;
@@ -41,8 +44,11 @@ internal sealed class TarMemberStream : ForwardStream
     {
         while (archive.GetNextEntry() is { } entry)
         {
-            if (entry.DataStream is not null && entry.EntryType is TarEntryType.RegularFile or TarEntryType.V7RegularFile
-                && !Path.GetFileName(entry.Name).StartsWith('.'))
+            if (
+                entry.DataStream is not null
+                && entry.EntryType is TarEntryType.RegularFile or TarEntryType.V7RegularFile
+                && !Path.GetFileName(entry.Name).StartsWith('.')
+            )
                 return entry;
         }
         return null;

@@ -25,10 +25,20 @@ public sealed class TextInput : IDisposable
     {
         var stream = Unpack(path);
         var encoding = MarkedEncoding(stream.Head);
-        if (encoding is null && !string.IsNullOrEmpty(legacyEncoding) && CodePage(legacyEncoding) is var legacy && !IsUtf8(path))
+        if (
+            encoding is null
+            && !string.IsNullOrEmpty(legacyEncoding)
+            && CodePage(legacyEncoding) is var legacy
+            && !IsUtf8(path)
+        )
             encoding = legacy;
 
-        var input = new TextInput(path, encoding is null or UTF8Encoding ? stream : Encoding.CreateTranscodingStream(stream, encoding, Encoding.UTF8));
+        var input = new TextInput(
+            path,
+            encoding is null or UTF8Encoding
+                ? stream
+                : Encoding.CreateTranscodingStream(stream, encoding, Encoding.UTF8)
+        );
         if (input.Preview.StartsWith(Encoding.UTF8.Preamble))
             input.position += Encoding.UTF8.Preamble.Length;
         return input;
@@ -42,13 +52,16 @@ public sealed class TextInput : IDisposable
         while (input.ReadLine() is { } line)
         {
             if (text.Append(line).Append('\n').Length > InputLimits.RecordBytes)
-                throw new InvalidDataException($"{path}: over {InputLimits.RecordBytes >> 20} MiB. Check that this is the right file.");
+                throw new InvalidDataException(
+                    $"{path}: over {InputLimits.RecordBytes >> 20} MiB. Check that this is the right file."
+                );
         }
         return text.ToString();
     }
 
     /// <summary>The bytes that come next; empty only at the end.</summary>
-    internal ReadOnlySpan<byte> Preview => position < length || Fill() ? buffer.AsSpan(position, length - position) : [];
+    internal ReadOnlySpan<byte> Preview =>
+        position < length || Fill() ? buffer.AsSpan(position, length - position) : [];
 
     internal int Peek() => position < length || Fill() ? buffer[position] : End;
 
@@ -99,8 +112,10 @@ public sealed class TextInput : IDisposable
         if (Utf8.IsValid(bytes))
             return;
         Utf8.ToUtf16(bytes, new char[bytes.Length], out var valid, out _, replaceInvalidSequences: false);
-        throw new InvalidDataException($"{Path}, line {firstLine + bytes[..valid].Count((byte)'\n')}: byte 0x{bytes[valid]:X2} is not UTF-8. "
-            + "Save the file as UTF-8 or, for data files, name its code page, as in --encoding windows-1252.");
+        throw new InvalidDataException(
+            $"{Path}, line {firstLine + bytes[..valid].Count((byte)'\n')}: byte 0x{bytes[valid]:X2} is not UTF-8. "
+                + "Save the file as UTF-8 or, for data files, name its code page, as in --encoding windows-1252."
+        );
     }
 
     public void Dispose() => stream.Dispose();
@@ -122,7 +137,10 @@ public sealed class TextInput : IDisposable
         }
         catch (Exception error) when (error is InvalidDataException or EndOfStreamException or DecoderFallbackException)
         {
-            throw new InvalidDataException($"{path}, after line {line}: cut off or damaged ({error.Message.TrimEnd('.')}). Copy the file again.", error);
+            throw new InvalidDataException(
+                $"{path}, after line {line}: cut off or damaged ({error.Message.TrimEnd('.')}). Copy the file again.",
+                error
+            );
         }
     }
 
@@ -133,7 +151,9 @@ public sealed class TextInput : IDisposable
         if (stream.Head.StartsWith("PK\u0003\u0004"u8))
         {
             stream.Dispose();
-            throw new InvalidDataException($"{path}: this is a zip archive or a spreadsheet. Unpack it, or save it as CSV.");
+            throw new InvalidDataException(
+                $"{path}: this is a zip archive or a spreadsheet. Unpack it, or save it as CSV."
+            );
         }
         if (stream.Head is [0x1f, 0x8b, ..])
             stream = Guarded(path, 1, () => new PeekedStream(new WholeGzipStream(stream)));
@@ -142,15 +162,24 @@ public sealed class TextInput : IDisposable
         return Guarded(path, 1, () => new PeekedStream(new TarMemberStream(stream)));
     }
 
-    private static Encoding? MarkedEncoding(ReadOnlySpan<byte> head) => head switch
-    {
-        [0xef, 0xbb, 0xbf, ..] => Encoding.UTF8,
-        [0xff, 0xfe, 0, 0, ..] => new UTF32Encoding(bigEndian: false, false, throwOnInvalidCharacters: true),
-        [0, 0, 0xfe, 0xff, ..] => new UTF32Encoding(bigEndian: true, false, throwOnInvalidCharacters: true),
-        [0xff, 0xfe, ..] or [> 0, 0, > 0, 0, ..] => new UnicodeEncoding(bigEndian: false, false, throwOnInvalidBytes: true),
-        [0xfe, 0xff, ..] or [0, > 0, 0, > 0, ..] => new UnicodeEncoding(bigEndian: true, false, throwOnInvalidBytes: true),
-        _ => null,
-    };
+    private static Encoding? MarkedEncoding(ReadOnlySpan<byte> head) =>
+        head switch
+        {
+            [0xef, 0xbb, 0xbf, ..] => Encoding.UTF8,
+            [0xff, 0xfe, 0, 0, ..] => new UTF32Encoding(bigEndian: false, false, throwOnInvalidCharacters: true),
+            [0, 0, 0xfe, 0xff, ..] => new UTF32Encoding(bigEndian: true, false, throwOnInvalidCharacters: true),
+            [0xff, 0xfe, ..] or [> 0, 0, > 0, 0, ..] => new UnicodeEncoding(
+                bigEndian: false,
+                false,
+                throwOnInvalidBytes: true
+            ),
+            [0xfe, 0xff, ..] or [0, > 0, 0, > 0, ..] => new UnicodeEncoding(
+                bigEndian: true,
+                false,
+                throwOnInvalidBytes: true
+            ),
+            _ => null,
+        };
 
     private static Encoding CodePage(string name)
     {
@@ -160,18 +189,24 @@ public sealed class TextInput : IDisposable
         }
         catch (ArgumentException error)
         {
-            throw new InvalidDataException($"Unknown encoding \"{name}\". Use a name such as windows-1252, macintosh or shift_jis.", error);
+            throw new InvalidDataException(
+                $"Unknown encoding \"{name}\". Use a name such as windows-1252, macintosh or shift_jis.",
+                error
+            );
         }
     }
 
     private static bool IsUtf8(string path)
     {
-        using var reader = new StreamReader(Unpack(path), new UTF8Encoding(false, throwOnInvalidBytes: true), false, 1 << 16);
+        using var reader = new StreamReader(
+            Unpack(path),
+            new UTF8Encoding(false, throwOnInvalidBytes: true),
+            false,
+            1 << 16
+        );
         try
         {
-            for (var block = new char[1 << 16]; reader.Read(block) > 0;)
-            {
-            }
+            for (var block = new char[1 << 16]; reader.Read(block) > 0; ) { }
             return true;
         }
         catch (DecoderFallbackException)

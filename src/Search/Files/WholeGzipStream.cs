@@ -14,7 +14,8 @@ internal sealed class WholeGzipStream : ForwardStream
     private int start;
     private int end;
 
-    public WholeGzipStream(Stream compressed) : base(compressed) => gzip = new GZipStream(new WithMarker(compressed), CompressionMode.Decompress);
+    public WholeGzipStream(Stream compressed)
+        : base(compressed) => gzip = new GZipStream(new WithMarker(compressed), CompressionMode.Decompress);
 
     public override int Read(Span<byte> buffer)
     {
@@ -25,7 +26,9 @@ internal sealed class WholeGzipStream : ForwardStream
             (start, end) = (0, end - start);
             var read = Inflate(window.AsSpan(end));
             if (read == 0)
-                return window.AsSpan(0, end).SequenceEqual(Marker) ? 0 : throw new EndOfStreamException("the gzip data does not end properly");
+                return window.AsSpan(0, end).SequenceEqual(Marker)
+                    ? 0
+                    : throw new EndOfStreamException("the gzip data does not end properly");
             end += read;
         }
         var count = Math.Min(buffer.Length, end - start - Marker.Length);
@@ -56,7 +59,8 @@ internal sealed class WholeGzipStream : ForwardStream
     {
         private readonly MemoryStream member = Compress(Marker);
 
-        public override int Read(Span<byte> buffer) => source.Read(buffer) is > 0 and var count ? count : member.Read(buffer);
+        public override int Read(Span<byte> buffer) =>
+            source.Read(buffer) is > 0 and var count ? count : member.Read(buffer);
 
         private static MemoryStream Compress(byte[] bytes)
         {

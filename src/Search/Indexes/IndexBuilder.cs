@@ -11,7 +11,12 @@ public readonly record struct IndexProgress(string Stage, int Done, int Total);
 /// <param name="Approximate">Build an HNSW graph as well.</param>
 /// <param name="Faiss">An existing flat index of this corpus, which is then used where it lies.</param>
 /// <param name="Device">Where the encoder runs.</param>
-public sealed record DenseBuild(EncoderSettings Encoder, bool Approximate = false, string? Faiss = null, string Device = "auto");
+public sealed record DenseBuild(
+    EncoderSettings Encoder,
+    bool Approximate = false,
+    string? Faiss = null,
+    string Device = "auto"
+);
 
 /// <summary>Builds an index folder. Run again after a stop or a kill, it goes on from its last saved point.</summary>
 public sealed class IndexBuilder(string corpus, string folder)
@@ -34,13 +39,17 @@ public sealed class IndexBuilder(string corpus, string folder)
         using var encoder = Dense is null ? null : new TextEncoder(Dense.Encoder, Dense.Device);
         var wanted = Wanted();
         if (Existing(wanted) is { Complete: true } complete)
-            return complete.Encoder == wanted.Encoder && complete.Faiss == wanted.Faiss ? complete : Finish(wanted, complete.Passages);
+            return complete.Encoder == wanted.Encoder && complete.Faiss == wanted.Faiss
+                ? complete
+                : Finish(wanted, complete.Passages);
 
         Directory.CreateDirectory(folder);
         using var held = Lock(cancellation);
         var manifest = Existing(wanted) ?? wanted.WriteTo(folder);
         if (manifest.Passages is null)
-            manifest = (wanted with { Passages = PassageStore.Write(ReadCorpus(cancellation), folder) }).WriteTo(folder);
+            manifest = (wanted with { Passages = PassageStore.Write(ReadCorpus(cancellation), folder) }).WriteTo(
+                folder
+            );
         if (manifest.Complete)
             return manifest;
 
@@ -54,12 +63,25 @@ public sealed class IndexBuilder(string corpus, string folder)
     }
 
     /// <summary>This also records where the encoder and the FAISS file now are.</summary>
-    private IndexManifest Finish(IndexManifest wanted, int? passages) => (wanted with { Passages = passages, Complete = true }).WriteTo(folder);
+    private IndexManifest Finish(IndexManifest wanted, int? passages) =>
+        (wanted with { Passages = passages, Complete = true }).WriteTo(folder);
 
-    private void BuildDense(PassageStore passages, TextEncoder encoder, string path, Func<string, Action<int>> stage, CancellationToken cancellation)
+    private void BuildDense(
+        PassageStore passages,
+        TextEncoder encoder,
+        string path,
+        Func<string, Action<int>> stage,
+        CancellationToken cancellation
+    )
     {
         if (Dense!.Faiss is null)
-            CorpusVectors.Encode(passages, encoder, path, stage($"encoding on the {encoder.Provider} provider"), cancellation);
+            CorpusVectors.Encode(
+                passages,
+                encoder,
+                path,
+                stage($"encoding on the {encoder.Provider} provider"),
+                cancellation
+            );
         using var vectors = new FaissFlatFile(path);
         try
         {
@@ -80,7 +102,10 @@ public sealed class IndexBuilder(string corpus, string folder)
         using var faiss = Dense?.Faiss is { } path ? new FaissFlatFile(path) : null;
         return new IndexManifest
         {
-            Kind = Dense is null ? IndexKind.Bm25 : Dense.Approximate ? IndexKind.Hnsw : IndexKind.Flat,
+            Kind =
+                Dense is null ? IndexKind.Bm25
+                : Dense.Approximate ? IndexKind.Hnsw
+                : IndexKind.Flat,
             CorpusName = Path.GetFileName(corpus),
             CorpusSha256 = CorpusSha256 ?? InputFile.Sha256(corpus),
             Encoder = Dense is null ? null : Dense.Encoder with { Folder = Path.GetFullPath(Dense.Encoder.Folder) },
@@ -90,27 +115,43 @@ public sealed class IndexBuilder(string corpus, string folder)
         };
     }
 
-    private IEnumerable<Passage> ReadCorpus(CancellationToken cancellation) => CorpusReader.Read(corpus, LegacyEncoding).Select((passage, row) =>
-    {
-        cancellation.ThrowIfCancellationRequested();
-        Progress(new("reading", row + 1, 0));
-        return passage;
-    });
+    private IEnumerable<Passage> ReadCorpus(CancellationToken cancellation) =>
+        CorpusReader
+            .Read(corpus, LegacyEncoding)
+            .Select(
+                (passage, row) =>
+                {
+                    cancellation.ThrowIfCancellationRequested();
+                    Progress(new("reading", row + 1, 0));
+                    return passage;
+                }
+            );
 
     private IndexManifest? Existing(IndexManifest wanted)
     {
         if (IndexManifest.ReadIfPresent(folder) is not { } existing)
         {
-            var foreign = File.Exists(folder) || (Directory.Exists(folder)
-                && Directory.EnumerateFileSystemEntries(folder).Select(Path.GetFileName).Except([LockName, WholeFile.PartialOf(IndexManifest.FileName)]).Any());
-            return foreign ? throw new InvalidDataException($"{folder}: it holds other files. Choose a new or empty folder.") : null;
+            var foreign =
+                File.Exists(folder)
+                || (
+                    Directory.Exists(folder)
+                    && Directory
+                        .EnumerateFileSystemEntries(folder)
+                        .Select(Path.GetFileName)
+                        .Except([LockName, WholeFile.PartialOf(IndexManifest.FileName)])
+                        .Any()
+                );
+            return foreign
+                ? throw new InvalidDataException($"{folder}: it holds other files. Choose a new or empty folder.")
+                : null;
         }
         // Nothing of a build that failed on a bad corpus is worth keeping from the corrected one.
         if (existing.Passages is null)
             return null;
         if (existing.Identity == wanted.Identity)
             return existing;
-        var cause = existing.CorpusSha256 != wanted.CorpusSha256 ? $"from another corpus ({existing.CorpusName})"
+        var cause =
+            existing.CorpusSha256 != wanted.CorpusSha256 ? $"from another corpus ({existing.CorpusName})"
             : existing.Kind != wanted.Kind ? $"as another kind of index ({existing.Kind.ToString().ToLowerInvariant()})"
             : "with another encoder, other encoder settings or other vectors";
         throw new InvalidDataException($"{folder}: built {cause}. Choose another folder, or delete this one.");

@@ -6,7 +6,12 @@ using Strata.Search.Files;
 
 namespace Strata.Search.Indexes;
 
-public enum IndexKind { Bm25, Flat, Hnsw }
+public enum IndexKind
+{
+    Bm25,
+    Flat,
+    Hnsw,
+}
 
 /// <summary>An index folder's <c>index.json</c>: what it was built from, and how far the build got.</summary>
 public sealed record IndexManifest
@@ -47,9 +52,24 @@ public sealed record IndexManifest
 
     /// <summary>The same for any two indexes that give the same hits, wherever their files lie.</summary>
     [JsonIgnore]
-    public string Identity => $"{Kind.ToString().ToLowerInvariant()}:{CorpusSha256}" + (Encoder is null ? "" : ":" + Convert.ToHexStringLower(SHA256.HashData(
-        JsonSerializer.SerializeToUtf8Bytes<string?[]>(
-            [EncoderSha256, Encoder.QueryPrefix, Encoder.PassagePrefix, $"{Encoder.Pooling} {Encoder.MaxTokens}", FaissFingerprint]))));
+    public string Identity =>
+        $"{Kind.ToString().ToLowerInvariant()}:{CorpusSha256}"
+        + (
+            Encoder is null
+                ? ""
+                : ":"
+                    + Convert.ToHexStringLower(
+                        SHA256.HashData(
+                            JsonSerializer.SerializeToUtf8Bytes<string?[]>([
+                                EncoderSha256,
+                                Encoder.QueryPrefix,
+                                Encoder.PassagePrefix,
+                                $"{Encoder.Pooling} {Encoder.MaxTokens}",
+                                FaissFingerprint,
+                            ])
+                        )
+                    )
+        );
 
     public static IndexManifest? ReadIfPresent(string folder)
     {
@@ -60,12 +80,17 @@ public sealed record IndexManifest
         {
             var json = JsonElement.Parse(File.ReadAllText(path));
             return json.GetProperty("format").GetInt32() is var format and not FormatVersion
-                ? throw new InvalidDataException($"{path}: index format {format} is not this Strata's {FormatVersion}. Upgrade Strata.")
+                ? throw new InvalidDataException(
+                    $"{path}: index format {format} is not this Strata's {FormatVersion}. Upgrade Strata."
+                )
                 : json.Deserialize<IndexManifest>(Json);
         }
         catch (Exception error) when (error is JsonException or KeyNotFoundException or InvalidOperationException)
         {
-            throw new InvalidDataException($"{path}: damaged, or not written by Strata. Delete the folder and build the index again.", error);
+            throw new InvalidDataException(
+                $"{path}: damaged, or not written by Strata. Delete the folder and build the index again.",
+                error
+            );
         }
     }
 

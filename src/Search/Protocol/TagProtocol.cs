@@ -3,7 +3,12 @@ using Strata.Search.Retrieval;
 
 namespace Strata.Search.Protocol;
 
-public enum ActionKind { None, Search, Answer }
+public enum ActionKind
+{
+    None,
+    Search,
+    Answer,
+}
 
 /// <summary>What a turn asks for: a query or the final answer.</summary>
 public readonly record struct AgentAction(ActionKind Kind, string Content);
@@ -20,13 +25,23 @@ public static partial class TagProtocol
     public static AgentAction Parse(string turn) => Locate(turn)?.Action ?? new AgentAction(ActionKind.None, "");
 
     /// <summary>The turn's action and where it stands, tags included; null if it has none.</summary>
-    public static (AgentAction Action, Range Range)? Locate(string turn) => Action().Match(turn) is { Success: true } match
-        ? (new AgentAction(match.Groups[1].Value == "search" ? ActionKind.Search : ActionKind.Answer, match.Groups[2].Value.Trim()), match.Index..(match.Index + match.Length))
-        : null;
+    public static (AgentAction Action, Range Range)? Locate(string turn) =>
+        Action().Match(turn) is { Success: true } match
+            ? (
+                new AgentAction(
+                    match.Groups[1].Value == "search" ? ActionKind.Search : ActionKind.Answer,
+                    match.Groups[2].Value.Trim()
+                ),
+                match.Index..(match.Index + match.Length)
+            )
+            : null;
 
     /// <summary>The text that goes between the information tags.</summary>
     public static string Format(IEnumerable<Hit> hits) =>
-        string.Concat(hits.Select((hit, index) => $"Doc {index + 1}(Title: {hit.Passage.FirstLine}) {hit.Passage.Text}\n")).Trim();
+        string.Concat(
+                hits.Select((hit, index) => $"Doc {index + 1}(Title: {hit.Passage.FirstLine}) {hit.Passage.Text}\n")
+            )
+            .Trim();
 
     [GeneratedRegex(@"<(search|answer)>(.*?)</\1>", RegexOptions.Singleline)]
     private static partial Regex Action();

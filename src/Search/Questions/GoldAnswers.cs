@@ -13,13 +13,23 @@ public static class GoldAnswers
 
     /// <summary>What verl's reward reads comes first.</summary>
     internal static readonly string[] Keys =
-        ["reward_model.ground_truth", "golden_answers", "answers", "possible_answers", "answer", "ground_truth", "extra_info.answer"];
+    [
+        "reward_model.ground_truth",
+        "golden_answers",
+        "answers",
+        "possible_answers",
+        "answer",
+        "ground_truth",
+        "extra_info.answer",
+    ];
 
     /// <summary>Keys of an answer given as an object: Search-R1's, SQuAD's and TriviaQA's.</summary>
     private static readonly string[] InnerKeys = ["target", "text", "value", "aliases"];
 
     public static IReadOnlyList<string> Require(Row row) =>
-        Of(row) is { Count: > 0 } answers ? answers : throw row.Missing("answers", "golden_answers", "answers", "answer");
+        Of(row) is { Count: > 0 } answers
+            ? answers
+            : throw row.Missing("answers", "golden_answers", "answers", "answer");
 
     public static IReadOnlyList<string> Of(Row row)
     {
@@ -37,10 +47,13 @@ public static class GoldAnswers
         return [.. answers.Select(answer => answer.Trim()).Where(answer => answer.Length > 0)];
     }
 
-    private static IEnumerable<string> Flatten(Row row, JsonElement value) => value.ValueKind switch
-    {
-        JsonValueKind.Array => value.EnumerateArray().SelectMany(item => Flatten(row, item)),
-        JsonValueKind.Object => InnerKeys.SelectMany(key => row.Child(value, key) is { } inner ? Flatten(row, inner) : []),
-        _ => row.TextOf(value)?.Split(Separator) ?? [],
-    };
+    private static IEnumerable<string> Flatten(Row row, JsonElement value) =>
+        value.ValueKind switch
+        {
+            JsonValueKind.Array => value.EnumerateArray().SelectMany(item => Flatten(row, item)),
+            JsonValueKind.Object => InnerKeys.SelectMany(key =>
+                row.Child(value, key) is { } inner ? Flatten(row, inner) : []
+            ),
+            _ => row.TextOf(value)?.Split(Separator) ?? [],
+        };
 }

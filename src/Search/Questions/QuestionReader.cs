@@ -11,10 +11,15 @@ public static class QuestionReader
     private static readonly string[] IdKeys = ["id", "_id", "question_id", "qid", "extra_info.index"];
     private static readonly string[] SourceKeys = ["data_source", "source", "dataset"];
 
-    public static RowLayout Layout { get; } = new(
-        ["question", "questions", "query", "prompt"],
-        [.. QuestionKeys, .. IdKeys, .. SourceKeys, .. GoldAnswers.Keys, GoldAnswers.AliasesKey, "prompt"],
-        first => first is [var question, var answer] && (question.EndsWith('?') || PythonList.Parse(answer) is not null) ? ["question", "answer"] : null);
+    public static RowLayout Layout { get; } =
+        new(
+            ["question", "questions", "query", "prompt"],
+            [.. QuestionKeys, .. IdKeys, .. SourceKeys, .. GoldAnswers.Keys, GoldAnswers.AliasesKey, "prompt"],
+            first =>
+                first is [var question, var answer] && (question.EndsWith('?') || PythonList.Parse(answer) is not null)
+                    ? ["question", "answer"]
+                    : null
+        );
 
     /// <param name="legacyEncoding">The code page for a text file that is not Unicode.</param>
     public static List<Question> Read(string path, string? legacyEncoding = null) =>
@@ -31,17 +36,28 @@ public static class QuestionReader
             string.IsNullOrEmpty(text) ? throw row.Missing("question", "question", "query", "prompt") : text,
             needsAnswers ? GoldAnswers.Require(row) : GoldAnswers.Of(row),
             row.Text(SourceKeys) is { Length: > 0 } source ? Sources.Canonical(source) : Sources.OfFile(row.Path),
-            teachesSearch ? prompt : []);
+            teachesSearch ? prompt : []
+        );
     }
 
     private static List<PromptMessage> PromptOf(Row row)
     {
-        string? Field(JsonElement message, string key) => row.Child(message, key) is { } value ? row.TextOf(value) : null;
+        string? Field(JsonElement message, string key) =>
+            row.Child(message, key) is { } value ? row.TextOf(value) : null;
         return row.Find("prompt") switch
         {
-            { ValueKind: JsonValueKind.Array } messages => [.. messages.EnumerateArray().Select(message => new PromptMessage(
-                Field(message, "role") ?? "user",
-                Field(message, "content") ?? throw row.Error("a message of \"prompt\" has no text. Give each a \"role\" and a \"content\".")))],
+            { ValueKind: JsonValueKind.Array } messages =>
+            [
+                .. messages
+                    .EnumerateArray()
+                    .Select(message => new PromptMessage(
+                        Field(message, "role") ?? "user",
+                        Field(message, "content")
+                            ?? throw row.Error(
+                                "a message of \"prompt\" has no text. Give each a \"role\" and a \"content\"."
+                            )
+                    )),
+            ],
             { ValueKind: JsonValueKind.String } text => [new PromptMessage("user", row.TextOf(text)!)],
             _ => [],
         };
@@ -51,6 +67,8 @@ public static class QuestionReader
     {
         const string label = "Question:";
         var content = prompt.LastOrDefault(message => message.Role == "user")?.Content;
-        return hasInstructions && content?.LastIndexOf(label, StringComparison.Ordinal) is >= 0 and int at ? content[(at + label.Length)..] : content;
+        return hasInstructions && content?.LastIndexOf(label, StringComparison.Ordinal) is >= 0 and int at
+            ? content[(at + label.Length)..]
+            : content;
     }
 }

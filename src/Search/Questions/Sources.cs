@@ -18,20 +18,28 @@ public static partial class Sources
 
     /// <summary>Takes <c>tq</c>, <c>searchR1_nq</c> or a hub id. A name that is no benchmark's is kept.</summary>
     public static string Canonical(string source) =>
-        Find(NotAlphanumeric().Replace(source[(source.LastIndexOf('/') + 1)..].ToLowerInvariant(), "").Replace("searchr1", "", StringComparison.Ordinal))
-        ?? source.Trim();
+        Find(
+            NotAlphanumeric()
+                .Replace(source[(source.LastIndexOf('/') + 1)..].ToLowerInvariant(), "")
+                .Replace("searchr1", "", StringComparison.Ordinal)
+        ) ?? source.Trim();
 
     /// <summary>For rows that name no source: a benchmark in the name of the file or its folder, or else the file's name.</summary>
     public static string OfFile(string path)
     {
         var stem = Path.GetFileName(path).Split('.')[0];
         var folder = Path.GetFileName(Path.GetDirectoryName(Path.GetFullPath(path))) ?? "";
-        return NotAlphanumeric().Split(stem.ToLowerInvariant()).Append(NotAlphanumeric().Replace(folder.ToLowerInvariant(), ""))
-            .Select(Find).FirstOrDefault(name => name is not null) ?? stem;
+        return NotAlphanumeric()
+            .Split(stem.ToLowerInvariant())
+            .Append(NotAlphanumeric().Replace(folder.ToLowerInvariant(), ""))
+            .Select(Find)
+            .FirstOrDefault(name => name is not null)
+            ?? stem;
     }
 
     /// <summary>The paper's column order; other sources follow.</summary>
-    public static int Rank(string source) => Array.FindIndex(Benchmarks, b => b.Name == source) is >= 0 and var rank ? rank : Benchmarks.Length;
+    public static int Rank(string source) =>
+        Array.FindIndex(Benchmarks, b => b.Name == source) is >= 0 and var rank ? rank : Benchmarks.Length;
 
     /// <summary>The paper's column heading.</summary>
     public static string Title(string source) => Benchmarks.FirstOrDefault(b => b.Name == source).Title ?? source;

@@ -16,27 +16,51 @@ public sealed class HttpRetriever : IRetriever
     public HttpRetriever(string url, TimeSpan timeout, HttpClient? client = null)
     {
         if (!Uri.TryCreate(url, UriKind.Absolute, out var given) || given.Scheme is not ("http" or "https"))
-            throw new InvalidDataException($"\"{url}\" is not a retriever's address. Give one such as http://127.0.0.1:8000/retrieve.");
+            throw new InvalidDataException(
+                $"\"{url}\" is not a retriever's address. Give one such as http://127.0.0.1:8000/retrieve."
+            );
         if (given.UserInfo.Length > 0)
-            throw new InvalidDataException("The retriever's address holds a password, which would reach logs. Remove it.");
+            throw new InvalidDataException(
+                "The retriever's address holds a password, which would reach logs. Remove it."
+            );
         endpoint = given.AbsolutePath == "/" ? new Uri(given, "/retrieve") : given;
-        this.client = client ?? new HttpClient(new SocketsHttpHandler { UseProxy = !endpoint.IsLoopback, ConnectTimeout = TimeSpan.FromSeconds(10) });
+        this.client = client
+            ?? new HttpClient(
+                new SocketsHttpHandler { UseProxy = !endpoint.IsLoopback, ConnectTimeout = TimeSpan.FromSeconds(10) }
+            );
         (this.client.Timeout, this.client.MaxResponseContentBufferSize) = (timeout, MaxReplyBytes);
     }
 
     public string Description => $"the retriever at {endpoint.GetLeftPart(UriPartial.Path)}";
 
-    public async Task<IReadOnlyList<IReadOnlyList<Hit>>> SearchAsync(IReadOnlyList<string> queries, int topK, CancellationToken cancellation = default)
+    public async Task<IReadOnlyList<IReadOnlyList<Hit>>> SearchAsync(
+        IReadOnlyList<string> queries,
+        int topK,
+        CancellationToken cancellation = default
+    )
     {
         try
         {
             // Search-R1's own server fails when it is not asked for scores.
-            using var request = new StringContent(JsonSerializer.Serialize(new { queries, topk = topK, return_scores = true }), Encoding.UTF8, "application/json");
+            using var request = new StringContent(
+                JsonSerializer.Serialize(
+                    new
+                    {
+                        queries,
+                        topk = topK,
+                        return_scores = true,
+                    }
+                ),
+                Encoding.UTF8,
+                "application/json"
+            );
             using var response = await client.PostAsync(endpoint, request, cancellation).ConfigureAwait(false);
             var body = await response.Content.ReadAsByteArrayAsync(cancellation).ConfigureAwait(false);
             return response.IsSuccessStatusCode
                 ? RetrieveReply.Parse(JsonElement.Parse(body), queries.Count, topK)
-                : throw Failure($"answered {(int)response.StatusCode} {Encoding.UTF8.GetString(body.AsSpan(0, Math.Min(body.Length, 200))).ReplaceLineEndings(" ")}");
+                : throw Failure(
+                    $"answered {(int)response.StatusCode} {Encoding.UTF8.GetString(body.AsSpan(0, Math.Min(body.Length, 200))).ReplaceLineEndings(" ")}"
+                );
         }
         catch (HttpRequestException error)
         {
@@ -48,11 +72,15 @@ public sealed class HttpRetriever : IRetriever
         }
         catch (JsonException error)
         {
-            throw Failure($"gave a reply that is not Search-R1's ({error.Message.Split(" LineNumber")[0].TrimEnd('.')})", error);
+            throw Failure(
+                $"gave a reply that is not Search-R1's ({error.Message.Split(" LineNumber")[0].TrimEnd('.')})",
+                error
+            );
         }
     }
 
     public void Dispose() => client.Dispose();
 
-    private IOException Failure(string what, Exception? cause = null) => new($"{endpoint.GetLeftPart(UriPartial.Path)} {what.TrimEnd(' ', '.')}.", cause);
+    private IOException Failure(string what, Exception? cause = null) =>
+        new($"{endpoint.GetLeftPart(UriPartial.Path)} {what.TrimEnd(' ', '.')}.", cause);
 }

@@ -38,15 +38,30 @@ internal sealed class Bm25Index : IRowIndex
     {
         using var analyzer = new EnglishAnalyzer(Version);
         // The caller holds the folder's lock, and a killed process would leave Lucene's own behind.
-        using var directory = new MMapDirectory(new DirectoryInfo(Path.Combine(folder, FolderName)), NoLockFactory.GetNoLockFactory());
-        using var writer = new IndexWriter(directory, new IndexWriterConfig(Version, analyzer)
-        {
-            Similarity = Similarity,
-            RAMBufferSizeMB = 128,
-            // Merges only neighbouring segments, which keeps documents in row order.
-            MergePolicy = new LogDocMergePolicy(),
-        });
-        var field = new Field(Field, "", new FieldType { IsIndexed = true, IsTokenized = true, IndexOptions = IndexOptions.DOCS_AND_FREQS });
+        using var directory = new MMapDirectory(
+            new DirectoryInfo(Path.Combine(folder, FolderName)),
+            NoLockFactory.GetNoLockFactory()
+        );
+        using var writer = new IndexWriter(
+            directory,
+            new IndexWriterConfig(Version, analyzer)
+            {
+                Similarity = Similarity,
+                RAMBufferSizeMB = 128,
+                // Merges only neighbouring segments, which keeps documents in row order.
+                MergePolicy = new LogDocMergePolicy(),
+            }
+        );
+        var field = new Field(
+            Field,
+            "",
+            new FieldType
+            {
+                IsIndexed = true,
+                IsTokenized = true,
+                IndexOptions = IndexOptions.DOCS_AND_FREQS,
+            }
+        );
         var document = new Document { field };
         for (var row = writer.MaxDoc; row < passages.Count; progress(++row))
         {
@@ -60,7 +75,14 @@ internal sealed class Bm25Index : IRowIndex
     }
 
     public RowScore[][] Search(IReadOnlyList<string> queries, int topK) =>
-        [.. queries.Select(query => searcher.Search(WordsOf(query), topK).ScoreDocs.Select(hit => new RowScore(hit.Doc, hit.Score)).ToArray())];
+        [
+            .. queries.Select(query =>
+                searcher
+                    .Search(WordsOf(query), topK)
+                    .ScoreDocs.Select(hit => new RowScore(hit.Doc, hit.Score))
+                    .ToArray()
+            ),
+        ];
 
     public void Dispose()
     {
@@ -76,7 +98,7 @@ internal sealed class Bm25Index : IRowIndex
         using (var tokens = analyzer.GetTokenStream(Field, text))
         {
             var term = tokens.AddAttribute<ICharTermAttribute>();
-            for (tokens.Reset(); tokens.IncrementToken();)
+            for (tokens.Reset(); tokens.IncrementToken(); )
                 words.Add(term.ToString());
             tokens.End();
         }

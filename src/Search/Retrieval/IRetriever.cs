@@ -11,7 +11,11 @@ public interface IRetriever : IDisposable
     string Description { get; }
 
     /// <returns>For each query, at most <paramref name="topK"/> hits, best first.</returns>
-    Task<IReadOnlyList<IReadOnlyList<Hit>>> SearchAsync(IReadOnlyList<string> queries, int topK, CancellationToken cancellation = default);
+    Task<IReadOnlyList<IReadOnlyList<Hit>>> SearchAsync(
+        IReadOnlyList<string> queries,
+        int topK,
+        CancellationToken cancellation = default
+    );
 
     /// <summary>Throws unless an ordinary search works.</summary>
     Task CheckAsync(CancellationToken cancellation = default) => SearchAsync(["capital of France"], 1, cancellation);

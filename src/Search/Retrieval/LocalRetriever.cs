@@ -11,8 +11,17 @@ internal sealed class LocalRetriever(PassageStore passages, IRowIndex index) : I
     public string Description => $"{index.Description}, {passages.Count:N0} passages";
 
     /// <summary>A scan can take seconds, so it gets a thread of its own and leaves the pool to heartbeats.</summary>
-    public Task<IReadOnlyList<IReadOnlyList<Hit>>> SearchAsync(IReadOnlyList<string> queries, int topK, CancellationToken cancellation = default) =>
-        Task.Factory.StartNew(() => Search(queries, topK), cancellation, TaskCreationOptions.LongRunning, TaskScheduler.Default);
+    public Task<IReadOnlyList<IReadOnlyList<Hit>>> SearchAsync(
+        IReadOnlyList<string> queries,
+        int topK,
+        CancellationToken cancellation = default
+    ) =>
+        Task.Factory.StartNew(
+            () => Search(queries, topK),
+            cancellation,
+            TaskCreationOptions.LongRunning,
+            TaskScheduler.Default
+        );
 
     public void Dispose()
     {
@@ -26,6 +35,11 @@ internal sealed class LocalRetriever(PassageStore passages, IRowIndex index) : I
     private IReadOnlyList<IReadOnlyList<Hit>> Search(IReadOnlyList<string> queries, int topK)
     {
         lock (inUse)
-            return [.. index.Search(queries, Math.Min(topK, passages.Count)).Select(rows => rows.Select(row => new Hit(passages[row.Row], row.Score)).ToList())];
+            return
+            [
+                .. index
+                    .Search(queries, Math.Min(topK, passages.Count))
+                    .Select(rows => rows.Select(row => new Hit(passages[row.Row], row.Score)).ToList()),
+            ];
     }
 }

@@ -5,12 +5,13 @@ public sealed class NoRetriever : IRetriever
 {
     public string Description => "no search";
 
-    public Task<IReadOnlyList<IReadOnlyList<Hit>>> SearchAsync(IReadOnlyList<string> queries, int topK, CancellationToken cancellation = default) =>
-        throw new InvalidOperationException("This run has nothing to search.");
+    public Task<IReadOnlyList<IReadOnlyList<Hit>>> SearchAsync(
+        IReadOnlyList<string> queries,
+        int topK,
+        CancellationToken cancellation = default
+    ) => throw new InvalidOperationException("This run has nothing to search.");
 
     public Task CheckAsync(CancellationToken cancellation = default) => Task.CompletedTask;
 
-    public void Dispose()
-    {
-    }
+    public void Dispose() { }
 }

@@ -4,7 +4,9 @@ namespace Strata.Search.Rewards;
 public static class AnswerScores
 {
     public static double ExactMatch(string? answer, IEnumerable<string> gold) =>
-        !string.IsNullOrWhiteSpace(answer) && gold.Select(AnswerText.Normalize).Contains(AnswerText.Normalize(answer)) ? 1 : 0;
+        !string.IsNullOrWhiteSpace(answer) && gold.Select(AnswerText.Normalize).Contains(AnswerText.Normalize(answer))
+            ? 1
+            : 0;
 
     public static double F1(string? answer, IEnumerable<string> gold)
     {
@@ -15,19 +17,29 @@ public static class AnswerScores
     }
 
     /// <summary>Whether a gold answer stands in the text as whole words, in any letter case.</summary>
-    public static bool Mentions(string text, IEnumerable<string> gold) => gold.Any(answer =>
-    {
-        for (var at = -1; answer.Length > 0 && (at = text.IndexOf(answer, at + 1, StringComparison.OrdinalIgnoreCase)) >= 0;)
+    public static bool Mentions(string text, IEnumerable<string> gold) =>
+        gold.Any(answer =>
         {
-            if (!char.IsLetterOrDigit(text.ElementAtOrDefault(at - 1)) && !char.IsLetterOrDigit(text.ElementAtOrDefault(at + answer.Length)))
-                return true;
-        }
-        return false;
-    });
+            for (
+                var at = -1;
+                answer.Length > 0 && (at = text.IndexOf(answer, at + 1, StringComparison.OrdinalIgnoreCase)) >= 0;
+
+            )
+            {
+                if (
+                    !char.IsLetterOrDigit(text.ElementAtOrDefault(at - 1))
+                    && !char.IsLetterOrDigit(text.ElementAtOrDefault(at + answer.Length))
+                )
+                    return true;
+            }
+            return false;
+        });
 
     private static double F1(string[] answer, string[] gold)
     {
         var unmatched = gold.ToList();
-        return answer.Length + gold.Length == 0 ? 1 : 2.0 * answer.Count(unmatched.Remove) / (answer.Length + gold.Length);
+        return answer.Length + gold.Length == 0
+            ? 1
+            : 2.0 * answer.Count(unmatched.Remove) / (answer.Length + gold.Length);
     }
 }

@@ -14,7 +14,7 @@ public static class AnswerText
         var spaced = new StringBuilder();
         for (int start = 0, end; start < runes.Length; start = end)
         {
-            for (end = start + 1; end < runes.Length && IsWordCharacter(runes[start]) && IsWordCharacter(runes[end]);)
+            for (end = start + 1; end < runes.Length && IsWordCharacter(runes[start]) && IsWordCharacter(runes[end]); )
                 end++;
             var piece = string.Concat(runes[start..end]);
             spaced.Append(piece is "a" or "an" or "the" || IsSpace(runes[start]) ? " " : piece);
@@ -23,19 +23,34 @@ public static class AnswerText
     }
 
     /// <summary>Python has two rules that .NET lacks: İ keeps its dot, and Σ ends a word as ς.</summary>
-    private static IEnumerable<Rune> Lower(Rune[] runes) => runes.SelectMany((rune, at) => rune.Value switch
-    {
-        'İ' => [new Rune('i'), new Rune('\u0307')],
-        'Σ' when StartsCased(runes.Take(at).Reverse()) && !StartsCased(runes.Skip(at + 1)) => [new Rune('ς')],
-        _ => new[] { Rune.ToLowerInvariant(rune) },
-    });
+    private static IEnumerable<Rune> Lower(Rune[] runes) =>
+        runes.SelectMany(
+            (rune, at) =>
+                rune.Value switch
+                {
+                    'İ' => [new Rune('i'), new Rune('\u0307')],
+                    'Σ' when StartsCased(runes.Take(at).Reverse()) && !StartsCased(runes.Skip(at + 1)) =>
+                    [
+                        new Rune('ς'),
+                    ],
+                    _ => new[] { Rune.ToLowerInvariant(rune) },
+                }
+        );
 
-    private static bool StartsCased(IEnumerable<Rune> runes) => Rune.GetUnicodeCategory(runes.FirstOrDefault(rune => !IsCaseIgnorable(rune)))
-        is UnicodeCategory.UppercaseLetter or UnicodeCategory.LowercaseLetter or UnicodeCategory.TitlecaseLetter;
+    private static bool StartsCased(IEnumerable<Rune> runes) =>
+        Rune.GetUnicodeCategory(runes.FirstOrDefault(rune => !IsCaseIgnorable(rune)))
+            is UnicodeCategory.UppercaseLetter
+                or UnicodeCategory.LowercaseLetter
+                or UnicodeCategory.TitlecaseLetter;
 
-    private static bool IsCaseIgnorable(Rune rune) => rune.Value is '\'' or '.' or ':' or '·' or '‘' or '’' || Rune.GetUnicodeCategory(rune)
-        is UnicodeCategory.NonSpacingMark or UnicodeCategory.EnclosingMark or UnicodeCategory.Format
-        or UnicodeCategory.ModifierLetter or UnicodeCategory.ModifierSymbol;
+    private static bool IsCaseIgnorable(Rune rune) =>
+        rune.Value is '\'' or '.' or ':' or '·' or '‘' or '’'
+        || Rune.GetUnicodeCategory(rune)
+            is UnicodeCategory.NonSpacingMark
+                or UnicodeCategory.EnclosingMark
+                or UnicodeCategory.Format
+                or UnicodeCategory.ModifierLetter
+                or UnicodeCategory.ModifierSymbol;
 
     private static bool IsAsciiPunctuation(Rune rune) => rune.Value is > ' ' and <= '~' && !Rune.IsLetterOrDigit(rune);
 

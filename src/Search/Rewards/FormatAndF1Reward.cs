@@ -16,5 +16,6 @@ public sealed class FormatAndF1Reward : IReward
         : ForFormatAlone;
 
     private static bool IsWellFormed(string turn) =>
-        TagProtocol.Parse(turn).Kind != ActionKind.None && turn.AsSpan().Count("<think>") == turn.AsSpan().Count("</think>");
+        TagProtocol.Parse(turn).Kind != ActionKind.None
+        && turn.AsSpan().Count("<think>") == turn.AsSpan().Count("</think>");
 }

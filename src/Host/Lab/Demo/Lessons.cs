@@ -11,5 +11,10 @@ internal static class Lessons
     private const int BatchSize = 32;
 
     public static List<Example> Batch(PolicyFiles policy, Instructions instructions, Func<Demonstration> next) =>
-        [.. Enumerable.Range(0, BatchSize).Select(_ => next()).Select(shown => policy.Text.ExampleOf(shown, policy.Text.Prompt(instructions.For(shown.Question))))];
+        [
+            .. Enumerable
+                .Range(0, BatchSize)
+                .Select(_ => next())
+                .Select(shown => policy.Text.ExampleOf(shown, policy.Text.Prompt(instructions.For(shown.Question)))),
+        ];
 }

@@ -30,9 +30,17 @@ internal static class Starter
             var rate = new LearningRate(2e-3, WarmupSteps: 50, DecaySteps: SkillSteps);
 
             // Copying a name is learnt soonest, and most cheaply, from short episodes.
-            List<Example> BatchOf(int step) => Lessons.Batch(
-                policy, settings.Episode.Instructions, () => teacher.Next(step > SkillSteps ? StopEarly : 0, maxHops: step <= SkillSteps / 3 ? 1 : 3));
-            await SupervisedRun.RunAsync(call, settings, policy.Folder, new SupervisedPlan(SkillSteps + HabitSteps, BatchOf, rate), output);
+            List<Example> BatchOf(int step) =>
+                Lessons.Batch(policy, settings.Episode.Instructions, () =>
+                    teacher.Next(step > SkillSteps ? StopEarly : 0, maxHops: step <= SkillSteps / 3 ? 1 : 3)
+                );
+            await SupervisedRun.RunAsync(
+                call,
+                settings,
+                policy.Folder,
+                new SupervisedPlan(SkillSteps + HabitSteps, BatchOf, rate),
+                output
+            );
         }
         finally
         {

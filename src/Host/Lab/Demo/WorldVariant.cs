@@ -11,21 +11,37 @@ namespace Strata.Host.Lab.Demo;
 /// <summary>Writes the demo's world with its dials turned, a starter with the habits asked for, and a recipe that names both.</summary>
 internal static class WorldVariant
 {
-    public static async Task WriteAsync(Invocation call, StrataSettings settings, WorldDials dials, int steps, string output)
+    public static async Task WriteAsync(
+        Invocation call,
+        StrataSettings settings,
+        WorldDials dials,
+        int steps,
+        string output
+    )
     {
         OutputFolder.RequireEmpty(output);
         var policy = new PolicyFiles(settings);
         var teacher = new DemoTeacher((int)settings.Run.Seed);
-        List<Example> BatchOf(int step) => Lessons.Batch(policy, settings.Episode.Instructions, () => teacher.Next(dials.StopEarly, skill: dials.Skill));
-        var plan = new SupervisedPlan(steps, BatchOf, new LearningRate(settings.Sft.LearningRate, WarmupSteps: 10, DecaySteps: steps));
+        List<Example> BatchOf(int step) =>
+            Lessons.Batch(policy, settings.Episode.Instructions, () =>
+                teacher.Next(dials.StopEarly, skill: dials.Skill)
+            );
+        var plan = new SupervisedPlan(
+            steps,
+            BatchOf,
+            new LearningRate(settings.Sft.LearningRate, WarmupSteps: 10, DecaySteps: steps)
+        );
         Directory.CreateDirectory(output);
         await SupervisedRun.RunAsync(call, settings, policy.Folder, plan, Path.Combine(output, DemoFiles.Starter));
 
         foreach (var (name, text) in DemoData.Files(dials))
             File.WriteAllText(Path.Combine(output, name), text);
-        string Quoted(string name) => JsonSerializer.Serialize(Path.GetFullPath(Path.Combine(output, name)), TerminalOutput.JsonOptions);
+        string Quoted(string name) =>
+            JsonSerializer.Serialize(Path.GetFullPath(Path.Combine(output, name)), TerminalOutput.JsonOptions);
         var recipe = Path.Combine(output, "world.hocon");
-        File.WriteAllText(recipe, $"""
+        File.WriteAllText(
+            recipe,
+            $"""
             # Written by strata world: {JsonSerializer.Serialize(dials, TerminalOutput.JsonOptions)}
             include "demo"
             model.path = {Quoted(DemoFiles.Starter)}
@@ -33,7 +49,8 @@ internal static class WorldVariant
             data.eval = [{Quoted("eval.jsonl")}]
             search.corpus = {Quoted("corpus.jsonl")}
 
-            """);
+            """
+        );
         call.Terminal.Text($"The world's recipe is {recipe}.");
     }
 }

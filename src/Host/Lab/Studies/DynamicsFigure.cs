@@ -10,42 +10,76 @@ namespace Strata.Host.Lab.Studies;
 internal static partial class DynamicsFigure
 {
     /// <summary>Okabe and Ito's colours, which the colour-blind can tell apart.</summary>
-    private static readonly OxyColor[] Colours = [.. "#0072B2 #D55E00 #009E73 #CC79A7 #E69F00 #56B4E9 #000000".Split(' ').Select(OxyColor.Parse)];
+    private static readonly OxyColor[] Colours =
+    [
+        .. "#0072B2 #D55E00 #009E73 #CC79A7 #E69F00 #56B4E9 #000000".Split(' ').Select(OxyColor.Parse),
+    ];
 
     public static string Svg(IReadOnlyList<StudyRow> rows)
     {
-        var plot = new PlotModel { Background = OxyColors.White, PlotAreaBorderThickness = new OxyThickness(0), DefaultFont = "Arial, sans-serif" };
-        plot.Legends.Add(new Legend
+        var plot = new PlotModel
         {
-            LegendPlacement = LegendPlacement.Outside,
-            LegendPosition = LegendPosition.TopCenter,
-            LegendOrientation = LegendOrientation.Horizontal,
-            LegendItemSpacing = 20,
-            LegendPadding = 16,
-        });
+            Background = OxyColors.White,
+            PlotAreaBorderThickness = new OxyThickness(0),
+            DefaultFont = "Arial, sans-serif",
+        };
+        plot.Legends.Add(
+            new Legend
+            {
+                LegendPlacement = LegendPlacement.Outside,
+                LegendPosition = LegendPosition.TopCenter,
+                LegendOrientation = LegendOrientation.Horizontal,
+                LegendItemSpacing = 20,
+                LegendPadding = 16,
+            }
+        );
         AddPanel(plot, rows, "Training reward", result => result.Rewards, isLeft: true);
         AddPanel(plot, rows, "Searches a question", result => result.Searches, isLeft: false);
         return BeyondATenth().Replace(SvgExporter.ExportToString(plot, 900, 360, isDocument: false), "") + "\n";
     }
 
-    private static void AddPanel(PlotModel plot, IReadOnlyList<StudyRow> rows, string title, Func<TrialResult, IReadOnlyList<double>> curveOf, bool isLeft)
+    private static void AddPanel(
+        PlotModel plot,
+        IReadOnlyList<StudyRow> rows,
+        string title,
+        Func<TrialResult, IReadOnlyList<double>> curveOf,
+        bool isLeft
+    )
     {
         var steps = $"{title} steps";
-        plot.Axes.Add(new LinearAxis
-        {
-            Key = steps,
-            Title = "Step",
-            Position = AxisPosition.Bottom,
-            StartPosition = isLeft ? 0 : 0.52,
-            EndPosition = isLeft ? 0.48 : 1,
-            AxislineStyle = LineStyle.Solid,
-        });
+        plot.Axes.Add(
+            new LinearAxis
+            {
+                Key = steps,
+                Title = "Step",
+                Position = AxisPosition.Bottom,
+                StartPosition = isLeft ? 0 : 0.52,
+                EndPosition = isLeft ? 0.48 : 1,
+                AxislineStyle = LineStyle.Solid,
+            }
+        );
         var side = isLeft ? AxisPosition.Left : AxisPosition.Right;
-        plot.Axes.Add(new LinearAxis { Key = title, Title = title, Position = side, AxislineStyle = LineStyle.Solid, AxisTitleDistance = 16 });
+        plot.Axes.Add(
+            new LinearAxis
+            {
+                Key = title,
+                Title = title,
+                Position = side,
+                AxislineStyle = LineStyle.Solid,
+                AxisTitleDistance = 16,
+            }
+        );
         foreach (var (index, row) in rows.Index())
         {
             var colour = Colours[index % Colours.Length];
-            var band = new AreaSeries { XAxisKey = steps, YAxisKey = title, StrokeThickness = 0, Color = OxyColors.Transparent, Fill = OxyColor.FromAColor(36, colour) };
+            var band = new AreaSeries
+            {
+                XAxisKey = steps,
+                YAxisKey = title,
+                StrokeThickness = 0,
+                Color = OxyColors.Transparent,
+                Fill = OxyColor.FromAColor(36, colour),
+            };
             var line = new LineSeries
             {
                 XAxisKey = steps,

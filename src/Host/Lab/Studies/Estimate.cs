@@ -13,11 +13,19 @@ internal sealed record Estimate(double Mean, double? Margin)
     public static Estimate Of(IEnumerable<double> values)
     {
         double[] all = [.. values];
-        return new Estimate(all.Average(), all.Length < 2 ? null : StudentT.InvCDF(0, 1, all.Length - 1, 0.975) * all.StandardDeviation() / Math.Sqrt(all.Length));
+        return new Estimate(
+            all.Average(),
+            all.Length < 2
+                ? null
+                : StudentT.InvCDF(0, 1, all.Length - 1, 0.975) * all.StandardDeviation() / Math.Sqrt(all.Length)
+        );
     }
 
     public string Show(double scale = 100, string format = "0.0") =>
-        (Mean * scale).ToString(format, null) + (Margin is { } margin ? $" ± {(margin * scale).ToString("0" + format[format.LastIndexOf('.')..], null)}" : "");
+        (Mean * scale).ToString(format, null)
+        + (
+            Margin is { } margin ? $" ± {(margin * scale).ToString("0" + format[format.LastIndexOf('.')..], null)}" : ""
+        );
 
     public string ShowDifference() => Show(format: "+0.0;−0.0;0.0");
 }

@@ -2,7 +2,12 @@ using Strata.Host.Settings.Recipes;
 
 namespace Strata.Host.Lab.Studies;
 
-internal enum MethodKind { Prompted, Supervised, Reinforced }
+internal enum MethodKind
+{
+    Prompted,
+    Supervised,
+    Reinforced,
+}
 
 /// <summary>A row of a study.</summary>
 /// <param name="Name">Also its folder.</param>
@@ -13,7 +18,20 @@ internal sealed record StudyMethod(string Name, string Title, MethodKind Kind, A
 
     /// <summary>The ten methods of the paper's Table 1, in its order, with the ablation and the starting model.</summary>
     public static IReadOnlyList<string> OfThePaper { get; } =
-        ["direct", "sft", "rag", "search-o1", "ircot", "search", "search-r1", "r1", "research", "grpo", "san", "stratified"];
+    [
+        "direct",
+        "sft",
+        "rag",
+        "search-o1",
+        "ircot",
+        "search",
+        "search-r1",
+        "r1",
+        "research",
+        "grpo",
+        "san",
+        "stratified",
+    ];
 
     /// <param name="name">A built-in method, <c>alpha=A</c> for Stratified GRPO at that blend, or a HOCON file of settings to train with.</param>
     public static StudyMethod Parse(string name)
@@ -27,7 +45,12 @@ internal sealed record StudyMethod(string Name, string Title, MethodKind Kind, A
             });
         }
         if (!BuiltIn.Methods.Contains(name) && File.Exists(name))
-            return new(Path.GetFileNameWithoutExtension(name), Path.GetFileNameWithoutExtension(name), MethodKind.Reinforced, loader => loader.Load(name));
+            return new(
+                Path.GetFileNameWithoutExtension(name),
+                Path.GetFileNameWithoutExtension(name),
+                MethodKind.Reinforced,
+                loader => loader.Load(name)
+            );
 
         var kind = name switch
         {
@@ -38,17 +61,25 @@ internal sealed record StudyMethod(string Name, string Title, MethodKind Kind, A
         return new(name, TitleOf(name), kind, loader => loader.LoadMethod(name, "--methods"));
     }
 
-    private static string TitleOf(string name) => name switch
-    {
-        "search" => "Search agent, untrained",
-        "ircot" => "IRCoT",
-        "search-r1" => "Search-R1 (PPO)",
-        "research" => "ReSearch",
-        "san" => "SAN alone",
-        "stratified" => "Stratified GRPO",
-        "search-o1" => "Search-o1",
-        "floor" => "Exploration floor",
-        "sft" or "rag" or "r1" or "grpo" or "rloo" => name.ToUpperInvariant(),
-        _ => string.Concat(name.Select((letter, at) => at == 0 ? char.ToUpperInvariant(letter) : letter == '-' ? ' ' : letter)),
-    };
+    private static string TitleOf(string name) =>
+        name switch
+        {
+            "search" => "Search agent, untrained",
+            "ircot" => "IRCoT",
+            "search-r1" => "Search-R1 (PPO)",
+            "research" => "ReSearch",
+            "san" => "SAN alone",
+            "stratified" => "Stratified GRPO",
+            "search-o1" => "Search-o1",
+            "floor" => "Exploration floor",
+            "sft" or "rag" or "r1" or "grpo" or "rloo" => name.ToUpperInvariant(),
+            _ => string.Concat(
+                name.Select(
+                    (letter, at) =>
+                        at == 0 ? char.ToUpperInvariant(letter)
+                        : letter == '-' ? ' '
+                        : letter
+                )
+            ),
+        };
 }

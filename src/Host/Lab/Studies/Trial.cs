@@ -18,7 +18,12 @@ internal sealed record TrialScore(string Source, double Em, double Searches);
 /// <param name="Answered">The share of questions that got any answer; null after RL.</param>
 /// <param name="Rewards">The mean training reward of each step.</param>
 internal sealed record TrialResult(
-    IReadOnlyDictionary<string, string> Settings, IReadOnlyList<TrialScore> Scores, double? Answered, IReadOnlyList<double> Rewards, IReadOnlyList<double> Searches);
+    IReadOnlyDictionary<string, string> Settings,
+    IReadOnlyList<TrialScore> Scores,
+    double? Answered,
+    IReadOnlyList<double> Rewards,
+    IReadOnlyList<double> Searches
+);
 
 /// <summary>One method with one seed. Its result is a file beside its folder, and whoever holds its lock is working on it.</summary>
 internal sealed class Trial(StudyMethod method, StrataSettings settings, string folder)
@@ -33,8 +38,12 @@ internal sealed class Trial(StudyMethod method, StrataSettings settings, string 
         if (!File.Exists(ResultPath))
             return null;
         var result = Parse();
-        return Decisive().FirstOrDefault(now => result.Settings.TryGetValue(now.Key, out var then) && then != now.Value) is ({ } key, var value)
-            ? throw new InvalidDataException($"{ResultPath}: {key} was {result.Settings[key]} and is now {value}. Give the same settings to resume, or a new --out.")
+        return
+            Decisive().FirstOrDefault(now => result.Settings.TryGetValue(now.Key, out var then) && then != now.Value)
+                is ({ } key, var value)
+            ? throw new InvalidDataException(
+                $"{ResultPath}: {key} was {result.Settings[key]} and is now {value}. Give the same settings to resume, or a new --out."
+            )
             : result;
     }
 
@@ -47,23 +56,29 @@ internal sealed class Trial(StudyMethod method, StrataSettings settings, string 
 
         call.Terminal.Note($"{folder}: {method.Title}, seed {settings.Run.Seed}.");
         var quiet = call with { Terminal = call.Terminal.WithoutResults() };
-        var result = await (method.Kind switch
-        {
-            MethodKind.Reinforced => TrainAsync(quiet),
-            MethodKind.Supervised => TuneAsync(quiet),
-            _ => EvaluateAsync(quiet, settings),
-        });
+        var result = await (
+            method.Kind switch
+            {
+                MethodKind.Reinforced => TrainAsync(quiet),
+                MethodKind.Supervised => TuneAsync(quiet),
+                _ => EvaluateAsync(quiet, settings),
+            }
+        );
         OutputFile.Write(ResultPath, JsonSerializer.Serialize(result, TerminalOutput.JsonOptions) + "\n");
         return true;
     }
 
-    private static List<TrialScore> ScoresOf(IEnumerable<SourceScore> scores) => [.. scores.Select(score => new TrialScore(score.Source, score.ExactMatch, score.Searches))];
+    private static List<TrialScore> ScoresOf(IEnumerable<SourceScore> scores) =>
+        [.. scores.Select(score => new TrialScore(score.Source, score.ExactMatch, score.Searches))];
 
     private TrialResult Parse()
     {
         try
         {
-            if (JsonSerializer.Deserialize<TrialResult>(File.ReadAllText(ResultPath), TerminalOutput.JsonOptions) is { Settings: { }, Scores: { }, Rewards: { }, Searches: { } } whole)
+            if (
+                JsonSerializer.Deserialize<TrialResult>(File.ReadAllText(ResultPath), TerminalOutput.JsonOptions) is
+                { Settings: { }, Scores: { }, Rewards: { }, Searches: { } } whole
+            )
                 return whole;
         }
         catch (JsonException)
@@ -73,24 +88,41 @@ internal sealed class Trial(StudyMethod method, StrataSettings settings, string 
         throw new InvalidDataException($"{ResultPath}: not a whole result. Delete it, and the study makes it again.");
     }
 
-    private Dictionary<string, string> Decisive() => settings.Values.Keys
-        .Where(key => !SettingScopes.MayChangeInStudy(key)).ToDictionary(key => key, settings.Values.Show);
+    private Dictionary<string, string> Decisive() =>
+        settings
+            .Values.Keys.Where(key => !SettingScopes.MayChangeInStudy(key))
+            .ToDictionary(key => key, settings.Values.Show);
 
     private async Task<TrialResult> TrainAsync(Invocation call)
     {
         var run = new RunFolder(folder);
-        var status = await new TrainingRun(call, call.SettingsOf(settings.Values.Copy()), run, NodePlace.Alone).RunAsync();
+        var status = await new TrainingRun(
+            call,
+            call.SettingsOf(settings.Values.Copy()),
+            run,
+            NodePlace.Alone
+        ).RunAsync();
         if (status.Phase != RunPhase.Finished)
             throw new RunFailedException($"{folder} was stopped. The same command resumes the study.");
-        var steps = File.ReadLines(run.Metrics).Select(line => JsonElement.Parse(line)).Where(step => step.TryGetProperty(StepMetrics.Reward, out _)).ToList();
+        var steps = File.ReadLines(run.Metrics)
+            .Select(line => JsonElement.Parse(line))
+            .Where(step => step.TryGetProperty(StepMetrics.Reward, out _))
+            .ToList();
         List<double> Curve(string name) => steps.ConvertAll(step => step.GetProperty(name).GetDouble());
-        return new TrialResult(Decisive(), ScoresOf(status.LastEvaluation.Sources), Answered: null, Curve(StepMetrics.Reward), Curve(StepMetrics.Searches));
+        return new TrialResult(
+            Decisive(),
+            ScoresOf(status.LastEvaluation.Sources),
+            Answered: null,
+            Curve(StepMetrics.Reward),
+            Curve(StepMetrics.Searches)
+        );
     }
 
     /// <summary>Supervised training cannot resume, and saves a model when it is stopped, so only a whole one gets the final name.</summary>
     private async Task<TrialResult> TuneAsync(Invocation call)
     {
-        string model = Path.Combine(folder, "model"), unfinished = Path.Combine(folder, "unfinished");
+        string model = Path.Combine(folder, "model"),
+            unfinished = Path.Combine(folder, "unfinished");
         if (!Directory.Exists(model))
         {
             if (Directory.Exists(unfinished))
@@ -108,7 +140,15 @@ internal sealed class Trial(StudyMethod method, StrataSettings settings, string 
     private async Task<TrialResult> EvaluateAsync(Invocation call, StrataSettings of)
     {
         var answered = 0;
-        var scores = await ModelEvaluation.ScoreAsync(call, of, episode => answered += episode.Result?.HasAnswer == true ? 1 : 0);
-        return new TrialResult(Decisive(), ScoresOf(scores), (double)answered / scores.Sum(score => score.Count), [], []);
+        var scores = await ModelEvaluation.ScoreAsync(call, of, episode =>
+            answered += episode.Result?.HasAnswer == true ? 1 : 0
+        );
+        return new TrialResult(
+            Decisive(),
+            ScoresOf(scores),
+            (double)answered / scores.Sum(score => score.Count),
+            [],
+            []
+        );
     }
 }

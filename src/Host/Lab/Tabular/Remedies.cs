@@ -12,19 +12,35 @@ internal sealed record ShrunkStrata(double Alpha, double Weight = 2) : IAdvantag
 
     public double[][] Estimate(IReadOnlyList<IReadOnlyList<Outcome>> groups)
     {
-        var batch = groups.SelectMany(group => group).GroupBy(o => o.Stratum).ToDictionary(stratum => stratum.Key, stratum => Moments.Of(stratum));
-        return [.. groups.Select(group =>
-        {
-            var global = Moments.Of(group);
-            var strata = group.GroupBy(o => o.Stratum).ToDictionary(stratum => stratum.Key, stratum => Shrink([.. stratum], batch[stratum.Key]));
-            return group.Select(o => Alpha * strata[o.Stratum].Normalize(o.Reward, 1e-6) + (1 - Alpha) * global.Normalize(o.Reward, 1e-6)).ToArray();
-        })];
+        var batch = groups
+            .SelectMany(group => group)
+            .GroupBy(o => o.Stratum)
+            .ToDictionary(stratum => stratum.Key, stratum => Moments.Of(stratum));
+        return
+        [
+            .. groups.Select(group =>
+            {
+                var global = Moments.Of(group);
+                var strata = group
+                    .GroupBy(o => o.Stratum)
+                    .ToDictionary(stratum => stratum.Key, stratum => Shrink([.. stratum], batch[stratum.Key]));
+                return group
+                    .Select(o =>
+                        Alpha * strata[o.Stratum].Normalize(o.Reward, 1e-6)
+                        + (1 - Alpha) * global.Normalize(o.Reward, 1e-6)
+                    )
+                    .ToArray();
+            }),
+        ];
     }
 
     private Moments Shrink(Outcome[] stratum, Moments prior)
     {
         var (own, pull) = (Moments.Of(stratum), Weight / (Weight + stratum.Length));
-        return new Moments(double.Lerp(own.Mean, prior.Mean, pull), Math.Sqrt(double.Lerp(Math.Pow(own.Deviation, 2), Math.Pow(prior.Deviation, 2), pull)));
+        return new Moments(
+            double.Lerp(own.Mean, prior.Mean, pull),
+            Math.Sqrt(double.Lerp(Math.Pow(own.Deviation, 2), Math.Pow(prior.Deviation, 2), pull))
+        );
     }
 }
 
@@ -36,7 +52,9 @@ internal sealed record AdaptiveAlpha : IAdvantageEstimator
     public double[][] Estimate(IReadOnlyList<IReadOnlyList<Outcome>> groups)
     {
         var global = new StratifiedAdvantage(0).Estimate(groups);
-        var pullDeeper = groups.Zip(global).Sum(group => group.First.Zip(group.Second).Sum(each => each.First.Stratum * each.Second));
+        var pullDeeper = groups
+            .Zip(global)
+            .Sum(group => group.First.Zip(group.Second).Sum(each => each.First.Stratum * each.Second));
         return pullDeeper >= 0 ? global : new StratifiedAdvantage(1).Estimate(groups);
     }
 }

@@ -39,13 +39,24 @@ internal sealed record TableTraining(WorldDials Dials, int Group)
     }
 
     /// <summary>The mean of advantage × ∇ log p over one sampled batch.</summary>
-    public static double[] Gradient(TablePolicy policy, IAdvantageEstimator estimator, TableQuestion[] questions, int group, Random random)
+    public static double[] Gradient(
+        TablePolicy policy,
+        IAdvantageEstimator estimator,
+        TableQuestion[] questions,
+        int group,
+        Random random
+    )
     {
         TablePath[][] groups = [.. questions.Select(question => policy.Sample(question.Hops, group, random))];
-        var advantages = estimator.Estimate(
-            [.. groups.Zip(questions, (paths, question) => Array.ConvertAll(paths, path => new Outcome(path.RewardFor(question), path.Searches)))]);
+        var advantages = estimator.Estimate([
+            .. groups.Zip(questions, (paths, question) =>
+                Array.ConvertAll(paths, path => new Outcome(path.RewardFor(question), path.Searches))
+            ),
+        ]);
         var gradient = new double[policy.Logits.Length];
-        foreach (var (path, advantage) in groups.SelectMany(paths => paths).Zip(advantages.SelectMany(values => values)))
+        foreach (
+            var (path, advantage) in groups.SelectMany(paths => paths).Zip(advantages.SelectMany(values => values))
+        )
             policy.AddScore(path, advantage / (questions.Length * group), gradient);
         return gradient;
     }
@@ -53,6 +64,10 @@ internal sealed record TableTraining(WorldDials Dials, int Group)
     private TableQuestion Ask(Random random)
     {
         var hops = Dials.Hops[random.Next(Dials.Hops.Count)];
-        return new TableQuestion(hops, random.NextDouble() < Dials.Shortcut, Enumerable.Range(1, hops).FirstOrDefault(_ => random.NextDouble() < Dials.Noise));
+        return new TableQuestion(
+            hops,
+            random.NextDouble() < Dials.Shortcut,
+            Enumerable.Range(1, hops).FirstOrDefault(_ => random.NextDouble() < Dials.Noise)
+        );
     }
 }

@@ -16,17 +16,25 @@ internal static class TheoremThree
     {
         var policy = new TablePolicy(Dials);
         var left = group is { } size
-            ? TableTraining.Gradient(policy, new StratifiedAdvantage(alpha), [.. Enumerable.Repeat(Question, episodes / size)], size, new Random(1))
+            ? TableTraining.Gradient(
+                policy,
+                new StratifiedAdvantage(alpha),
+                [.. Enumerable.Repeat(Question, episodes / size)],
+                size,
+                new Random(1)
+            )
             : ExactLeftSide(policy);
         var right = RightSide(policy);
         return Math.Sqrt(left.Zip(right, (a, b) => (a - b) * (a - b)).Sum() / right.Sum(part => part * part));
     }
 
-    private static IEnumerable<IGrouping<int, TablePath>> Strata() => TablePolicy.Paths[Question.Hops - 1].GroupBy(path => path.Searches);
+    private static IEnumerable<IGrouping<int, TablePath>> Strata() =>
+        TablePolicy.Paths[Question.Hops - 1].GroupBy(path => path.Searches);
 
     private static Moments MomentsOf(TablePolicy policy, IEnumerable<TablePath> stratum)
     {
-        var mean = stratum.Sum(path => policy.Probability(path) * path.RewardFor(Question)) / stratum.Sum(policy.Probability);
+        var mean =
+            stratum.Sum(path => policy.Probability(path) * path.RewardFor(Question)) / stratum.Sum(policy.Probability);
         return new Moments(mean, Math.Sqrt(mean * (1 - mean)));
     }
 
@@ -36,21 +44,35 @@ internal static class TheoremThree
         foreach (var stratum in Strata())
         {
             foreach (var path in stratum)
-                policy.AddScore(path, policy.Probability(path) * MomentsOf(policy, stratum).Normalize(path.RewardFor(Question), Epsilon), gradient);
+                policy.AddScore(
+                    path,
+                    policy.Probability(path) * MomentsOf(policy, stratum).Normalize(path.RewardFor(Question), Epsilon),
+                    gradient
+                );
         }
         return gradient;
     }
 
     /// <summary>∇ μ_k by central differences, which share nothing with the score function.</summary>
-    private static double[] RightSide(TablePolicy policy) => [.. policy.Logits.Select((_, logit) => Strata().Sum(stratum =>
-    {
-        const double step = 1e-5;
-        double MeanAt(double shift)
-        {
-            var moved = new TablePolicy(Dials);
-            moved.Logits[logit] += shift;
-            return MomentsOf(moved, stratum).Mean;
-        }
-        return stratum.Sum(policy.Probability) / (MomentsOf(policy, stratum).Deviation + Epsilon) * (MeanAt(step) - MeanAt(-step)) / (2 * step);
-    }))];
+    private static double[] RightSide(TablePolicy policy) =>
+        [
+            .. policy.Logits.Select(
+                (_, logit) =>
+                    Strata()
+                        .Sum(stratum =>
+                        {
+                            const double step = 1e-5;
+                            double MeanAt(double shift)
+                            {
+                                var moved = new TablePolicy(Dials);
+                                moved.Logits[logit] += shift;
+                                return MomentsOf(moved, stratum).Mean;
+                            }
+                            return stratum.Sum(policy.Probability)
+                                / (MomentsOf(policy, stratum).Deviation + Epsilon)
+                                * (MeanAt(step) - MeanAt(-step))
+                                / (2 * step);
+                        })
+            ),
+        ];
 }

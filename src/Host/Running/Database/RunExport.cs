@@ -20,7 +20,9 @@ internal sealed class RunExport(Invocation call, JournalLocation source, NamedRu
         var record = RecordOf(state);
         record.Settings.Assign("journal.url", "", "export");
         var steps = 0;
-        WholeFolder.Write(output, partial => steps = FillAsync(new RunFolder(partial), record).GetAwaiter().GetResult());
+        WholeFolder.Write(output, partial =>
+            steps = FillAsync(new RunFolder(partial), record).GetAwaiter().GetResult()
+        );
         call.Terminal.Status("");
         return steps;
     }
@@ -39,7 +41,8 @@ internal sealed class RunExport(Invocation call, JournalLocation source, NamedRu
         return run.Folder is { } folder
             ? RunRecord.Read(folder.Settings)
             : throw new InvalidDataException(
-                $"Run {run.Id} is from an earlier Strata, which kept its settings only in its folder. Give that folder in place of the id.");
+                $"Run {run.Id} is from an earlier Strata, which kept its settings only in its folder. Give that folder in place of the id."
+            );
     }
 
     private async Task<int> FillAsync(RunFolder target, RunRecord record)
@@ -70,8 +73,10 @@ internal sealed class RunExport(Invocation call, JournalLocation source, NamedRu
         var folder = run.Folder ?? new RunFolder(state.Claim!.Folder);
         if (File.Exists(folder.Settings) && RunRecord.Read(folder.Settings).Id == run.Id)
             return folder;
-        call.Terminal.Note($"warning: The run's folder is no longer at {folder.Root}, so no checkpoint or model is copied. "
-            + "The journal can rebuild both. To copy them, give the folder in place of the id.");
+        call.Terminal.Note(
+            $"warning: The run's folder is no longer at {folder.Root}, so no checkpoint or model is copied. "
+                + "The journal can rebuild both. To copy them, give the folder in place of the id."
+        );
         return null;
     }
 

@@ -25,19 +25,38 @@ internal static class Episodes
             return "demo";
         var parent = Directory.GetParent(Path.TrimEndingDirectorySeparator(InputPaths.Absolute(model)));
         var run = parent?.Name == RunFolder.CheckpointsName ? parent.Parent : parent;
-        return run is not null && Path.Combine(run.FullName, RunFolder.SettingsName) is var path && File.Exists(path) ? path : null;
+        return run is not null && Path.Combine(run.FullName, RunFolder.SettingsName) is var path && File.Exists(path)
+            ? path
+            : null;
     }
 
     public static async IAsyncEnumerable<Episode> PlayAsync(
-        Invocation call, StrataSettings settings, PolicyFiles policy, IReadOnlyList<Question> questions, [EnumeratorCancellation] CancellationToken cancellation)
+        Invocation call,
+        StrataSettings settings,
+        PolicyFiles policy,
+        IReadOnlyList<Question> questions,
+        [EnumeratorCancellation] CancellationToken cancellation
+    )
     {
         using var logger = Logging.Start(call.Terminal, folder: null);
         using var device = settings.Device.Open();
         using var retriever = await new SearchSource(settings).OpenAsync(call);
         using var weights = await device.Run(() => policy.Folder.Load(device, settings.PrecisionOn(device)));
-        var engine = settings.Memory.Engine with { MaxEpisodes = Math.Min(settings.Memory.Engine.MaxEpisodes, questions.Count) };
+        var engine = settings.Memory.Engine with
+        {
+            MaxEpisodes = Math.Min(settings.Memory.Engine.MaxEpisodes, questions.Count),
+        };
         using var generator = new DeviceGenerator(device, new FixedPolicy(weights), policy.Text.Tokenizer, engine);
-        var setup = new RolloutSetup(policy.Agent, policy.Text, settings.Reward, generator, retriever, settings.Search.Searcher, Sampling.Greedy, settings.Run.Seed);
+        var setup = new RolloutSetup(
+            policy.Agent,
+            policy.Text,
+            settings.Reward,
+            generator,
+            retriever,
+            settings.Search.Searcher,
+            Sampling.Greedy,
+            settings.Run.Seed
+        );
 
         var system = ActorSystems.Local();
         try

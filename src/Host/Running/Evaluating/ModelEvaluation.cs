@@ -10,7 +10,11 @@ namespace Strata.Host.Running.Evaluating;
 /// <summary>Scores a saved model on every question.</summary>
 internal static class ModelEvaluation
 {
-    public static async Task<List<SourceScore>> ScoreAsync(Invocation call, StrataSettings settings, Action<Episode>? each = null)
+    public static async Task<List<SourceScore>> ScoreAsync(
+        Invocation call,
+        StrataSettings settings,
+        Action<Episode>? each = null
+    )
     {
         var policy = new PolicyFiles(settings);
         if (settings.Data.Evaluation.Count == 0)
@@ -26,7 +30,9 @@ internal static class ModelEvaluation
         }
         call.Terminal.Status("");
         return results.Count(row => row.Result is null) is > 0 and var failed
-            ? throw new RunFailedException($"{failed} of {questions.Count} episodes failed, so the scores would mislead. The warnings above give the cause.")
+            ? throw new RunFailedException(
+                $"{failed} of {questions.Count} episodes failed, so the scores would mislead. The warnings above give the cause."
+            )
             : SourceScores.Of(results);
     }
 }

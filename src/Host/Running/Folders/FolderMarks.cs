@@ -15,18 +15,23 @@ internal sealed record FolderOwner(int Format, IReadOnlyList<string> Claims)
 /// <summary>What a run's folder remembers of its journal.</summary>
 internal sealed class FolderMarks(RunFolder folder)
 {
-    private static readonly JsonSerializerOptions Strict =
-        new(JsonSerializerOptions.Web) { RespectRequiredConstructorParameters = true, RespectNullableAnnotations = true };
+    private static readonly JsonSerializerOptions Strict = new(JsonSerializerOptions.Web)
+    {
+        RespectRequiredConstructorParameters = true,
+        RespectNullableAnnotations = true,
+    };
 
     /// <summary>Empty in a folder of an earlier Strata.</summary>
-    public IReadOnlyList<string> Claims => Read<FolderOwner>(FolderOwner.FileName, FolderOwner.FormatVersion)?.Claims ?? [];
+    public IReadOnlyList<string> Claims =>
+        Read<FolderOwner>(FolderOwner.FileName, FolderOwner.FormatVersion)?.Claims ?? [];
 
     public FolderPosition? Position => Read<FolderPosition>(FolderPosition.FileName, FolderPosition.FormatVersion);
 
     /// <summary>The last step in <c>metrics.jsonl</c>, which is all that an earlier Strata left to go by.</summary>
-    public int? LastLoggedStep => File.Exists(folder.Metrics)
-        ? File.ReadLines(folder.Metrics).Select(StepOf).LastOrDefault(step => step is not null) ?? 0
-        : null;
+    public int? LastLoggedStep =>
+        File.Exists(folder.Metrics)
+            ? File.ReadLines(folder.Metrics).Select(StepOf).LastOrDefault(step => step is not null) ?? 0
+            : null;
 
     public void WriteClaims(params IReadOnlyList<string> claims) =>
         Write(FolderOwner.FileName, new FolderOwner(FolderOwner.FormatVersion, claims));
@@ -49,7 +54,8 @@ internal sealed class FolderMarks(RunFolder folder)
     private void Write<T>(string name, T mark) =>
         WholeFile.Write(Path.Combine(folder.Root, name), JsonSerializer.Serialize(mark, JsonSerializerOptions.Web));
 
-    private T? Read<T>(string name, int version) where T : class
+    private T? Read<T>(string name, int version)
+        where T : class
     {
         var path = Path.Combine(folder.Root, name);
         if (!File.Exists(path))
@@ -60,11 +66,15 @@ internal sealed class FolderMarks(RunFolder folder)
             var format = JsonSerializer.Deserialize<Versioned>(text, Strict)?.Format;
             return format == version
                 ? JsonSerializer.Deserialize<T>(text, Strict)
-                : throw new InvalidDataException($"{path}: format {format} is not this Strata's {version}. Upgrade Strata.");
+                : throw new InvalidDataException(
+                    $"{path}: format {format} is not this Strata's {version}. Upgrade Strata."
+                );
         }
         catch (JsonException)
         {
-            throw new InvalidDataException($"{path}: damaged. Restore it; or delete it, and pass --take-over to train.");
+            throw new InvalidDataException(
+                $"{path}: damaged. Restore it; or delete it, and pass --take-over to train."
+            );
         }
     }
 

@@ -54,7 +54,8 @@ internal sealed class RunFolder(string root)
     public string Logs => Path.Combine(root, "logs");
 
     /// <param name="url">Empty for SQLite in this folder.</param>
-    public JournalLocation JournalFor(string url) => url.Length > 0 ? JournalLocation.Postgres(url) : JournalLocation.Sqlite(Path.Combine(root, "journal.db"));
+    public JournalLocation JournalFor(string url) =>
+        url.Length > 0 ? JournalLocation.Postgres(url) : JournalLocation.Sqlite(Path.Combine(root, "journal.db"));
 
     /// <summary>Checks that the folder is new, or holds this same run, and changes nothing.</summary>
     /// <returns>The record to go on with: under the earlier id, on a resume.</returns>
@@ -62,29 +63,45 @@ internal sealed class RunFolder(string root)
     {
         if (!File.Exists(Settings))
         {
-            var foreign = File.Exists(root) || (Directory.Exists(root) && Directory.EnumerateFileSystemEntries(root)
-                .Select(Path.GetFileName).Except([LockName, WholeFile.PartialOf(SettingsName)]).Any());
-            return foreign ? throw new InvalidDataException($"{root}: it holds files but no run. Choose a new or empty folder with --run.") : wanted;
+            var foreign =
+                File.Exists(root)
+                || (
+                    Directory.Exists(root)
+                    && Directory
+                        .EnumerateFileSystemEntries(root)
+                        .Select(Path.GetFileName)
+                        .Except([LockName, WholeFile.PartialOf(SettingsName)])
+                        .Any()
+                );
+            return foreign
+                ? throw new InvalidDataException(
+                    $"{root}: it holds files but no run. Choose a new or empty folder with --run."
+                )
+                : wanted;
         }
 
         var earlier = RunRecord.Read(Settings);
         if (wanted.Conflicts(earlier).ToList() is { Count: > 0 } conflicts)
         {
             throw new InvalidDataException(
-                $"{Settings}: this is another run: {string.Join("; ", conflicts)}. Give the same inputs and settings to resume, or a new folder with --run.");
+                $"{Settings}: this is another run: {string.Join("; ", conflicts)}. Give the same inputs and settings to resume, or a new folder with --run."
+            );
         }
         if (File.Exists(Metrics) && new FileInfo(Metrics).Length > 0 && !journal.Holds(earlier.Id))
         {
-            throw new InvalidDataException($"{journal.Name}: no journal of this run, so it cannot resume. "
-                + $"It was kept in {JournalFor(earlier.Settings.Text("journal.url")).Name}. Restore or name that, or choose a new folder with --run.");
+            throw new InvalidDataException(
+                $"{journal.Name}: no journal of this run, so it cannot resume. "
+                    + $"It was kept in {JournalFor(earlier.Settings.Text("journal.url")).Name}. Restore or name that, or choose a new folder with --run."
+            );
         }
         return wanted with { Id = earlier.Id };
     }
 
     /// <summary>The HTTP address of a process that is running the run; null if there is none yet.</summary>
-    public string? LiveAddress() => HasTrain && File.Exists(Address)
-        ? File.ReadAllText(Address).Trim()
-        : Coordinators.List().FirstOrDefault()?.Http.ToString();
+    public string? LiveAddress() =>
+        HasTrain && File.Exists(Address)
+            ? File.ReadAllText(Address).Trim()
+            : Coordinators.List().FirstOrDefault()?.Http.ToString();
 
     public void RemovePublished() => WholeFolder.Remove(Published);
 
@@ -104,10 +121,16 @@ internal sealed class RunFolder(string root)
             Lock().Dispose();
     }
 
-    public RunFolder RequireRun() => File.Exists(Settings) ? this : throw new InvalidDataException($"{root}: no {SettingsName}. Give a run's folder.");
+    public RunFolder RequireRun() =>
+        File.Exists(Settings)
+            ? this
+            : throw new InvalidDataException($"{root}: no {SettingsName}. Give a run's folder.");
 
-    public FileStream Lock() => FileLock.Try(Path.Combine(root, LockName))
-        ?? throw new InvalidDataException($"{root}: another process is running this run. Stop it first, or choose another folder with --run.");
+    public FileStream Lock() =>
+        FileLock.Try(Path.Combine(root, LockName))
+        ?? throw new InvalidDataException(
+            $"{root}: another process is running this run. Stop it first, or choose another folder with --run."
+        );
 
     public void Write(RunRecord record) => WholeFile.Write(Settings, record.ToHocon());
 }

@@ -69,7 +69,8 @@ internal sealed class RunOwnership(RunFolder folder, JournalLocation journal, Ru
         if (state.Steps.Count > record.Settings.Whole("train.steps", 1))
         {
             throw new InvalidDataException(
-                $"{folder.Root}: its journal already has {state.Steps.Count} steps. Give --steps {state.Steps.Count} or more.");
+                $"{folder.Root}: its journal already has {state.Steps.Count} steps. Give --steps {state.Steps.Count} or more."
+            );
         }
         return objection;
     }
@@ -104,11 +105,12 @@ internal sealed class RunOwnership(RunFolder folder, JournalLocation journal, Ru
     {
         if (owner.Folder == Here || IsAnotherNameForThisFolder(owner.Folder))
             return false;
-        return new FolderMarks(new RunFolder(owner.Folder)).Claims.Contains(owner.Claim) || journal.Explained(() =>
-        {
-            using var connection = journal.Connect();
-            return RunPresence.IsGoing(connection, record.Id);
-        });
+        return new FolderMarks(new RunFolder(owner.Folder)).Claims.Contains(owner.Claim)
+            || journal.Explained(() =>
+            {
+                using var connection = journal.Connect();
+                return RunPresence.IsGoing(connection, record.Id);
+            });
     }
 
     /// <summary>Links and mounts cannot all be resolved, but a new file shows through every one of them.</summary>
@@ -121,7 +123,8 @@ internal sealed class RunOwnership(RunFolder folder, JournalLocation journal, Ru
 
     private string WaysOut(RunState state)
     {
-        var takeOver = $"Nothing was changed. To go on here from the journal's step {state.Steps.Count}, add --take-over.";
+        var takeOver =
+            $"Nothing was changed. To go on here from the journal's step {state.Steps.Count}, add --take-over.";
         return journal.IsShared
             ? $"{takeOver} For a run of its own, use \"strata runs export {folder.Root} --out NEW\", "
                 + $"or \"strata replay {folder.Root} --step N --fork NEW\"."
@@ -143,6 +146,8 @@ internal sealed class RunOwnership(RunFolder folder, JournalLocation journal, Ru
         }
         folder.ForgetWriters();
         marks.WritePosition(state);
-        warn($"Taking over, though {objection}{(results.Count > 0 ? $" The folder's earlier results are in {name}." : "")}");
+        warn(
+            $"Taking over, though {objection}{(results.Count > 0 ? $" The folder's earlier results are in {name}." : "")}"
+        );
     }
 }

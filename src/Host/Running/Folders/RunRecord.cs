@@ -16,7 +16,14 @@ internal sealed record RunRecord(string Id, SettingSet Settings, IReadOnlyDictio
     public static RunRecord New(SettingSet settings, IReadOnlyDictionary<string, string> inputs)
     {
         foreach (var key in SettingScopes.Paths)
-            settings.Assign(new Assignment(key, [.. settings.List(key).DefaultIfEmpty("").Select(InputPaths.Absolute)], settings.IsList(key), RunFolder.SettingsName));
+            settings.Assign(
+                new Assignment(
+                    key,
+                    [.. settings.List(key).DefaultIfEmpty("").Select(InputPaths.Absolute)],
+                    settings.IsList(key),
+                    RunFolder.SettingsName
+                )
+            );
         return new RunRecord(Guid.NewGuid().ToString("N")[..12], settings, inputs);
     }
 
@@ -29,30 +36,48 @@ internal sealed record RunRecord(string Id, SettingSet Settings, IReadOnlyDictio
         loader.LoadText(name, text);
         if (loader.Record.GetValueOrDefault("format") is not FormatVersion and var format)
         {
-            throw new InvalidDataException(format is null
-                ? $"{name}: cut off, or not written by Strata. Restore it, or start a new run with --run."
-                : $"{name}: run format {format} is not this Strata's {FormatVersion}. Upgrade Strata.");
+            throw new InvalidDataException(
+                format is null
+                    ? $"{name}: cut off, or not written by Strata. Restore it, or start a new run with --run."
+                    : $"{name}: run format {format} is not this Strata's {FormatVersion}. Upgrade Strata."
+            );
         }
         var inputs = loader.Record.Where(entry => entry.Key.StartsWith(InputPrefix, StringComparison.Ordinal));
-        return new RunRecord(loader.Record.GetValueOrDefault("id", ""), settings, inputs.ToDictionary(entry => entry.Key[InputPrefix.Length..], entry => entry.Value));
+        return new RunRecord(
+            loader.Record.GetValueOrDefault("id", ""),
+            settings,
+            inputs.ToDictionary(entry => entry.Key[InputPrefix.Length..], entry => entry.Value)
+        );
     }
 
     /// <summary>The format comes last, so that its presence shows the file to be whole.</summary>
-    public string ToHocon() => new StringBuilder("# Written by strata train. As a recipe, this file repeats the run.\n")
-        .Append(Settings.ToHocon()).Append('\n')
-        .AppendJoin("", Inputs.Select(input => KeyValuePair.Create(InputPrefix + input.Key, input.Value))
-            .Append(new("id", Id)).Append(new("format", FormatVersion))
-            .Select(entry => $"{RecipeLoader.RecordPrefix}{entry.Key} = {JsonSerializer.Serialize(entry.Value)}\n"))
-        .ToString();
+    public string ToHocon() =>
+        new StringBuilder("# Written by strata train. As a recipe, this file repeats the run.\n")
+            .Append(Settings.ToHocon())
+            .Append('\n')
+            .AppendJoin(
+                "",
+                Inputs
+                    .Select(input => KeyValuePair.Create(InputPrefix + input.Key, input.Value))
+                    .Append(new("id", Id))
+                    .Append(new("format", FormatVersion))
+                    .Select(entry =>
+                        $"{RecipeLoader.RecordPrefix}{entry.Key} = {JsonSerializer.Serialize(entry.Value)}\n"
+                    )
+            )
+            .ToString();
 
     /// <summary>Why this cannot continue <paramref name="earlier"/>; empty if it can.</summary>
     public IEnumerable<string> Conflicts(RunRecord earlier) =>
-    [
-        .. Inputs.Where(input => earlier.Inputs.GetValueOrDefault(input.Key) != input.Value).Select(input => $"the {input.Key} input has changed"),
-        .. Settings.Keys.Where(key => !SettingScopes.MayChangeOnResume(key) && !Settings.Agrees(earlier.Settings, key))
-            .Select(key => $"{key} was {earlier.Settings.Show(key)} and is now {Settings.Show(key)}"),
-        .. Settings.Whole("train.steps", 1) < earlier.Settings.Whole("train.steps", 1)
-            ? [$"train.steps was {earlier.Settings.Show("train.steps")} and can only grow"]
-            : Array.Empty<string>(),
-    ];
+        [
+            .. Inputs
+                .Where(input => earlier.Inputs.GetValueOrDefault(input.Key) != input.Value)
+                .Select(input => $"the {input.Key} input has changed"),
+            .. Settings
+                .Keys.Where(key => !SettingScopes.MayChangeOnResume(key) && !Settings.Agrees(earlier.Settings, key))
+                .Select(key => $"{key} was {earlier.Settings.Show(key)} and is now {Settings.Show(key)}"),
+            .. Settings.Whole("train.steps", 1) < earlier.Settings.Whole("train.steps", 1)
+                ? [$"train.steps was {earlier.Settings.Show("train.steps")} and can only grow"]
+                : Array.Empty<string>(),
+        ];
 }

@@ -23,7 +23,8 @@ internal sealed class Departure(Invocation call, HostedRun run, ResidentLearner 
 
     private Membership Membership => run.Membership;
 
-    private bool IsCutShort => call.Stop.Overdue.IsCancellationRequested
+    private bool IsCutShort =>
+        call.Stop.Overdue.IsCancellationRequested
         || Membership.Over.IsCancellationRequested
         || Membership.Herald.Ended.IsCompleted;
 
@@ -32,7 +33,10 @@ internal sealed class Departure(Invocation call, HostedRun run, ResidentLearner 
     {
         Membership.Herald.FallSilent();
         var hasOthers = Membership.Cluster.State.Members.Any(member =>
-            member.HasRole(Roles.Coordinator) && member.Status == MemberStatus.Up && member.Address != Membership.Cluster.SelfAddress);
+            member.HasRole(Roles.Coordinator)
+            && member.Status == MemberStatus.Up
+            && member.Address != Membership.Cluster.SelfAddress
+        );
         if (!hasOthers)
             return true;
         await WaitAsync(SignalSpread, () => false);
@@ -49,7 +53,7 @@ internal sealed class Departure(Invocation call, HostedRun run, ResidentLearner 
     /// <param name="look">Fetches the run's status; null if no coordinator answers.</param>
     public async Task StopRunAsync(Func<Task<RunStatus?>> look)
     {
-        for (var silence = Stopwatch.StartNew(); silence.Elapsed < CoordinatorPatience && !IsCutShort;)
+        for (var silence = Stopwatch.StartNew(); silence.Elapsed < CoordinatorPatience && !IsCutShort; )
         {
             run.Peers.Run.Tell(new StopRun());
             var status = await look();

@@ -24,8 +24,14 @@ internal sealed class HostedRun : IAsyncDisposable
 
     /// <param name="learner">Null on a node without that role. It outlives this.</param>
     public HostedRun(
-        Invocation call, RunMaterials materials, NodePlace place, Membership membership, ComputeDevice device,
-        Workshop? learner, NodeServer server)
+        Invocation call,
+        RunMaterials materials,
+        NodePlace place,
+        Membership membership,
+        ComputeDevice device,
+        Workshop? learner,
+        NodeServer server
+    )
     {
         this.materials = materials;
         this.server = server;
@@ -34,10 +40,18 @@ internal sealed class HostedRun : IAsyncDisposable
         membership.UseJournal(materials.Journal);
         presence = place.Has(Roles.Coordinator) ? new RunPresence(materials.Journal, record.Id) : null;
         Peers = RunActors.Start(
-            membership.System, record.Id,
+            membership.System,
+            record.Id,
             place.Has(Roles.Coordinator) ? Coordinator() : null,
-            learner, place.Has(Roles.Rollout) ? Rollouts(device, place, learner, call.Substitutes) : null);
-        var context = new AdminContext(membership.System, Peers, new JournalReader(membership.System, record.Id), settings.Scoring);
+            learner,
+            place.Has(Roles.Rollout) ? Rollouts(device, place, learner, call.Substitutes) : null
+        );
+        var context = new AdminContext(
+            membership.System,
+            Peers,
+            new JournalReader(membership.System, record.Id),
+            settings.Scoring
+        );
         var admin = membership.System.ActorOf(Props.Create<AdminActor>(context), "admin");
 #if PETABRIDGE_CMD
         PetabridgeAdapter.Start(membership.System, admin);
@@ -59,16 +73,20 @@ internal sealed class HostedRun : IAsyncDisposable
     private PolicyFiles Policy => materials.Policy;
 
     /// <summary>All that another node needs to take part, or to fetch it from here.</summary>
-    public RunOffer Offer(bool fromTrain) => new()
-    {
-        Record = materials.Record.ToHocon(),
-        Folder = Path.GetFullPath(materials.Folder.Root),
-        Token = Token,
-        Address = server.Address.ToString(),
-        ModelFiles = { Policy.Folder.DescriptionFiles.ToDictionary(path => Path.GetFileName(path), InputFile.Sha256) },
-        FromTrain = fromTrain,
-        Claim = materials.Claim,
-    };
+    public RunOffer Offer(bool fromTrain) =>
+        new()
+        {
+            Record = materials.Record.ToHocon(),
+            Folder = Path.GetFullPath(materials.Folder.Root),
+            Token = Token,
+            Address = server.Address.ToString(),
+            ModelFiles =
+            {
+                Policy.Folder.DescriptionFiles.ToDictionary(path => Path.GetFileName(path), InputFile.Sha256),
+            },
+            FromTrain = fromTrain,
+            Claim = materials.Claim,
+        };
 
     public async ValueTask DisposeAsync()
     {
@@ -90,7 +108,13 @@ internal sealed class HostedRun : IAsyncDisposable
     private CoordinatorSetup Coordinator()
     {
         var (settings, inputs) = (materials.Settings, materials.Inputs!);
-        return new CoordinatorSetup(settings.Run, inputs.Questions, inputs.Evaluation, settings.Scoring, materials.Folder.Root)
+        return new CoordinatorSetup(
+            settings.Run,
+            inputs.Questions,
+            inputs.Evaluation,
+            settings.Scoring,
+            materials.Folder.Root
+        )
         {
             Claim = materials.Claim,
         };
@@ -100,15 +124,42 @@ internal sealed class HostedRun : IAsyncDisposable
     {
         var settings = materials.Settings;
         var config = Policy.Folder.Config with { Lora = settings.Learning.Lora };
-        IPolicySource source = !place.IsCluster ? learner! : Own(new HttpPolicySource(
-            Own(settings.Cluster.Protection.Client(Token)), config, device, settings.PrecisionOn(device), 2 * settings.Cluster.Silence, learner));
-        var episodes = Math.Max(settings.Run.Prompts * settings.Run.Samples, materials.Inputs?.Evaluation.Count ?? int.MaxValue);
-        var engine = settings.Memory.Engine with { MaxEpisodes = Math.Min(settings.Memory.Engine.MaxEpisodes, episodes) };
-        var generator = substitutes.Generator?.Invoke(source) ?? Own(new DeviceGenerator(device, source, Policy.Text.Tokenizer, engine));
-        return new RolloutSetup(Policy.Agent, Policy.Text, settings.Reward, generator, materials.Retriever!, settings.Search.Searcher, settings.Sampling, settings.Run.Seed);
+        IPolicySource source = !place.IsCluster
+            ? learner!
+            : Own(
+                new HttpPolicySource(
+                    Own(settings.Cluster.Protection.Client(Token)),
+                    config,
+                    device,
+                    settings.PrecisionOn(device),
+                    2 * settings.Cluster.Silence,
+                    learner
+                )
+            );
+        var episodes = Math.Max(
+            settings.Run.Prompts * settings.Run.Samples,
+            materials.Inputs?.Evaluation.Count ?? int.MaxValue
+        );
+        var engine = settings.Memory.Engine with
+        {
+            MaxEpisodes = Math.Min(settings.Memory.Engine.MaxEpisodes, episodes),
+        };
+        var generator = substitutes.Generator?.Invoke(source)
+            ?? Own(new DeviceGenerator(device, source, Policy.Text.Tokenizer, engine));
+        return new RolloutSetup(
+            Policy.Agent,
+            Policy.Text,
+            settings.Reward,
+            generator,
+            materials.Retriever!,
+            settings.Search.Searcher,
+            settings.Sampling,
+            settings.Run.Seed
+        );
     }
 
-    private T Own<T>(T resource) where T : IDisposable
+    private T Own<T>(T resource)
+        where T : IDisposable
     {
         owned.Push(resource);
         return resource;

@@ -55,17 +55,19 @@ internal sealed class Membership : IAsyncDisposable
 
     /// <summary>Oldest first. The oldest is the active one.</summary>
     public List<Address> Learners =>
-    [
-        .. Cluster.State.Members
-            .Where(member => member.Status == MemberStatus.Up && member.HasRole(Roles.Learner))
-            .Order(Member.AgeOrdering)
-            .Select(member => member.Address),
-    ];
+        [
+            .. Cluster
+                .State.Members.Where(member => member.Status == MemberStatus.Up && member.HasRole(Roles.Learner))
+                .Order(Member.AgeOrdering)
+                .Select(member => member.Address),
+        ];
 
     public string Listen => $"{Cluster.SelfAddress.Host}:{Cluster.SelfAddress.Port}";
 
-    public IEnumerable<string> MissingRoles => Roles.All.Where(role =>
-        !Cluster.State.Members.Any(member => member.Status == MemberStatus.Up && member.HasRole(role)));
+    public IEnumerable<string> MissingRoles =>
+        Roles.All.Where(role =>
+            !Cluster.State.Members.Any(member => member.Status == MemberStatus.Up && member.HasRole(role))
+        );
 
     private CoordinatedShutdown Shutdown => CoordinatedShutdown.Get(System);
 

@@ -34,7 +34,7 @@ internal sealed class Node(Invocation call, NodePlace place, StrataSettings own,
         call.Stop.LastWords = () => Saved(learner);
         try
         {
-            for (var hasLeft = false; !hasLeft && !call.Interrupted.IsCancellationRequested;)
+            for (var hasLeft = false; !hasLeft && !call.Interrupted.IsCancellationRequested; )
             {
                 (hasLeft, var isRunOver) = await LiveAsync(server, device, learner);
                 wasStandby &= !isRunOver;
@@ -52,7 +52,11 @@ internal sealed class Node(Invocation call, NodePlace place, StrataSettings own,
     private static string Saved(ResidentLearner learner) =>
         learner.Checkpointed > 0 ? $"This learner's newest checkpoint is of step {learner.Checkpointed}." : "";
 
-    private async Task<(bool HasLeft, bool IsRunOver)> LiveAsync(NodeServer server, ComputeDevice device, ResidentLearner learner)
+    private async Task<(bool HasLeft, bool IsRunOver)> LiveAsync(
+        NodeServer server,
+        ComputeDevice device,
+        ResidentLearner learner
+    )
     {
         var membership = new Membership(place, own.Cluster, call.Substitutes);
         var isRunOver = false;
@@ -91,9 +95,15 @@ internal sealed class Node(Invocation call, NodePlace place, StrataSettings own,
             return;
         isKnownToWait = true;
         call.Terminal.Result(
-            new { State = "waiting", membership.Listen, Http = server.Address },
+            new
+            {
+                State = "waiting",
+                membership.Listen,
+                Http = server.Address,
+            },
             $"{string.Join(", ", place.Roles)} on {device.Name} at {membership.Listen}; HTTP at {server.Address}. "
-            + "Waiting for a run.");
+                + "Waiting for a run."
+        );
     }
 
     /// <returns>False if this cluster is not going to have a run, and the node should look for another.</returns>
@@ -127,7 +137,11 @@ internal sealed class Node(Invocation call, NodePlace place, StrataSettings own,
     {
         var mayGiveWay = wasStandby;
         wasStandby = false;
-        for (var clock = Stopwatch.StartNew(); mayGiveWay && clock.Elapsed < LearnerPatience; await Task.Delay(Poll, ending))
+        for (
+            var clock = Stopwatch.StartNew();
+            mayGiveWay && clock.Elapsed < LearnerPatience;
+            await Task.Delay(Poll, ending)
+        )
         {
             if (membership.Learners is not [var first, _, ..])
                 continue;
@@ -141,10 +155,19 @@ internal sealed class Node(Invocation call, NodePlace place, StrataSettings own,
 
     /// <returns>Whether the run has ended, as against only this node's part in it.</returns>
     private async Task<bool> HostAsync(
-        Membership membership, NodeServer server, ComputeDevice device, ResidentLearner learner, CancellationToken ending)
+        Membership membership,
+        NodeServer server,
+        ComputeDevice device,
+        ResidentLearner learner,
+        CancellationToken ending
+    )
     {
         var offer = await membership.Herald.FirstOffer;
-        var materials = await new Provisioning(call, place, membership.Herald, offer).GatherAsync(applyOwn, journal, ending);
+        var materials = await new Provisioning(call, place, membership.Herald, offer).GatherAsync(
+            applyOwn,
+            journal,
+            ending
+        );
         using var retriever = materials.Retriever;
         call.Stop.Limit(materials.Settings.Checkpoint.StopTime);
         MemoryCheck.Require(materials.Settings, materials.Policy.Folder.Config, device, place);
@@ -157,7 +180,10 @@ internal sealed class Node(Invocation call, NodePlace place, StrataSettings own,
         if (isCoordinator)
             membership.Herald.Proclaim(run.Offer(fromTrain: false));
         isKnownToWait = false;
-        call.Terminal.Result(new { State = "hosting", Run = materials.Record.Id }, $"Hosting run {materials.Record.Id}.");
+        call.Terminal.Result(
+            new { State = "hosting", Run = materials.Record.Id },
+            $"Hosting run {materials.Record.Id}."
+        );
 
         var isRunOver = await WatchAsync(run, materials.Folder, ending);
         if (call.Stop.LeavesTime)
@@ -168,7 +194,11 @@ internal sealed class Node(Invocation call, NodePlace place, StrataSettings own,
     private async Task<bool> WatchAsync(HostedRun run, RunFolder folder, CancellationToken ending)
     {
         var membership = run.Membership;
-        for (var wasCoordinated = false; !ending.IsCancellationRequested; await Task.Delay(Poll, CancellationToken.None))
+        for (
+            var wasCoordinated = false;
+            !ending.IsCancellationRequested;
+            await Task.Delay(Poll, CancellationToken.None)
+        )
         {
             if (membership.Herald.Ended.IsCompleted)
                 return membership.Herald.WasWithdrawn;
@@ -177,7 +207,11 @@ internal sealed class Node(Invocation call, NodePlace place, StrataSettings own,
             if (wasCoordinated && !isCoordinated && !membership.HasLeft)
                 return false;
             wasCoordinated = isCoordinated;
-            if (isCoordinated && membership.Learners is [var active, ..] learners && learners.Contains(membership.Cluster.SelfAddress))
+            if (
+                isCoordinated
+                && membership.Learners is [var active, ..] learners
+                && learners.Contains(membership.Cluster.SelfAddress)
+            )
                 wasStandby = active != membership.Cluster.SelfAddress;
             if (place.Has(Roles.Coordinator) && await TryEndWithoutTrainAsync(run, folder))
                 return true;
@@ -191,7 +225,8 @@ internal sealed class Node(Invocation call, NodePlace place, StrataSettings own,
         var status = await LookAsync(run);
         if (status is not { Phase: RunPhase.Finished or RunPhase.Stopped or RunPhase.Failed } || folder.HasTrain)
             return false;
-        var ending = status.Phase == RunPhase.Failed ? $"failed: {status.Activity}" : $"{status.Phase}.".ToLowerInvariant();
+        var ending =
+            status.Phase == RunPhase.Failed ? $"failed: {status.Activity}" : $"{status.Phase}.".ToLowerInvariant();
         call.Terminal.Note($"The run has {ending} {status.Step} of {status.Steps} steps are done.");
         await run.Membership.WithdrawRunAsync();
         return true;

@@ -17,17 +17,18 @@ internal sealed class NodeJournal(TerminalOutput terminal)
         return journal;
     }
 
-    private JournalLocation Check(JournalLocation journal) => journal.Explained(() =>
-    {
-        try
+    private JournalLocation Check(JournalLocation journal) =>
+        journal.Explained(() =>
         {
-            PostgresCheck.RequireWritable(journal);
-            return PostgresCheck.FitConnections(journal, warning => terminal.Note($"warning: {warning}"));
-        }
-        catch (Exception error) when (DatabaseErrors.IsOutage(error))
-        {
-            // A node may well start during an outage. Its actors wait, and say why.
-            return journal;
-        }
-    });
+            try
+            {
+                PostgresCheck.RequireWritable(journal);
+                return PostgresCheck.FitConnections(journal, warning => terminal.Note($"warning: {warning}"));
+            }
+            catch (Exception error) when (DatabaseErrors.IsOutage(error))
+            {
+                // A node may well start during an outage. Its actors wait, and say why.
+                return journal;
+            }
+        });
 }

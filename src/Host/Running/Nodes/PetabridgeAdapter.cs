@@ -15,37 +15,68 @@ internal static class PetabridgeAdapter
 {
     public static void Start(ActorSystem system, IActorRef admin)
     {
-        system.Settings.InjectTopLevelFallback(ConfigurationFactory.ParseString("petabridge.cmd { host = \"127.0.0.1\", port = 9110 }"));
+        system.Settings.InjectTopLevelFallback(
+            ConfigurationFactory.ParseString("petabridge.cmd { host = \"127.0.0.1\", port = 9110 }")
+        );
         var host = PetabridgeCmd.Get(system);
         host.RegisterCommandPalette(ClusterCommands.Instance);
         host.RegisterCommandPalette(ClusterShardingCommands.Instance);
         // The stock palettes take the place of ours of the same names.
-        foreach (var commands in AdminTable.Commands.Where(command => !command.Palette.StartsWith("cluster", StringComparison.Ordinal)).GroupBy(command => command.Palette))
-            host.RegisterCommandPalette(new Handler(new CommandPalette(commands.Key, [.. commands.Select(Define)]), [.. commands], admin));
+        foreach (
+            var commands in AdminTable
+                .Commands.Where(command => !command.Palette.StartsWith("cluster", StringComparison.Ordinal))
+                .GroupBy(command => command.Palette)
+        )
+            host.RegisterCommandPalette(
+                new Handler(new CommandPalette(commands.Key, [.. commands.Select(Define)]), [.. commands], admin)
+            );
         host.Start();
     }
 
-    private static CommandDefinition Define(AdminCommand command) => command.Arguments.Aggregate(
-        new CommandDefinitionBuilder().WithName(command.Name).WithDescription(command.Description),
-        (builder, argument) => builder.WithArgument(b => b.WithName(argument.Name).WithDescription(argument.Description).WithSwitch($"--{argument.Name}").IsMandatory(false)))
-        .Build();
+    private static CommandDefinition Define(AdminCommand command) =>
+        command
+            .Arguments.Aggregate(
+                new CommandDefinitionBuilder().WithName(command.Name).WithDescription(command.Description),
+                (builder, argument) =>
+                    builder.WithArgument(b =>
+                        b.WithName(argument.Name)
+                            .WithDescription(argument.Description)
+                            .WithSwitch($"--{argument.Name}")
+                            .IsMandatory(false)
+                    )
+            )
+            .Build();
 
-    private sealed class Handler(CommandPalette palette, AdminCommand[] commands, IActorRef admin) : CommandPaletteHandler(palette)
+    private sealed class Handler(CommandPalette palette, AdminCommand[] commands, IActorRef admin)
+        : CommandPaletteHandler(palette)
     {
         public override Props HandlerProps { get; } = Props.Create<Forwarder>(palette, commands, admin);
     }
 
     private sealed class Forwarder : CommandHandlerActor
     {
-        public Forwarder(CommandPalette palette, AdminCommand[] commands, IActorRef admin) : base(palette)
+        public Forwarder(CommandPalette palette, AdminCommand[] commands, IActorRef admin)
+            : base(palette)
         {
             foreach (var command in commands)
             {
                 Process(command.Name, (_, given) =>
                 {
-                    var values = command.Arguments.SelectMany(argument => given.ArgumentValues(argument.Name).Take(1).Select(value => (argument.Name, value))).ToDictionary();
-                    admin.Ask<AdminReply>(new AdminRequest(command, new AdminArguments(values)), TimeSpan.FromSeconds(90)).PipeTo(
-                        Sender, success: reply => new CommandResponse(TerminalOutput.Printable(reply.Text)), failure: error => new ErroredCommandResponse(error.Message));
+                    var values = command
+                        .Arguments.SelectMany(argument =>
+                            given.ArgumentValues(argument.Name).Take(1).Select(value => (argument.Name, value))
+                        )
+                        .ToDictionary();
+                    admin
+                        .Ask<AdminReply>(
+                            new AdminRequest(command, new AdminArguments(values)),
+                            TimeSpan.FromSeconds(90)
+                        )
+                        .PipeTo(
+                            Sender,
+                            success: reply => new CommandResponse(TerminalOutput.Printable(reply.Text)),
+                            failure: error => new ErroredCommandResponse(error.Message)
+                        );
                 });
             }
         }

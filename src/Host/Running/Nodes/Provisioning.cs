@@ -19,7 +19,11 @@ namespace Strata.Host.Running.Nodes;
 internal sealed class Provisioning(Invocation call, NodePlace place, Herald herald, RunOffer offer)
 {
     /// <param name="applyOwn">Lays this node's flags over the run's settings.</param>
-    public async Task<RunMaterials> GatherAsync(Action<SettingSet> applyOwn, NodeJournal journal, CancellationToken cancellation)
+    public async Task<RunMaterials> GatherAsync(
+        Action<SettingSet> applyOwn,
+        NodeJournal journal,
+        CancellationToken cancellation
+    )
     {
         var record = RunRecord.Parse("the run's settings", offer.Record);
         var (values, defaults) = (RunRecord.Parse("the run's settings", offer.Record).Settings, new SettingSet());
@@ -29,17 +33,42 @@ internal sealed class Provisioning(Invocation call, NodePlace place, Herald hera
         var settings = call.SettingsOf(values);
 
         var inputs = place.Has(Roles.Coordinator) ? new RunInputs(settings) : null;
-        var policy = inputs?.Policy ?? (place.Has(Roles.Learner) ? new PolicyFiles(settings) : new PolicyFiles(settings, await FetchModelAsync(settings, cancellation)));
-        var hashes = inputs?.Hashes ?? (place.Has(Roles.Learner) ? new() { ["model"] = RunInputs.HashOf(policy) } : new Dictionary<string, string>());
+        var policy = inputs?.Policy
+            ?? (
+                place.Has(Roles.Learner)
+                    ? new PolicyFiles(settings)
+                    : new PolicyFiles(settings, await FetchModelAsync(settings, cancellation))
+            );
+        var hashes = inputs?.Hashes
+            ?? (
+                place.Has(Roles.Learner)
+                    ? new() { ["model"] = RunInputs.HashOf(policy) }
+                    : new Dictionary<string, string>()
+            );
         if (new RunRecord(record.Id, values, hashes).Conflicts(record).ToList() is { Count: > 0 } conflicts)
-            throw new InvalidDataException($"This node does not fit the run: {string.Join("; ", conflicts)}. Give it the run's inputs and settings.");
+            throw new InvalidDataException(
+                $"This node does not fit the run: {string.Join("; ", conflicts)}. Give it the run's inputs and settings."
+            );
 
         var folder = new RunFolder(offer.Folder);
-        if ((place.Has(Roles.Coordinator) || place.Has(Roles.Learner)) && !(File.Exists(folder.Settings) && RunRecord.Read(folder.Settings).Id == record.Id))
-            throw new InvalidDataException($"{folder.Root}: not this run's folder here. Coordinators and learners must share it, under the same path.");
+        if (
+            (place.Has(Roles.Coordinator) || place.Has(Roles.Learner))
+            && !(File.Exists(folder.Settings) && RunRecord.Read(folder.Settings).Id == record.Id)
+        )
+            throw new InvalidDataException(
+                $"{folder.Root}: not this run's folder here. Coordinators and learners must share it, under the same path."
+            );
         return new RunMaterials(
-            settings, record, folder, journal.Open(settings.Cluster.Journal), offer.Claim, offer.Token, policy, inputs,
-            await RetrieverAsync(settings, record, inputs));
+            settings,
+            record,
+            folder,
+            journal.Open(settings.Cluster.Journal),
+            offer.Claim,
+            offer.Token,
+            policy,
+            inputs,
+            await RetrieverAsync(settings, record, inputs)
+        );
     }
 
     private async Task<IRetriever?> RetrieverAsync(StrataSettings settings, RunRecord record, RunInputs? inputs)
@@ -48,11 +77,21 @@ internal sealed class Provisioning(Invocation call, NodePlace place, Herald hera
             return null;
         var isRunsOwn = SettingFlag.SearchSources.All(source => settings.Values.Agrees(record.Settings, source.Key));
         if (inputs is null && isRunsOwn && settings.Search.Retriever.Length == 0)
-            return new HttpRetriever(offer.Address, settings.Search.Timeout, settings.Cluster.Protection.Client(offer.Token, new ToLiveCoordinator(herald)));
+            return new HttpRetriever(
+                offer.Address,
+                settings.Search.Timeout,
+                settings.Cluster.Protection.Client(offer.Token, new ToLiveCoordinator(herald))
+            );
 
         var source = inputs?.Search ?? new SearchSource(settings);
-        if (source.Identity != record.Inputs["search"] && settings.Search.Retriever.Length == 0 && record.Settings.Text("search.retriever").Length == 0)
-            throw new InvalidDataException("This node's corpus or index is not the run's. Give it the same one, or none.");
+        if (
+            source.Identity != record.Inputs["search"]
+            && settings.Search.Retriever.Length == 0
+            && record.Settings.Text("search.retriever").Length == 0
+        )
+            throw new InvalidDataException(
+                "This node's corpus or index is not the run's. Give it the same one, or none."
+            );
         // A node may well start during an outage, so it does not check a server; train has.
         return await source.OpenAsync(call, checkServer: false);
     }
@@ -60,12 +99,23 @@ internal sealed class Provisioning(Invocation call, NodePlace place, Herald hera
     private async Task<string> FetchModelAsync(StrataSettings settings, CancellationToken cancellation)
     {
         static string Hash(byte[] bytes) => Convert.ToHexStringLower(SHA256.HashData(bytes));
-        var folder = UserCache.PathOf("models", Hash(Encoding.UTF8.GetBytes(string.Concat(offer.ModelFiles.Select(file => file.Key + file.Value).Order())))[..32]);
+        var folder = UserCache.PathOf(
+            "models",
+            Hash(Encoding.UTF8.GetBytes(string.Concat(offer.ModelFiles.Select(file => file.Key + file.Value).Order())))[
+                ..32
+            ]
+        );
         using var client = settings.Cluster.Protection.Client(offer.Token);
         foreach (var (name, sha256) in offer.ModelFiles)
         {
-            var bytes = await client.GetByteArrayAsync(new Uri(new Uri(offer.Address), NodeServer.ModelRoute + name), cancellation);
-            UserCache.Put(Path.Combine(folder, Path.GetFileName(name)), Hash(bytes) == sha256 ? bytes : throw new HttpRequestException($"{name} has the wrong hash."));
+            var bytes = await client.GetByteArrayAsync(
+                new Uri(new Uri(offer.Address), NodeServer.ModelRoute + name),
+                cancellation
+            );
+            UserCache.Put(
+                Path.Combine(folder, Path.GetFileName(name)),
+                Hash(bytes) == sha256 ? bytes : throw new HttpRequestException($"{name} has the wrong hash.")
+            );
         }
         return folder;
     }
@@ -73,7 +123,10 @@ internal sealed class Provisioning(Invocation call, NodePlace place, Herald hera
     /// <summary>Sends each search to whichever node last offered the run, so that it outlives any one of them.</summary>
     private sealed class ToLiveCoordinator(Herald herald) : DelegatingHandler
     {
-        protected override Task<HttpResponseMessage> SendAsync(HttpRequestMessage request, CancellationToken cancellationToken)
+        protected override Task<HttpResponseMessage> SendAsync(
+            HttpRequestMessage request,
+            CancellationToken cancellationToken
+        )
         {
             request.RequestUri = new Uri(new Uri(herald.LatestOffer!.Address), request.RequestUri!.PathAndQuery);
             return base.SendAsync(request, cancellationToken);

@@ -67,7 +67,8 @@ internal sealed class ResidentLearner(Invocation call, ComputeDevice device, Uri
         {
             await LastSave.AloneAsync(system, leaving.Run, leaving.Workshop, call.Stop.Overdue);
         }
-        catch (Exception failure) when (failure is IOException or UnauthorizedAccessException or OperationCanceledException)
+        catch (Exception failure)
+            when (failure is IOException or UnauthorizedAccessException or OperationCanceledException)
         {
             call.Terminal.Note($"warning: No checkpoint could be written: {failure.Message}");
         }
@@ -85,15 +86,23 @@ internal sealed class ResidentLearner(Invocation call, ComputeDevice device, Uri
             settings.Checkpoint.Every,
             folder.Model,
             settings.Model.SavePrecision,
-            settings.Learning.MergesAdapters);
+            settings.Learning.MergesAdapters
+        );
         var fold = new PolicyFold(materials.Policy.Folder, device, settings.LearningOn(device))
         {
             Updated = call.Substitutes.Updated,
         };
-        var shelf = weightsRoute is null ? null : new WeightShelf(folder.Published, weightsRoute, settings.Run.Staleness + 2);
+        var shelf = weightsRoute is null
+            ? null
+            : new WeightShelf(folder.Published, weightsRoute, settings.Run.Staleness + 2);
         return new Workshop(fold, saving, shelf, lendsCopy: settings.Run.Staleness > 0);
     }
 
     private sealed record Resident(
-        string Identity, string Run, JournalLocation Journal, Workshop Workshop, CancellationTokenRegistration Closing);
+        string Identity,
+        string Run,
+        JournalLocation Journal,
+        Workshop Workshop,
+        CancellationTokenRegistration Closing
+    );
 }

@@ -18,4 +18,5 @@ internal sealed record RunMaterials(
     string Token,
     PolicyFiles Policy,
     RunInputs? Inputs,
-    IRetriever? Retriever);
+    IRetriever? Retriever
+);

@@ -11,15 +11,23 @@ internal sealed record EpisodeFilter(int? Slot, int? Stratum, double? MinReward,
 {
     public static EpisodeFilter None { get; } = new(null, null, null, null);
 
-    public async IAsyncEnumerable<TrainedEpisode> Apply(RunHistory history, IEnumerable<StepApplied> steps, Scoring scoring)
+    public async IAsyncEnumerable<TrainedEpisode> Apply(
+        RunHistory history,
+        IEnumerable<StepApplied> steps,
+        Scoring scoring
+    )
     {
         foreach (var step in steps)
         {
             foreach (var trained in (await history.GroupsAsync(step)).SelectMany(group => group))
             {
                 var reward = trained.Episode.Result!.Reward;
-                if ((Slot is null || trained.Slot == Slot) && (Stratum is null || scoring.Strata.StratumOf(trained.Scored.Trajectory) == Stratum)
-                    && !(reward < MinReward) && !(reward > MaxReward))
+                if (
+                    (Slot is null || trained.Slot == Slot)
+                    && (Stratum is null || scoring.Strata.StratumOf(trained.Scored.Trajectory) == Stratum)
+                    && !(reward < MinReward)
+                    && !(reward > MaxReward)
+                )
                     yield return trained;
             }
         }
@@ -28,7 +36,13 @@ internal sealed record EpisodeFilter(int? Slot, int? Stratum, double? MinReward,
 
 internal static class EpisodeListing
 {
-    public static async Task WriteAsync(Invocation call, IAsyncEnumerable<TrainedEpisode> episodes, Scoring scoring, bool inFull, string? export)
+    public static async Task WriteAsync(
+        Invocation call,
+        IAsyncEnumerable<TrainedEpisode> episodes,
+        Scoring scoring,
+        bool inFull,
+        string? export
+    )
     {
         using var file = export is null ? null : new OutputFile(export);
         var count = 0;

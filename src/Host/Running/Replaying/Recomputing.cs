@@ -18,7 +18,14 @@ internal static class Recomputing
         var (settings, policy) = (run.Settings, run.InitialModel());
         using var device = settings.Device.Open();
         using var fold = new PolicyFold(policy.Folder, device, settings.LearningOn(device));
-        var verifier = new Verifier(fold, policy.Agent, policy.Text, settings.Reward, settings.Scoring, ScheduleOf(call, run, policy));
+        var verifier = new Verifier(
+            fold,
+            policy.Agent,
+            policy.Text,
+            settings.Reward,
+            settings.Scoring,
+            ScheduleOf(call, run, policy)
+        );
         var steps = new List<VerifiedStep>();
         await foreach (var step in verifier.VerifyAllAsync(history))
         {
@@ -27,22 +34,39 @@ internal static class Recomputing
             steps.Add(step);
         }
         call.Terminal.Status("");
-        new Verdict(steps, [.. history.Recomputed.Select(other => other.Step).Distinct()], fold.Sha256).Report(call.Terminal);
+        new Verdict(steps, [.. history.Recomputed.Select(other => other.Step).Distinct()], fold.Sha256).Report(
+            call.Terminal
+        );
     }
 
     public static async Task RebuildAsync(Invocation call, SavedRun run, RunHistory history, string output)
     {
         OutputFolder.RequireEmpty(output);
         var sha256 = await WriteModelAsync(call, run, history, output, run.Settings.Model.SavePrecision);
-        call.Terminal.Result(new { Step = history.Steps.Count, Model = output, WeightsSha256 = sha256 }, $"The model as of step {history.Steps.Count} is in {output}.");
+        call.Terminal.Result(
+            new
+            {
+                Step = history.Steps.Count,
+                Model = output,
+                WeightsSha256 = sha256,
+            },
+            $"The model as of step {history.Steps.Count} is in {output}."
+        );
     }
 
     /// <summary>The new run starts from that model, with a fresh optimiser, at the next question of the old run's schedule.</summary>
-    public static async Task ForkAsync(Invocation call, SavedRun run, RunHistory history, string output, Action<SettingSet> change)
+    public static async Task ForkAsync(
+        Invocation call,
+        SavedRun run,
+        RunHistory history,
+        string output,
+        Action<SettingSet> change
+    )
     {
         OutputFolder.RequireEmpty(output);
         var (values, old) = (RunRecord.Read(run.Folder.Settings).Settings, run.Settings.Run);
-        string model = Path.GetFullPath(Path.Combine(output, "start")), recipe = Path.Combine(output, "recipe.hocon");
+        string model = Path.GetFullPath(Path.Combine(output, "start")),
+            recipe = Path.Combine(output, "recipe.hocon");
         values.Assign("train.skip-prompts", $"{old.SkippedPrompts + history.Steps.Count * old.Prompts}", "fork");
         values.Assign("train.steps", $"{Math.Max(1, old.Steps - history.Steps.Count)}", "fork");
         change(values);
@@ -52,18 +76,37 @@ internal static class Recomputing
         _ = call.SettingsOf(values);
 
         var sha256 = await WriteModelAsync(call, run, history, model, Precision.Fp32);
-        File.WriteAllText(recipe, $"# Forked from run {run.Record.Id} after step {history.Steps.Count}.\n{values.ToHocon()}");
+        File.WriteAllText(
+            recipe,
+            $"# Forked from run {run.Record.Id} after step {history.Steps.Count}.\n{values.ToHocon()}"
+        );
         call.Terminal.Result(
-            new { Step = history.Steps.Count, Recipe = recipe, WeightsSha256 = sha256 },
-            $"Forked after step {history.Steps.Count}. Train it with: strata train {recipe} --run {Path.Combine(output, "run")}");
+            new
+            {
+                Step = history.Steps.Count,
+                Recipe = recipe,
+                WeightsSha256 = sha256,
+            },
+            $"Forked after step {history.Steps.Count}. Train it with: strata train {recipe} --run {Path.Combine(output, "run")}"
+        );
     }
 
-    private static async Task<string> WriteModelAsync(Invocation call, SavedRun run, RunHistory history, string output, Precision precision)
+    private static async Task<string> WriteModelAsync(
+        Invocation call,
+        SavedRun run,
+        RunHistory history,
+        string output,
+        Precision precision
+    )
     {
         var settings = run.Settings;
         using var device = settings.Device.Open();
         using var fold = new PolicyFold(run.InitialModel().Folder, device, settings.LearningOn(device));
-        var recovery = new Recovery(fold, new CheckpointFolder(run.Folder.Checkpoints, settings.Checkpoint.Keep), warning => call.Terminal.Note($"warning: {warning}"))
+        var recovery = new Recovery(
+            fold,
+            new CheckpointFolder(run.Folder.Checkpoints, settings.Checkpoint.Keep),
+            warning => call.Terminal.Note($"warning: {warning}")
+        )
         {
             Progress = step => call.Terminal.Status($"recomputing step {step} of {history.Steps.Count}"),
         };
@@ -79,7 +122,9 @@ internal static class Recomputing
         var (data, files) = (run.Settings.Data, run.Settings.Data.Questions.Select(InputPaths.Resolve).ToList());
         if (files.All(File.Exists) && RunInputs.HashOf(files) == run.Record.Inputs["questions"])
             return new Schedule(policy.ReadQuestions(data.Questions, data.Encoding), run.Settings.Run);
-        call.Terminal.Note("warning: The question files have moved or changed, so the schedule is not checked. Name them with --questions.");
+        call.Terminal.Note(
+            "warning: The question files have moved or changed, so the schedule is not checked. Name them with --questions."
+        );
         return null;
     }
 }

@@ -14,7 +14,12 @@ internal static class RunReport
     {
         var (state, steps) = (await run.Journal.RunAsync(), (await run.HistoryAsync()).Steps);
         var groups = new List<GroupView>();
-        foreach (var step in Enumerable.Range(0, steps.Count > 0 ? StepsSampled : 0).Select(index => steps[index * (steps.Count - 1) / (StepsSampled - 1)]).Distinct())
+        foreach (
+            var step in Enumerable
+                .Range(0, steps.Count > 0 ? StepsSampled : 0)
+                .Select(index => steps[index * (steps.Count - 1) / (StepsSampled - 1)])
+                .Distinct()
+        )
         {
             for (var slot = 0; slot < Math.Min(PromptsSampled, step.Plan.Prompts); slot++)
                 groups.Add(await GroupView.ReadAsync(run.Journal, step, slot, run.Settings.Scoring));

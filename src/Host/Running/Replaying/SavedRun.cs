@@ -20,9 +20,13 @@ internal sealed class SavedRun
         adjust(values);
         Settings = call.SettingsOf(values);
 
-        var location = Folder.JournalFor(Record.Settings.Text("journal.url").Length > 0 ? Settings.Cluster.Journal : "");
+        var location = Folder.JournalFor(
+            Record.Settings.Text("journal.url").Length > 0 ? Settings.Cluster.Journal : ""
+        );
         if (!location.Holds(Record.Id))
-            throw new InvalidDataException($"{location.Name}: no journal of this run. Restore it, or name its database with --journal.");
+            throw new InvalidDataException(
+                $"{location.Name}: no journal of this run. Restore it, or name its database with --journal."
+            );
         Journal = new JournalReader(location, Record.Id, warning => call.Terminal.Note($"warning: {warning}"));
     }
 
@@ -42,6 +46,8 @@ internal sealed class SavedRun
         var policy = new PolicyFiles(Settings);
         return RunInputs.HashOf(policy) == Record.Inputs["model"]
             ? policy
-            : throw new InvalidDataException($"{policy.Folder.Path}: not the model that this run began with. Give that one with --model.");
+            : throw new InvalidDataException(
+                $"{policy.Folder.Path}: not the model that this run began with. Give that one with --model."
+            );
     }
 }

@@ -12,8 +12,11 @@ internal static class StepListing
     {
         var row = MetricsFiles.ToJson(new StepCompleted { Step = applied.Plan.Step, Metrics = { applied.Metrics } });
         row["weights_sha256"] = applied.WeightsSha256;
-        terminal.Result(row, $"step {applied.Plan.Step,4}  reward {applied.Metrics[StepMetrics.Reward]:0.00}  searches {applied.Metrics[StepMetrics.Searches]:0.00}  "
-            + $"α {applied.Plan.Alpha}  weights {applied.WeightsSha256[..12]}");
+        terminal.Result(
+            row,
+            $"step {applied.Plan.Step, 4}  reward {applied.Metrics[StepMetrics.Reward]:0.00}  searches {applied.Metrics[StepMetrics.Searches]:0.00}  "
+                + $"α {applied.Plan.Alpha}  weights {applied.WeightsSha256[..12]}"
+        );
     }
 
     public static void ShowChanges(TerminalOutput terminal, List<StratumChange> changes)
@@ -21,11 +24,23 @@ internal static class StepListing
         changes.ForEach(change => terminal.Result(change, text: null));
         terminal.Table(
             ["Stratum", "Trajectories", "Reward", "Bias before", "Bias after", "Flipped", "Silenced"],
-            changes.Select(c => new[]
-            {
-                $"{c.Stratum}", $"{c.Count}", $"{c.Reward:0.000}", $"{c.BiasBefore:+0.000;-0.000;0.000}", $"{c.BiasAfter:+0.000;-0.000;0.000}", $"{c.Flipped}", $"{c.Silenced}",
-            }));
+            changes.Select(c =>
+                new[]
+                {
+                    $"{c.Stratum}",
+                    $"{c.Count}",
+                    $"{c.Reward:0.000}",
+                    $"{c.BiasBefore:+0.000;-0.000;0.000}",
+                    $"{c.BiasAfter:+0.000;-0.000;0.000}",
+                    $"{c.Flipped}",
+                    $"{c.Silenced}",
+                }
+            )
+        );
         var (count, flipped) = (changes.Sum(change => change.Count), changes.Sum(change => change.Flipped));
-        terminal.Result(new { Trajectories = count, Flipped = flipped }, $"{flipped} of {count} advantages would flip sign. Bias is a stratum's mean advantage.");
+        terminal.Result(
+            new { Trajectories = count, Flipped = flipped },
+            $"{flipped} of {count} advantages would flip sign. Bias is a stratum's mean advantage."
+        );
     }
 }

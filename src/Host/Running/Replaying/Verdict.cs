@@ -5,7 +5,11 @@ namespace Strata.Host.Running.Replaying;
 
 /// <summary>What <c>replay --verify</c> found.</summary>
 /// <param name="RecomputedSteps">The steps after which the run's own learner went on from other bits.</param>
-internal sealed record Verdict(IReadOnlyList<VerifiedStep> Steps, IReadOnlyList<int> RecomputedSteps, string WeightsSha256)
+internal sealed record Verdict(
+    IReadOnlyList<VerifiedStep> Steps,
+    IReadOnlyList<int> RecomputedSteps,
+    string WeightsSha256
+)
 {
     private const int FaultsShown = 10;
 
@@ -25,15 +29,23 @@ internal sealed record Verdict(IReadOnlyList<VerifiedStep> Steps, IReadOnlyList<
             UnsoundSteps = unsound.Select(step => step.Step),
             RecomputedSteps,
         };
-        terminal.Result(row, first is null ? $"All {Steps.Count} steps are identical. The weights hash to {WeightsSha256}." : null);
+        terminal.Result(
+            row,
+            first is null ? $"All {Steps.Count} steps are identical. The weights hash to {WeightsSha256}." : null
+        );
         if (first is null)
             return;
 
         IEnumerable<string> lines =
         [
             $"Step {first.Step} is the first that differs: {first.Difference}.",
-            .. unsound.Where(step => step != first).Take(FaultsShown).Select(step => $"Step {step.Step}: {step.Difference}."),
-            unsound.Count == 0 ? Reassurance(first.Step) : $"The journal is not sound in {unsound.Count} of its {Steps.Count} steps.",
+            .. unsound
+                .Where(step => step != first)
+                .Take(FaultsShown)
+                .Select(step => $"Step {step.Step}: {step.Difference}."),
+            unsound.Count == 0
+                ? Reassurance(first.Step)
+                : $"The journal is not sound in {unsound.Count} of its {Steps.Count} steps.",
         ];
         throw new RunFailedException(string.Join('\n', lines));
     }

@@ -15,7 +15,9 @@ internal static class FineTuning
         if (stepsGiven < 1)
             throw new InvalidDataException($"--steps is {stepsGiven}. It must be 1 or more.");
         if (settings.Data.Questions.Count == 0)
-            throw new InvalidDataException("Nothing to train on. Pass --questions FILE, with answers or demonstrations.");
+            throw new InvalidDataException(
+                "Nothing to train on. Pass --questions FILE, with answers or demonstrations."
+            );
         OutputFolder.RequireEmpty(output);
         var policy = new PolicyFiles(settings);
         var examples = settings.Data.Questions.SelectMany(path => Examples(path, policy, settings)).ToList();
@@ -27,18 +29,32 @@ internal static class FineTuning
         {
             var (epoch, batch) = Math.DivRem(step - 1, stepsPerEpoch);
             order = batch == 0 ? Seeds.Permutation(Seeds.Derive(settings.Run.Seed, epoch), examples.Count) : order;
-            return [.. order.Skip(batch * settings.Sft.Batch).Take(settings.Sft.Batch).Select(index => examples[index])];
+            return
+            [
+                .. order.Skip(batch * settings.Sft.Batch).Take(settings.Sft.Batch).Select(index => examples[index]),
+            ];
         }
         var warmup = (int)(settings.Run.WarmupRatio * steps);
-        var plan = new SupervisedPlan(steps, BatchOf, new LearningRate(settings.Sft.LearningRate, warmup, steps - warmup));
+        var plan = new SupervisedPlan(
+            steps,
+            BatchOf,
+            new LearningRate(settings.Sft.LearningRate, warmup, steps - warmup)
+        );
         return SupervisedRun.RunAsync(call, settings, policy.Folder, plan, output);
     }
 
     private static IEnumerable<Example> Examples(string path, PolicyFiles policy, StrataSettings settings) =>
-        Demonstration.Read(InputPaths.Resolve(path), settings.Data.Encoding).Select((demonstration, row) =>
-            policy.Text.ExampleOf(demonstration, policy.Agent.Begin(demonstration.Question).PromptTokens) is var example
-            && example.Tokens.Length <= settings.Episode.SequenceTokens
-                ? example
-                : throw new InvalidDataException($"{path}, row {row + 1}: {example.Tokens.Length} tokens, but episode.sequence-tokens is "
-                    + $"{settings.Episode.SequenceTokens}. Raise it, or shorten the row."));
+        Demonstration
+            .Read(InputPaths.Resolve(path), settings.Data.Encoding)
+            .Select(
+                (demonstration, row) =>
+                    policy.Text.ExampleOf(demonstration, policy.Agent.Begin(demonstration.Question).PromptTokens)
+                        is var example
+                    && example.Tokens.Length <= settings.Episode.SequenceTokens
+                        ? example
+                        : throw new InvalidDataException(
+                            $"{path}, row {row + 1}: {example.Tokens.Length} tokens, but episode.sequence-tokens is "
+                                + $"{settings.Episode.SequenceTokens}. Raise it, or shorten the row."
+                        )
+            );
 }

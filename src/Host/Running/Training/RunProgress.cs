@@ -56,7 +56,9 @@ internal sealed class RunProgress(TerminalOutput terminal, int steps)
     {
         var missing = membership.IsUp ? string.Join(" and ", membership.MissingRoles) : "";
         if (missing.Length > 0 && missing != missingShown)
-            terminal.Note($"Waiting for a node with the {missing} role: strata node --roles ROLE --join {membership.Listen}");
+            terminal.Note(
+                $"Waiting for a node with the {missing} role: strata node --roles ROLE --join {membership.Listen}"
+            );
         missingShown = missing;
     }
 
@@ -84,10 +86,12 @@ internal sealed class RunProgress(TerminalOutput terminal, int steps)
     private void ShowStep(StepCompleted step, int last)
     {
         var metrics = step.Metrics;
-        var strata = StepMetrics.Strata(metrics)
+        var strata = StepMetrics
+            .Strata(metrics)
             .Select(stratum => $"{stratum}:{100 * metrics[StepMetrics.StratumShare(stratum)]:0}%");
-        var line = $"step {step.Step,3}/{last}  reward {metrics[StepMetrics.Reward]:0.00}  "
-            + $"searches {metrics[StepMetrics.Searches]:0.00}  strata {string.Join(' ', strata),-24} {Pace(step, last)}";
+        var line =
+            $"step {step.Step, 3}/{last}  reward {metrics[StepMetrics.Reward]:0.00}  "
+            + $"searches {metrics[StepMetrics.Searches]:0.00}  strata {string.Join(' ', strata), -24} {Pace(step, last)}";
         terminal.Note(line.TrimEnd());
     }
 
@@ -101,7 +105,7 @@ internal sealed class RunProgress(TerminalOutput terminal, int steps)
         if (recentSeconds.Count > StepsAveraged)
             recentSeconds.Dequeue();
         var left = TimeSpan.FromSeconds(recentSeconds.Average() * (last - step.Step));
-        return $"{step.Metrics[StepMetrics.TokensPerSecond],7:N0} tokens/s  {Units.Duration(left)} left";
+        return $"{step.Metrics[StepMetrics.TokensPerSecond], 7:N0} tokens/s  {Units.Duration(left)} left";
     }
 
     private void ShowEvaluation(Evaluated? evaluation, int upTo)
@@ -110,7 +114,9 @@ internal sealed class RunProgress(TerminalOutput terminal, int steps)
             return;
         evaluationShown = evaluation.Step;
         var sources = evaluation.Sources.Select(source => $"{source.Source} {source.ExactMatch:0.00}");
-        terminal.Note($"eval {evaluation.Step,3}     exact match {evaluation.Overall(s => s.ExactMatch):0.000}  "
-            + $"searches {evaluation.Overall(s => s.Searches):0.00}  ({string.Join(", ", sources)})");
+        terminal.Note(
+            $"eval {evaluation.Step, 3}     exact match {evaluation.Overall(s => s.ExactMatch):0.000}  "
+                + $"searches {evaluation.Overall(s => s.Searches):0.00}  ({string.Join(", ", sources)})"
+        );
     }
 }

@@ -13,7 +13,13 @@ internal static class RunSummary
     private const int QuestionsConsidered = 30;
 
     /// <param name="stop">Null if the run has finished.</param>
-    public static async Task ShowAsync(TerminalOutput terminal, RunStatus status, StopReport? stop, JournalReader journal, RunFolder folder)
+    public static async Task ShowAsync(
+        TerminalOutput terminal,
+        RunStatus status,
+        StopReport? stop,
+        JournalReader journal,
+        RunFolder folder
+    )
     {
         var (before, after) = (status.FirstEvaluation, status.LastEvaluation);
         var isFinished = status.Phase == RunPhase.Finished;
@@ -23,7 +29,8 @@ internal static class RunSummary
         if (before is not null)
         {
             await TryShowExampleAsync(terminal, journal, after);
-            text = $"Exact match {before.Overall(s => s.ExactMatch):0.000} → {after.Overall(s => s.ExactMatch):0.000} and searches "
+            text =
+                $"Exact match {before.Overall(s => s.ExactMatch):0.000} → {after.Overall(s => s.ExactMatch):0.000} and searches "
                 + $"{before.Overall(s => s.Searches):0.00} → {after.Overall(s => s.Searches):0.00} on {after.Sources.Sum(s => s.Count)} questions.\n{text}";
         }
         terminal.Result(
@@ -40,7 +47,8 @@ internal static class RunSummary
                 State = isFinished ? "finished" : "stopped",
                 stop?.Checkpoint,
             },
-            text);
+            text
+        );
     }
 
     /// <summary>The run has ended well, even if its database has just gone away.</summary>
@@ -62,15 +70,23 @@ internal static class RunSummary
         var pairs = new List<(Episode Before, Episode After)>();
         for (var slot = 0; slot < Math.Min(QuestionsConsidered, last.Sources.Sum(source => source.Count)); slot++)
         {
-            if ((await journal.PromptAsync(0, slot, evaluation: true), await journal.PromptAsync(last.Step, slot, last.Branch, evaluation: true))
-                is ({ Episodes: [{ Result: not null } first] }, { Episodes: [{ Result: not null } second] }))
+            if (
+                (
+                    await journal.PromptAsync(0, slot, evaluation: true),
+                    await journal.PromptAsync(last.Step, slot, last.Branch, evaluation: true)
+                ) is
+                ({ Episodes: [{ Result: not null } first] }, { Episodes: [{ Result: not null } second] })
+            )
                 pairs.Add((first, second));
         }
         if (pairs.Count == 0)
             return;
 
         var (before, after) = pairs.MaxBy(pair => pair.After.Result!.ExactMatch - pair.Before.Result!.ExactMatch);
-        static string Shown(string when, Episode episode) => $"{when} ({(episode.Result!.ExactMatch == 1 ? "right" : "wrong")}):\n{Transcript.Of(episode)}";
-        terminal.Text($"\n{before.Question.Text}  Expected: {before.Question.Answers[0]}\n{Shown("Before", before)}\n{Shown("After", after)}\n");
+        static string Shown(string when, Episode episode) =>
+            $"{when} ({(episode.Result!.ExactMatch == 1 ? "right" : "wrong")}):\n{Transcript.Of(episode)}";
+        terminal.Text(
+            $"\n{before.Question.Text}  Expected: {before.Question.Answers[0]}\n{Shown("Before", before)}\n{Shown("After", after)}\n"
+        );
     }
 }

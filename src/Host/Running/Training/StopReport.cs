@@ -12,13 +12,15 @@ internal sealed record StopReport(int Done, int Steps, int Checkpoint)
 {
     private static readonly TimeSpan JournalPatience = TimeSpan.FromSeconds(3);
 
-    public string Saved => (Done, Checkpoint) switch
-    {
-        (0, _) => "There is no update to save yet.",
-        (_, 0) => "No checkpoint could be saved, so resuming computes those updates again from the journal.",
-        _ when Checkpoint == Done => $"The checkpoint of step {Done} is saved.",
-        _ => $"The newest checkpoint is of step {Checkpoint}, so resuming computes the rest again from the journal.",
-    };
+    public string Saved =>
+        (Done, Checkpoint) switch
+        {
+            (0, _) => "There is no update to save yet.",
+            (_, 0) => "No checkpoint could be saved, so resuming computes those updates again from the journal.",
+            _ when Checkpoint == Done => $"The checkpoint of step {Done} is saved.",
+            _ =>
+                $"The newest checkpoint is of step {Checkpoint}, so resuming computes the rest again from the journal.",
+        };
 
     /// <summary>From the journal if it can be read, and otherwise from what the run last said.</summary>
     public static async Task<StopReport> ReadAsync(RunFolder folder, JournalReader journal, StopReport lastKnown)

@@ -14,7 +14,12 @@ namespace Strata.Host.Running.Training;
 
 /// <summary>Hosts a run for <c>train</c> and follows it to its end, joining again whenever the cluster puts it out.</summary>
 internal sealed class TrainHost(
-    Invocation call, RunMaterials materials, NodePlace place, ComputeDevice device, NodeServer server)
+    Invocation call,
+    RunMaterials materials,
+    NodePlace place,
+    ComputeDevice device,
+    NodeServer server
+)
 {
     private static readonly TimeSpan JoinPatience = TimeSpan.FromSeconds(15);
     private readonly ResidentLearner learner = new(call, device, place.IsCluster ? server.WeightsAddress : null);
@@ -50,7 +55,8 @@ internal sealed class TrainHost(
         {
             throw new RunFailedException(
                 "This process has left the cluster. The run goes on if it has other coordinators; "
-                + $"\"strata admin --run {Folder.Root} run stop\" stops it. The same command joins or resumes it.");
+                    + $"\"strata admin --run {Folder.Root} run stop\" stops it. The same command joins or resumes it."
+            );
         }
         return await ConcludeAsync(progress.Latest, wasInterrupted: ending == Ending.Interrupted);
     }
@@ -59,15 +65,23 @@ internal sealed class TrainHost(
     {
         // With other coordinators in the folder, this one must never found a cluster of its own.
         var others = Folder.Coordinators.List();
-        var seeded = others.Count == 0
-            ? place
-            : place with { Join = [.. others.Select(other => HostPort.Parse(other.Listen, "A coordinator's address"))] };
+        var seeded =
+            others.Count == 0
+                ? place
+                : place with
+                {
+                    Join = [.. others.Select(other => HostPort.Parse(other.Listen, "A coordinator's address"))],
+                };
         var membership = new Membership(seeded, materials.Settings.Cluster, call.Substitutes);
         try
         {
             if (others.Count > 0)
-                call.Terminal.Note($"Joining the coordinators at {string.Join(" and ", seeded.Join)}, which have the run.");
-            return !place.IsCluster || await JoinAsync(membership, others) ? await HostAsync(membership) : Ending.JoinAgain;
+                call.Terminal.Note(
+                    $"Joining the coordinators at {string.Join(" and ", seeded.Join)}, which have the run."
+                );
+            return !place.IsCluster || await JoinAsync(membership, others)
+                ? await HostAsync(membership)
+                : Ending.JoinAgain;
         }
         finally
         {
@@ -87,9 +101,11 @@ internal sealed class TrainHost(
             if (clock.Elapsed < JoinPatience || hasWarned)
                 continue;
             hasWarned = true;
-            call.Terminal.Note(others.Count == 0
-                ? membership.NotJoinedWarning()
-                : "warning: Those coordinators are alive but have not let this one in. If they hang, kill them.");
+            call.Terminal.Note(
+                others.Count == 0
+                    ? membership.NotJoinedWarning()
+                    : "warning: Those coordinators are alive but have not let this one in. If they hang, kill them."
+            );
         }
         return true;
     }
@@ -125,7 +141,8 @@ internal sealed class TrainHost(
         }
         call.Terminal.Note(
             $"Stopping, with a checkpoint if one can be had within {materials.Settings.Checkpoint.StopTime.TotalSeconds} s. "
-            + "Ctrl-C now stops at once; nothing journaled is lost either way.");
+                + "Ctrl-C now stops at once; nothing journaled is lost either way."
+        );
         await departure.StopRunAsync(() => progress.LookAsync(run.Peers));
         return Ending.Interrupted;
     }

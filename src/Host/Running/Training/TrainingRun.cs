@@ -57,20 +57,33 @@ internal sealed class TrainingRun(Invocation call, StrataSettings settings, RunF
         var record = folder.Admit(wanted, journal);
         var claim = await ClaimAsync(record, journal);
         using var logger = Logging.Start(call.Terminal, folder.Logs);
-        call.Terminal.Note($"{folder.Root}: {inputs.Policy.Folder.Config.Parameters:N0} parameters on {device.Name}; "
-            + $"{inputs.Questions.Count:N0} questions; {retriever.Description}.");
+        call.Terminal.Note(
+            $"{folder.Root}: {inputs.Policy.Folder.Config.Parameters:N0} parameters on {device.Name}; "
+                + $"{inputs.Questions.Count:N0} questions; {retriever.Description}."
+        );
         File.WriteAllText(folder.Address, $"{server.Address}\n");
         call.Terminal.Note($"Dashboard: {server.Address}");
         if (inputs.CountLeaked() is > 0 and var leaked)
         {
             logger.Warning(
                 "{Leaked} of the {Count} evaluation questions also occur in training, which inflates their scores.",
-                leaked, inputs.Evaluation.Count);
+                leaked,
+                inputs.Evaluation.Count
+            );
         }
 
         var token = settings.Cluster.Protection.Certificates?.Token ?? Secrets.TokenIn(folder.Root);
         var materials = new RunMaterials(
-            call.SettingsOf(settings.Values), record, folder, journal, claim, token, inputs.Policy, inputs, retriever);
+            call.SettingsOf(settings.Values),
+            record,
+            folder,
+            journal,
+            claim,
+            token,
+            inputs.Policy,
+            inputs,
+            retriever
+        );
         return await new TrainHost(call, materials, place, device, server).RunAsync();
     }
 
@@ -81,14 +94,17 @@ internal sealed class TrainingRun(Invocation call, StrataSettings settings, RunF
             return journal.Explained(() => PostgresCheck.FitConnections(journal.Prepare(), Warn));
         return place.IsCluster
             ? throw new InvalidDataException(
-                "A cluster cannot share a SQLite journal. Pass --journal postgres://user@host/database, or set STRATA_JOURNAL.")
+                "A cluster cannot share a SQLite journal. Pass --journal postgres://user@host/database, or set STRATA_JOURNAL."
+            )
             : journal;
     }
 
     private RunRecord RecordOf(RunInputs inputs, JournalLocation journal, ComputeDevice device)
     {
         // A process that does not learn cannot see the device that will, and takes it for a GPU.
-        var precision = place.Has(Roles.Learner) ? settings.PrecisionOn(device) : settings.Model.Precision ?? Precision.Bf16;
+        var precision = place.Has(Roles.Learner)
+            ? settings.PrecisionOn(device)
+            : settings.Model.Precision ?? Precision.Bf16;
         settings.Values.Assign("model.precision", precision.ToString().ToLowerInvariant(), "device");
         settings.Values.Assign("journal.url", journal.IsShared ? journal.Name : "", "journal");
         return RunRecord.New(settings.Values, inputs.Hashes);
@@ -120,8 +136,9 @@ internal sealed class TrainingRun(Invocation call, StrataSettings settings, RunF
             {
                 throw new InvalidDataException(
                     $"{folder.Root}: the run is still going, on the coordinators at "
-                    + $"{string.Join(" and ", others.Select(other => other.Listen))}. To join them, give the command that "
-                    + $"started it. To change anything, first stop it: strata admin --run {folder.Root} run stop");
+                        + $"{string.Join(" and ", others.Select(other => other.Listen))}. To join them, give the command that "
+                        + $"started it. To change anything, first stop it: strata admin --run {folder.Root} run stop"
+                );
             }
         }
     }

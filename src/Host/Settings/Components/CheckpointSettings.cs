@@ -11,6 +11,7 @@ internal sealed record CheckpointSettings(int Every, int Keep, TimeSpan StopTime
         return new CheckpointSettings(
             Every: checkpoint.Whole("every", min: 1),
             Keep: checkpoint.Whole("keep", min: 1),
-            StopTime: TimeSpan.FromSeconds(checkpoint.Number("stop-seconds", min: 1, max: 86_400)));
+            StopTime: TimeSpan.FromSeconds(checkpoint.Number("stop-seconds", min: 1, max: 86_400))
+        );
     }
 }

@@ -7,6 +7,10 @@ internal sealed record DataFiles(IReadOnlyList<string> Questions, IReadOnlyList<
     public static DataFiles Read(SettingSet values)
     {
         var data = values.Section("data");
-        return new DataFiles(Questions: data.List("questions"), Evaluation: data.List("eval"), Encoding: data.Text("encoding"));
+        return new DataFiles(
+            Questions: data.List("questions"),
+            Evaluation: data.List("eval"),
+            Encoding: data.Text("encoding")
+        );
     }
 }

@@ -18,22 +18,29 @@ internal static class EpisodeChoice
             MaxTurns: episode.Whole("max-turns", min: 0, max: 100),
             TurnTokens: episode.Whole("turn-tokens", min: 1),
             InformationTokens: episode.Whole("information-tokens", min: 16),
-            SequenceTokens: episode.Whole("sequence-tokens", min: 16, max: 131_072));
+            SequenceTokens: episode.Whole("sequence-tokens", min: 16, max: 131_072)
+        );
     }
 
     public static Sampling ReadSampling(SettingSet values)
     {
         var sampling = values.Section("sampling");
-        return new Sampling(Temperature: sampling.Number("temperature", min: 0.01, max: 10), TopP: sampling.Positive("top-p", max: 1));
+        return new Sampling(
+            Temperature: sampling.Number("temperature", min: 0.01, max: 10),
+            TopP: sampling.Positive("top-p", max: 1)
+        );
     }
 
-    public static IReward ReadReward(SettingSet values, Extensions extensions) => values.Choice<IReward>("train.reward",
-    [
-        .. extensions.Rewards.All,
-        ("exact-match", new ExactMatchReward()),
-        ("f1", new F1Reward()),
-        ("f1-and-format", new FormatAndF1Reward()),
-    ]);
+    public static IReward ReadReward(SettingSet values, Extensions extensions) =>
+        values.Choice<IReward>(
+            "train.reward",
+            [
+                .. extensions.Rewards.All,
+                ("exact-match", new ExactMatchReward()),
+                ("f1", new F1Reward()),
+                ("f1-and-format", new FormatAndF1Reward()),
+            ]
+        );
 
     private static Instructions ReadInstructions(SettingSet values, string key) =>
         values.Text(key).Contains(Instructions.Placeholder, StringComparison.Ordinal)

@@ -24,7 +24,8 @@ internal sealed class Extensions
 }
 
 /// <summary>Parts of one kind, by name. As in any setting, case does not matter.</summary>
-internal sealed class Registry<T> where T : class
+internal sealed class Registry<T>
+    where T : class
 {
     private readonly OrderedDictionary<string, T> parts = new(StringComparer.OrdinalIgnoreCase);
 
@@ -36,8 +37,14 @@ internal sealed class Registry<T> where T : class
     {
         ArgumentException.ThrowIfNullOrEmpty(name);
         ArgumentNullException.ThrowIfNull(part);
-        if (!char.IsAsciiLetter(name[0]) || !name.All(letter => char.IsAsciiLetterOrDigit(letter) || letter is '-' or '_'))
-            throw new ArgumentException($"\"{name}\" is no name. Use a letter, then letters, digits, - and _.", nameof(name));
+        if (
+            !char.IsAsciiLetter(name[0])
+            || !name.All(letter => char.IsAsciiLetterOrDigit(letter) || letter is '-' or '_')
+        )
+            throw new ArgumentException(
+                $"\"{name}\" is no name. Use a letter, then letters, digits, - and _.",
+                nameof(name)
+            );
         if (!parts.TryAdd(name, part))
             throw new ArgumentException($"\"{name}\" is registered twice. Give each its own name.", nameof(name));
     }

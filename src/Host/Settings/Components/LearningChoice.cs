@@ -10,15 +10,23 @@ namespace Strata.Host.Settings.Components;
 /// <summary>How the learner updates the weights.</summary>
 /// <param name="Lora">Null to train every weight.</param>
 internal sealed record LearningChoice(
-    Objective Objective, AdamWSettings Optimizer, CriticSettings Critic, Lora? Lora, bool MergesAdapters, int MiniBatchPrompts)
+    Objective Objective,
+    AdamWSettings Optimizer,
+    CriticSettings Critic,
+    Lora? Lora,
+    bool MergesAdapters,
+    int MiniBatchPrompts
+)
 {
-    public static LearningChoice Read(SettingSet values, RunSettings run, Sampling sampling) => new(
-        Objective: ReadObjective(values.Section("loss"), run, sampling),
-        Optimizer: ReadOptimizer(values.Section("optimizer")),
-        Critic: ReadCritic(values.Section("critic")),
-        Lora: ReadLora(values.Section("lora"), Seed.Read(values)),
-        MergesAdapters: values.Flag("lora.merge"),
-        MiniBatchPrompts: values.Whole("train.mini-batch", min: 0));
+    public static LearningChoice Read(SettingSet values, RunSettings run, Sampling sampling) =>
+        new(
+            Objective: ReadObjective(values.Section("loss"), run, sampling),
+            Optimizer: ReadOptimizer(values.Section("optimizer")),
+            Critic: ReadCritic(values.Section("critic")),
+            Lora: ReadLora(values.Section("lora"), Seed.Read(values)),
+            MergesAdapters: values.Flag("lora.merge"),
+            MiniBatchPrompts: values.Whole("train.mini-batch", min: 0)
+        );
 
     private static Objective ReadObjective(SettingSection loss, RunSettings run, Sampling sampling)
     {
@@ -29,20 +37,25 @@ internal sealed record LearningChoice(
             EntropyCoefficient: loss.Number("entropy", min: 0, max: 1),
             Temperature: sampling.Temperature,
             ImportanceCap: run.Staleness > 0 ? importanceCap : 0,
-            SkipsZeroAdvantage: loss.Flag("skip-zero-advantage"));
+            SkipsZeroAdvantage: loss.Flag("skip-zero-advantage")
+        );
     }
 
-    private static AdamWSettings ReadOptimizer(SettingSection optimizer) => new(
-        Beta1: optimizer.Number("beta1", min: 0, max: 0.999999),
-        Beta2: optimizer.Number("beta2", min: 0, max: 0.999999),
-        WeightDecay: optimizer.Number("weight-decay", min: 0, max: 1),
-        GradientClip: optimizer.Number("gradient-clip", min: 0, max: 1e6));
+    private static AdamWSettings ReadOptimizer(SettingSection optimizer) =>
+        new(
+            Beta1: optimizer.Number("beta1", min: 0, max: 0.999999),
+            Beta2: optimizer.Number("beta2", min: 0, max: 0.999999),
+            WeightDecay: optimizer.Number("weight-decay", min: 0, max: 1),
+            GradientClip: optimizer.Number("gradient-clip", min: 0, max: 1e6)
+        );
 
-    private static CriticSettings ReadCritic(SettingSection critic) => new(
-        LearningRate: critic.Positive("learning-rate", max: 1),
-        WarmupUpdates: critic.Whole("warmup-updates", min: 0),
-        Clip: critic.Positive("clip", max: 1e6),
-        Gae: new Gae(Gamma: critic.Number("gamma", min: 0, max: 1), Lambda: critic.Number("lambda", min: 0, max: 1)));
+    private static CriticSettings ReadCritic(SettingSection critic) =>
+        new(
+            LearningRate: critic.Positive("learning-rate", max: 1),
+            WarmupUpdates: critic.Whole("warmup-updates", min: 0),
+            Clip: critic.Positive("clip", max: 1e6),
+            Gae: new Gae(Gamma: critic.Number("gamma", min: 0, max: 1), Lambda: critic.Number("lambda", min: 0, max: 1))
+        );
 
     private static Lora? ReadLora(SettingSection lora, int seed)
     {

@@ -15,13 +15,16 @@ internal sealed record MemoryChoice(MemorySettings Learner, EngineSettings Engin
         return new MemoryChoice(
             Learner: new MemorySettings(
                 MicroBatchTokens: memory.Whole("micro-batch-tokens", min: 1),
-                RecomputeActivations: memory.Flag("recompute-activations")),
+                RecomputeActivations: memory.Flag("recompute-activations")
+            ),
             Engine: new EngineSettings(
                 MaxSequenceTokens: episode.SequenceTokens,
                 MaxEpisodes: memory.Whole("max-episodes", min: 1, max: 8192),
                 CacheBytes: Bytes(memory.Positive("cache-gib", max: 4096)),
-                PrefillTokens: memory.Whole("prefill-tokens", min: 1)),
-            Limit: limit > 0 ? Bytes(limit) : null);
+                PrefillTokens: memory.Whole("prefill-tokens", min: 1)
+            ),
+            Limit: limit > 0 ? Bytes(limit) : null
+        );
     }
 
     private static long Bytes(double gibibytes) => (long)(gibibytes * (1 << 30));

@@ -5,7 +5,13 @@ namespace Strata.Host.Settings.Components;
 
 /// <param name="RandomSeed">Null unless the weights are to be random.</param>
 /// <param name="Precision">Null to go by the device.</param>
-internal sealed record ModelChoice(string Path, long? RandomSeed, string ChatTemplate, Precision? Precision, Precision SavePrecision)
+internal sealed record ModelChoice(
+    string Path,
+    long? RandomSeed,
+    string ChatTemplate,
+    Precision? Precision,
+    Precision SavePrecision
+)
 {
     private static readonly (string, Precision) Fp32 = ("fp32", Model.Native.Precision.Fp32);
     private static readonly (string, Precision) Bf16 = ("bf16", Model.Native.Precision.Bf16);
@@ -19,6 +25,7 @@ internal sealed record ModelChoice(string Path, long? RandomSeed, string ChatTem
             RandomSeed: model.Flag("random-weights") ? Seed.Read(values) : null,
             ChatTemplate: model.Text("chat-template"),
             Precision: model.Choice<Precision?>("precision", ("auto", null), Fp32, Bf16),
-            SavePrecision: model.Choice("save-precision", Fp32, Bf16, Fp16));
+            SavePrecision: model.Choice("save-precision", Fp32, Bf16, Fp16)
+        );
     }
 }

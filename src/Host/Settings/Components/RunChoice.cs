@@ -22,6 +22,7 @@ internal static class RunChoice
             EvaluateEvery: values.Whole("eval.every", min: 0),
             EpisodesInFlight: values.Whole("memory.episodes-in-flight", min: 1),
             SkippedPrompts: train.Whole("skip-prompts", min: 0),
-            Staleness: train.Whole("staleness", min: 0, max: 8));
+            Staleness: train.Whole("staleness", min: 0, max: 8)
+        );
     }
 }

@@ -18,35 +18,49 @@ internal static class ScoringChoice
         if (floor == 0)
             return new Scoring(strata, estimatorFor);
         if (strata is not SearchCount || UsesCritic(estimatorFor))
-            throw advantage.Invalid("floor", "0, unless advantage.strata is searches and advantage.estimator is not gae");
+            throw advantage.Invalid(
+                "floor",
+                "0, unless advantage.strata is searches and advantage.estimator is not gae"
+            );
         return new Scoring(strata, alpha => new ExplorationFloor(estimatorFor(alpha), floor, bonus));
     }
 
     /// <summary>An estimator with no baseline leaves that to PPO's critic.</summary>
     public static bool UsesCritic(Func<double, IAdvantageEstimator> estimatorFor) => estimatorFor(0) is NoBaseline;
 
-    private static StratifiedAdvantage ReadBlend(SettingSection advantage) => new(
-        Alpha: 0,
-        Scope: advantage.Choice("global-scope", ("prompt", GlobalScope.Prompt), ("batch", GlobalScope.Batch)),
-        Bessel: advantage.Flag("bessel"),
-        Epsilon: advantage.Number("epsilon", min: 0, max: 1));
+    private static StratifiedAdvantage ReadBlend(SettingSection advantage) =>
+        new(
+            Alpha: 0,
+            Scope: advantage.Choice("global-scope", ("prompt", GlobalScope.Prompt), ("batch", GlobalScope.Batch)),
+            Bessel: advantage.Flag("bessel"),
+            Epsilon: advantage.Number("epsilon", min: 0, max: 1)
+        );
 
-    private static IStratumKey ReadStrata(SettingSection advantage, Extensions extensions) => advantage.Choice<IStratumKey>("strata",
-    [
-        .. extensions.Strata.All,
-        ("searches", new SearchCount()),
-        ("placement", new SearchPlacement()),
-        ("outcome", new SearchOutcome()),
-    ]);
+    private static IStratumKey ReadStrata(SettingSection advantage, Extensions extensions) =>
+        advantage.Choice<IStratumKey>(
+            "strata",
+            [
+                .. extensions.Strata.All,
+                ("searches", new SearchCount()),
+                ("placement", new SearchPlacement()),
+                ("outcome", new SearchOutcome()),
+            ]
+        );
 
-    private static Func<double, IAdvantageEstimator> ReadEstimator(SettingSection advantage, StratifiedAdvantage blend, Extensions extensions) =>
-        advantage.Choice<Func<double, IAdvantageEstimator>>("estimator",
-        [
-            .. extensions.Estimators.All,
-            ("blend", alpha => blend with { Alpha = alpha }),
-            ("global-baseline", _ => new MeanBaseline(Stratified: false)),
-            ("stratified-baseline", _ => new MeanBaseline(Stratified: true)),
-            ("rloo", _ => new LeaveOneOut()),
-            ("gae", _ => new NoBaseline()),
-        ]);
+    private static Func<double, IAdvantageEstimator> ReadEstimator(
+        SettingSection advantage,
+        StratifiedAdvantage blend,
+        Extensions extensions
+    ) =>
+        advantage.Choice<Func<double, IAdvantageEstimator>>(
+            "estimator",
+            [
+                .. extensions.Estimators.All,
+                ("blend", alpha => blend with { Alpha = alpha }),
+                ("global-baseline", _ => new MeanBaseline(Stratified: false)),
+                ("stratified-baseline", _ => new MeanBaseline(Stratified: true)),
+                ("rloo", _ => new LeaveOneOut()),
+                ("gae", _ => new NoBaseline()),
+            ]
+        );
 }

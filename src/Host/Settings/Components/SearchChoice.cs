@@ -8,8 +8,15 @@ namespace Strata.Host.Settings.Components;
 /// <param name="Retriever">A server's address, or the name of one of the program's own.</param>
 /// <param name="OpenOwn">Null unless it is one of the program's own.</param>
 internal sealed record SearchChoice(
-    string Corpus, string Index, string Retriever, Func<IRetriever>? OpenOwn, TimeSpan Timeout, SearcherSettings Searcher,
-    EncoderSettings Encoder, string EncoderDevice)
+    string Corpus,
+    string Index,
+    string Retriever,
+    Func<IRetriever>? OpenOwn,
+    TimeSpan Timeout,
+    SearcherSettings Searcher,
+    EncoderSettings Encoder,
+    string EncoderDevice
+)
 {
     private const int SecondsInADay = 86_400;
 
@@ -25,19 +32,29 @@ internal sealed record SearchChoice(
             Timeout: TimeSpan.FromSeconds(search.Positive("timeout-seconds", max: SecondsInADay)),
             Searcher: ReadSearcher(search),
             Encoder: ReadEncoder(encoder),
-            EncoderDevice: encoder.Text("device"));
+            EncoderDevice: encoder.Text("device")
+        );
     }
 
-    private static SearcherSettings ReadSearcher(SettingSection search) => new(
-        TopK: search.Whole("top-k", min: 1, max: 1000),
-        BatchSize: search.Whole("batch-size", min: 1, max: 4096),
-        CacheSize: search.Whole("cache-size", min: 0),
-        SlowSeconds: search.Positive("slow-seconds", max: SecondsInADay));
+    private static SearcherSettings ReadSearcher(SettingSection search) =>
+        new(
+            TopK: search.Whole("top-k", min: 1, max: 1000),
+            BatchSize: search.Whole("batch-size", min: 1, max: 4096),
+            CacheSize: search.Whole("cache-size", min: 0),
+            SlowSeconds: search.Positive("slow-seconds", max: SecondsInADay)
+        );
 
-    private static EncoderSettings ReadEncoder(SettingSection encoder) => new(
-        Folder: encoder.Text("path"),
-        QueryPrefix: encoder.Text("query-prefix"),
-        PassagePrefix: encoder.Text("passage-prefix"),
-        Pooling: encoder.Choice("pooling", ("mean", Pooling.Mean), ("first", Pooling.First), ("cls", Pooling.First)),
-        MaxTokens: encoder.Whole("max-tokens", min: 4, max: 32_768));
+    private static EncoderSettings ReadEncoder(SettingSection encoder) =>
+        new(
+            Folder: encoder.Text("path"),
+            QueryPrefix: encoder.Text("query-prefix"),
+            PassagePrefix: encoder.Text("passage-prefix"),
+            Pooling: encoder.Choice(
+                "pooling",
+                ("mean", Pooling.Mean),
+                ("first", Pooling.First),
+                ("cls", Pooling.First)
+            ),
+            MaxTokens: encoder.Whole("max-tokens", min: 4, max: 32_768)
+        );
 }

@@ -10,6 +10,7 @@ internal sealed record SftSettings(int Epochs, int Batch, double LearningRate)
         return new SftSettings(
             Epochs: sft.Whole("epochs", min: 1),
             Batch: sft.Whole("batch", min: 1),
-            LearningRate: sft.Positive("learning-rate", max: 1));
+            LearningRate: sft.Positive("learning-rate", max: 1)
+        );
     }
 }

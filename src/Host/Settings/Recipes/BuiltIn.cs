@@ -22,8 +22,11 @@ internal static class BuiltIn
     }
 
     private static IReadOnlyList<string> NamesUnder(string prefix) =>
-    [
-        .. typeof(BuiltIn).Assembly.GetManifestResourceNames().Where(name => name.StartsWith(prefix, StringComparison.Ordinal))
-            .Select(name => name[prefix.Length..]).Order(StringComparer.Ordinal),
-    ];
+        [
+            .. typeof(BuiltIn)
+                .Assembly.GetManifestResourceNames()
+                .Where(name => name.StartsWith(prefix, StringComparison.Ordinal))
+                .Select(name => name[prefix.Length..])
+                .Order(StringComparer.Ordinal),
+        ];
 }

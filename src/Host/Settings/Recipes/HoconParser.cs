@@ -14,7 +14,13 @@ internal sealed record Assignment(string Key, IReadOnlyList<string> Items, bool 
 /// </summary>
 /// <param name="include">Takes the name of what to include, and the place that asks for it.</param>
 /// <param name="lookUp">The current value of a setting or environment variable.</param>
-internal sealed class HoconParser(string name, string text, Action<Assignment> assign, Action<string, string> include, Func<string, string?> lookUp)
+internal sealed class HoconParser(
+    string name,
+    string text,
+    Action<Assignment> assign,
+    Action<string, string> include,
+    Func<string, string?> lookUp
+)
 {
     private int at;
     private int line = 1;
@@ -77,7 +83,9 @@ internal sealed class HoconParser(string name, string text, Action<Assignment> a
         for (SkipSeparators(); !Take("]"); SkipSeparators())
         {
             if (Next is '\0' or '}' or '{' or '[')
-                throw new InvalidDataException($"{opened}: expected plain values and a closing ]; the file may be cut off. Correct the list.");
+                throw new InvalidDataException(
+                    $"{opened}: expected plain values and a closing ]; the file may be cut off. Correct the list."
+                );
             if (Value() is { } item)
                 items.Add(item);
         }
@@ -106,7 +114,14 @@ internal sealed class HoconParser(string name, string text, Action<Assignment> a
             {
                 spaces += text[at++];
             }
-            else if ((Next == '"' ? Quoted() : Take("${") ? Substitution() : text[at++].ToString()) is { } piece)
+            else if (
+                (
+                    Next == '"' ? Quoted()
+                    : Take("${") ? Substitution()
+                    : text[at++].ToString()
+                ) is
+                { } piece
+            )
             {
                 (value ??= new StringBuilder()).Append(spaces).Append(piece);
                 spaces = "";
@@ -131,7 +146,10 @@ internal sealed class HoconParser(string name, string text, Action<Assignment> a
 
         var start = at++;
         while (Next != '"')
-            at += Next is '\n' or '\0' ? throw Error("this quote is never closed. Close it on the same line.") : Next == '\\' ? 2 : 1;
+            at +=
+                Next is '\n' or '\0' ? throw Error("this quote is never closed. Close it on the same line.")
+                : Next == '\\' ? 2
+                : 1;
         try
         {
             return JsonSerializer.Deserialize<string>(text[start..++at])!;
@@ -150,7 +168,14 @@ internal sealed class HoconParser(string name, string text, Action<Assignment> a
             throw Error("this ${ is never closed. Add the }.");
         var key = text[at..close].Trim();
         at = close + 1;
-        return lookUp(key) ?? (optional ? null : throw Error($"{key} is neither a setting nor an environment variable. Set it, or write ${{?{key}}}."));
+        return lookUp(key)
+            ?? (
+                optional
+                    ? null
+                    : throw Error(
+                        $"{key} is neither a setting nor an environment variable. Set it, or write ${{?{key}}}."
+                    )
+            );
     }
 
     /// <summary>The // of a bare URL does not start a comment.</summary>

@@ -18,9 +18,15 @@ internal sealed class RecipeLoader(SettingSet settings)
     public void Load(string recipe) => Load(recipe, folder: "", origin: null);
 
     /// <summary>A recipe does the same with <c>include "method:NAME"</c>.</summary>
-    public void LoadMethod(string name, string origin) => LoadText($"method {name}", BuiltIn.Methods.Contains(name)
-        ? BuiltIn.Method(name)
-        : throw new InvalidDataException($"{origin}: no method is called \"{name}\". There are: {string.Join(", ", BuiltIn.Methods)}."));
+    public void LoadMethod(string name, string origin) =>
+        LoadText(
+            $"method {name}",
+            BuiltIn.Methods.Contains(name)
+                ? BuiltIn.Method(name)
+                : throw new InvalidDataException(
+                    $"{origin}: no method is called \"{name}\". There are: {string.Join(", ", BuiltIn.Methods)}."
+                )
+        );
 
     public void LoadText(string name, string text, string folder = "") =>
         new HoconParser(name, text, Assign, (other, origin) => Load(other, folder, origin), LookUp).Parse();
@@ -56,7 +62,8 @@ internal sealed class RecipeLoader(SettingSet settings)
         else
         {
             throw new InvalidDataException(
-                $"{(origin is null ? "" : $"{origin}: ")}{path}: no such file or built-in recipe. Those are: {string.Join(", ", BuiltIn.Recipes)}.");
+                $"{(origin is null ? "" : $"{origin}: ")}{path}: no such file or built-in recipe. Those are: {string.Join(", ", BuiltIn.Recipes)}."
+            );
         }
     }
 

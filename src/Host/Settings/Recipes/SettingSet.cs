@@ -9,7 +9,14 @@ internal sealed class SettingSet
 {
     private readonly SortedDictionary<string, Assignment> values = new(StringComparer.Ordinal);
 
-    public SettingSet() => new HoconParser("defaults", BuiltIn.Text("defaults.hocon"), value => values.Add(value.Key, value), (_, _) => { }, _ => null).Parse();
+    public SettingSet() =>
+        new HoconParser(
+            "defaults",
+            BuiltIn.Text("defaults.hocon"),
+            value => values.Add(value.Key, value),
+            (_, _) => { },
+            _ => null
+        ).Parse();
 
     public IEnumerable<string> Keys => values.Keys;
 
@@ -19,15 +26,21 @@ internal sealed class SettingSet
     {
         var key = assignment.Key.ToLowerInvariant().Replace('_', '-');
         if (!values.TryGetValue(key, out var current))
-            throw new InvalidDataException($"{assignment.Origin}: unknown setting \"{assignment.Key}\". Did you mean \"{Spelling.Nearest(key, Keys)}\"?");
+            throw new InvalidDataException(
+                $"{assignment.Origin}: unknown setting \"{assignment.Key}\". Did you mean \"{Spelling.Nearest(key, Keys)}\"?"
+            );
         if (assignment.IsList && !current.IsList)
-            throw new InvalidDataException($"{assignment.Origin}: {key} takes one value, not a list. Remove the brackets.");
+            throw new InvalidDataException(
+                $"{assignment.Origin}: {key} takes one value, not a list. Remove the brackets."
+            );
         values[key] = assignment with { Key = key, IsList = current.IsList };
     }
 
-    public void Assign(string key, string value, string origin) => Assign(new Assignment(key, [value], IsList: false, origin));
+    public void Assign(string key, string value, string origin) =>
+        Assign(new Assignment(key, [value], IsList: false, origin));
 
-    public string? Find(string key) => values.GetValueOrDefault(key) is { IsList: false, Items: [var value] } ? value : null;
+    public string? Find(string key) =>
+        values.GetValueOrDefault(key) is { IsList: false, Items: [var value] } ? value : null;
 
     public bool IsList(string key) => values.GetValueOrDefault(key)?.IsList == true;
 
@@ -35,34 +48,49 @@ internal sealed class SettingSet
 
     public IReadOnlyList<string> List(string key) => [.. values[key].Items.Where(item => item.Length > 0)];
 
-    public bool Flag(string key) => Choice(key, ("true", true), ("false", false), ("on", true), ("off", false), ("yes", true), ("no", false));
+    public bool Flag(string key) =>
+        Choice(key, ("true", true), ("false", false), ("on", true), ("off", false), ("yes", true), ("no", false));
 
     public T Choice<T>(string key, params (string Name, T Value)[] choices) =>
-        Array.FindIndex(choices, choice => choice.Name.Equals(Text(key), StringComparison.OrdinalIgnoreCase)) is >= 0 and var index
+        Array.FindIndex(choices, choice => choice.Name.Equals(Text(key), StringComparison.OrdinalIgnoreCase))
+            is >= 0
+                and var index
             ? choices[index].Value
             : throw Invalid(key, $"one of {string.Join(", ", choices.Select(choice => choice.Name))}");
 
     public int Whole(string key, int min, int max = int.MaxValue) =>
-        int.TryParse(Text(key), NumberStyles.Integer, CultureInfo.InvariantCulture, out var value) && value >= min && value <= max
+        int.TryParse(Text(key), NumberStyles.Integer, CultureInfo.InvariantCulture, out var value)
+        && value >= min
+        && value <= max
             ? value
-            : throw Invalid(key, max == int.MaxValue ? $"a whole number, {min} or more" : $"a whole number from {min} to {max}");
+            : throw Invalid(
+                key,
+                max == int.MaxValue ? $"a whole number, {min} or more" : $"a whole number from {min} to {max}"
+            );
 
-    public double Number(string key, double min, double max) => Number(key, value => value >= min && value <= max, $"a number from {min} to {max}");
+    public double Number(string key, double min, double max) =>
+        Number(key, value => value >= min && value <= max, $"a number from {min} to {max}");
 
-    public double Positive(string key, double max) => Number(key, value => value > 0 && value <= max, $"a number above 0 and at most {max}");
+    public double Positive(string key, double max) =>
+        Number(key, value => value > 0 && value <= max, $"a number above 0 and at most {max}");
 
-    public InvalidDataException Invalid(string key, string expected) => new($"{values[key].Origin}: {key} is {Show(key)}. It must be {expected}.");
+    public InvalidDataException Invalid(string key, string expected) =>
+        new($"{values[key].Origin}: {key} is {Show(key)}. It must be {expected}.");
 
     /// <summary>The value as HOCON.</summary>
     public string Show(string key)
     {
-        static string Item(string item) => item is "true" or "false" || AsNumber(item) is not null ? item : JsonSerializer.Serialize(item, TerminalOutput.JsonOptions);
+        static string Item(string item) =>
+            item is "true" or "false" || AsNumber(item) is not null
+                ? item
+                : JsonSerializer.Serialize(item, TerminalOutput.JsonOptions);
         return values[key].IsList ? $"[{string.Join(", ", List(key).Select(Item))}]" : Item(Text(key));
     }
 
     /// <summary>0.50 is the same as 0.5.</summary>
     public bool Agrees(SettingSet other, string key) =>
-        Show(key) == other.Show(key) || (!IsList(key) && AsNumber(Text(key)) is { } number && number == AsNumber(other.Text(key)));
+        Show(key) == other.Show(key)
+        || (!IsList(key) && AsNumber(Text(key)) is { } number && number == AsNumber(other.Text(key)));
 
     public SettingSet Copy()
     {
@@ -75,7 +103,9 @@ internal sealed class SettingSet
     public string ToHocon() => string.Concat(Keys.Select(key => $"{key} = {Show(key)}\n"));
 
     private static double? AsNumber(string text) =>
-        double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out var value) && double.IsFinite(value) ? value : null;
+        double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out var value) && double.IsFinite(value)
+            ? value
+            : null;
 
     private double Number(string key, Func<double, bool> isValid, string expected) =>
         AsNumber(Text(key)) is { } value && isValid(value) ? value : throw Invalid(key, expected);

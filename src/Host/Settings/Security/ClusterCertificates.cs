@@ -15,8 +15,13 @@ internal sealed record ClusterCertificates(X509Certificate2 Authority, X509Certi
     public static void Create(string folder, IEnumerable<string> hosts)
     {
         var (from, until) = (DateTimeOffset.UtcNow.AddDays(-1), DateTimeOffset.UtcNow.AddYears(2));
-        using ECDsa authorityKey = ECDsa.Create(ECCurve.NamedCurves.nistP256), nodeKey = ECDsa.Create(ECCurve.NamedCurves.nistP256);
-        var root = new CertificateRequest($"CN=Strata cluster {Guid.NewGuid():N}", authorityKey, HashAlgorithmName.SHA256);
+        using ECDsa authorityKey = ECDsa.Create(ECCurve.NamedCurves.nistP256),
+            nodeKey = ECDsa.Create(ECCurve.NamedCurves.nistP256);
+        var root = new CertificateRequest(
+            $"CN=Strata cluster {Guid.NewGuid():N}",
+            authorityKey,
+            HashAlgorithmName.SHA256
+        );
         root.CertificateExtensions.Add(X509BasicConstraintsExtension.CreateForCertificateAuthority(0));
         root.CertificateExtensions.Add(new X509KeyUsageExtension(X509KeyUsageFlags.KeyCertSign, critical: true));
         root.CertificateExtensions.Add(new X509SubjectKeyIdentifierExtension(root.PublicKey, critical: false));
@@ -28,12 +33,27 @@ internal sealed record ClusterCertificates(X509Certificate2 Authority, X509Certi
             if (IPAddress.TryParse(host, out var address))
                 names.AddIpAddress(address);
             else
-                names.AddDnsName(Uri.CheckHostName(host) == UriHostNameType.Dns ? host : throw new InvalidDataException($"\"{host}\" is not a host's name. Correct it."));
+                names.AddDnsName(
+                    Uri.CheckHostName(host) == UriHostNameType.Dns
+                        ? host
+                        : throw new InvalidDataException($"\"{host}\" is not a host's name. Correct it.")
+                );
         }
         var leaf = new CertificateRequest("CN=Strata node", nodeKey, HashAlgorithmName.SHA256);
         leaf.CertificateExtensions.Add(names.Build());
-        leaf.CertificateExtensions.Add(X509AuthorityKeyIdentifierExtension.CreateFromCertificate(authority, includeKeyIdentifier: true, includeIssuerAndSerial: false));
-        leaf.CertificateExtensions.Add(new X509EnhancedKeyUsageExtension([new Oid("1.3.6.1.5.5.7.3.1"), new Oid("1.3.6.1.5.5.7.3.2")], critical: false));
+        leaf.CertificateExtensions.Add(
+            X509AuthorityKeyIdentifierExtension.CreateFromCertificate(
+                authority,
+                includeKeyIdentifier: true,
+                includeIssuerAndSerial: false
+            )
+        );
+        leaf.CertificateExtensions.Add(
+            new X509EnhancedKeyUsageExtension(
+                [new Oid("1.3.6.1.5.5.7.3.1"), new Oid("1.3.6.1.5.5.7.3.2")],
+                critical: false
+            )
+        );
         using var node = leaf.Create(authority, from, until, [1, .. RandomNumberGenerator.GetBytes(15)]);
 
         Directory.CreateDirectory(folder);
@@ -47,17 +67,32 @@ internal sealed record ClusterCertificates(X509Certificate2 Authority, X509Certi
     {
         try
         {
-            using var fromPem = X509Certificate2.CreateFromPemFile(Path.Combine(folder, NodeName), Path.Combine(folder, KeyName));
+            using var fromPem = X509Certificate2.CreateFromPemFile(
+                Path.Combine(folder, NodeName),
+                Path.Combine(folder, KeyName)
+            );
             // Windows cannot use a key for TLS until it has been through PKCS #12.
-            var node = X509CertificateLoader.LoadPkcs12(fromPem.Export(X509ContentType.Pkcs12), null, X509KeyStorageFlags.Exportable);
+            var node = X509CertificateLoader.LoadPkcs12(
+                fromPem.Export(X509ContentType.Pkcs12),
+                null,
+                X509KeyStorageFlags.Exportable
+            );
             var loaded = new ClusterCertificates(
-                X509CertificateLoader.LoadCertificateFromFile(Path.Combine(folder, AuthorityName)), node, File.ReadAllText(Path.Combine(folder, Secrets.TokenName)).Trim());
-            return loaded.Trusts(node) && loaded.Token.Length >= 16 ? loaded : throw new CryptographicException("expired, mismatched or cut off");
+                X509CertificateLoader.LoadCertificateFromFile(Path.Combine(folder, AuthorityName)),
+                node,
+                File.ReadAllText(Path.Combine(folder, Secrets.TokenName)).Trim()
+            );
+            return loaded.Trusts(node) && loaded.Token.Length >= 16
+                ? loaded
+                : throw new CryptographicException("expired, mismatched or cut off");
         }
-        catch (Exception error) when (error is IOException or CryptographicException or ArgumentException or UnauthorizedAccessException)
+        catch (Exception error)
+            when (error is IOException or CryptographicException or ArgumentException or UnauthorizedAccessException)
         {
             throw new InvalidDataException(
-                $"{folder}: no usable certificates ({error.Message.TrimEnd('.')}). Copy the cluster's, or make them with \"strata certs --out DIR\".", error);
+                $"{folder}: no usable certificates ({error.Message.TrimEnd('.')}). Copy the cluster's, or make them with \"strata certs --out DIR\".",
+                error
+            );
         }
     }
 
@@ -68,7 +103,12 @@ internal sealed record ClusterCertificates(X509Certificate2 Authority, X509Certi
             return false;
         using var chain = new X509Chain
         {
-            ChainPolicy = { TrustMode = X509ChainTrustMode.CustomRootTrust, RevocationMode = X509RevocationMode.NoCheck, DisableCertificateDownloads = true },
+            ChainPolicy =
+            {
+                TrustMode = X509ChainTrustMode.CustomRootTrust,
+                RevocationMode = X509RevocationMode.NoCheck,
+                DisableCertificateDownloads = true,
+            },
         };
         chain.ChainPolicy.CustomTrustStore.Add(Authority);
         return chain.Build(peer);

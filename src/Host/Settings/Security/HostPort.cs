@@ -18,7 +18,9 @@ internal sealed record HostPort(string Host, int Port)
     {
         var colon = text.LastIndexOf(':');
         var host = colon > 0 ? text[..colon].Trim('[', ']') : AnyLoopbackPort.Host;
-        return ushort.TryParse(text[(colon + 1)..], NumberStyles.None, CultureInfo.InvariantCulture, out var port) && Uri.CheckHostName(host) != UriHostNameType.Unknown
+        return
+            ushort.TryParse(text[(colon + 1)..], NumberStyles.None, CultureInfo.InvariantCulture, out var port)
+            && Uri.CheckHostName(host) != UriHostNameType.Unknown
             ? new HostPort(host, port)
             : throw new InvalidDataException($"{flag} is \"{text}\". Give HOST:PORT, such as 127.0.0.1:8000.");
     }
@@ -27,13 +29,19 @@ internal sealed record HostPort(string Host, int Port)
     {
         try
         {
-            return IPAddress.TryParse(Host, out var address) ? address : Dns.GetHostAddresses(Host).OrderBy(found => found.AddressFamily).First();
+            return IPAddress.TryParse(Host, out var address)
+                ? address
+                : Dns.GetHostAddresses(Host).OrderBy(found => found.AddressFamily).First();
         }
         catch (SocketException error)
         {
-            throw new InvalidDataException($"Cannot resolve the host \"{Host}\". Check its name, or give an address.", error);
+            throw new InvalidDataException(
+                $"Cannot resolve the host \"{Host}\". Check its name, or give an address.",
+                error
+            );
         }
     }
 
-    public override string ToString() => Host.Contains(':', StringComparison.Ordinal) ? $"[{Host}]:{Port}" : $"{Host}:{Port}";
+    public override string ToString() =>
+        Host.Contains(':', StringComparison.Ordinal) ? $"[{Host}]:{Port}" : $"{Host}:{Port}";
 }

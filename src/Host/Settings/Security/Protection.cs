@@ -5,7 +5,9 @@ namespace Strata.Host.Settings.Security;
 /// <summary>How this process guards its sockets: with the cluster's certificates, by staying on loopback, or knowingly not at all.</summary>
 internal sealed class Protection(string certificateFolder, bool insecure)
 {
-    private readonly Lazy<ClusterCertificates?> certificates = new(() => certificateFolder.Length > 0 ? ClusterCertificates.Load(certificateFolder) : null);
+    private readonly Lazy<ClusterCertificates?> certificates = new(() =>
+        certificateFolder.Length > 0 ? ClusterCertificates.Load(certificateFolder) : null
+    );
 
     public ClusterCertificates? Certificates => certificates.Value;
 
@@ -13,15 +15,22 @@ internal sealed class Protection(string certificateFolder, bool insecure)
     {
         if (Certificates is null && !insecure && !endpoint.IsLoopback)
         {
-            throw new InvalidDataException($"{endpoint} is not a loopback address, so others could connect. "
-                + "Pass --certs DIR (\"strata certs --out DIR\" makes them), or --insecure on a network that you trust.");
+            throw new InvalidDataException(
+                $"{endpoint} is not a loopback address, so others could connect. "
+                    + "Pass --certs DIR (\"strata certs --out DIR\" makes them), or --insecure on a network that you trust."
+            );
         }
     }
 
     /// <summary>A client for the cluster's own servers, which no proxy stands before.</summary>
     public HttpClient Client(string? token, DelegatingHandler? outer = null)
     {
-        var sockets = new SocketsHttpHandler { UseProxy = false, AllowAutoRedirect = false, ConnectTimeout = TimeSpan.FromSeconds(10) };
+        var sockets = new SocketsHttpHandler
+        {
+            UseProxy = false,
+            AllowAutoRedirect = false,
+            ConnectTimeout = TimeSpan.FromSeconds(10),
+        };
         if (Certificates is { } own)
             sockets.SslOptions.RemoteCertificateValidationCallback = (_, certificate, _, _) => own.Trusts(certificate);
         outer?.InnerHandler = sockets;

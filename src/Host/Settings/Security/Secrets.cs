@@ -27,5 +27,7 @@ internal static class Secrets
     }
 
     public static bool Match(string? given, string? expected) =>
-        given is not null && expected is not null && CryptographicOperations.FixedTimeEquals(Encoding.UTF8.GetBytes(given), Encoding.UTF8.GetBytes(expected));
+        given is not null
+        && expected is not null
+        && CryptographicOperations.FixedTimeEquals(Encoding.UTF8.GetBytes(given), Encoding.UTF8.GetBytes(expected));
 }

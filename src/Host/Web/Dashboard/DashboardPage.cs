@@ -9,16 +9,27 @@ namespace Strata.Host.Web.Dashboard;
 internal static class DashboardPage
 {
     /// <summary>The default encoder escapes every &lt;, so no text can close the element that holds the data.</summary>
-    private static readonly JsonSerializerOptions Embedded = new() { PropertyNamingPolicy = JsonNamingPolicy.SnakeCaseLower };
+    private static readonly JsonSerializerOptions Embedded = new()
+    {
+        PropertyNamingPolicy = JsonNamingPolicy.SnakeCaseLower,
+    };
 
-    private static readonly string Script = Assets("uPlot.iife.min.js", "dom.js", "charts.js", "explorer.js", "main.js");
+    private static readonly string Script = Assets(
+        "uPlot.iife.min.js",
+        "dom.js",
+        "charts.js",
+        "explorer.js",
+        "main.js"
+    );
     private static readonly string Style = Assets("uPlot.min.css", "dashboard.css");
 
     /// <param name="runs">Finished runs for a report; null for a page that asks its node.</param>
     public static string Render(IReadOnlyList<object>? runs)
     {
-        static string Hash(string text) => $"'sha256-{Convert.ToBase64String(SHA256.HashData(Encoding.UTF8.GetBytes(text)))}'";
-        var policy = $"default-src 'none'; img-src data:; script-src {Hash(Script)}; style-src {Hash(Style)}; connect-src {(runs is null ? "'self'" : "'none'")}";
+        static string Hash(string text) =>
+            $"'sha256-{Convert.ToBase64String(SHA256.HashData(Encoding.UTF8.GetBytes(text)))}'";
+        var policy =
+            $"default-src 'none'; img-src data:; script-src {Hash(Script)}; style-src {Hash(Style)}; connect-src {(runs is null ? "'self'" : "'none'")}";
         return $"""
             <!doctype html>
             <html lang="en">
@@ -35,5 +46,6 @@ internal static class DashboardPage
             """;
     }
 
-    private static string Assets(params string[] names) => string.Join('\n', names.Select(name => BuiltIn.Text($"dashboard/{name}"))).ReplaceLineEndings("\n");
+    private static string Assets(params string[] names) =>
+        string.Join('\n', names.Select(name => BuiltIn.Text($"dashboard/{name}"))).ReplaceLineEndings("\n");
 }
