@@ -3,7 +3,9 @@ namespace Strata.Tests;
 /// <summary>Within a project, folders stand on floors, and a folder uses only those below it.</summary>
 public class FloorTests
 {
-    /// <summary>The uses that go upwards. Each is in the signature of a released type, whose full name cannot change.</summary>
+    /// <summary>
+    /// The uses that go upwards. Each is in the signature of a released type, whose full name cannot change.
+    /// </summary>
     private static readonly (string Project, string From, string To, string Reason)[] Forced =
     [
         ("Model", "Transformer", "Files", "Weights has a ModelConfig, and ModelFolder loads Weights."),

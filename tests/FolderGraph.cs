@@ -2,7 +2,9 @@ using System.Text.RegularExpressions;
 
 namespace Strata.Tests;
 
-/// <summary>Which folders of a project name which others, read from its source. A folder's namespace is its path.</summary>
+/// <summary>
+/// Which folders of a project name which others, read from its source. A folder's namespace is its path.
+/// </summary>
 internal sealed partial class FolderGraph
 {
     public FolderGraph(string project)
@@ -43,7 +45,9 @@ internal sealed partial class FolderGraph
         return uses.Where(use => Reaches(use.To, use.From, []));
     }
 
-    /// <summary>With no using directive, a type is named through its folder, or is in a folder around this one.</summary>
+    /// <summary>
+    /// With no using directive, a type is named through its folder, or is in a folder around this one.
+    /// </summary>
     private static bool Names(string code, string folder, IGrouping<string, string> other)
     {
         var isAround = other.Key.Length == 0 || folder.StartsWith($"{other.Key}.", StringComparison.Ordinal);

@@ -6,7 +6,9 @@ using static TorchSharp.torch;
 
 namespace Strata.Bench.Inference;
 
-/// <summary>Writes a Qwen2 decoder as llama.cpp reads it: matrices as they are, vectors in fp32, and no tokenizer.</summary>
+/// <summary>
+/// Writes a Qwen2 decoder as llama.cpp reads it: matrices as they are, vectors in fp32, and no tokenizer.
+/// </summary>
 internal static class GgufFile
 {
     private static readonly (string HuggingFace, string Gguf)[] Names =

@@ -6,7 +6,10 @@ using Strata.Model.Transformer;
 
 namespace Strata.Bench.Inference;
 
-/// <summary>Our engine beside llama.cpp, on the same weights in the same type. Both decode greedily, after a context of 256 tokens.</summary>
+/// <summary>
+/// Our engine beside llama.cpp, on the same weights in the same type. Both decode greedily, after a context of 256
+/// tokens.
+/// </summary>
 internal static class InferenceBench
 {
     private const int Context = 256;

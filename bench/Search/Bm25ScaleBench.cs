@@ -3,7 +3,9 @@ using Strata.Search.Indexes;
 
 namespace Strata.Bench.Search;
 
-/// <summary>Indexes 100,000 and then 1,000,000 synthetic passages of 100 words. A ratio of 1 is linear growth.</summary>
+/// <summary>
+/// Indexes 100,000 and then 1,000,000 synthetic passages of 100 words. A ratio of 1 is linear growth.
+/// </summary>
 internal static class Bm25ScaleBench
 {
     private const int Vocabulary = 2_000_000;
@@ -45,7 +47,8 @@ internal static class Bm25ScaleBench
         await retriever.SearchAsync(queries, 3);
         var disk = new DirectoryInfo(folder).EnumerateFiles("*", SearchOption.AllDirectories).Sum(file => file.Length);
         bench.Terminal.Note(
-            $"{passages:N0} passages ({Units.Bytes(new FileInfo(corpus).Length)}): {seconds:0.0} s, heap at most {Units.Bytes(heap)}, "
+            $"{passages:N0} passages ({Units.Bytes(new FileInfo(corpus).Length)}): "
+                + $"{seconds:0.0} s, heap at most {Units.Bytes(heap)}, "
                 + $"{Units.Bytes(disk)} on disk, {clock.Elapsed.TotalMilliseconds / queries.Count:0.0} ms a query"
         );
         return passages / seconds;

@@ -6,7 +6,10 @@ using Strata.Search.Dense;
 
 namespace Strata.Bench.Search;
 
-/// <summary>Exact search of 1M × 768 for 256 queries, beside FAISS on the same file and threads. Each side's best of three counts.</summary>
+/// <summary>
+/// Exact search of 1M × 768 for 256 queries, beside FAISS on the same file and threads. Each side's best of three
+/// counts.
+/// </summary>
 internal static class FlatSearchBench
 {
     private const int Rows = 1_000_000;
@@ -60,8 +63,10 @@ internal static class FlatSearchBench
                 "FAISS is not using an optimised BLAS, so it is no fair baseline. Install libopenblas0-openmp."
             );
         bench.Terminal.Note(
-            $"{hits.Zip(best.Hits).Count(pair => pair.First.SequenceEqual(pair.Second))} of {Queries} queries have FAISS's hits; "
-                + $"FAISS took {string.Join(" and ", theirs.Select(run => $"{run.Seconds:0.00} s"))} on {string.Join(", ", best.Blas)}."
+            $"{hits.Zip(best.Hits).Count(pair => pair.First.SequenceEqual(pair.Second))} of {Queries} queries have "
+                + "FAISS's hits; "
+                + $"FAISS took {string.Join(" and ", theirs.Select(run => $"{run.Seconds:0.00} s"))} on "
+                + $"{string.Join(", ", best.Blas)}."
         );
         bench.Report(Queries / ours, Queries / best.Seconds, "queries/s");
     }

@@ -5,8 +5,8 @@ using static TorchSharp.torch;
 namespace Strata.Bench.Steps;
 
 /// <summary>
-/// Search-R1's rollout, on the same kernels as ours: all episodes take a turn in lock step, and each turn reads its whole
-/// context again, then decodes with a KV cache. An episode leaves the batch when its turn ends.
+/// Search-R1's rollout, on the same kernels as ours: all episodes take a turn in lock step, and each turn reads its
+/// whole context again, then decodes with a KV cache. An episode leaves the batch when its turn ends.
 /// </summary>
 internal sealed class BaselineGeneration(Weights weights, int slots, int positions) : IDisposable
 {

@@ -7,7 +7,8 @@ namespace Strata.Bench.Steps;
 
 /// <summary>
 /// Search-R1's update, on the same decoder and optimiser as ours: one pass for the old log-probabilities, one for the
-/// reference's, and one to learn. Sequences are packed with no padding, nothing is shared, and every position gets logits.
+/// reference's, and one to learn. Sequences are packed with no padding, nothing is shared, and every position gets
+/// logits.
 /// </summary>
 internal static class BaselineTraining
 {

@@ -15,8 +15,8 @@ using Strata.Search.Protocol;
 namespace Strata.Bench.Steps;
 
 /// <summary>
-/// Ours is a real <c>train demo</c>, actors, journal and checkpoints included. The baseline then plays and learns the very
-/// same episodes. Both leave out the first steps, in which .NET is still compiling.
+/// Ours is a real <c>train demo</c>, actors, journal and checkpoints included. The baseline then plays and learns the
+/// very same episodes. Both leave out the first steps, in which .NET is still compiling.
 /// </summary>
 internal static class StepDemoBench
 {
@@ -97,7 +97,8 @@ internal static class StepDemoBench
             steps.Sum(step => step.Metrics[StepMetrics.Seconds])
         );
         bench.Terminal.Note(
-            $"A step takes us {ours / steps.Count:0.000} s and the baseline {baseline / steps.Count:0.000} s. Gradient norms differ by at most {normError:0.0e0}."
+            $"A step takes us {ours / steps.Count:0.000} s and the baseline {baseline / steps.Count:0.000} s. "
+                + $"Gradient norms differ by at most {normError:0.0e0}."
         );
         bench.Report(tokens / ours, tokens / baseline, "tokens/s");
     }

@@ -8,8 +8,8 @@ using static TorchSharp.torch;
 namespace Strata.Bench.Steps;
 
 /// <summary>
-/// One step at the Qwen2.5-0.5B shape: 2 prompts × 8, of 170 tokens, with 1–4 searches of about 420 tokens and 30–120 tokens
-/// a turn. One group has equal rewards. The baseline is run once, and both of our variants are held against it.
+/// One step at the Qwen2.5-0.5B shape: 2 prompts × 8, of 170 tokens, with 1–4 searches of about 420 tokens and 30–120
+/// tokens a turn. One group has equal rewards. The baseline is run once, and both of our variants are held against it.
 /// </summary>
 internal static class StepPaperBench
 {
@@ -48,7 +48,8 @@ internal static class StepPaperBench
                 trainer.Differentiate(examples, Objective with { SkipsZeroAdvantage = true })
             );
             bench.Terminal.Note(
-                $"Ours: {generating:0.0} s generating; {ours.Seconds:0.0} s learning, or {skipping.Seconds:0.0} s skipping."
+                $"Ours: {generating:0.0} s generating; "
+                    + $"{ours.Seconds:0.0} s learning, or {skipping.Seconds:0.0} s skipping."
             );
 
             var baselineGenerating = Bench.Seconds(() =>
@@ -58,8 +59,11 @@ internal static class StepPaperBench
             });
             var baseline = Update(trainer, () => BaselineTraining.Differentiate(trainer, examples, Objective));
             bench.Terminal.Note(
-                $"Baseline: {baselineGenerating:0.0} s generating; {baseline.Seconds:0.0} s learning. Its gradient's cosine with ours is "
-                    + $"{Cosine(baseline.Gradient, ours.Gradient):0.00000}, and {Cosine(baseline.Gradient, skipping.Gradient):0.00000} skipping, in {trainer.Policy.Precision}."
+                $"Baseline: {baselineGenerating:0.0} s generating; {baseline.Seconds:0.0} s learning. "
+                    + "Its gradient's cosine with ours is "
+                    + $"{Cosine(baseline.Gradient, ours.Gradient):0.00000}, and "
+                    + $"{Cosine(baseline.Gradient, skipping.Gradient):0.00000} skipping, in "
+                    + $"{trainer.Policy.Precision}."
             );
 
             double tokens = examples.Sum(example => example.Tokens.Length);
@@ -147,7 +151,9 @@ internal static class StepPaperBench
         }
     }
 
-    /// <summary>The learning rate is 0, so that every variant starts from the same weights; the optimiser works just as hard.</summary>
+    /// <summary>
+    /// The learning rate is 0, so that every variant starts from the same weights; the optimiser works just as hard.
+    /// </summary>
     private static (double Seconds, float[] Gradient) Update(Trainer trainer, Func<LossReport> differentiate)
     {
         LossReport? loss = null;

@@ -6,8 +6,8 @@ using static TorchSharp.torch;
 namespace Strata.Bench.Training;
 
 /// <summary>
-/// Forward and backward over four of step-paper's trajectories, in useful FLOP/s: only the products that the gradient needs,
-/// with a shared prefix counted once and attention counted below its diagonal.
+/// Forward and backward over four of step-paper's trajectories, in useful FLOP/s: only the products that the gradient
+/// needs, with a shared prefix counted once and attention counted below its diagonal.
 /// </summary>
 internal static class LearnBench
 {
@@ -44,7 +44,8 @@ internal static class LearnBench
                 + tree.Targets.Count * (rest + (double)c.Width * c.Vocabulary)
                 + attention;
             bench.Terminal.Note(
-                $"{tree.Tokens.Count:N0} tokens in {seconds:0.0} s, {tree.Tokens.Count / seconds:0} a second, in {precision}."
+                $"{tree.Tokens.Count:N0} tokens in {seconds:0.0} s, {tree.Tokens.Count / seconds:0} a second, in "
+                    + $"{precision}."
             );
             bench.Report(6 * multiplications / seconds / 1e9, Math.Max(before, Peak(precision)), "GFLOP/s");
         });

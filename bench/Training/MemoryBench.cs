@@ -6,7 +6,10 @@ using Strata.Model.Native;
 
 namespace Strata.Bench.Training;
 
-/// <summary>Peak resident memory of one whole update, KL term included, on a trajectory of 4,096 tokens of which half are trained.</summary>
+/// <summary>
+/// Peak resident memory of one whole update, KL term included, on a trajectory of 4,096 tokens of which half are
+/// trained.
+/// </summary>
 internal static class MemoryBench
 {
     private const int Tokens = 4096;

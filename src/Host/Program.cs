@@ -1,3 +1,6 @@
-using Strata.Host;
+namespace Strata.Host;
 
-return new StrataProgram().Run(args);
+internal static class Program
+{
+    private static int Main(string[] arguments) => new StrataProgram().Run(arguments);
+}

@@ -44,7 +44,9 @@ public sealed class StrataProgram
     public StrataProgram AddEstimator(string name, Func<double, IAdvantageEstimator> estimatorFor) =>
         Add(Extensions.Estimators, name, estimatorFor);
 
-    /// <summary>For <c>episode.agent</c>. To be trained, each of its turns must have the whole episode as its context.</summary>
+    /// <summary>
+    /// For <c>episode.agent</c>. To be trained, each of its turns must have the whole episode as its context.
+    /// </summary>
     public StrataProgram AddAgent(string name, Func<EpisodeText, EpisodeSettings, IAgent> make) =>
         Add(Extensions.Agents, name, make);
 
@@ -52,7 +54,9 @@ public sealed class StrataProgram
     /// <param name="open">Called in each process that searches, which later disposes of the retriever.</param>
     public StrataProgram AddRetriever(string name, Func<IRetriever> open) => Add(Extensions.Retrievers, name, open);
 
-    /// <summary>Call it once, from a synchronous <c>Main</c>. It takes over the console, the signals and the culture.</summary>
+    /// <summary>
+    /// Call it once, from a synchronous <c>Main</c>. It takes over the console, the signals and the culture.
+    /// </summary>
     /// <returns>The exit code.</returns>
     public int Run(string[] arguments)
     {

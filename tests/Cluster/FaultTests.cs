@@ -4,7 +4,9 @@ using static Strata.Tests.Cluster.LocalCluster;
 
 namespace Strata.Tests.Cluster;
 
-/// <summary>Faults on real processes. STRATA_FAULTS says how many for each staleness; by default, each kind once.</summary>
+/// <summary>
+/// Faults on real processes. STRATA_FAULTS says how many for each staleness; by default, each kind once.
+/// </summary>
 public sealed class FaultTests
 {
     private static readonly string[] Learners = ["learner-a", "learner-b"];
@@ -59,7 +61,8 @@ public sealed class FaultTests
 
         foreach (var kind in times.GroupBy(time => time.Name, time => time.Seconds))
             Report(
-                $"{kind.Key}: {kind.Count()} times, median {kind.Order().ElementAt(kind.Count() / 2):0.0} s, longest {kind.Max():0.0} s"
+                $"{kind.Key}: {kind.Count()} times, median {kind.Order().ElementAt(kind.Count() / 2):0.0} s, longest "
+                    + $"{kind.Max():0.0} s"
             );
         await cluster.AuditAsync();
         Assert.All(StrataCli.Metrics(cluster.Run), step => Assert.InRange((int)step["actor/staleness"]!, 0, staleness));
@@ -151,7 +154,9 @@ public sealed class FaultTests
         await cluster.ProgressAsync();
     }
 
-    /// <summary>It wakes with a checkpoint half written or half pruned, in the folder that its successor now uses.</summary>
+    /// <summary>
+    /// It wakes with a checkpoint half written or half pruned, in the folder that its successor now uses.
+    /// </summary>
     private static async Task FreezeWhileSavingAsync(LocalCluster cluster)
     {
         var folder = Path.Combine(cluster.Run, "checkpoints");

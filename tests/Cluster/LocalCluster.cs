@@ -3,7 +3,10 @@ using System.Text.Json.Nodes;
 
 namespace Strata.Tests.Cluster;
 
-/// <summary>A run on real processes and a real PostgreSQL. Each process has a name, and can be killed and started again under it.</summary>
+/// <summary>
+/// A run on real processes and a real PostgreSQL. Each process has a name, and can be killed and started again under
+/// it.
+/// </summary>
 internal sealed class LocalCluster : IDisposable
 {
     public const string Train = "train";

@@ -1,6 +1,8 @@
 namespace Strata.Tests.Cluster;
 
-/// <summary>Two network namespaces joined by one cable and by nothing else. Their addresses exist only inside them.</summary>
+/// <summary>
+/// Two network namespaces joined by one cable and by nothing else. Their addresses exist only inside them.
+/// </summary>
 internal sealed class NetworkPair : IDisposable
 {
     public const string Near = "10.213.0.1";

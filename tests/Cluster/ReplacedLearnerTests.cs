@@ -8,7 +8,9 @@ using Strata.Model.Native;
 
 namespace Strata.Tests.Cluster;
 
-/// <summary>A learner that was frozen and replaced wakes in the middle of a job, in the folders that its successor now uses.</summary>
+/// <summary>
+/// A learner that was frozen and replaced wakes in the middle of a job, in the folders that its successor now uses.
+/// </summary>
 public sealed class ReplacedLearnerTests : IDisposable
 {
     private readonly Scratch scratch = new();

@@ -9,8 +9,9 @@ using Strata.Host.Terminal;
 namespace Strata.Tests.Cluster;
 
 /// <summary>
-/// <c>replay --verify</c> on a live run, taking up each time where it left off. It finds a prompt that was skipped or trained
-/// twice, and a turn that was sampled twice, since neither episode nor weights would then follow from the journal.
+/// <c>replay --verify</c> on a live run, taking up each time where it left off. It finds a prompt that was skipped or
+/// trained twice, and a turn that was sampled twice, since neither episode nor weights would then follow from the
+/// journal.
 /// </summary>
 internal sealed class RunningAudit(LocalCluster cluster) : IDisposable
 {

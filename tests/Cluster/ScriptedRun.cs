@@ -19,13 +19,14 @@ using Strata.Search.Retrieval;
 
 namespace Strata.Tests.Cluster;
 
-/// <summary>The real actors, journal and learner in this process, with a script in place of generation and search.</summary>
+/// <summary>
+/// The real actors, journal and learner in this process, with a script in place of generation and search.
+/// </summary>
 internal sealed class ScriptedRun : IAsyncDisposable
 {
     private const string Id = "scripted";
     private readonly Scratch scratch = new();
-    private readonly List<(Membership Member, Workshop? Learner)> nodes = [];
-    private readonly Dictionary<Peers, ActorSystem> systems = new(ReferenceEqualityComparer.Instance);
+    private readonly List<(Membership Member, Workshop? Learner, Peers Peers)> nodes = [];
     private readonly JournalLocation journal;
 
     /// <param name="postgres">Null for SQLite.</param>
@@ -91,7 +92,6 @@ internal sealed class ScriptedRun : IAsyncDisposable
                     Settings.Model.SavePrecision
                 )
             );
-        nodes.Add((member, learner));
 
         List<Question> questions =
         [
@@ -118,11 +118,11 @@ internal sealed class ScriptedRun : IAsyncDisposable
             learner,
             place.Has(Roles.Rollout) ? rollout : null
         );
-        systems[peers] = member.System;
+        nodes.Add((member, learner, peers));
         return peers;
     }
 
-    public ActorSystem SystemOf(Peers node) => systems[node];
+    public ActorSystem SystemOf(Peers node) => nodes.Single(added => ReferenceEquals(added.Peers, node)).Member.System;
 
     public static async Task<RunStatus> EndAsync(Peers peers)
     {

@@ -4,7 +4,10 @@ using System.Net.Sockets;
 
 namespace Strata.Tests.Cluster;
 
-/// <summary>A loopback relay in front of a port. It holds back the first bytes each way, so that two handshakes can be made to cross.</summary>
+/// <summary>
+/// A loopback relay in front of a port. It holds back the first bytes each way, so that two handshakes can be made to
+/// cross.
+/// </summary>
 internal sealed class SlowLink : IDisposable
 {
     private readonly TcpListener listener = new(IPAddress.Loopback, 0);

@@ -8,7 +8,10 @@ namespace Strata.Tests.Cluster;
 
 internal static class TlsProbe
 {
-    /// <summary>Whether the test's own node keeps a connection open for a client that accepts the node but shows this certificate.</summary>
+    /// <summary>
+    /// Whether the test's own node keeps a connection open for a client that accepts the node but shows this
+    /// certificate.
+    /// </summary>
     public static async Task<bool> IsAcceptedAsync(string address, X509Certificate2? certificate)
     {
         using var client = new TcpClient();

@@ -14,7 +14,9 @@ public sealed class MethodTests : IDisposable
 
     public void Dispose() => scratch.Dispose();
 
-    /// <summary>Worked by hand. The group has mean 0.6 and deviation √0.24; its strata, 1/2 and 1/2, and 2/3 and √2/3.</summary>
+    /// <summary>
+    /// Worked by hand. The group has mean 0.6 and deviation √0.24; its strata, 1/2 and 1/2, and 2/3 and √2/3.
+    /// </summary>
     [Theory]
     [InlineData("grpo", 0.8165, -1.2247, 0.8165)]
     [InlineData("research", 0.8165, -1.2247, 0.8165)]

@@ -39,7 +39,8 @@ public sealed class ReplayTests(ReplayTests.FinishedRun finished) : IClassFixtur
             var progress = RolloutsProgressed.Parser.ParseFrom((byte[])row[1]);
             progress.Rollouts[^1].Result.Reward = 1 - progress.Rollouts[^1].Result.Reward;
             using var update = new SqliteCommand(
-                $"UPDATE journal SET message = x'{Convert.ToHexString(progress.ToByteArray())}' WHERE ordering = {row[0]}",
+                $"UPDATE journal SET message = x'{Convert.ToHexString(progress.ToByteArray())}' WHERE ordering = "
+                    + $"{row[0]}",
                 database
             );
             row.Close();

@@ -4,7 +4,9 @@ using Strata.Model.Advantages;
 
 namespace Strata.Tests.Model;
 
-/// <summary>The paper's results, on seeded random groups. The right-hand sides are computed here from its formulas.</summary>
+/// <summary>
+/// The paper's results, on seeded random groups. The right-hand sides are computed here from its formulas.
+/// </summary>
 public class AdvantageTests
 {
     private const double Epsilon = 1e-6;

@@ -161,7 +161,9 @@ public sealed class EngineTests : IDisposable
         );
     }
 
-    /// <summary>Three turns an episode, with shown tokens between. Episodes move on as they finish, so turns and prefills mix.</summary>
+    /// <summary>
+    /// Three turns an episode, with shown tokens between. Episodes move on as they finish, so turns and prefills mix.
+    /// </summary>
     private static List<(Example Example, List<double> LogProbabilities)> Play(
         Engine engine,
         int count,

@@ -212,7 +212,9 @@ public sealed class TrainerTests : IDisposable
         Assert.Equal(live, DisposeScopeManager.Statistics.ThreadTotalLiveCount);
     }
 
-    /// <summary>Moves the policy off both its reference and the policy that sampled, so that every term has a gradient.</summary>
+    /// <summary>
+    /// Moves the policy off both its reference and the policy that sampled, so that every term has a gradient.
+    /// </summary>
     private static List<Example> OffPolicy(Trainer trainer)
     {
         var examples = TinyModels.Examples(1);

@@ -117,7 +117,8 @@ public class DashboardTests
         Assert.Single(RunCharts.Of(steps, 9_999).Columns[StepMetrics.Reward]);
         Assert.Empty(chromium.Errors);
         TestContext.Current.TestOutputHelper!.WriteLine(
-            $"{html.Length:N0} bytes, loaded in {await chromium.Page.EvaluateAsync<double>("performance.getEntriesByType('navigation')[0].loadEventStart"):0} ms"
+            $"{html.Length:N0} bytes, loaded in "
+                + $"{await chromium.Page.EvaluateAsync<double>("performance.getEntriesByType('navigation')[0].loadEventStart"):0} ms"
         );
     }
 
@@ -127,7 +128,8 @@ public class DashboardTests
         for (var slot = 0; slot < 4; slot++)
         {
             await chromium.Page.EvaluateAsync(
-                "slot => { byId('step').value = 1; byId('prompt').value = slot; return (byId('prompt').oninput ?? byId('prompt').onchange)(); }",
+                "slot => { byId('step').value = 1; byId('prompt').value = slot; "
+                    + "return (byId('prompt').oninput ?? byId('prompt').onchange)(); }",
                 slot
             );
             questions += await chromium.Page.TextContentAsync("#question");

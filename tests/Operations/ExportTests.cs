@@ -4,7 +4,9 @@ namespace Strata.Tests.Operations;
 
 public class ExportTests
 {
-    /// <summary>Reads the framing, the checksums and the Protobuf wire format from their definitions, with no library.</summary>
+    /// <summary>
+    /// Reads the framing, the checksums and the Protobuf wire format from their definitions, with no library.
+    /// </summary>
     private const string ReadEvents = """
         import json, struct, sys
         def masked(data):

@@ -9,7 +9,9 @@ internal sealed class LiveRun : IDisposable
     public const string Markup = "<script>window.hacked = 1</script><img src=x onerror='window.hacked = 1'>\u001b[2J";
     private readonly Scratch scratch = new();
 
-    /// <param name="hostile">Whether every passage and source, and every other question, holds markup and a terminal escape code.</param>
+    /// <param name="hostile">
+    /// Whether every passage and source, and every other question, holds markup and a terminal escape code.
+    /// </param>
     public LiveRun(bool hostile = false)
     {
         string Edited(string name, int rows, params string[] fields) =>

@@ -5,6 +5,7 @@ public class BusyMachineTests
     [Fact]
     public async Task Replay_reads_its_journal_though_it_gets_no_processor_for_seconds_while_opening_it()
     {
+        TestSetup.RequireSlowTests();
         TestSetup.Require(OperatingSystem.IsLinux(), "Only Linux shows what a process has loaded.");
         using var scratch = new Scratch();
         (await StrataCli.RunAsync(StrataCli.SmallDemo(scratch["run"], steps: 2))).Succeeded();

@@ -99,6 +99,7 @@ public class LearnerTests
     [Fact]
     public async Task A_rollback_to_before_every_checkpoint_asks_a_person_first_shows_progress_and_deletes_them_last()
     {
+        TestSetup.RequireSlowTests();
         TestSetup.Require(
             Tools.Run("script", "--version").ExitCode == 0,
             "util-linux's script, which gives a terminal, is not installed."

@@ -9,13 +9,17 @@ namespace Strata.Tests.Recovery;
 public sealed class OtherBitsTests : IDisposable
 {
     private static readonly string[] PortableKernels = ["env", "ATEN_CPU_CAPABILITY=default", "MKL_CBWR=COMPATIBLE"];
-    private readonly Scratch scratch = new();
+    private readonly Scratch scratch;
 
-    public OtherBitsTests() =>
+    public OtherBitsTests()
+    {
+        TestSetup.RequireSlowTests();
         TestSetup.Require(
             RuntimeInformation.RuntimeIdentifier == "linux-x64",
             "Only on Linux x64 are there two kinds of kernel."
         );
+        scratch = new Scratch();
+    }
 
     private string Run => scratch["run"];
 

@@ -3,8 +3,14 @@ namespace Strata.Tests.Recovery;
 /// <summary>Copies and backups of a run's folder, or of its journal.</summary>
 public sealed class OwnershipTests : IDisposable
 {
-    private readonly Scratch scratch = new();
+    private readonly Scratch scratch;
     private string[] journal = [];
+
+    public OwnershipTests()
+    {
+        TestSetup.RequireSlowTests();
+        scratch = new Scratch();
+    }
 
     public void Dispose() => scratch.Dispose();
 

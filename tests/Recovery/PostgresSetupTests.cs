@@ -64,7 +64,8 @@ public sealed class PostgresSetupTests : IDisposable
             $"postgres://{login}@127.0.0.1:{Tools.FreePort()},127.0.0.1:{port}/postgres?target_session_attrs=read-write",
             $"postgres://{login}@127.0.0.1:{port}/postgres?target_session_attrs=primary&keepalives=1&keepalives_idle=60&gssencmode=disable",
             $"postgres://{login}@127.0.0.1:{port}/postgres?options=-c%20statement_timeout%3D60000",
-            $"host=127.0.0.1 port={port} dbname=postgres user=strata password='{Postgres.Password}' application_name='it\\'s mine'",
+            $"host=127.0.0.1 port={port} dbname=postgres user=strata password='{Postgres.Password}' "
+                + "application_name='it\\'s mine'",
         ];
         foreach (var (index, address) in addresses.Index())
         {

@@ -7,7 +7,9 @@ namespace Strata.Tests.Recovery;
 
 public sealed class StoppingTests : IDisposable
 {
-    /// <summary>With advantages over the whole batch, all of the gradient comes after the last episode, and takes a while.</summary>
+    /// <summary>
+    /// With advantages over the whole batch, all of the gradient comes after the last episode, and takes a while.
+    /// </summary>
     private static readonly string[] LongUpdates =
     [
         "--set",
@@ -20,7 +22,13 @@ public sealed class StoppingTests : IDisposable
         "checkpoint.every=1000",
     ];
 
-    private readonly Scratch scratch = new();
+    private readonly Scratch scratch;
+
+    public StoppingTests()
+    {
+        TestSetup.RequireSlowTests();
+        scratch = new Scratch();
+    }
 
     public void Dispose() => scratch.Dispose();
 

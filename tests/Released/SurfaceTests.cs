@@ -4,8 +4,8 @@ using System.Text.Json.Nodes;
 namespace Strata.Tests.Released;
 
 /// <summary>
-/// <c>surface.txt</c> lists the commands, flags, settings and routes that have been released. Add to it at each release,
-/// and never take a line out.
+/// <c>surface.txt</c> lists the commands, flags, settings and routes that have been released. Add to it at each
+/// release, and never take a line out.
 /// </summary>
 public class SurfaceTests
 {

@@ -20,9 +20,11 @@ public sealed class SavedFormTests : IDisposable
     private static readonly Dictionary<string, string> Clean = new()
     {
         ["jsonl"] =
-            "{\"question\": \"Who sang \\\"Halo\\\", in 2008?\", \"answer\": [\"Beyoncé\"]}\n{\"question\": \"When did Apollo 11 land?\", \"answer\": 1969}\n",
+            "{\"question\": \"Who sang \\\"Halo\\\", in 2008?\", \"answer\": [\"Beyoncé\"]}\n{\"question\": "
+            + "\"When did Apollo 11 land?\", \"answer\": 1969}\n",
         ["json"] =
-            "[\n{\"question\": \"Who sang \\\"Halo\\\", in 2008?\",\n\"answer\": \"Beyoncé\"},\n{\"question\": \"When did Apollo 11 land?\", \"answer\": [1969.0]}\n]\n",
+            "[\n{\"question\": \"Who sang \\\"Halo\\\", in 2008?\",\n\"answer\": \"Beyoncé\"},\n{\"question\": "
+            + "\"When did Apollo 11 land?\", \"answer\": [1969.0]}\n]\n",
         ["csv"] = "question,answer\n\"Who sang \"\"Halo\"\", in 2008?\",Beyoncé\nWhen did Apollo 11 land?,1969\n",
         ["semicolons"] =
             "question;answer;\n\"Who sang \"\"Halo\"\", in 2008?\";Beyoncé;\n;;\nWhen did Apollo 11 land?; 1969;\n",

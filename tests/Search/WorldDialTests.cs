@@ -19,7 +19,8 @@ public class WorldDialTests
         {
             var words = ((string)row["question"]!).TrimEnd('?').Split(' ');
             Assert.Contains(
-                $"{words[^1]} {DemoLanguage.Relations.Single(r => r.Noun == words[^3]).Phrase} {row["golden_answers"]![1]}.",
+                $"{words[^1]} {DemoLanguage.Relations.Single(r => r.Noun == words[^3]).Phrase} "
+                    + $"{row["golden_answers"]![1]}.",
                 files["corpus.jsonl"]
             );
         });

@@ -16,7 +16,9 @@ internal enum Fault
     OtherBits,
 }
 
-/// <summary>Draws faults, and inflicts them. None is waited for, so each lands while the last is still being dealt with.</summary>
+/// <summary>
+/// Draws faults, and inflicts them. None is waited for, so each lands while the last is still being dealt with.
+/// </summary>
 internal sealed class Faults(SimulatedRun run, Random random)
 {
     private static readonly Fault[] OfOneProcess =

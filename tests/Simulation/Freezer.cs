@@ -4,7 +4,9 @@ using Akka.Dispatch;
 
 namespace Strata.Tests.Simulation;
 
-/// <summary>SIGSTOP for one simulated process: while it is frozen, none of its actors runs, heartbeats included.</summary>
+/// <summary>
+/// SIGSTOP for one simulated process: while it is frozen, none of its actors runs, heartbeats included.
+/// </summary>
 internal sealed class Freezer : IDisposable
 {
     private static readonly ConcurrentDictionary<string, Freezer> ById = [];

@@ -3,7 +3,9 @@ using Strata.Actors.Wire;
 
 namespace Strata.Tests.Simulation;
 
-/// <summary>What the journal promises. Each of these holds at every moment, so none is given time to come true.</summary>
+/// <summary>
+/// What the journal promises. Each of these holds at every moment, so none is given time to come true.
+/// </summary>
 internal sealed class JournalAudit(SimulatedRun run)
 {
     private const double FirstAlpha = 0.6;
@@ -57,7 +59,8 @@ internal sealed class JournalAudit(SimulatedRun run)
                 {
                     Assert.True(
                         progress.Position == segments && !hasEnded,
-                        $"{stream.Key}, sample {episode.Key}: segment {progress.Position} was journaled after {segments} others."
+                        $"{stream.Key}, sample {episode.Key}: "
+                            + $"segment {progress.Position} was journaled after {segments} others."
                     );
                     (segments, hasEnded) = (segments + progress.Segments.Count, progress.Result is not null);
                 }
@@ -65,7 +68,9 @@ internal sealed class JournalAudit(SimulatedRun run)
         }
     }
 
-    /// <summary>A change holds from the step that the operator was told; after a rollback, from its first step at the latest.</summary>
+    /// <summary>
+    /// A change holds from the step that the operator was told; after a rollback, from its first step at the latest.
+    /// </summary>
     private static void EachStepHasTheAlphaThatWasSet(PlainJournal journal)
     {
         foreach (var plan in journal.Steps.Select(step => step.Plan))

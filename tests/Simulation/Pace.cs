@@ -8,7 +8,9 @@ internal sealed class Pace
     private volatile bool hasOtherBits;
     private int updatesHeld;
 
-    /// <summary>Episodes sampled from this version of the weights, or a later one, go on slowly and do not end.</summary>
+    /// <summary>
+    /// Episodes sampled from this version of the weights, or a later one, go on slowly and do not end.
+    /// </summary>
     public int OpenVersion
     {
         get => openVersion;

@@ -6,7 +6,9 @@ using Strata.Actors.Wire;
 
 namespace Strata.Tests.Simulation;
 
-/// <summary>A run's events as they are stored, read and folded here so that an audit does not rest on what it checks.</summary>
+/// <summary>
+/// A run's events as they are stored, read and folded here so that an audit does not rest on what it checks.
+/// </summary>
 internal sealed class PlainJournal
 {
     private PlainJournal(ILookup<string, IMessage> streams)
@@ -50,7 +52,8 @@ internal sealed class PlainJournal
             using var command = connection.CreateCommand();
             var streams = withPrompts ? $"LIKE '{id}-%'" : $"IN ('{id}-run', '{id}-learner')";
             command.CommandText =
-                $"SELECT persistence_id, manifest, message FROM journal WHERE persistence_id {streams} ORDER BY sequence_number";
+                $"SELECT persistence_id, manifest, message FROM journal WHERE persistence_id {streams} ORDER BY "
+                + "sequence_number";
             using var rows = command.ExecuteReader();
             var events = new List<(string Stream, IMessage Event)>();
             while (rows.Read())

@@ -12,7 +12,9 @@ using TorchSharp;
 
 namespace Strata.Tests.Simulation;
 
-/// <summary>One <c>strata train</c> or <c>strata node</c>, whole, inside this process. It can be signalled, frozen and killed.</summary>
+/// <summary>
+/// One <c>strata train</c> or <c>strata node</c>, whole, inside this process. It can be signalled, frozen and killed.
+/// </summary>
 internal sealed class SimulatedProcess : IDisposable
 {
     /// <summary>Shorter than a real cluster's, so that a fault takes seconds.</summary>

@@ -6,9 +6,9 @@ using Xunit.Sdk;
 namespace Strata.Tests.Simulation;
 
 /// <summary>
-/// One run under sequences of faults. Each sequence strikes while a step is held open; then everything is mended, the run
-/// must go on, and it is audited. The seed decides the arrangement and the faults. Threads and sockets are real, so it
-/// does not decide every interleaving.
+/// One run under sequences of faults. Each sequence strikes while a step is held open; then everything is mended, the
+/// run must go on, and it is audited. The seed decides the arrangement and the faults. Threads and sockets are real, so
+/// it does not decide every interleaving.
 /// </summary>
 internal sealed partial class Simulation : IAsyncDisposable
 {
@@ -163,7 +163,9 @@ internal sealed partial class Simulation : IAsyncDisposable
         await AuditFolderAsync();
     }
 
-    /// <summary>The folder follows the journal, so it is given time. No step is taken meanwhile, so nothing is covered up.</summary>
+    /// <summary>
+    /// The folder follows the journal, so it is given time. No step is taken meanwhile, so nothing is covered up.
+    /// </summary>
     private async Task AuditFolderAsync()
     {
         for (var clock = Stopwatch.StartNew(); ; await Task.Delay(300))
@@ -180,7 +182,8 @@ internal sealed partial class Simulation : IAsyncDisposable
                 when (early is XunitException or IOException or InvalidDataException && clock.Elapsed < FolderPatience)
             {
                 run.Log($"=== Not yet: {early.Message}");
-                // An evaluation that is held open would keep the run from finishing, and so from being given more steps.
+                // An evaluation that is held open would keep the run from finishing, and so from being given more
+                // steps.
                 if (Look()!.Steps.Count >= run.Steps)
                     run.Pace.OpenVersion = Math.Max(run.Pace.OpenVersion, run.Steps + 1);
             }

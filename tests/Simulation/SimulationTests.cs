@@ -26,7 +26,8 @@ public class SimulationTests
             faults += simulation.Faults;
             overlapping += simulation.Overlapping;
             Report(
-                $"{simulation.Title}: {simulation.Faults} faults, {simulation.Overlapping} overlapping, {clock.Elapsed.TotalSeconds:0} s"
+                $"{simulation.Title}: {simulation.Faults} faults, {simulation.Overlapping} overlapping, "
+                    + $"{clock.Elapsed.TotalSeconds:0} s"
             );
         }
         Report($"{faults} faults in {runs} runs, {overlapping} of them overlapping another within one step.");

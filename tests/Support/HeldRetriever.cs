@@ -28,7 +28,9 @@ internal sealed class HeldRetriever : IDisposable
         _ = ServeAsync();
     }
 
-    /// <summary>For <c>train</c>, which must start while the gate is open or be let through, since it tries the server.</summary>
+    /// <summary>
+    /// For <c>train</c>, which must start while the gate is open or be let through, since it tries the server.
+    /// </summary>
     public string[] Flags { get; }
 
     public bool IsHolding => Volatile.Read(ref held) > 0;

@@ -10,6 +10,7 @@ internal sealed class Postgres : IDisposable
 
     public Postgres()
     {
+        TestSetup.RequireSlowTests();
         // An uninstalled server can leave its links behind.
         static bool IsThere(string program) =>
             File.Exists(program) && File.ResolveLinkTarget(program, returnFinalTarget: true)?.Exists != false;

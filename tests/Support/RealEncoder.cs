@@ -3,7 +3,9 @@ using Strata.Search.Dense;
 
 namespace Strata.Tests.Support;
 
-/// <summary>Snowflake's arctic-embed-xs, a small pretrained encoder that a test package carries inside its assembly.</summary>
+/// <summary>
+/// Snowflake's arctic-embed-xs, a small pretrained encoder that a test package carries inside its assembly.
+/// </summary>
 internal static class RealEncoder
 {
     private static readonly Lazy<string> Unpacked = new(() =>

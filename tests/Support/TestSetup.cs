@@ -18,6 +18,13 @@ internal static class TestSetup
         Assert.SkipUnless(present, reason);
     }
 
+    /// <summary>For a test that takes many seconds, as those on several processes or on PostgreSQL do.</summary>
+    public static void RequireSlowTests() =>
+        Require(
+            Environment.GetEnvironmentVariable("STRATA_SLOW_TESTS") == "1",
+            "This test is slow. STRATA_SLOW_TESTS=1 adds it."
+        );
+
     /// <summary>A path among the public test files, which are kept outside the project.</summary>
     public static string Data(string path)
     {

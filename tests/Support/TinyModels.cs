@@ -59,7 +59,9 @@ internal static class TinyModels
             new TrainerSettings(precision, new AdamWSettings(), new MemorySettings(), KeepsReference: true)
         );
 
-    /// <summary>Two groups whose members share a prompt and often more, with shown and written stretches in turn.</summary>
+    /// <summary>
+    /// Two groups whose members share a prompt and often more, with shown and written stretches in turn.
+    /// </summary>
     public static List<Example> Examples(int seed, int vocabulary = 17)
     {
         var random = new Random(seed);

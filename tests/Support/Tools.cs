@@ -35,7 +35,9 @@ internal static class Tools
         return Run("/usr/bin/python3", ["-c", script, .. arguments]).Succeeded();
     }
 
-    /// <summary>Below the range that the system hands to outgoing connections, so that it stays free across a restart.</summary>
+    /// <summary>
+    /// Below the range that the system hands to outgoing connections, so that it stays free across a restart.
+    /// </summary>
     public static int FreePort()
     {
         while (true)

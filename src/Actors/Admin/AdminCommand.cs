@@ -36,23 +36,25 @@ public sealed class AdminArguments(IReadOnlyDictionary<string, string> values)
 {
     public string? Text(string name) => values.GetValueOrDefault(name);
 
-    public double? Number(string name, double min, double max) =>
-        Text(name) is not { } text ? null
-        : double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out var value)
-        && value >= min
-        && value <= max
-            ? value
-        : throw new InvalidDataException($"--{name} is \"{text}\". It must be a number from {min} to {max}.");
+    public double? Number(string name, double min, double max)
+    {
+        if (Text(name) is not { } text)
+            return null;
+        var isNumber = double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out var value);
+        return isNumber && value >= min && value <= max ? value : throw Invalid(name, $"a number from {min} to {max}");
+    }
 
-    public int? Whole(string name, int min, int max = int.MaxValue) =>
-        Text(name) is not { } text ? null
-        : int.TryParse(text, NumberStyles.Integer, CultureInfo.InvariantCulture, out var value)
-        && value >= min
-        && value <= max
-            ? value
-        : throw new InvalidDataException(
-            $"--{name} is \"{text}\". It must be a whole number {(max == int.MaxValue ? $"of {min} or more" : $"from {min} to {max}")}."
-        );
+    public int? Whole(string name, int min, int max = int.MaxValue)
+    {
+        if (Text(name) is not { } text)
+            return null;
+        var isWhole = int.TryParse(text, NumberStyles.Integer, CultureInfo.InvariantCulture, out var value);
+        var range = max == int.MaxValue ? $"of {min} or more" : $"from {min} to {max}";
+        return isWhole && value >= min && value <= max ? value : throw Invalid(name, $"a whole number {range}");
+    }
+
+    private InvalidDataException Invalid(string name, string expected) =>
+        new($"--{name} is \"{Text(name)}\". It must be {expected}.");
 }
 
 /// <summary>A command to carry out. The admin actor answers with an <see cref="AdminReply"/> or a failure.</summary>

@@ -1,6 +1,8 @@
 namespace Strata.Actors.Admin;
 
-/// <summary>Every admin command, once. The console, its help and completion, and the Petabridge.Cmd adapter all read this.</summary>
+/// <summary>
+/// Every admin command, once. The console, its help and completion, and the Petabridge.Cmd adapter all read this.
+/// </summary>
 public static class AdminTable
 {
     private static readonly AdminArgument Step = new("step", "The step; by default, the latest.", "s");
@@ -101,22 +103,13 @@ public static class AdminTable
         ),
     ];
 
-    public static string Help(string? palette = null) =>
-        string.Join(
-            '\n',
-            Commands
-                .Where(command => palette is null || command.Palette == palette)
-                .SelectMany(command =>
-                    command
-                        .Arguments.Where(_ => palette is not null)
-                        .Select(argument => $"    --{argument.Name, -16}{argument.Description}")
-                        .Prepend(
-                            palette is null
-                                ? $"{command.Palette + " " + command.Name, -31}{command.Description}"
-                                : $"{command.Usage}\n    {command.Description}"
-                        )
-                )
-        );
+    public static string Help(string? palette = null)
+    {
+        var lines = palette is null
+            ? Commands.Select(command => $"{command.Palette + " " + command.Name, -31}{command.Description}")
+            : Commands.Where(command => command.Palette == palette).SelectMany(HelpInFull);
+        return string.Join('\n', lines);
+    }
 
     /// <summary>The words that may follow these.</summary>
     public static IEnumerable<string> Completions(IReadOnlyList<string> words) =>
@@ -130,7 +123,10 @@ public static class AdminTable
             _ => (Find(words[0], words[1])?.Arguments ?? []).Select(argument => $"--{argument.Name}").Except(words),
         };
 
-    /// <summary>An argument is <c>--name value</c>, <c>name=value</c> or <c>name value</c>; a bare value is the next one not yet given.</summary>
+    /// <summary>
+    /// An argument is <c>--name value</c>, <c>name=value</c> or <c>name value</c>; a bare value is the next one not yet
+    /// given.
+    /// </summary>
     public static AdminRequest Parse(IReadOnlyList<string> words)
     {
         var command = words is [var palette, var name, ..] ? Find(palette, name) : null;
@@ -140,28 +136,35 @@ public static class AdminTable
             );
 
         var values = new Dictionary<string, string>();
-        for (var rest = new Queue<string>(words.Skip(2)); rest.TryDequeue(out var word); )
+        var rest = new Queue<string>(words.Skip(2));
+        while (rest.TryDequeue(out var word))
         {
             var pair = word.TrimStart('-').Split('=', 2);
-            if (
-                command.Arguments.FirstOrDefault(known => known.Name == pair[0] || known.Aliases.Contains(pair[0])) is
-                { } argument
-            )
-                values[argument.Name] =
-                    pair.Length == 2 ? pair[1]
-                    : rest.TryDequeue(out var next) ? next
-                    : throw Misused(command, $"--{argument.Name} needs a value");
-            else if (
-                !word.StartsWith("--", StringComparison.Ordinal)
-                && command.Name != "set"
-                && command.Arguments.FirstOrDefault(known => !values.ContainsKey(known.Name)) is { } open
-            )
+            var named = command.Arguments.FirstOrDefault(known =>
+                known.Name == pair[0] || known.Aliases.Contains(pair[0])
+            );
+            var open = command.Arguments.FirstOrDefault(known => !values.ContainsKey(known.Name));
+            var isBareValue = !word.StartsWith("--", StringComparison.Ordinal) && command.Name != "set";
+            if (named is not null && pair is [_, var value])
+                values[named.Name] = value;
+            else if (named is not null)
+                values[named.Name] = rest.TryDequeue(out var next)
+                    ? next
+                    : throw Misused(command, $"--{named.Name} needs a value");
+            else if (isBareValue && open is not null)
                 values[open.Name] = word;
             else
                 throw Misused(command, $"Unexpected \"{word}\"");
         }
         return new AdminRequest(command, new AdminArguments(values));
     }
+
+    private static IEnumerable<string> HelpInFull(AdminCommand command) =>
+        [
+            command.Usage,
+            $"    {command.Description}",
+            .. command.Arguments.Select(argument => $"    --{argument.Name, -16}{argument.Description}"),
+        ];
 
     private static AdminCommand? Find(string palette, string name) =>
         Commands.FirstOrDefault(command => command.Palette == palette && command.Name == name);

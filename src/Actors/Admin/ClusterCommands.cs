@@ -11,20 +11,7 @@ internal static class ClusterCommands
     public static async Task<AdminReply> ShowAsync(AdminContext context, AdminArguments _)
     {
         var nodes = await NodeView.AllAsync(context.System);
-        return new AdminReply(
-            nodes,
-            string.Join(
-                '\n',
-                nodes.Select(node =>
-                    $"{node.Address}  {node.Status}  {string.Join(',', node.Roles)}"
-                    + (
-                        node.WeightsVersion is { } version
-                            ? $"  {node.Shards.Count} shards  weights version {version}"
-                            : ""
-                    )
-                )
-            )
-        );
+        return new AdminReply(nodes, string.Join('\n', nodes.Select(LineOf)));
     }
 
     public static Task<AdminReply> LeaveAsync(AdminContext context, AdminArguments arguments) =>
@@ -54,6 +41,12 @@ internal static class ClusterCommands
             rows,
             string.Join('\n', rows.Select(row => $"{row.Address}  {row.Shards} shards  {row.Entities} entities"))
         );
+    }
+
+    private static string LineOf(NodeView node)
+    {
+        var work = node.WeightsVersion is { } version ? $"  {node.Shards.Count} shards  weights version {version}" : "";
+        return $"{node.Address}  {node.Status}  {string.Join(',', node.Roles)}{work}";
     }
 
     private static Task<AdminReply> Remove(

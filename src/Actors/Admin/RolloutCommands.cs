@@ -20,29 +20,20 @@ internal static class RolloutCommands
                 Reward = step.Metrics[StepMetrics.StratumReward(stratum)],
             })
             .ToList();
-        return new AdminReply(
-            rows,
-            string.Join(
-                '\n',
-                rows.Select(row => $"stratum {row.Stratum}  {100 * row.Share, 3:0}%  reward {row.Reward:0.00}")
-                    .Prepend(
-                        $"step {step.Plan.Step}: variance {step.Metrics[StepMetrics.Between]:0.000} between strata, {step.Metrics[StepMetrics.Within]:0.000} within"
-                    )
-            )
-        );
+        var heading =
+            $"step {step.Plan.Step}: variance {step.Metrics[StepMetrics.Between]:0.000} between strata, "
+            + $"{step.Metrics[StepMetrics.Within]:0.000} within";
+        var lines = rows.Select(row => $"stratum {row.Stratum}  {100 * row.Share, 3:0}%  reward {row.Reward:0.00}");
+        return new AdminReply(rows, string.Join('\n', lines.Prepend(heading)));
     }
 
     public static async Task<AdminReply> TailAsync(AdminContext context, AdminArguments arguments)
     {
         var count = arguments.Whole("count", 1, 1000) ?? 10;
         var found = new List<(GroupView Group, RolloutView Rollout)>();
-        foreach (
-            var (step, slot) in (await context.Journal.StepsAsync())
-                .AsEnumerable()
-                .Reverse()
-                .SelectMany(step => Enumerable.Range(0, step.Groups.Count).Reverse().Select(slot => (step, slot)))
-                .TakeWhile(_ => found.Count < count)
-        )
+        var steps = await context.Journal.StepsAsync();
+        var places = steps.SelectMany(step => step.Groups.Select((_, slot) => (step, slot)));
+        foreach (var (step, slot) in places.Reverse().TakeWhile(_ => found.Count < count))
         {
             var group = await GroupView.ReadAsync(context.Journal, step, slot, context.Scoring);
             found.InsertRange(0, group.Rollouts.Select(rollout => (group, rollout)));
@@ -75,31 +66,32 @@ internal static class RolloutCommands
             ? steps[(arguments.Whole("step", 1, steps.Count) ?? steps.Count) - 1]
             : throw new InvalidDataException("No step is done yet. Try again after the first.");
 
-    private static AdminReply Reply(List<(GroupView Group, RolloutView Rollout)> episodes, bool inFull) =>
-        new(
-            episodes.ConvertAll<object>(episode => new
-            {
-                episode.Group.Step,
-                episode.Group.Slot,
-                episode.Group.Question,
-                episode.Rollout,
-            }),
-            episodes.Count == 0
-                ? "No episodes yet."
-                : string.Join(
-                    '\n',
-                    episodes.Select(episode =>
-                    {
-                        var (group, r) = episode;
-                        return $"step {group.Step} prompt {group.Slot} sample {r.Sample}  stratum {r.Stratum}  reward {r.Reward:0.##}  advantage {r.Advantage:+0.00;-0.00;+0.00}  "
-                            + $"{group.Question} → {r.Answer ?? "(none)"}"
-                            + string.Concat(
-                                r.Parts.Where(_ => inFull)
-                                    .Select(part =>
-                                        $"\n  {part.Kind, -10}{part.Text.ReplaceLineEndings("\n            ")}"
-                                    )
-                            );
-                    })
-                )
-        );
+    private static AdminReply Reply(List<(GroupView Group, RolloutView Rollout)> episodes, bool inFull)
+    {
+        var rows = episodes.ConvertAll<object>(episode => new
+        {
+            episode.Group.Step,
+            episode.Group.Slot,
+            episode.Group.Question,
+            episode.Rollout,
+        });
+        var lines = episodes.SelectMany(episode => LinesOf(episode.Group, episode.Rollout, inFull));
+        return new AdminReply(rows, string.Join('\n', lines.DefaultIfEmpty("No episodes yet.")));
+    }
+
+    private static IEnumerable<string> LinesOf(GroupView group, RolloutView rollout, bool inFull)
+    {
+        yield return new EpisodeLine(
+            group.Step,
+            group.Slot,
+            rollout.Sample,
+            rollout.Stratum,
+            rollout.Reward,
+            rollout.Advantage,
+            group.Question,
+            rollout.Answer
+        ).ToString();
+        foreach (var part in inFull ? rollout.Parts : [])
+            yield return $"  {part.Kind, -10}{part.Text.ReplaceLineEndings("\n            ")}";
+    }
 }

@@ -5,7 +5,9 @@ using Strata.Actors.Wire;
 
 namespace Strata.Actors.Admin;
 
-/// <summary>The <c>run</c> palette. A command waits a while to see its effect, then answers with the run's status either way.</summary>
+/// <summary>
+/// The <c>run</c> palette. A command waits a while to see its effect, then answers with the run's status either way.
+/// </summary>
 internal static class RunCommands
 {
     private static readonly TimeSpan Patience = TimeSpan.FromSeconds(30);
@@ -34,12 +36,8 @@ internal static class RunCommands
         if (step == 0)
             throw new InvalidDataException("No step is done yet, so there is nothing to save.");
         var status = await UntilAsync(context, status => status.Checkpoints.Any(saved => saved >= step));
-        return Reply(
-            status,
-            status.Checkpoints.FirstOrDefault() is var newest && newest >= step
-                ? $"Saved step {newest}."
-                : "The learner will save when it is free."
-        );
+        var newest = status.Checkpoints.FirstOrDefault();
+        return Reply(status, newest >= step ? $"Saved step {newest}." : "The learner will save when it is free.");
     }
 
     public static async Task<AdminReply> EvaluateAsync(AdminContext context, AdminArguments _)
@@ -94,10 +92,11 @@ internal static class RunCommands
         );
     }
 
-    private static async Task<int> ControlAsync(AdminContext context, ControlRun command) =>
-        await context.Peers.Run.Ask<ControlAnswer>(command, Patience) is var answer && answer.Refusal.Length == 0
-            ? answer.Step
-            : throw new InvalidDataException(answer.Refusal);
+    private static async Task<int> ControlAsync(AdminContext context, ControlRun command)
+    {
+        var answer = await context.Peers.Run.Ask<ControlAnswer>(command, Patience);
+        return answer.Refusal.Length == 0 ? answer.Step : throw new InvalidDataException(answer.Refusal);
+    }
 
     private static async Task<RunStatus> UntilAsync(AdminContext context, Func<RunStatus, bool> done)
     {
@@ -115,19 +114,19 @@ internal static class RunCommands
 
     private static AdminReply Reply(RunStatus status, string news)
     {
-        var (state, plan, evaluation) = (
-            status.Phase.ToString().ToLowerInvariant(),
-            status.NextPlan,
-            status.LastEvaluation
-        );
+        var state = status.Phase.ToString().ToLowerInvariant();
+        var plan = status.NextPlan;
+        var evaluation = status.LastEvaluation;
         var exactMatch = evaluation?.Overall(source => source.ExactMatch);
+        var activity = status.Activity.Length > 0 && status.Activity != state ? $": {status.Activity}" : "";
         string[] lines =
         [
             news,
-            $"{state}, step {status.Step} of {status.Steps}{(status.Activity.Length > 0 && status.Activity != state ? $": {status.Activity}" : "")}",
+            $"{state}, step {status.Step} of {status.Steps}{activity}",
             plan is null
                 ? ""
-                : $"next step: α {plan.Alpha}, learning rate {plan.LearningRate:g3}, KL coefficient {plan.KlCoefficient}",
+                : $"next step: α {plan.Alpha}, learning rate {plan.LearningRate:g3}, KL coefficient "
+                    + $"{plan.KlCoefficient}",
             evaluation is null ? "" : $"exact match {exactMatch:0.000} at step {evaluation.Step}",
             status.Checkpoints.Count == 0 ? "" : $"checkpoints: {string.Join(", ", status.Checkpoints)}",
         ];

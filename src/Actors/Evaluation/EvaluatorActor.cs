@@ -25,7 +25,10 @@ internal sealed class EvaluatorActor : ReceiveActor
 
     public EvaluatorActor(RolloutSetup setup, IReadOnlyList<Question> questions, ChannelWriter<Episode> output)
     {
-        (this.setup, this.questions, this.output, services) = (setup, questions, output, setup.Start(Context));
+        this.setup = setup;
+        this.questions = questions;
+        this.output = output;
+        services = setup.Start(Context);
         Receive<RolloutProgressed>(progress =>
         {
             open[progress.Sample] = open[progress.Sample].After(progress);

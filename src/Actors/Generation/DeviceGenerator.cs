@@ -5,7 +5,9 @@ using Strata.Model.Text;
 
 namespace Strata.Actors.Generation;
 
-/// <summary>Drives the engine on its device's thread. Each step queues the next, so new turns join the batch in between.</summary>
+/// <summary>
+/// Drives the engine on its device's thread. Each step queues the next, so new turns join the batch in between.
+/// </summary>
 public sealed class DeviceGenerator(
     ComputeDevice device,
     IPolicySource source,

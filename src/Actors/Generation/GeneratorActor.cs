@@ -17,7 +17,10 @@ internal sealed record GetLoadedWeights;
 
 internal sealed record LoadedWeights(int? Version);
 
-/// <summary>A device's generator. It holds turns back until their weights are loaded, and frees an episode's cache when its rollout ends.</summary>
+/// <summary>
+/// A device's generator. It holds turns back until their weights are loaded, and frees an episode's cache when its
+/// rollout ends.
+/// </summary>
 internal sealed class GeneratorActor : ReceiveActor, IWithTimers
 {
     private readonly ILoggingAdapter log = Context.GetLogger();
@@ -106,7 +109,8 @@ internal sealed class GeneratorActor : ReceiveActor, IWithTimers
 
     private void Loaded(PolicyRef policy)
     {
-        (loaded, loading) = (policy, false);
+        loaded = policy;
+        loading = false;
         var waiting = held.ToList();
         held.Clear();
         waiting.ForEach(item => Serve(item.Turn, item.Rollout));

@@ -5,7 +5,9 @@ using Strata.Model.Transformer;
 
 namespace Strata.Actors.Generation;
 
-/// <summary>Streams weights from the learner straight into tensors. They are handed out only if their hash is right.</summary>
+/// <summary>
+/// Streams weights from the learner straight into tensors. They are handed out only if their hash is right.
+/// </summary>
 /// <param name="config">With LoRA, the frozen weights are fetched once, and after that only the adapters.</param>
 /// <param name="patience">How long a transfer may stall.</param>
 /// <param name="nearby">A learner in this process, which may or may not be the active one.</param>
@@ -35,11 +37,7 @@ public sealed class HttpPolicySource(
             }
         }
 
-        weights ??= await device.Run(() =>
-            Weights.Zeros(config with { Lora = null }, device, precision) is var whole && config.Lora is { } lora
-                ? Weights.Adapters(whole, lora, precision)
-                : whole
-        );
+        weights ??= await device.Run(Allocate);
         if (weights.Frozen is not null && frozenSha256 != wanted.Frozen.Sha256)
         {
             frozenSha256 = null;
@@ -58,6 +56,12 @@ public sealed class HttpPolicySource(
                 weights?.Dispose();
             })
             .Wait();
+
+    private Weights Allocate()
+    {
+        var whole = Weights.Zeros(config with { Lora = null }, device, precision);
+        return config.Lora is { } lora ? Weights.Adapters(whole, lora, precision) : whole;
+    }
 
     private async Task FetchAsync(Download download, Weights target)
     {

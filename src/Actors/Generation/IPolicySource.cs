@@ -6,7 +6,10 @@ namespace Strata.Actors.Generation;
 /// <summary>Where a generator gets its weights.</summary>
 public interface IPolicySource
 {
-    /// <returns>These weights or newer ones. They stay the source's, and keep their values while turns of that policy are asked for.</returns>
+    /// <returns>
+    /// These weights or newer ones. They stay the source's, and keep their values while turns of that policy are asked
+    /// for.
+    /// </returns>
     Task<(Weights Weights, PolicyRef Policy)> AcquireAsync(PolicyRef wanted);
 }
 

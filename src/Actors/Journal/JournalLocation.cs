@@ -60,7 +60,9 @@ public sealed class JournalLocation
         return new JournalLocation(builder.ConnectionString, open.ConnectionString, isShared: true);
     }
 
-    /// <param name="createsTables">Not needed after <see cref="Prepare"/>, and only the table's owner may ask for it.</param>
+    /// <param name="createsTables">
+    /// Not needed after <see cref="Prepare"/>, and only the table's owner may ask for it.
+    /// </param>
     public Config ToConfig(bool createsTables)
     {
         var tuning = AkkaDefaults

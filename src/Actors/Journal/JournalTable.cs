@@ -9,7 +9,9 @@ namespace Strata.Actors.Journal;
 /// <param name="Writer">The actor system that wrote it.</param>
 internal sealed record StoredEvent(long Sequence, IMessage Event, string Writer);
 
-/// <summary>The table that Akka.Persistence.Sql writes, for whatever has to use it without being a persistent actor.</summary>
+/// <summary>
+/// The table that Akka.Persistence.Sql writes, for whatever has to use it without being a persistent actor.
+/// </summary>
 internal sealed class JournalTable(JournalLocation location)
 {
     public const string Columns =

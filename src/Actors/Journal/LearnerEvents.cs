@@ -4,7 +4,9 @@ using Strata.Actors.Wire;
 
 namespace Strata.Actors.Journal;
 
-/// <summary>The steps that stand, as the learner's events tell them. A rollback starts a new branch of the run.</summary>
+/// <summary>
+/// The steps that stand, as the learner's events tell them. A rollback starts a new branch of the run.
+/// </summary>
 internal sealed class LearnerEvents
 {
     private readonly List<StepApplied> steps = [];

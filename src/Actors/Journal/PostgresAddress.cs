@@ -150,7 +150,8 @@ internal static partial class PostgresAddress
 
         if (hosts is [var only])
         {
-            (builder.Host, builder.Port) = (only, ports[0]);
+            builder.Host = only;
+            builder.Port = ports[0];
             // Npgsql takes it only with several hosts. Whether the one server can be written to is checked anyway.
             given.Remove("target_session_attrs");
             return;

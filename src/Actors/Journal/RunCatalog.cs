@@ -35,7 +35,9 @@ internal sealed class RunCatalog(JournalLocation journal)
         return runs.ConvertAll(run => run with { IsGoing = RunPresence.IsGoing(connection, run.Id) });
     }
 
-    /// <summary>One statement reads them all, so the copy of a run that is going is what a crash would have left.</summary>
+    /// <summary>
+    /// One statement reads them all, so the copy of a run that is going is what a crash would have left.
+    /// </summary>
     /// <param name="copied">Told the number of events so far.</param>
     /// <returns>The number of events.</returns>
     public long CopyTo(string run, JournalLocation target, Action<long> copied)

@@ -33,7 +33,8 @@ internal static class Sql
         foreach (var (index, value) in values.Index())
         {
             var parameter = command.CreateParameter();
-            (parameter.ParameterName, parameter.Value) = ($"@{index}", value);
+            parameter.ParameterName = $"@{index}";
+            parameter.Value = value;
             command.Parameters.Add(parameter);
         }
         return command;

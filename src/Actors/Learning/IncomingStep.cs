@@ -4,7 +4,9 @@ using Strata.Actors.Wire;
 namespace Strata.Actors.Learning;
 
 /// <summary>The learner's next step, as far as it has arrived.</summary>
-/// <param name="source">The stratifier that scores it. Another's advantages may differ, so they are never mixed.</param>
+/// <param name="source">
+/// The stratifier that scores it. Another's advantages may differ, so they are never mixed.
+/// </param>
 internal sealed class IncomingStep(StepPlan plan, object source)
 {
     public StepPlan Plan => plan;

@@ -19,7 +19,9 @@ internal sealed class LearnerFiles(SavingSettings saving, long serial)
 
     private StagingFolder ForModel => new(Path.GetDirectoryName(model)!, "learner-model", serial);
 
-    /// <summary>Takes from earlier learners the means to change anything, and clears what they left half written.</summary>
+    /// <summary>
+    /// Takes from earlier learners the means to change anything, and clears what they left half written.
+    /// </summary>
     public void TakeOver()
     {
         ForCheckpoints.RemovePredecessors();
@@ -29,7 +31,9 @@ internal sealed class LearnerFiles(SavingSettings saving, long serial)
             WholeFolder.RemoveLeftovers(parent, name => name == Path.GetFileName(model));
     }
 
-    /// <param name="write">Writes the checkpoint or the model that <paramref name="change"/> names, if it names one.</param>
+    /// <param name="write">
+    /// Writes the checkpoint or the model that <paramref name="change"/> names, if it names one.
+    /// </param>
     public Saved Stage(Saved change, Action<string> write)
     {
         var staging = StagingOf(change);

@@ -16,7 +16,9 @@ public sealed record LearningSettings(
     Scoring Scoring
 );
 
-/// <summary>The weights as a fold over steps. Training, recovery and replay all go through it, on the device's thread.</summary>
+/// <summary>
+/// The weights as a fold over steps. Training, recovery and replay all go through it, on the device's thread.
+/// </summary>
 public sealed class PolicyFold(ModelFolder model, ComputeDevice device, LearningSettings settings) : IDisposable
 {
     private Trainer? trainer;
@@ -44,14 +46,18 @@ public sealed class PolicyFold(ModelFolder model, ComputeDevice device, Learning
 
     public void Restore(string checkpoint, int step) => Change(step, () => Checkpoint.Restore(Trainer, checkpoint));
 
-    /// <summary>Starts on the gradient of the next step, from its first groups. The weights do not change, nor does the result.</summary>
+    /// <summary>
+    /// Starts on the gradient of the next step, from its first groups. The weights do not change, nor does the result.
+    /// </summary>
     public void Anticipate(StepPlan plan, IReadOnlyList<ScoredTrajectory[]> groups) => Anticipate(plan, groups, Never);
 
     /// <summary>Forgets what was anticipated.</summary>
     public void Abandon() => begun = null;
 
     /// <param name="groups">In the order of their slots, without the trajectories that failed.</param>
-    /// <param name="original">When repeating a journaled step, its event, so that the sums are made in the same order.</param>
+    /// <param name="original">
+    /// When repeating a journaled step, its event, so that the sums are made in the same order.
+    /// </param>
     public StepApplied Apply(StepPlan plan, IReadOnlyList<ScoredTrajectory[]> groups, StepApplied? original = null) =>
         TryApply(plan, groups, original, Never)!;
 
@@ -127,7 +133,8 @@ public sealed class PolicyFold(ModelFolder model, ComputeDevice device, Learning
             .SelectMany(group => group)
             .Select(scored =>
             {
-                var (prompt, segments) = (scored.Trajectory.PromptTokens, scored.Trajectory.Segments);
+                var prompt = scored.Trajectory.PromptTokens;
+                var segments = scored.Trajectory.Segments;
                 return new Example(
                     [.. prompt, .. segments.SelectMany(segment => segment.Tokens)],
                     [
@@ -173,6 +180,8 @@ public sealed class PolicyFold(ModelFolder model, ComputeDevice device, Learning
     {
         Version = -1;
         change();
-        (Sha256, Version, begun) = (Trainer.Master.Hash(), version, null);
+        Sha256 = Trainer.Master.Hash();
+        Version = version;
+        begun = null;
     }
 }

@@ -2,7 +2,9 @@ using Strata.Actors.Replaying;
 
 namespace Strata.Actors.Learning;
 
-/// <summary>Brings weights to the last step of a history: from the newest checkpoint that is sound, then through the journal.</summary>
+/// <summary>
+/// Brings weights to the last step of a history: from the newest checkpoint that is sound, then through the journal.
+/// </summary>
 public sealed class Recovery(PolicyFold fold, CheckpointFolder checkpoints, Action<string> warn)
 {
     /// <summary>Told each step as its recomputation begins.</summary>
@@ -33,7 +35,9 @@ public sealed class Recovery(PolicyFold fold, CheckpointFolder checkpoints, Acti
         return start;
     }
 
-    /// <summary>On the device's thread, loads the newest sound checkpoint that is later than <paramref name="after"/>.</summary>
+    /// <summary>
+    /// On the device's thread, loads the newest sound checkpoint that is later than <paramref name="after"/>.
+    /// </summary>
     /// <returns>Its step; null if there is none.</returns>
     internal int? Restore(RunHistory history, int after) =>
         checkpoints

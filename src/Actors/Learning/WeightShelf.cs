@@ -5,8 +5,9 @@ using Strata.Model.Transformer;
 namespace Strata.Actors.Learning;
 
 /// <summary>
-/// The newest published weights, as files for other nodes to fetch by hash while the learner moves on. A file's name starts
-/// with its serial, which decides when it goes, so a learner that has been replaced cannot remove its successor's.
+/// The newest published weights, as files for other nodes to fetch by hash while the learner moves on. A file's name
+/// starts with its serial, which decides when it goes, so a learner that has been replaced cannot remove its
+/// successor's.
 /// </summary>
 /// <param name="route">Where this node serves the files; a hash is appended.</param>
 /// <param name="kept">How many versions may still be asked for.</param>

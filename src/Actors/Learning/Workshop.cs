@@ -43,7 +43,9 @@ public sealed class Workshop(PolicyFold fold, SavingSettings saving, WeightShelf
     /// <summary>The steps of the checkpoints on disk, newest first, but for those that were found unusable.</summary>
     internal IReadOnlyList<int> Checkpoints { get; private set; } = [];
 
-    /// <summary>Weights that are updated but not yet journaled are never lent; this waits for their publication.</summary>
+    /// <summary>
+    /// Weights that are updated but not yet journaled are never lent; this waits for their publication.
+    /// </summary>
     public async Task<(Weights Weights, PolicyRef Policy)> AcquireAsync(PolicyRef wanted)
     {
         while (true)
@@ -108,7 +110,8 @@ public sealed class Workshop(PolicyFold fold, SavingSettings saving, WeightShelf
     internal Task RecomputeAsync(RunHistory history) =>
         Alone(async () =>
         {
-            var (before, clock) = (Held!, Stopwatch.StartNew());
+            var before = Held!;
+            var clock = Stopwatch.StartNew();
             var recovery = new Recovery(fold, saving.Checkpoints, warn: _ => { });
             anticipated = null;
             if (!await recovery.TryRecomputeNextAsync(history, Stop.IsAsked))

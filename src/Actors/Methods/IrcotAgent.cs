@@ -7,9 +7,10 @@ using Strata.Search.Retrieval;
 namespace Strata.Actors.Methods;
 
 /// <summary>
-/// IRCoT (Trivedi et al., 2023): search for the question; then write one sentence from all the passages so far, and search for that,
-/// until a sentence says "answer is". The original has worked examples in its prompt, splits sentences with spaCy, and can pass its
-/// passages to a separate reader; here the instructions stand alone, a pattern splits, and the chain's own answer counts.
+/// IRCoT (Trivedi et al., 2023): search for the question; then write one sentence from all the passages so far, and
+/// search for that, until a sentence says "answer is". The original has worked examples in its prompt, splits sentences
+/// with spaCy, and can pass its passages to a separate reader; here the instructions stand alone, a pattern splits, and
+/// the chain's own answer counts.
 /// </summary>
 public sealed partial class IrcotAgent(EpisodeText text, EpisodeSettings settings) : IAgent
 {

@@ -7,9 +7,9 @@ using Strata.Search.Retrieval;
 namespace Strata.Actors.Methods;
 
 /// <summary>
-/// The methods in which the model writes once and cannot search. A direct answer: the answer tag is opened for it. RAG: the same, after
-/// one search for the question itself. R1: it may reason first. Search-R1's RAG baseline puts the passages in the prompt; here they
-/// follow it, where the search agent sees them.
+/// The methods in which the model writes once and cannot search. A direct answer: the answer tag is opened for it. RAG:
+/// the same, after one search for the question itself. R1: it may reason first. Search-R1's RAG baseline puts the
+/// passages in the prompt; here they follow it, where the search agent sees them.
 /// </summary>
 public sealed class OneTurnAgent(EpisodeText text, EpisodeSettings settings, bool retrieves, bool reasons) : IAgent
 {

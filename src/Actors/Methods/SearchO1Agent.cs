@@ -7,10 +7,13 @@ using Strata.Search.Retrieval;
 namespace Strata.Actors.Methods;
 
 /// <summary>
-/// Search-o1 (Li et al., 2025): the model searches as it reasons, but never sees the passages. A separate call, Reason-in-Documents,
-/// reads them, and only its note joins the reasoning. The original reads web pages, and has its own tags and \boxed{} answers.
+/// Search-o1 (Li et al., 2025): the model searches as it reasons, but never sees the passages. A separate call,
+/// Reason-in-Documents, reads them, and only its note joins the reasoning. The original reads web pages, and has its
+/// own tags and \boxed{} answers.
 /// </summary>
-/// <param name="reader">What the reading call is told, ahead of the reasoning so far, the query and the passages.</param>
+/// <param name="reader">
+/// What the reading call is told, ahead of the reasoning so far, the query and the passages.
+/// </param>
 public sealed class SearchO1Agent(EpisodeText text, EpisodeSettings settings, string reader) : IAgent
 {
     public Episode Begin(Question question) => new(question, text.Prompt(settings.Instructions.Around(question)), []);
@@ -21,7 +24,8 @@ public sealed class SearchO1Agent(EpisodeText text, EpisodeSettings settings, st
         if (episode.Segments is [.., var asking, { Kind: SegmentKind.Information } passages])
         {
             var request =
-                $"{reader}\n\nQuestion: {episode.Question.Text}\n\nReasoning so far:\n{string.Concat(reasoning.Select(s => s.Text))}\n\n"
+                $"{reader}\n\nQuestion: {episode.Question.Text}\n\nReasoning so "
+                + $"far:\n{string.Concat(reasoning.Select(s => s.Text))}\n\n"
                 + $"Query: {TagProtocol.Parse(asking.Text).Content}\n\nPassages:\n{passages.Text}";
             return settings.TurnAfter(text.Prompt([new PromptMessage("user", request)]), stopStrings: []);
         }
@@ -57,7 +61,9 @@ public sealed class SearchO1Agent(EpisodeText text, EpisodeSettings settings, st
     private Segment Note(string note) =>
         text.Shown(SegmentKind.Hint, TagProtocol.InformationOpening + note + TagProtocol.InformationClosing);
 
-    /// <summary>The episode as the reasoning model sees it: no passages, and the turn that follows them as a note.</summary>
+    /// <summary>
+    /// The episode as the reasoning model sees it: no passages, and the turn that follows them as a note.
+    /// </summary>
     private IEnumerable<Segment> Reasoning(Episode episode) =>
         episode
             .Segments.Select(

@@ -4,7 +4,9 @@ using Strata.Actors.Wire;
 
 namespace Strata.Actors.Nodes;
 
-/// <summary>Tells the cluster's other nodes which run there is, if this node can supply it; and hears the same from them.</summary>
+/// <summary>
+/// Tells the cluster's other nodes which run there is, if this node can supply it; and hears the same from them.
+/// </summary>
 internal sealed class HeraldActor : ReceiveActor, IWithTimers
 {
     public const string Name = "herald";

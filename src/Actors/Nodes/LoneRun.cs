@@ -8,7 +8,9 @@ using Strata.Actors.Wire;
 
 namespace Strata.Actors.Nodes;
 
-/// <summary>A whole run in this process, for programs that bring their own reward, strata, estimator or retriever.</summary>
+/// <summary>
+/// A whole run in this process, for programs that bring their own reward, strata, estimator or retriever.
+/// </summary>
 public static class LoneRun
 {
     /// <summary>Trains to the end, or resumes if the journal already holds this run.</summary>

@@ -15,7 +15,9 @@ public static class RunActors
     /// <summary><c>akka.hocon</c> and what it stands on. A node adds its address, its roles and its journal.</summary>
     public static Config Defaults => AkkaDefaults.Config;
 
-    /// <summary>An upper bound on a trajectory's message: an id and a log-probability for each token, and the envelope.</summary>
+    /// <summary>
+    /// An upper bound on a trajectory's message: an id and a log-probability for each token, and the envelope.
+    /// </summary>
     public static long FrameBytes(int sequenceTokens) => 12L * sequenceTokens + 16_384;
 
     /// <summary>Give the setup of each role that this node has, and null for the others.</summary>

@@ -2,7 +2,9 @@ using Strata.Actors.Wire;
 
 namespace Strata.Actors.Plumbing;
 
-/// <summary>The names of a run's event streams. Each starts with the run's id, so that one database can hold many runs.</summary>
+/// <summary>
+/// The names of a run's event streams. Each starts with the run's id, so that one database can hold many runs.
+/// </summary>
 internal static class PersistenceIds
 {
     /// <summary>Matches what follows the run's id in any of these names, in .NET and in PostgreSQL.</summary>

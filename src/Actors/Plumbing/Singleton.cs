@@ -13,7 +13,9 @@ internal sealed record Singleton(string Name, string Role)
             $"{Name}-proxy"
         );
 
-    /// <summary>A persistent actor stops when the journal fails it. It is started again until the journal is back.</summary>
+    /// <summary>
+    /// A persistent actor stops when the journal fails it. It is started again until the journal is back.
+    /// </summary>
     public static Props Restarting(string name, Props actor) =>
         BackoffSupervisor.Props(
             Backoff.OnStop(

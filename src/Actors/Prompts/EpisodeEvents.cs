@@ -16,7 +16,9 @@ internal sealed class EpisodeEvents(Episode start)
     private (Episode Episode, string Writer)? finished;
     private bool hasNewWriter;
 
-    /// <summary>An attempt that finished may have been trained on, so an unfinished repeat does not displace it.</summary>
+    /// <summary>
+    /// An attempt that finished may have been trained on, so an unfinished repeat does not displace it.
+    /// </summary>
     public Episode Standing => finished?.Episode ?? latest;
 
     public void ChangeWriter() => hasNewWriter = true;
@@ -44,7 +46,8 @@ internal sealed class EpisodeEvents(Episode start)
     /// <summary>The same tokens in another context would have other probabilities.</summary>
     private static bool IsSameDraw(Segment one, Segment other)
     {
-        var (first, second) = (one.LogProbabilities.Sum(), other.LogProbabilities.Sum());
+        var first = one.LogProbabilities.Sum();
+        var second = other.LogProbabilities.Sum();
         return one.Tokens.Equals(other.Tokens) && Math.Abs(first - second) < SameDrawTolerance * Math.Abs(first);
     }
 

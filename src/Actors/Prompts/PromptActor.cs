@@ -14,8 +14,8 @@ namespace Strata.Actors.Prompts;
 internal sealed record PromptServices(RolloutServices Rollouts, Sampling Sampling, ulong Seed, Singletons Peers);
 
 /// <summary>
-/// One question in one step. It spawns the rollouts, journals their turns, reports them and passivates. Asked again, on any
-/// node, it goes on from its journal, or only reports again.
+/// One question in one step. It spawns the rollouts, journals their turns, reports them and passivates. Asked again, on
+/// any node, it goes on from its journal, or only reports again.
 /// </summary>
 internal sealed class PromptActor : JournaledActor
 {
@@ -29,7 +29,8 @@ internal sealed class PromptActor : JournaledActor
 
     public PromptActor(string entityId, PromptServices services)
     {
-        (PersistenceId, this.services) = (entityId, services);
+        PersistenceId = entityId;
+        this.services = services;
         var recovered = new PromptEvents();
         Recover<IMessage>(journaled => recovered.Apply(journaled, ReplayedWriter));
         Recover<RecoveryCompleted>(_ =>
@@ -42,7 +43,8 @@ internal sealed class PromptActor : JournaledActor
         });
 
         Command<StartPrompt>(Start);
-        // Rollouts run ahead of the journal, and their news gathers while it writes. Nothing is reported before it is written.
+        // Rollouts run ahead of the journal, and their news gathers while it writes. Nothing is reported before it is
+        // written.
         Command<RolloutProgressed>(progress =>
         {
             progress.Position = state!.Episodes[progress.Sample].Segments.Count;

@@ -6,7 +6,9 @@ using Strata.Actors.Wire;
 
 namespace Strata.Actors.Prompts;
 
-/// <summary>Spreads prompts over the rollout nodes. Slots are dealt round the shards, so each node gets its share of every step.</summary>
+/// <summary>
+/// Spreads prompts over the rollout nodes. Slots are dealt round the shards, so each node gets its share of every step.
+/// </summary>
 internal sealed class PromptRegion : IMessageExtractor
 {
     public const string Name = "prompts";

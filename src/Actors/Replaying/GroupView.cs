@@ -32,47 +32,54 @@ public sealed partial record GroupView(
 {
     public static async Task<GroupView> ReadAsync(JournalReader journal, StepApplied step, int slot, Scoring scoring)
     {
-        // GN and SAN are shown for comparison, whatever the run trained with.
-        var used = scoring.EstimatorFor(0);
-        var blend = ((used as ExplorationFloor)?.Inner ?? used) as StratifiedAdvantage ?? new StratifiedAdvantage(0);
-        scoring = scoring with { EstimatorFor = alpha => blend with { Alpha = alpha } };
-        var needsAll = blend.NeedsWholeBatch;
-        var groups = needsAll ? await journal.GroupsAsync(step) : [await journal.GroupAsync(step, slot)];
-        var (own, trajectories) = (
-            groups[needsAll ? slot : 0],
-            groups.ConvertAll(group => Array.ConvertAll(group, trained => trained.Scored.Trajectory))
-        );
-        ScoredTrajectory[] At(double alpha) =>
-            scoring.Score(new StepPlan(step.Plan) { Alpha = alpha }, trajectories)[needsAll ? slot : 0];
-        var (gn, san, question) = (At(0), At(1), own.FirstOrDefault()?.Episode.Question);
+        var blend = BlendOf(scoring);
+        var groups = blend.NeedsWholeBatch ? await journal.GroupsAsync(step) : [await journal.GroupAsync(step, slot)];
+        var own = blend.NeedsWholeBatch ? slot : 0;
+        var trajectories = groups.ConvertAll(group => Array.ConvertAll(group, trained => trained.Scored.Trajectory));
+        var blended = scoring with { EstimatorFor = alpha => blend with { Alpha = alpha } };
+        var gn = blended.Score(new StepPlan(step.Plan) { Alpha = 0 }, trajectories)[own];
+        var san = blended.Score(new StepPlan(step.Plan) { Alpha = 1 }, trajectories)[own];
+
+        var rollouts = groups[own]
+            .Select((trained, index) => ViewOf(trained, scoring, gn[index].Advantage, san[index].Advantage));
+        var question = groups[own].FirstOrDefault()?.Episode.Question;
         return new GroupView(
             step.Plan.Step,
             slot,
             step.Plan.Alpha,
             question?.Text ?? "(every episode failed)",
             question?.Answers ?? [],
-            [
-                .. own.Select(
-                    (trained, index) =>
-                    {
-                        var result = trained.Episode.Result!;
-                        return new RolloutView(
-                            trained.Sample,
-                            scoring.Strata.StratumOf(trained.Scored.Trajectory),
-                            result.Reward,
-                            gn[index].Advantage,
-                            san[index].Advantage,
-                            trained.Scored.Advantage,
-                            result.HasAnswer ? result.Answer : null,
-                            [.. trained.Episode.Segments.SelectMany(PartsOf).Where(part => part.Text.Length > 0)]
-                        );
-                    }
-                ),
-            ]
+            [.. rollouts]
         );
     }
 
-    /// <summary>Only what the model wrote is searched for tags, so a passage cannot pass itself off as an answer.</summary>
+    /// <summary>GN and SAN are shown for comparison, whatever the run trained with.</summary>
+    private static StratifiedAdvantage BlendOf(Scoring scoring) =>
+        scoring.EstimatorFor(0) switch
+        {
+            StratifiedAdvantage blend => blend,
+            ExplorationFloor { Inner: StratifiedAdvantage blend } => blend,
+            _ => new StratifiedAdvantage(0),
+        };
+
+    private static RolloutView ViewOf(TrainedEpisode trained, Scoring scoring, double gn, double san)
+    {
+        var result = trained.Episode.Result!;
+        return new RolloutView(
+            Sample: trained.Sample,
+            Stratum: scoring.Strata.StratumOf(trained.Scored.Trajectory),
+            Reward: result.Reward,
+            Gn: gn,
+            San: san,
+            Advantage: trained.Scored.Advantage,
+            Answer: result.HasAnswer ? result.Answer : null,
+            Parts: [.. trained.Episode.Segments.SelectMany(PartsOf).Where(part => part.Text.Length > 0)]
+        );
+    }
+
+    /// <summary>
+    /// Only what the model wrote is searched for tags, so a passage cannot pass itself off as an answer.
+    /// </summary>
     private static IEnumerable<TranscriptPart> PartsOf(Segment segment) =>
         segment.Kind switch
         {

@@ -3,7 +3,9 @@ using Strata.Actors.Wire;
 
 namespace Strata.Actors.Replaying;
 
-/// <param name="BiasBefore">The stratum's mean advantage in the run: how much it was pushed as a whole. SAN alone makes it 0.</param>
+/// <param name="BiasBefore">
+/// The stratum's mean advantage in the run: how much it was pushed as a whole. SAN alone makes it 0.
+/// </param>
 /// <param name="Flipped">Trajectories whose advantage would go from above 0 to below, or the reverse.</param>
 /// <param name="Silenced">Trajectories that had an advantage and would have none.</param>
 public sealed record StratumChange(

@@ -19,7 +19,9 @@ public sealed class RunHistory(JournalReader journal, IReadOnlyList<StepApplied>
 {
     public IReadOnlyList<StepApplied> Steps => steps;
 
-    /// <summary>The times that a recovery came to other weights than a step had, and the run went on from those.</summary>
+    /// <summary>
+    /// The times that a recovery came to other weights than a step had, and the run went on from those.
+    /// </summary>
     internal IReadOnlyList<WeightsRecomputed> Recomputed { get; init; } = [];
 
     internal IReadOnlyList<Saved> Checkpoints { get; init; } = [];

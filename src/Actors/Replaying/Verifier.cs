@@ -14,7 +14,9 @@ public sealed record VerifiedStep(int Step, string WeightsSha256, string? Differ
     public bool IsSound { get; init; } = Difference is null;
 }
 
-/// <summary>Computes a run again from its sampled tokens and passages alone: actions, rewards, advantages and updates.</summary>
+/// <summary>
+/// Computes a run again from its sampled tokens and passages alone: actions, rewards, advantages and updates.
+/// </summary>
 /// <param name="schedule">Null to leave unchecked that the prompts are the scheduled ones.</param>
 public sealed class Verifier(
     PolicyFold fold,
@@ -126,9 +128,10 @@ public sealed class Verifier(
         if (agent.NextMove(episode) is not Move.Finish finish)
             return "it ends too soon";
         var result = episode.Score(finish.Answer, reward);
-        return result.Equals(journaled.Result) ? null
-            : result.Reward != journaled.Result!.Reward
-                ? $"the reward is {result.Reward}, but the journal has {journaled.Result.Reward}"
+        if (result.Equals(journaled.Result))
+            return null;
+        return result.Reward != journaled.Result!.Reward
+            ? $"the reward is {result.Reward}, but the journal has {journaled.Result.Reward}"
             : $"the result is {result}, but the journal has {journaled.Result}";
     }
 }

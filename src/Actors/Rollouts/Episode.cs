@@ -5,7 +5,9 @@ using Strata.Search.Rewards;
 
 namespace Strata.Actors.Rollouts;
 
-/// <summary>One attempt at a question, so far. Its ids are those that were sampled or shown; text is never encoded again.</summary>
+/// <summary>
+/// One attempt at a question, so far. Its ids are those that were sampled or shown; text is never encoded again.
+/// </summary>
 public sealed record Episode(
     Question Question,
     IReadOnlyList<int> PromptTokens,

@@ -15,8 +15,9 @@ public sealed record EpisodeSettings(
 )
 {
     /// <summary>A turn after this context, or an end with no answer if there is no room for one.</summary>
-    public Move TurnAfter(int[] context, IReadOnlyList<string> stopStrings) =>
-        SequenceTokens - context.Length is > 0 and var room
-            ? new Move.Generate(context, Math.Min(room, TurnTokens), stopStrings)
-            : new Move.Finish(null);
+    public Move TurnAfter(int[] context, IReadOnlyList<string> stopStrings)
+    {
+        var room = SequenceTokens - context.Length;
+        return room > 0 ? new Move.Generate(context, Math.Min(room, TurnTokens), stopStrings) : new Move.Finish(null);
+    }
 }

@@ -4,7 +4,10 @@ using Strata.Search.Retrieval;
 
 namespace Strata.Actors.Rollouts;
 
-/// <summary>How an episode goes. It must be a pure function of what has happened so far, so that an episode can resume and be replayed.</summary>
+/// <summary>
+/// How an episode goes. It must be a pure function of what has happened so far, so that an episode can resume and be
+/// replayed.
+/// </summary>
 public interface IAgent
 {
     Episode Begin(Question question);

@@ -30,7 +30,9 @@ internal sealed class RolloutActor : ReceiveActor
 
     public RolloutActor(RolloutServices services, RolloutTask task)
     {
-        (this.services, this.task, episode) = (services, task, task.Episode);
+        this.services = services;
+        this.task = task;
+        episode = task.Episode;
         Receive<Start>(_ => Continue(() => []));
         Receive<Generated>(turn => Continue(() => [services.Text.Generated(turn.Turn, turn.WeightsVersion)]));
         Receive<Retrieved>(found => Continue(() => [services.Agent.Observe(episode, found.Hits)]));

@@ -2,7 +2,9 @@ using Akka.Event;
 
 namespace Strata.Actors.Rollouts;
 
-/// <summary>Counts a parent's failed rollouts, so that an episode that always throws is given up, not retried for ever.</summary>
+/// <summary>
+/// Counts a parent's failed rollouts, so that an episode that always throws is given up, not retried for ever.
+/// </summary>
 internal sealed class RolloutAttempts(ILoggingAdapter log)
 {
     public const int Limit = 3;

@@ -3,7 +3,9 @@ using Strata.Actors.Wire;
 
 namespace Strata.Actors.Runs;
 
-/// <summary>What one coordinator keeps up to date in the run's folder, each time after the journal has the event.</summary>
+/// <summary>
+/// What one coordinator keeps up to date in the run's folder, each time after the journal has the event.
+/// </summary>
 /// <param name="serial">The sequence number at which this coordinator starts.</param>
 internal sealed class CoordinatorFiles(string folder, long serial)
 {

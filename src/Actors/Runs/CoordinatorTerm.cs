@@ -5,7 +5,8 @@ namespace Strata.Actors.Runs;
 /// <summary>
 /// What a node remembers of its run actor from one restart of that actor to the next. The oldest coordinator hosts the
 /// actor for as long as it is a member. So if another has replaced it, that one is in another cluster: the cluster has
-/// split, as it can when a second coordinator fails before the first is dealt with. The side that was replaced gives up.
+/// split, as it can when a second coordinator fails before the first is dealt with. The side that was replaced gives
+/// up.
 /// </summary>
 internal sealed class CoordinatorTerm
 {

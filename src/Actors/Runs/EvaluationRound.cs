@@ -15,11 +15,16 @@ internal sealed class EvaluationRound(PromptId place, CoordinatorSetup setup, IA
     public string Activity => $"evaluating {round.Done}/{round.Slots}";
 
     /// <summary>Why the scores would mean nothing; null if most episodes ran.</summary>
-    public string? Failure =>
-        scores.Select(scored => scored!.Failure).Where(cause => cause.Length > 0).ToList() is var failures
-        && 2 * failures.Count > scores.Length
-            ? $"{failures.Count} of the evaluation's episodes failed. The first: {failures[0]}"
-            : null;
+    public string? Failure
+    {
+        get
+        {
+            var failures = scores.Select(scored => scored!.Failure).Where(cause => cause.Length > 0).ToList();
+            return 2 * failures.Count > scores.Length
+                ? $"{failures.Count} of the evaluation's episodes failed. The first: {failures[0]}"
+                : null;
+        }
+    }
 
     public Evaluated Result =>
         new()

@@ -9,7 +9,9 @@ namespace Strata.Actors.Runs;
 /// <summary>What the run knows of its learner. A learner's word counts only while its node is in the cluster.</summary>
 internal sealed class LearnerWatch(Cluster cluster)
 {
-    /// <summary>A learner speaks twice a second even while it computes, unless it is frozen or cannot reach the journal.</summary>
+    /// <summary>
+    /// A learner speaks twice a second even while it computes, unless it is frozen or cannot reach the journal.
+    /// </summary>
     private static readonly TimeSpan Silence = TimeSpan.FromSeconds(15);
 
     private readonly Stopwatch sinceHeard = Stopwatch.StartNew();
@@ -25,7 +27,9 @@ internal sealed class LearnerWatch(Cluster cluster)
 
     private IEnumerable<Member> Members => cluster.State.Members.Where(member => member.Status != MemberStatus.Down);
 
-    /// <summary>A learner that was put out may wake and speak before it finds out. It has a successor by then.</summary>
+    /// <summary>
+    /// A learner that was put out may wake and speak before it finds out. It has a successor by then.
+    /// </summary>
     public bool IsMember(Address node) => node.HasLocalScope || Members.Any(member => member.Address == node);
 
     /// <returns>Null until the learner has followed the run to that branch.</returns>

@@ -1,6 +1,8 @@
 namespace Strata.Actors.Runs;
 
-/// <summary>The prompts of one step or evaluation: which are done, and which to start or ask again, within a window.</summary>
+/// <summary>
+/// The prompts of one step or evaluation: which are done, and which to start or ask again, within a window.
+/// </summary>
 internal sealed class Round(int slots, int window)
 {
     private static readonly TimeSpan Patience = TimeSpan.FromSeconds(2);
@@ -25,12 +27,15 @@ internal sealed class Round(int slots, int window)
     public void Reconcile(IReadOnlyCollection<int> collected)
     {
         Array.Clear(done);
-        (Done, next) = (0, 0);
+        Done = 0;
+        next = 0;
         foreach (var slot in collected)
             MarkDone(slot);
     }
 
-    /// <summary>The slots to start now: new ones as far as the window allows and, if asked, those that are overdue.</summary>
+    /// <summary>
+    /// The slots to start now: new ones as far as the window allows and, if asked, those that are overdue.
+    /// </summary>
     public List<int> TakeDue(TimeSpan now, bool repeat)
     {
         List<int> taken = repeat

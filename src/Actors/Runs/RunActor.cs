@@ -37,7 +37,9 @@ internal sealed class RunActor : JournaledActor, IWithTimers
     private bool stopping;
     private string? failure;
 
-    /// <summary>The last step that a coordinator before this one may have begun; null until a learner has been heard.</summary>
+    /// <summary>
+    /// The last step that a coordinator before this one may have begun; null until a learner has been heard.
+    /// </summary>
     private int? begunEarlier;
 
     public RunActor(string run, CoordinatorSetup setup, CoordinatorTerm term, Singletons peers, IActorRef prompts)

@@ -1,5 +1,6 @@
 using Google.Protobuf;
 using Strata.Actors.Wire;
+using Kind = Strata.Actors.Wire.ControlRun.KindOneofCase;
 
 namespace Strata.Actors.Runs;
 
@@ -7,7 +8,9 @@ namespace Strata.Actors.Runs;
 internal static class RunControl
 {
     /// <param name="begun">The newest step that has been begun or applied. A command takes effect after it.</param>
-    /// <param name="planned">The newest step whose settings may be fixed already; null if that is not known yet.</param>
+    /// <param name="planned">
+    /// The newest step whose settings may be fixed already; null if that is not known yet.
+    /// </param>
     /// <returns>The event to journal, if any, and the answer to give once it is written.</returns>
     public static (IMessage? Event, ControlAnswer Answer) Decide(
         ControlRun command,
@@ -17,43 +20,46 @@ internal static class RunControl
         int? planned
     )
     {
-        static (IMessage?, ControlAnswer) Refuse(string why) => (null, new ControlAnswer { Refusal = why });
-        var done = state.Steps.Count;
-        if (state.Started is null || state.Finished?.Steps == setup.Settings.Steps)
-            return Refuse(
-                state.Started is null ? "The run has not started yet. Try again in a moment." : "The run has finished."
-            );
+        if (RefusalOf(command, state, setup, planned) is { } refusal)
+            return (null, new ControlAnswer { Refusal = refusal });
 
+        var step = command.KindCase switch
+        {
+            Kind.Checkpoint => state.Steps.Count,
+            Kind.Set => planned!.Value + 1,
+            Kind.RollbackTo => command.RollbackTo,
+            _ => begun,
+        };
+        IMessage? journaled = command.KindCase switch
+        {
+            Kind.Pause => command.Pause,
+            Kind.Evaluate => new EvaluationRequested { Step = step },
+            Kind.Set => new SettingsChanged(command.Set) { FromStep = step },
+            Kind.RollbackTo => new RolledBack { Step = step, Branch = state.Branch + 1 },
+            _ => null,
+        };
+        return (journaled, new ControlAnswer { Step = step });
+    }
+
+    private static string? RefusalOf(ControlRun command, RunState state, CoordinatorSetup setup, int? planned)
+    {
+        if (state.Started is null)
+            return "The run has not started yet. Try again in a moment.";
+        if (state.Finished?.Steps == setup.Settings.Steps)
+            return "The run has finished.";
+        var done = state.Steps.Count;
         return command.KindCase switch
         {
-            ControlRun.KindOneofCase.Pause => (command.Pause, new ControlAnswer { Step = begun }),
-            ControlRun.KindOneofCase.Checkpoint => (null, new ControlAnswer { Step = done }),
-            ControlRun.KindOneofCase.Evaluate when setup.EvaluationQuestions.Count == 0 => Refuse(
-                "This run has no evaluation questions. Use \"strata eval\" on a checkpoint."
-            ),
-            ControlRun.KindOneofCase.Evaluate => (
-                new EvaluationRequested { Step = begun },
-                new ControlAnswer { Step = begun }
-            ),
-            ControlRun.KindOneofCase.Set when command.Set.KlCoefficient > 0 && setup.Settings.KlCoefficient == 0 =>
-                Refuse(
-                    "This run began with loss.kl = 0, so it keeps no reference policy. Fork it with \"strata replay --fork\" to add a KL term."
-                ),
-            ControlRun.KindOneofCase.Set when planned + 1 is { } next => (
-                new SettingsChanged(command.Set) { FromStep = next },
-                new ControlAnswer { Step = next }
-            ),
-            ControlRun.KindOneofCase.Set => Refuse(
-                "No learner has said yet which step comes next. Try again once there is one."
-            ),
-            ControlRun.KindOneofCase.RollbackTo when command.RollbackTo >= done => Refuse(
-                $"The run is at step {done}. Give an earlier one."
-            ),
-            ControlRun.KindOneofCase.RollbackTo => (
-                new RolledBack { Step = command.RollbackTo, Branch = state.Branch + 1 },
-                new ControlAnswer { Step = command.RollbackTo }
-            ),
-            _ => Refuse("The coordinator does not know this command. Use the same Strata on every node."),
+            Kind.Evaluate when setup.EvaluationQuestions.Count == 0 =>
+                "This run has no evaluation questions. Use \"strata eval\" on a checkpoint.",
+            Kind.Set when command.Set.KlCoefficient > 0 && setup.Settings.KlCoefficient == 0 =>
+                "This run began with loss.kl = 0, so it keeps no reference policy. "
+                    + "Fork it with \"strata replay --fork\" to add a KL term.",
+            Kind.Set when planned is null =>
+                "No learner has said yet which step comes next. Try again once there is one.",
+            Kind.RollbackTo when command.RollbackTo >= done => $"The run is at step {done}. Give an earlier one.",
+            Kind.None => "The coordinator does not know this command. Use the same Strata on every node.",
+            _ => null,
         };
     }
 }

@@ -23,7 +23,9 @@ internal abstract record Goal
     public sealed record Rest : Goal;
 }
 
-/// <summary>The run's decisions. They depend only on its journal and the learner's status, so any restart reaches the same ones.</summary>
+/// <summary>
+/// The run's decisions. They depend only on its journal and the learner's status, so any restart reaches the same ones.
+/// </summary>
 internal sealed class RunPlanner(RunSettings settings, bool canEvaluate)
 {
     public Goal Next(RunState state, LearnerStatus? learner, bool stopping)
@@ -57,14 +59,19 @@ internal sealed class RunPlanner(RunSettings settings, bool canEvaluate)
             : new Goal.Export(done);
     }
 
-    /// <summary>Sampling runs ahead of the learner by at most the staleness, and never past weights that are to be evaluated.</summary>
+    /// <summary>
+    /// Sampling runs ahead of the learner by at most the staleness, and never past weights that are to be evaluated.
+    /// </summary>
     public int LastStepToSample(RunState state, int version)
     {
         if (state.IsPaused || AwaitsEvaluation(state, state.Steps.Count))
             return 0;
         var last = Math.Min(settings.Steps, version + 1 + settings.Staleness);
         for (var step = state.Steps.Count + 1; step < last; step++)
-            last = IsEvaluated(state, step) ? step : last;
+        {
+            if (IsEvaluated(state, step))
+                return step;
+        }
         return last;
     }
 
@@ -95,7 +102,8 @@ internal sealed class RunPlanner(RunSettings settings, bool canEvaluate)
         if (claim is not null && state.Claim is { } latest && latest.Claim != claim)
             return $"Another train has taken this run over, in {latest.Folder}. This one stops.";
         return state.Steps.Count > settings.Steps
-            ? $"The journal has {state.Steps.Count} steps, but train.steps is {settings.Steps}. Ask for at least as many."
+            ? $"The journal has {state.Steps.Count} steps, but train.steps is {settings.Steps}. "
+                + "Ask for at least as many."
             : null;
     }
 
@@ -149,7 +157,9 @@ internal sealed class RunPlanner(RunSettings settings, bool canEvaluate)
         };
     }
 
-    /// <summary>Every step that the learner has applied is completed first, so that all counts of steps agree.</summary>
+    /// <summary>
+    /// Every step that the learner has applied is completed first, so that all counts of steps agree.
+    /// </summary>
     private static Goal WhenStopping(RunState state, LearnerStatus? learner)
     {
         // A pause outlasts a crash, but not a stop: whoever starts the run again wants it to go.

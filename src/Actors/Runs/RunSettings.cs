@@ -3,7 +3,9 @@ namespace Strata.Actors.Runs;
 /// <param name="Prompts">Questions in each step.</param>
 /// <param name="Samples">Rollouts of each.</param>
 /// <param name="EvaluateEvery">Steps between evaluations; 0 for only before the first and after the last.</param>
-/// <param name="EpisodesInFlight">The most that are under way in the whole cluster. This bounds every queue behind the run.</param>
+/// <param name="EpisodesInFlight">
+/// The most that are under way in the whole cluster. This bounds every queue behind the run.
+/// </param>
 /// <param name="SkippedPrompts">How far into the schedule the first step starts.</param>
 /// <param name="Staleness">How many updates the weights that sample a step may lack.</param>
 public sealed record RunSettings(

@@ -28,7 +28,9 @@ public sealed record RunState
 
     public RunFinished? Finished { get; private init; }
 
-    /// <summary>The trained step with the highest exact match, averaged over sources; the earliest of equals. 0 if none.</summary>
+    /// <summary>
+    /// The trained step with the highest exact match, averaged over sources; the earliest of equals. 0 if none.
+    /// </summary>
     public int BestStep { get; private init; }
 
     public int Branch => Rollback?.Branch ?? 0;

@@ -18,26 +18,29 @@ public static class RunWarnings
     ];
 
     /// <param name="step">From 1.</param>
-    public static IEnumerable<string> At(IReadOnlyList<StepCompleted> steps, int step) =>
-        [
-            .. new Series(steps, step).Last(MetricNames.SkippedUpdates) > 0
-                ? ["The loss or its gradient was not finite, so the update was skipped."]
-                : Array.Empty<string>(),
-            .. Signs
-                .Where(sign =>
-                    sign.Holds(new Series(steps, step)) && (step == 1 || !sign.Holds(new Series(steps, step - 1)))
-                )
-                .Select(sign => sign.Text),
-        ];
+    public static IEnumerable<string> At(IReadOnlyList<StepCompleted> steps, int step)
+    {
+        var now = new Series(steps, step);
+        var before = new Series(steps, step - 1);
+        var warnings = new List<string>();
+        if (now.Last(MetricNames.SkippedUpdates) > 0)
+            warnings.Add("The loss or its gradient was not finite, so the update was skipped.");
+        foreach (var (text, holds) in Signs)
+        {
+            if (holds(now) && (step == 1 || !holds(before)))
+                warnings.Add(text);
+        }
+        return warnings;
+    }
 
-    private static bool HasFallen(Series series) =>
-        series.Recent(MetricNames.Reward, Memory) is { Length: >= 2 * Window } rewards
-        && Enumerable
-            .Range(0, rewards.Length / Window - 1)
-            .Max(block => rewards[(block * Window)..((block + 1) * Window)].Average())
-            is > 0.1
-                and var best
-        && rewards[^Window..].Average() < best / 2;
+    private static bool HasFallen(Series series)
+    {
+        var rewards = series.Recent(MetricNames.Reward, Memory);
+        if (rewards.Length < 2 * Window)
+            return false;
+        var best = rewards.Chunk(Window).Take(rewards.Length / Window - 1).Max(block => block.Average());
+        return best > 0.1 && rewards[^Window..].Average() < best / 2;
+    }
 
     /// <summary>A run that never had two strata, as one with search off, has not collapsed.</summary>
     private static bool HasOneStratum(Series series) =>
@@ -50,10 +53,14 @@ public static class RunWarnings
                 && series.Recent(share, Memory).Any(value => value < 0.9)
             );
 
-    private static bool HasKlSpike(Series series) =>
-        series.Count > 2 * Window
-        && series.Last(MetricNames.Kl) is > 0.05 and var kl
-        && series.Recent(MetricNames.Kl, 2 * Window + 1)[..^1].Order().ElementAt(Window) < kl / 10;
+    private static bool HasKlSpike(Series series)
+    {
+        if (series.Count <= 2 * Window)
+            return false;
+        var kl = series.Last(MetricNames.Kl);
+        var median = series.Recent(MetricNames.Kl, 2 * Window + 1)[..^1].Order().ElementAt(Window);
+        return kl > 0.05 && median < kl / 10;
+    }
 
     /// <summary>The first <paramref name="Count"/> steps.</summary>
     private readonly record struct Series(IReadOnlyList<StepCompleted> Steps, int Count)

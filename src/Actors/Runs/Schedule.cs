@@ -3,7 +3,9 @@ using Strata.Search.Questions;
 
 namespace Strata.Actors.Runs;
 
-/// <summary>Which question fills each slot of each step: the training set, shuffled anew for each epoch, with none dropped.</summary>
+/// <summary>
+/// Which question fills each slot of each step: the training set, shuffled anew for each epoch, with none dropped.
+/// </summary>
 public sealed class Schedule(IReadOnlyList<Question> questions, RunSettings settings)
 {
     private (long Epoch, int[] Order) current = (-1, []);

@@ -4,8 +4,8 @@ using Strata.Actors.Wire;
 namespace Strata.Actors.Runs;
 
 /// <summary>
-/// Sees that the stratifier gets every group of the steps that the learner has yet to apply. Steps are sampled one after
-/// another, and each stays watched until it is applied, in case the stratifier loses it.
+/// Sees that the stratifier gets every group of the steps that the learner has yet to apply. Steps are sampled one
+/// after another, and each stays watched until it is applied, in case the stratifier loses it.
 /// </summary>
 internal sealed class StepSampler(
     string run,
@@ -21,11 +21,16 @@ internal sealed class StepSampler(
     /// <summary>The newest step that has been begun and not yet applied; 0 if none.</summary>
     public int Newest => open.Keys.LastOrDefault();
 
-    public string? Activity =>
-        open.Count == 0 ? null
-        : open.Values.FirstOrDefault(step => !step.Round.IsComplete).Round is { } round
-            ? $"sampling {round.Done}/{round.Slots}"
-        : "updating";
+    public string? Activity
+    {
+        get
+        {
+            if (open.Count == 0)
+                return null;
+            var round = open.Values.Select(step => step.Round).FirstOrDefault(round => !round.IsComplete);
+            return round is null ? "updating" : $"sampling {round.Done}/{round.Slots}";
+        }
+    }
 
     public void Clear() => open.Clear();
 

@@ -14,9 +14,9 @@ internal sealed record Retrieve(string Query);
 internal sealed record Retrieved(IReadOnlyList<Hit> Hits);
 
 /// <summary>
-/// A node's one way to its retriever. Queries that arrive during a call make up the next. A failed call is made again for
-/// as long as it takes, since an outage must never become an episode with no hits. Each failure halves the batch, so that a
-/// query which a healthy retriever cannot answer ends up alone, and fails only its own episodes.
+/// A node's one way to its retriever. Queries that arrive during a call make up the next. A failed call is made again
+/// for as long as it takes, since an outage must never become an episode with no hits. Each failure halves the batch,
+/// so that a query which a healthy retriever cannot answer ends up alone, and fails only its own episodes.
 /// </summary>
 internal sealed class SearcherActor : ReceiveActor, IWithTimers
 {
@@ -35,12 +35,10 @@ internal sealed class SearcherActor : ReceiveActor, IWithTimers
     public SearcherActor(IRetriever retriever, SearcherSettings settings, Action<string> notify)
     {
         this.notify = notify;
-        (this.retriever, this.settings, cache, batchSize) = (
-            retriever,
-            settings,
-            new HitCache(settings.CacheSize),
-            settings.BatchSize
-        );
+        this.retriever = retriever;
+        this.settings = settings;
+        cache = new HitCache(settings.CacheSize);
+        batchSize = settings.BatchSize;
         Receive<Retrieve>(request => Enqueue(request.Query));
         Receive<Call>(_ =>
         {
@@ -111,7 +109,9 @@ internal sealed class SearcherActor : ReceiveActor, IWithTimers
         }
         queue.RemoveRange(0, replies.Length);
         Timers.Cancel(nameof(Slow));
-        (calling, failures, batchSize) = (false, 0, Math.Min(settings.BatchSize, 2 * batchSize));
+        calling = false;
+        failures = 0;
+        batchSize = Math.Min(settings.BatchSize, 2 * batchSize);
         CallIfIdle();
     }
 
@@ -131,7 +131,8 @@ internal sealed class SearcherActor : ReceiveActor, IWithTimers
             return;
         slowWarnedAt = Context.System.Scheduler.Now;
         Warn(
-            $"Slow retriever: {retriever.Description} has taken over {settings.SlowSeconds} s on one call, with {queue.Count} queries waiting."
+            $"Slow retriever: {retriever.Description} has taken over {settings.SlowSeconds} s on one call, with "
+                + $"{queue.Count} queries waiting."
         );
     }
 

@@ -1,6 +1,8 @@
 namespace Strata.Actors.Stratifying;
 
-/// <summary>Puts a step's groups together from items that come in any order, and perhaps twice. The first copy counts.</summary>
+/// <summary>
+/// Puts a step's groups together from items that come in any order, and perhaps twice. The first copy counts.
+/// </summary>
 internal sealed class GroupBuffer<T>(int prompts, int samples)
     where T : class
 {

@@ -5,8 +5,8 @@ using Strata.Actors.Wire;
 namespace Strata.Actors.Stratifying;
 
 /// <summary>
-/// Collects each prompt's trajectories, scores them, and feeds them to the learner in the order of their slots, a few groups
-/// ahead of its demand. It journals nothing: what it loses, the run sees missing and asks the prompts for again.
+/// Collects each prompt's trajectories, scores them, and feeds them to the learner in the order of their slots, a few
+/// groups ahead of its demand. It journals nothing: what it loses, the run sees missing and asks the prompts for again.
 /// </summary>
 internal sealed class StratifierActor : ReceiveActor, IWithTimers
 {
@@ -20,7 +20,8 @@ internal sealed class StratifierActor : ReceiveActor, IWithTimers
 
     public StratifierActor(Scoring scoring, Singletons peers)
     {
-        (this.scoring, this.peers) = (scoring, peers);
+        this.scoring = scoring;
+        this.peers = peers;
         Receive<CollectStep>(order => Open(order.Plan));
         Receive<Trajectory>(Collect);
         Receive<Demand>(Follow);
@@ -110,10 +111,16 @@ internal sealed class StratifierActor : ReceiveActor, IWithTimers
         public GroupBuffer<Trajectory> Groups { get; } = new(plan.Prompts, plan.Samples);
 
         /// <returns>Null if that group cannot be scored yet.</returns>
-        public ScoredTrajectory[]? Scored(int slot) =>
-            slot >= Groups.WholeInOrder ? null
-            : !needsWholeBatch ? scoring.Score(plan, [Groups[slot]])[0]
-            : Groups.IsFull ? (batch ??= scoring.Score(plan, Groups.ToList()))[slot]
-            : null;
+        public ScoredTrajectory[]? Scored(int slot)
+        {
+            if (slot >= Groups.WholeInOrder)
+                return null;
+            if (!needsWholeBatch)
+                return scoring.Score(plan, [Groups[slot]])[0];
+            if (!Groups.IsFull)
+                return null;
+            batch ??= scoring.Score(plan, Groups.ToList());
+            return batch[slot];
+        }
     }
 }

@@ -39,7 +39,8 @@ internal static class IndexCommand
 
     private static void Run(Invocation call, StrataSettings settings, string folder, string? faiss, bool hnsw)
     {
-        var (search, encoder) = (settings.Search, settings.Search.Encoder);
+        var search = settings.Search;
+        var encoder = settings.Search.Encoder;
         if (search.Corpus.Length == 0)
             throw new InvalidDataException("Nothing to index. Pass --corpus FILE.");
         if (encoder.Folder.Length == 0 && (hnsw || faiss is not null))

@@ -49,7 +49,8 @@ internal static class InspectCommand
             .CountBy(question => question.Source)
             .Select(source => $"{source.Key} {source.Value:N0}");
         call.Terminal.Text(
-            $"{questions.Count:N0} questions ({string.Join(", ", sources)}); {questions.Count(q => q.Prompt.Count > 0):N0} use their own prompt."
+            $"{questions.Count:N0} questions ({string.Join(", ", sources)}); "
+                + $"{questions.Count(q => q.Prompt.Count > 0):N0} use their own prompt."
         );
     }
 

@@ -78,7 +78,8 @@ internal static class InspectModelCommand
                 2.0 * c.Parameters
             )} in bf16, and {Units.Bytes(2000.0 * c.CachedPerToken)} of bf16 KV cache for 1,000 tokens
             training with these settings, before the cache: {Units.Bytes(fp32)} in fp32, {Units.Bytes(bf16)} in bf16
-            """ + string.Concat((logits ?? []).Select(row => $"\n{string.Join(' ', row)}"))
+            """
+                + string.Concat((logits ?? []).Select(row => $"\n{string.Join(' ', row)}"))
         );
     }
 
@@ -89,7 +90,8 @@ internal static class InspectModelCommand
                     int.TryParse(id, out var value) && value >= 0 && value < config.Vocabulary
                         ? value
                         : throw new InvalidDataException(
-                            $"--logits: \"{id}\" is not a token id. Give numbers from 0 to {config.Vocabulary - 1}, with commas between."
+                            $"--logits: \"{id}\" is not a token id. "
+                                + $"Give numbers from 0 to {config.Vocabulary - 1}, with commas between."
                         )
                 ),
         ];

@@ -117,20 +117,14 @@ internal sealed class ReplayCommand
             );
 
         // A fork's settings are the new run's. The old run is rebuilt with its own.
-        var run = new SavedRun(
-            call.Get(folder),
-            values =>
-                options.Apply(call, values, key => call.Get(fork) is null || SettingScopes.MayChangeOnResume(key)),
-            call
-        );
+        bool IsOfOldRun(string key) => call.Get(fork) is null || SettingScopes.MayChangeOnResume(key);
+        var run = new SavedRun(call.Get(folder), values => options.Apply(call, values, IsOfOldRun), call);
         var history = await run.HistoryAsync();
-        var first = call.Get(rebuild) is null && call.Get(fork) is null ? 1 : 0;
-        if (call.Get(step) is { } asked && (asked < first || asked > history.Steps.Count))
-            throw new InvalidDataException(
-                $"--step is {asked}, but the run has steps {first} to {history.Steps.Count}."
-            );
-        var steps = history.Steps.Where(applied => applied.Plan.Step == (call.Get(step) ?? applied.Plan.Step)).ToList();
-        var upTo = history.UpTo(call.Get(step) ?? int.MaxValue);
+        var asked = StepAsked(call, last: history.Steps.Count);
+        var steps = history.Steps.Where(applied => asked is null || applied.Plan.Step == asked).ToList();
+        var upTo = history.UpTo(asked ?? int.MaxValue);
+        var scoring = run.Settings.Scoring;
+        double? alpha = options.Given(call, SettingFlag.Alpha) is null ? null : run.Settings.Run.Alpha;
 
         if (call.Get(verify))
             await Recomputing.VerifyAsync(call, run, upTo);
@@ -139,24 +133,26 @@ internal sealed class ReplayCommand
         else if (call.Get(fork) is { } target)
             await Recomputing.ForkAsync(call, run, upTo, target, values => options.Apply(call, values));
         else if (changesScoring)
-            StepListing.ShowChanges(
-                call.Terminal,
-                await Rescoring.CompareAsync(
-                    history,
-                    steps,
-                    run.Settings.Scoring,
-                    options.Given(call, SettingFlag.Alpha) is null ? null : run.Settings.Run.Alpha
-                )
-            );
-        else if (lists || call.Get(step) is not null)
+            StepListing.ShowChanges(call.Terminal, await Rescoring.CompareAsync(history, steps, scoring, alpha));
+        else if (lists || asked is not null)
             await EpisodeListing.WriteAsync(
                 call,
-                filter.Apply(history, steps, run.Settings.Scoring),
-                run.Settings.Scoring,
+                filter.Apply(history, steps, scoring),
+                scoring,
                 call.Get(show),
                 call.Get(export)
             );
         else
             steps.ForEach(applied => StepListing.ShowStep(call.Terminal, applied));
+    }
+
+    /// <summary>Step 0 is the initial model, which can be rebuilt or forked but has no episodes.</summary>
+    private int? StepAsked(Invocation call, int last)
+    {
+        var first = call.Get(rebuild) is null && call.Get(fork) is null ? 1 : 0;
+        var asked = call.Get(step);
+        if (asked < first || asked > last)
+            throw new InvalidDataException($"--step is {asked}, but the run has steps {first} to {last}.");
+        return asked;
     }
 }

@@ -30,7 +30,8 @@ internal static class ReportCommand
         var options = new SettingOptions(command, [SettingFlag.Journal]);
         return command.Runs(async call =>
         {
-            var (paths, runs) = (call.Get(folders), new List<object>());
+            var paths = call.Get(folders);
+            var runs = new List<object>();
             var namesDiffer = paths.DistinctBy(path => new RunFolder(path).Name).Count() == paths.Length;
             foreach (var path in paths)
             {

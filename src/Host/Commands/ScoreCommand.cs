@@ -25,14 +25,16 @@ internal static class ScoreCommand
             .Read(path, new RowLayout(["prediction"]), encoding)
             .Select(row =>
             {
-                var (prediction, gold) = (PredictionOf(row), GoldAnswers.Require(row));
+                var prediction = PredictionOf(row);
+                var gold = GoldAnswers.Require(row);
                 return (Row: row, Em: AnswerScores.ExactMatch(prediction, gold), F1: AnswerScores.F1(prediction, gold));
             })
             .ToList();
         foreach (var (row, em, f1) in scored)
             terminal.Result(row.With(("em", em), ("f1", f1)), text: null);
         terminal.Text(
-            $"{scored.Count} rows: exact match {scored.Average(row => row.Em):0.0000}, F1 {scored.Average(row => row.F1):0.0000}"
+            $"{scored.Count} rows: "
+                + $"exact match {scored.Average(row => row.Em):0.0000}, F1 {scored.Average(row => row.F1):0.0000}"
         );
     }
 

@@ -42,7 +42,8 @@ internal static class StudyCommand
         };
         var command = new Command(
             "study",
-            "Run methods × seeds, and write the paper's tables and figure. The same command resumes, or shares the work."
+            "Run methods × seeds, and write the paper's tables and figure. "
+                + "The same command resumes, or shares the work."
         )
         {
             recipe,
@@ -108,7 +109,8 @@ internal static class StudyCommand
         RequireDistinct("--tuning-seeds", plan.TuningSeeds);
         if (plan.Rates.Count > 0 && plan.Seeds.Intersect(plan.TuningSeeds).Any())
             throw new InvalidDataException(
-                "A seed is in both --seeds and --tuning-seeds, which would flatter the results. Choose other --tuning-seeds."
+                "A seed is in both --seeds and --tuning-seeds, which would flatter the results. "
+                    + "Choose other --tuning-seeds."
             );
     }
 }

@@ -4,7 +4,10 @@ using Strata.Search.Demo;
 
 namespace Strata.Host.Inputs;
 
-/// <summary>What <c>demo:…</c> stands for. The data is written out as files, so that it goes through the same readers as any other.</summary>
+/// <summary>
+/// What <c>demo:…</c> stands for. The data is written out as files, so that it goes through the same readers as any
+/// other.
+/// </summary>
 internal static class DemoFiles
 {
     public const string Prefix = "demo:";

@@ -7,7 +7,9 @@ using Strata.Search.Questions;
 
 namespace Strata.Host.Inputs;
 
-/// <summary>A model's folder, tokenizer and chat template, checked against the settings. No weights are loaded.</summary>
+/// <summary>
+/// A model's folder, tokenizer and chat template, checked against the settings. No weights are loaded.
+/// </summary>
 internal sealed class PolicyFiles
 {
     private readonly EpisodeSettings episode;
@@ -37,7 +39,9 @@ internal sealed class PolicyFiles
 
     public IAgent Agent { get; }
 
-    /// <summary>Reads and merges question files, refusing any question that leaves the model no room to write.</summary>
+    /// <summary>
+    /// Reads and merges question files, refusing any question that leaves the model no room to write.
+    /// </summary>
     public List<Question> ReadQuestions(IEnumerable<string> paths, string encoding) =>
         [
             .. paths.SelectMany(path =>
@@ -60,7 +64,8 @@ internal sealed class PolicyFiles
         return Agent.Begin(question).Length is var length && length < episode.SequenceTokens
             ? question
             : throw new InvalidDataException(
-                $"{place}: the prompt has {length} tokens, but episode.sequence-tokens is {episode.SequenceTokens}. Raise it, or shorten the question."
+                $"{place}: the prompt has {length} tokens, but episode.sequence-tokens is {episode.SequenceTokens}. "
+                    + "Raise it, or shorten the question."
             );
     }
 }

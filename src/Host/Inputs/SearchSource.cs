@@ -9,7 +9,9 @@ using Strata.Search.Retrieval;
 
 namespace Strata.Host.Inputs;
 
-/// <summary>What the settings say to search. Making one only identifies it; opening it may have to build an index.</summary>
+/// <summary>
+/// What the settings say to search. Making one only identifies it; opening it may have to build an index.
+/// </summary>
 internal sealed class SearchSource
 {
     private const string None = "none";
@@ -32,7 +34,8 @@ internal sealed class SearchSource
         if (given != 1)
         {
             throw new InvalidDataException(
-                $"{(given == 0 ? "Nothing to search" : "More than one way to search")}. Give one of --corpus FILE, --index DIR or --retriever URL."
+                $"{(given == 0 ? "Nothing to search" : "More than one way to search")}. "
+                    + "Give one of --corpus FILE, --index DIR or --retriever URL."
             );
         }
         if (choice.Corpus.Length > 0 && choice.Encoder.Folder.Length > 0)
@@ -55,7 +58,9 @@ internal sealed class SearchSource
         };
     }
 
-    /// <summary>The same for any two sources that give the same hits. A server cannot be identified, and is taken on trust.</summary>
+    /// <summary>
+    /// The same for any two sources that give the same hits. A server cannot be identified, and is taken on trust.
+    /// </summary>
     public string Identity { get; }
 
     public async Task<IRetriever> OpenAsync(Invocation call, bool checkServer = true)

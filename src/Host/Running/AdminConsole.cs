@@ -15,7 +15,7 @@ internal static class AdminConsole
     {
         if (ShowHelp(call.Terminal, words))
             return;
-        if (run is null == url is null)
+        if ((run is null) == (url is null))
             throw new InvalidDataException("Give either --run DIR or --url URL.");
         var folder = run is null ? null : new RunFolder(run).RequireRun();
         if (folder is { IsInUse: false })
@@ -32,17 +32,18 @@ internal static class AdminConsole
             throw new InvalidDataException(
                 $"--url is \"{address}\". Give a node's HTTP address, such as http://127.0.0.1:8080."
             );
-        var tokenFile = folder is null ? null : Path.Combine(folder.Root, Secrets.TokenName);
-        using var http = settings.Cluster.Protection.Client(
-            settings.Cluster.Protection.Certificates?.Token
-                ?? (
-                    File.Exists(tokenFile)
-                        ? File.ReadAllText(tokenFile)
-                        : Environment.GetEnvironmentVariable("STRATA_TOKEN")
-                )?.Trim()
-        );
+        var protection = settings.Cluster.Protection;
+        using var http = protection.Client(protection.Certificates?.Token ?? TokenFor(folder));
         var client = new AdminClient(http, node, call.Terminal);
         await (words.Length > 0 ? client.SendAsync(words, call.Interrupted) : ConverseAsync(call, client));
+    }
+
+    private static string? TokenFor(RunFolder? folder)
+    {
+        var file = folder is null ? null : Path.Combine(folder.Root, Secrets.TokenName);
+        return (
+            File.Exists(file) ? File.ReadAllText(file) : Environment.GetEnvironmentVariable("STRATA_TOKEN")
+        )?.Trim();
     }
 
     private static async Task ConverseAsync(Invocation call, AdminClient client)
@@ -90,7 +91,8 @@ internal static class AdminConsole
                 $"{folder.Root} is not running. Resume it with train, or read it with replay or report."
             );
         var saved = new SavedRun(folder.Root, values => options.Apply(call, values), call);
-        var (run, steps) = (await saved.Journal.RunAsync(), saved.Settings.Run.Steps);
+        var run = await saved.Journal.RunAsync();
+        var steps = saved.Settings.Run.Steps;
         var state = run.Finished?.Steps == steps ? "finished" : "stopped";
         var done = (await saved.HistoryAsync()).Steps.Count;
         call.Terminal.Result(

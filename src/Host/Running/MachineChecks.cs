@@ -22,7 +22,8 @@ internal static class MachineChecks
         yield return (
             "runtime",
             Now(() =>
-                $"{RuntimeInformation.FrameworkDescription} on {RuntimeInformation.RuntimeIdentifier}, {Environment.ProcessorCount} cores"
+                $"{RuntimeInformation.FrameworkDescription} on {RuntimeInformation.RuntimeIdentifier}, "
+                + $"{Environment.ProcessorCount} cores"
             )
         );
         yield return ("libtorch", () => ForwardPassAsync(settings, starter));
@@ -84,7 +85,8 @@ internal static class MachineChecks
         {
             using var weights = ModelFolder.Open(model).Load(device, settings.PrecisionOn(device));
             return PlainForward.Logits(weights, [1, 2, 3])[^1].All(float.IsFinite)
-                ? $"runs a model on {device.Name} with {device.Threads} threads; {ComputeDevice.CountGpus()} CUDA devices"
+                ? $"runs a model on {device.Name} with {device.Threads} threads; "
+                    + $"{ComputeDevice.CountGpus()} CUDA devices"
                 : throw new RunFailedException($"a model gives logits that are not finite on {device.Name}");
         });
     }

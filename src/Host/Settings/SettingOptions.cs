@@ -3,7 +3,9 @@ using Strata.Host.Settings.Recipes;
 
 namespace Strata.Host.Settings;
 
-/// <summary>Gives a command some setting flags and <c>--set</c>, and reads them over the defaults and a recipe.</summary>
+/// <summary>
+/// Gives a command some setting flags and <c>--set</c>, and reads them over the defaults and a recipe.
+/// </summary>
 internal sealed class SettingOptions
 {
     private static readonly (string Variable, string Key)[] FromEnvironment =

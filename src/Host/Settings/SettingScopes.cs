@@ -1,6 +1,8 @@
 namespace Strata.Host.Settings;
 
-/// <summary>Which settings belong to a run, and which may differ. An entry is a key, or a section with its dot.</summary>
+/// <summary>
+/// Which settings belong to a run, and which may differ. An entry is a key, or a section with its dot.
+/// </summary>
 internal static class SettingScopes
 {
     /// <summary>Where inputs lie. The inputs themselves are compared by hash.</summary>

@@ -5,7 +5,9 @@ using Strata.Model.Learning;
 
 namespace Strata.Host.Settings;
 
-/// <summary>The places where a simulation, which runs many nodes in one process, stands in for the real world.</summary>
+/// <summary>
+/// The places where a simulation, which runs many nodes in one process, stands in for the real world.
+/// </summary>
 internal sealed record Substitutes
 {
     /// <summary>Overrides the configuration of a cluster member's actor system.</summary>

@@ -21,7 +21,8 @@ internal sealed class IndexProgressLine(TerminalOutput terminal) : IDisposable
 
         var rate = (progress.Done - stageStart.Progress.Done) / (now - stageStart.At).TotalSeconds;
         var line =
-            $"{progress.Stage}: {progress.Done:N0}{(progress.Total > 0 ? $" of {progress.Total:N0}" : "")} passages, {rate:N0}/s"
+            $"{progress.Stage}: {progress.Done:N0}{(progress.Total > 0 ? $" of {progress.Total:N0}" : "")} passages, "
+            + $"{rate:N0}/s"
             + (
                 progress.Total > 0 && rate > 0
                     ? $", {Units.Duration(TimeSpan.FromSeconds((progress.Total - progress.Done) / rate))} left"

@@ -11,7 +11,8 @@ internal sealed class LineEditor(string prompt, Func<IReadOnlyList<string>, IEnu
     {
         if (Console.IsInputRedirected)
             return Console.ReadLine();
-        var (line, recalled) = ("", history.Count);
+        var line = "";
+        var recalled = history.Count;
         while (true)
         {
             Console.Error.Write($"\r\u001b[2K{prompt}{line}");

@@ -2,7 +2,9 @@ using System.Runtime.InteropServices;
 
 namespace Strata.Host.Terminal;
 
-/// <summary>Turns the operating system's signals into a <see cref="StopSignal"/>, and enforces its time limit.</summary>
+/// <summary>
+/// Turns the operating system's signals into a <see cref="StopSignal"/>, and enforces its time limit.
+/// </summary>
 internal sealed class ProcessSignals : IDisposable
 {
     private readonly List<PosixSignalRegistration> registrations = [];

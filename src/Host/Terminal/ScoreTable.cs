@@ -12,7 +12,8 @@ internal static class ScoreTable
     public static (double Low, double High) Interval(double share, int count)
     {
         var spread = Z * Math.Sqrt(share * (1 - share) / count + Z * Z / (4.0 * count * count));
-        var (centre, scale) = (share + Z * Z / (2 * count), 1 + Z * Z / count);
+        var centre = share + Z * Z / (2 * count);
+        var scale = 1 + Z * Z / count;
         return (Math.Max(0, (centre - spread) / scale), Math.Min(1, (centre + spread) / scale));
     }
 

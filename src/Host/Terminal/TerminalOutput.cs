@@ -46,7 +46,9 @@ internal sealed class TerminalOutput(TextWriter output, TextWriter errors, bool 
 
     public void Note(string text) => Write(errors, Printable(text));
 
-    /// <summary>Asks on standard error, and reads standard input. Anything but yes is no, and so is no answer.</summary>
+    /// <summary>
+    /// Asks on standard error, and reads standard input. Anything but yes is no, and so is no answer.
+    /// </summary>
     public async Task<bool> ConfirmAsync(string question, CancellationToken cancellation)
     {
         Note($"{question} [y/N]");
@@ -73,7 +75,8 @@ internal sealed class TerminalOutput(TextWriter output, TextWriter errors, bool 
                 Out = new AnsiConsoleOutput(rendered),
             }
         );
-        (console.Profile.Width, console.Profile.Capabilities.Ansi) = (240, false);
+        console.Profile.Width = 240;
+        console.Profile.Capabilities.Ansi = false;
         console.Write(table);
         Text(
             string.Join(
@@ -83,7 +86,9 @@ internal sealed class TerminalOutput(TextWriter output, TextWriter errors, bool 
         );
     }
 
-    /// <summary>A line that is redrawn below everything else; empty to remove it. It shows only on a terminal.</summary>
+    /// <summary>
+    /// A line that is redrawn below everything else; empty to remove it. It shows only on a terminal.
+    /// </summary>
     public void Status(string text)
     {
         if (!live)

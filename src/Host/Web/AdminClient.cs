@@ -47,19 +47,24 @@ internal sealed class AdminClient(HttpClient client, Uri node, TerminalOutput te
             var reply = JsonElement.Parse(await response.Content.ReadAsByteArrayAsync(cancellation));
             if (response.StatusCode == HttpStatusCode.Unauthorized)
                 throw new InvalidDataException(
-                    "This needs the run's token. Use --run DIR or --certs DIR, or set STRATA_TOKEN to the contents of the run's token file."
+                    "This needs the run's token. Use --run DIR or --certs DIR, or set STRATA_TOKEN to the contents "
+                        + "of the run's token file."
                 );
-            if (!response.IsSuccessStatusCode && reply.GetProperty("detail").ToString() is var detail)
+            if (!response.IsSuccessStatusCode)
+            {
+                var detail = reply.GetProperty("detail").ToString();
                 throw response.StatusCode == HttpStatusCode.UnprocessableEntity
                     ? new InvalidDataException(detail)
                     : new RunFailedException(detail);
+            }
 
             return ([.. reply.GetProperty("rows").EnumerateArray()], reply.GetProperty("text").ToString());
         }
         catch (Exception error) when (error is HttpRequestException or JsonException or KeyNotFoundException)
         {
             throw new RunFailedException(
-                $"{node} does not answer as a Strata node ({error.GetBaseException().Message.TrimEnd('.')}). Is the run going, and is that its address?"
+                $"{node} does not answer as a Strata node ({error.GetBaseException().Message.TrimEnd('.')}). "
+                    + "Is the run going, and is that its address?"
             );
         }
     }

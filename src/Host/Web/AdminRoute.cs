@@ -7,8 +7,8 @@ using Strata.Host.Terminal;
 namespace Strata.Host.Web;
 
 /// <summary>
-/// <c>POST /admin</c> with <c>{"words": [...]}</c>. A command that changes anything needs the token even on loopback, where
-/// any web page could otherwise send it.
+/// <c>POST /admin</c> with <c>{"words": [...]}</c>. A command that changes anything needs the token even on loopback,
+/// where any web page could otherwise send it.
 /// </summary>
 internal static class AdminRoute
 {

@@ -8,7 +8,9 @@ using Strata.Host.Web.Dashboard;
 
 namespace Strata.Host.Web;
 
-/// <summary>A node's HTTP side. It lasts as long as the process, and serves whichever run the node is hosting.</summary>
+/// <summary>
+/// A node's HTTP side. It lasts as long as the process, and serves whichever run the node is hosting.
+/// </summary>
 internal sealed class NodeServer : IAsyncDisposable
 {
     public const string WeightsRoute = "weights/";
@@ -18,12 +20,12 @@ internal sealed class NodeServer : IAsyncDisposable
     private readonly PrometheusMetrics metrics;
     private WebServer server = null!;
 
-    private NodeServer(HostPort http, Protection protection) =>
-        (this.protection, isOnLoopback, metrics) = (
-            protection,
-            http.IsLoopback,
-            new PrometheusMetrics(() => Run?.Feed.Latest)
-        );
+    private NodeServer(HostPort http, Protection protection)
+    {
+        this.protection = protection;
+        isOnLoopback = http.IsLoopback;
+        metrics = new PrometheusMetrics(() => Run?.Feed.Latest);
+    }
 
     public Uri Address => server.Address;
 
@@ -55,7 +57,8 @@ internal sealed class NodeServer : IAsyncDisposable
             return;
         }
         await using var file = new FileStream(path, FileMode.Open, FileAccess.Read, FileShare.Read | FileShare.Delete);
-        (context.Response.ContentType, context.Response.ContentLength) = ("application/octet-stream", file.Length);
+        context.Response.ContentType = "application/octet-stream";
+        context.Response.ContentLength = file.Length;
         await file.CopyToAsync(context.Response.Body, 1 << 20, context.RequestAborted);
     }
 
@@ -104,34 +107,26 @@ internal sealed class NodeServer : IAsyncDisposable
     }
 
     /// <summary>
-    /// Looking needs the token only with certificates. On loopback the request must name a loopback host, or a web page could
-    /// read the run by pointing a name of its own here.
+    /// Looking needs the token only with certificates. On loopback the request must name a loopback host, or a web page
+    /// could read the run by pointing a name of its own here.
     /// </summary>
     private RequestDelegate ForViewers(Func<HttpContext, ServedRun, Task> handler)
     {
         async Task ServeAsync(HttpContext context)
         {
-            var host = context.Request.Host.Host;
             try
             {
-                if (
-                    isOnLoopback
-                    && host != "localhost"
-                    && host != Address.Host
-                    && !(IPAddress.TryParse(host, out var address) && IPAddress.IsLoopback(address))
-                )
+                if (isOnLoopback && !NamesThisHost(context.Request.Host.Host))
                     await context.RefuseAsync(
                         StatusCodes.Status403Forbidden,
                         "Ask for this node as localhost or by its address."
                     );
+                else if (Run is { } run)
+                    await handler(context, run);
                 else
-                    await (
-                        Run is { } run
-                            ? handler(context, run)
-                            : context.RefuseAsync(
-                                StatusCodes.Status503ServiceUnavailable,
-                                "This node is not hosting a run."
-                            )
+                    await context.RefuseAsync(
+                        StatusCodes.Status503ServiceUnavailable,
+                        "This node is not hosting a run."
                     );
             }
             catch (InvalidDataException refusal)
@@ -150,4 +145,9 @@ internal sealed class NodeServer : IAsyncDisposable
             ? Bearer.Guard(() => certificates.Token, ServeAsync)
             : ServeAsync;
     }
+
+    private bool NamesThisHost(string host) =>
+        host == "localhost"
+        || host == Address.Host
+        || (IPAddress.TryParse(host, out var address) && IPAddress.IsLoopback(address));
 }

@@ -22,10 +22,8 @@ internal static class RetrieveRoute
             var retriever = current();
             var (request, refusal) = await ReadAsync(context.Request);
             var topK = request?.Topk is null or 0 ? defaultTopK : request.Topk.Value;
-            if (
-                (refusal ?? (retriever is null ? (503, "This node has nothing to search.") : Check(request, topK)))
-                is var (status, detail)
-            )
+            refusal ??= retriever is null ? (503, "This node has nothing to search.") : Check(request, topK);
+            if (refusal is var (status, detail))
             {
                 await context.RefuseAsync(status, detail);
                 return;
@@ -75,19 +73,23 @@ internal static class RetrieveRoute
                 null,
                 (
                     error.StatusCode,
-                    $"The request is cut off or over {WebServer.MaxRequestBytes >> 20} MiB. Send fewer queries at a time."
+                    $"The request is cut off or over {WebServer.MaxRequestBytes >> 20} MiB. "
+                        + "Send fewer queries at a time."
                 )
             );
         }
     }
 
-    private static (int Status, string Detail)? Check(Request? request, int topK) =>
-        request?.Queries is null || request.Queries.Any(query => query is null)
-            ? (422, """Expected {"queries": ["…"], "topk": 3, "return_scores": true}.""")
-        : topK is < 1 or > MaxTopK ? (422, $"topk must be from 1 to {MaxTopK}.")
-        : request.Queries.Count > MaxQueries || request.Queries.Count * topK > MaxHits
-            ? (413, $"Ask for at most {MaxQueries} queries and {MaxHits} hits at a time.")
-        : null;
+    private static (int Status, string Detail)? Check(Request? request, int topK)
+    {
+        if (request?.Queries is not { } queries || queries.Any(query => query is null))
+            return (422, """Expected {"queries": ["…"], "topk": 3, "return_scores": true}.""");
+        if (topK is < 1 or > MaxTopK)
+            return (422, $"topk must be from 1 to {MaxTopK}.");
+        if (queries.Count > MaxQueries || queries.Count * topK > MaxHits)
+            return (413, $"Ask for at most {MaxQueries} queries and {MaxHits} hits at a time.");
+        return null;
+    }
 
     private sealed record Request(List<string>? Queries, int? Topk, bool ReturnScores);
 }

@@ -64,7 +64,8 @@ internal sealed class WebServer : IAsyncDisposable
         {
             await application.DisposeAsync();
             throw new InvalidDataException(
-                $"Cannot listen on {endpoint}: {error.GetBaseException().Message.TrimEnd('.')}. Choose another address.",
+                $"Cannot listen on {endpoint}: {error.GetBaseException().Message.TrimEnd('.')}. "
+                    + "Choose another address.",
                 error
             );
         }

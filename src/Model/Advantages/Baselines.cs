@@ -1,6 +1,9 @@
 namespace Strata.Model.Advantages;
 
-/// <summary>The reward less the mean of the prompt's group or, if <paramref name="Stratified"/>, of its stratum there. Nothing is divided.</summary>
+/// <summary>
+/// The reward less the mean of the prompt's group or, if <paramref name="Stratified"/>, of its stratum there. Nothing
+/// is divided.
+/// </summary>
 public sealed record MeanBaseline(bool Stratified) : IAdvantageEstimator
 {
     public bool NeedsWholeBatch => false;
@@ -17,7 +20,10 @@ public sealed record MeanBaseline(bool Stratified) : IAdvantageEstimator
     private int PeersOf(Outcome outcome) => Stratified ? outcome.Stratum : 0;
 }
 
-/// <summary>RLOO (Ahmadian et al., 2024): the reward less the mean of the others in its group. A lone trajectory keeps its reward, as in verl.</summary>
+/// <summary>
+/// RLOO (Ahmadian et al., 2024): the reward less the mean of the others in its group. A lone trajectory keeps its
+/// reward, as in verl.
+/// </summary>
 public sealed record LeaveOneOut : IAdvantageEstimator
 {
     public bool NeedsWholeBatch => false;

@@ -1,8 +1,9 @@
 namespace Strata.Model.Advantages;
 
 /// <summary>
-/// Adds a bonus for searching more than the group does, while few of the step's episodes are in its deepest stratum. It keeps deep searching
-/// alive until the model is good at it. This is not from the paper. A stratum must be a number of searches.
+/// Adds a bonus for searching more than the group does, while few of the step's episodes are in its deepest stratum. It
+/// keeps deep searching alive until the model is good at it. This is not from the paper. A stratum must be a number of
+/// searches.
 /// </summary>
 /// <param name="Floor">The deepest stratum's share at which the bonus has faded to nothing.</param>
 /// <param name="Bonus">The most that one more search adds to an advantage.</param>

@@ -6,7 +6,9 @@ public readonly record struct Outcome(double Reward, int Stratum);
 /// <summary>Turns rewards into advantages.</summary>
 public interface IAdvantageEstimator
 {
-    /// <summary>Whether a group's advantages depend on the other groups, so that the step's groups must be passed together.</summary>
+    /// <summary>
+    /// Whether a group's advantages depend on the other groups, so that the step's groups must be passed together.
+    /// </summary>
     bool NeedsWholeBatch { get; }
 
     /// <param name="groups">For each prompt, its trajectories.</param>

@@ -21,15 +21,19 @@ public sealed record StratifiedAdvantage(
     public double[][] Estimate(IReadOnlyList<IReadOnlyList<Outcome>> groups)
     {
         Moments? batch = NeedsWholeBatch ? Moments.Of(groups.SelectMany(group => group), Bessel) : null;
-        return [.. groups.Select(group => Blend(group, batch ?? Moments.Of(group, Bessel)))];
+        return [.. groups.Select(group => Blend(group, batch ?? MomentsOf(group), MomentsOf))];
     }
 
-    /// <summary>A = α · SAN + (1 − α) · GN: a trajectory is judged partly against the peers that searched as often.</summary>
-    private double[] Blend(IReadOnlyList<Outcome> group, Moments global)
+    /// <summary>
+    /// A = α · SAN + (1 − α) · GN: a trajectory is judged partly against the peers that searched as often.
+    /// </summary>
+    internal double[] Blend(
+        IReadOnlyList<Outcome> group,
+        Moments global,
+        Func<IGrouping<int, Outcome>, Moments> momentsOf
+    )
     {
-        var strata = group
-            .GroupBy(o => o.Stratum)
-            .ToDictionary(stratum => stratum.Key, stratum => Moments.Of(stratum, Bessel));
+        var strata = group.GroupBy(o => o.Stratum).ToDictionary(stratum => stratum.Key, momentsOf);
         return
         [
             .. group.Select(o =>
@@ -38,4 +42,6 @@ public sealed record StratifiedAdvantage(
             ),
         ];
     }
+
+    private Moments MomentsOf(IEnumerable<Outcome> outcomes) => Moments.Of(outcomes, Bessel);
 }

@@ -1,6 +1,8 @@
 namespace Strata.Model.Advantages;
 
-/// <summary>Theorem 1: a group's reward variance is that between its strata, which stratifying removes, plus that within them.</summary>
+/// <summary>
+/// Theorem 1: a group's reward variance is that between its strata, which stratifying removes, plus that within them.
+/// </summary>
 public readonly record struct VarianceSplit(double Between, double Within)
 {
     public static VarianceSplit Of(IReadOnlyList<Outcome> group)

@@ -34,7 +34,8 @@ internal sealed class JsonFile(string path, JsonObject root)
         catch (JsonException error)
         {
             throw new InvalidDataException(
-                $"{path}, line {error.LineNumber + 1 ?? 1}: not valid JSON; the file may be cut off. Correct it or copy it again.",
+                $"{path}, line {error.LineNumber + 1 ?? 1}: not valid JSON; the file may be cut off. "
+                    + "Correct it or copy it again.",
                 error
             );
         }

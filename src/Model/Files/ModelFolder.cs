@@ -4,8 +4,8 @@ using Strata.Model.Transformer;
 namespace Strata.Model.Files;
 
 /// <summary>
-/// A Hugging Face model folder, or one of LoRA adapters, which are merged into their base as they load. Methods that make or
-/// read weights belong on the device's thread.
+/// A Hugging Face model folder, or one of LoRA adapters, which are merged into their base as they load. Methods that
+/// make or read weights belong on the device's thread.
 /// </summary>
 public sealed class ModelFolder
 {
@@ -57,7 +57,9 @@ public sealed class ModelFolder
                 $"{path}: no such folder. Give a local Hugging Face model folder; Strata downloads nothing."
             );
 
-    /// <summary>The files that hold the weights, checked against the configuration; none when the weights are random.</summary>
+    /// <summary>
+    /// The files that hold the weights, checked against the configuration; none when the weights are random.
+    /// </summary>
     public IReadOnlyList<string> CheckWeightFiles() =>
         randomSeed is not null
             ? []
@@ -87,7 +89,9 @@ public sealed class ModelFolder
     }
 
     /// <summary>Writes a complete model folder: these weights, with this model's configuration and tokenizer.</summary>
-    /// <param name="merge">For adapters: fold them into this model's weights, as against saving them alone in PEFT's format.</param>
+    /// <param name="merge">
+    /// For adapters: fold them into this model's weights, as against saving them alone in PEFT's format.
+    /// </param>
     public void Save(Weights weights, string folder, Precision precision, bool merge = true)
     {
         using var merged = merge && weights.Config.Lora is not null ? Load(weights.Device, precision) : null;

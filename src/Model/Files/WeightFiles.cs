@@ -32,7 +32,8 @@ internal static class WeightFiles
                 + (
                     Directory.EnumerateFiles(folder, "pytorch_model*.bin").Any()
                         ? "Convert the .bin weights to safetensors."
-                        : "Download the weights, or pass --set model.random-weights=true to build from config.json alone."
+                        : "Download the weights, or pass --set model.random-weights=true to build from config.json "
+                            + "alone."
                 )
         );
     }
@@ -60,7 +61,8 @@ internal static class WeightFiles
             {
                 throw new InvalidDataException(
                     $"{tensor.Path}: {part.Name} is [{string.Join(", ", tensor.Shape)}] but config.json "
-                        + $"calls for [{string.Join(", ", part.Shape)}]. Check that config.json belongs to these weights."
+                        + $"calls for [{string.Join(", ", part.Shape)}]. "
+                        + "Check that config.json belongs to these weights."
                 );
             }
             SafeTensorsFile.PrecisionOf(tensor);

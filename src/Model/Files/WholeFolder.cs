@@ -2,7 +2,9 @@ using System.Text.RegularExpressions;
 
 namespace Strata.Model.Files;
 
-/// <summary>Writes and removes folders so that neither a crash nor a second process leaves a part of one under its real name.</summary>
+/// <summary>
+/// Writes and removes folders so that neither a crash nor a second process leaves a part of one under its real name.
+/// </summary>
 public static partial class WholeFolder
 {
     private const int Attempts = 3;
@@ -40,7 +42,9 @@ public static partial class WholeFolder
 
     public static void Remove(string folder) => Discard(MoveAside(folder));
 
-    /// <summary>Removes what interrupted writes have left in <paramref name="parent"/>, for the folder names chosen.</summary>
+    /// <summary>
+    /// Removes what interrupted writes have left in <paramref name="parent"/>, for the folder names chosen.
+    /// </summary>
     public static void RemoveLeftovers(string parent, Func<string, bool> chosen)
     {
         foreach (var path in Directory.GetDirectories(parent))
@@ -55,7 +59,9 @@ public static partial class WholeFolder
     [GeneratedRegex(@"^(.+)\.[0-9a-f]{32}\.partial$")]
     private static partial Regex AsideName();
 
-    /// <summary>A folder is renamed before it is deleted, so that whoever still uses it loses all of it or nothing.</summary>
+    /// <summary>
+    /// A folder is renamed before it is deleted, so that whoever still uses it loses all of it or nothing.
+    /// </summary>
     private static string MoveAside(string folder)
     {
         var aside = Aside(folder);

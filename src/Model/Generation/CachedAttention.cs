@@ -4,10 +4,14 @@ using static TorchSharp.torch;
 
 namespace Strata.Model.Generation;
 
-/// <summary>Attention for one step of the engine: writes the new keys and values to the cache, then reads the cache in place.</summary>
+/// <summary>
+/// Attention for one step of the engine: writes the new keys and values to the cache, then reads the cache in place.
+/// </summary>
 internal sealed class CachedAttention : IAttention
 {
-    /// <summary>Decoding slots are read in at most this many contiguous ranges, cut at the widest gaps of idle slots.</summary>
+    /// <summary>
+    /// Decoding slots are read in at most this many contiguous ranges, cut at the widest gaps of idle slots.
+    /// </summary>
     private const int MaxRanges = 4;
 
     private readonly KvCache cache;
@@ -98,7 +102,9 @@ internal sealed class CachedAttention : IAttention
         return (outputs.Count == 1 ? outputs[0] : cat(outputs)).flatten(1);
     }
 
-    /// <summary>Query heads that share a KV head become query rows, so the cache is never copied. Idle slots get a dummy query.</summary>
+    /// <summary>
+    /// Query heads that share a KV head become query rows, so the cache is never copied. Idle slots get a dummy query.
+    /// </summary>
     private static Tensor Decode(DecodeRange range, Tensor queries, Tensor keys, Tensor values)
     {
         Tensor Visible(Tensor plane) => plane.narrow(0, range.FirstSlot, range.Slots).narrow(2, 0, range.Length);

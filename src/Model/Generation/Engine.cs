@@ -21,7 +21,9 @@ public sealed record EngineSettings(
         (int)Math.Clamp(CacheBytes / (config.CachedPerToken * precision.Bytes() * MaxSequenceTokens), 1, MaxEpisodes);
 }
 
-/// <summary>Generation with continuous batching: each step is schedule, run, sample. Use it only on the device's thread.</summary>
+/// <summary>
+/// Generation with continuous batching: each step is schedule, run, sample. Use it only on the device's thread.
+/// </summary>
 public sealed class Engine : IDisposable
 {
     private readonly Scheduler scheduler;
@@ -55,7 +57,9 @@ public sealed class Engine : IDisposable
     /// <summary>Gives an episode's place in the cache to the next in line.</summary>
     public void Release(long episode) => scheduler.Release(episode);
 
-    /// <summary>Switches to other weights of the same shape, or to the same ones after a change. Turns under way are cancelled.</summary>
+    /// <summary>
+    /// Switches to other weights of the same shape, or to the same ones after a change. Turns under way are cancelled.
+    /// </summary>
     public void Use(Weights weights)
     {
         Cancel();

@@ -26,5 +26,7 @@ public enum StopReason
     Length,
 }
 
-/// <param name="LogProbabilities">At the sampling temperature (1 when greedy), before any top-p cut, as the learner computes them.</param>
+/// <param name="LogProbabilities">
+/// At the sampling temperature (1 when greedy), before any top-p cut, as the learner computes them.
+/// </param>
 public sealed record GeneratedTurn(int[] Tokens, float[] LogProbabilities, StopReason Reason);

@@ -34,8 +34,8 @@ internal sealed class KvCache : IDisposable
     public Tensor Values(int layer) => planes[2 * layer + 1];
 
     /// <summary>
-    /// A mask does not hide a NaN, so memory is zeroed before attention can reach it, but no sooner: on a CPU, pages never
-    /// touched cost nothing.
+    /// A mask does not hide a NaN, so memory is zeroed before attention can reach it, but no sooner: on a CPU, pages
+    /// never touched cost nothing.
     /// </summary>
     public void Prepare(int length)
     {

@@ -6,7 +6,9 @@ namespace Strata.Model.Generation;
 internal readonly record struct PrefixCopy(int From, int To, int Length);
 
 /// <summary>Run some tokens of a slot, from <paramref name="Start"/> on.</summary>
-/// <param name="Sequences">Those with exactly these tokens so far. Each draws its own next token from the same logits.</param>
+/// <param name="Sequences">
+/// Those with exactly these tokens so far. Each draws its own next token from the same logits.
+/// </param>
 internal readonly record struct Chunk(IReadOnlyList<Sequence> Sequences, int Slot, int Start, int Length)
 {
     public int End => Start + Length;
@@ -18,9 +20,9 @@ internal readonly record struct Chunk(IReadOnlyList<Sequence> Sequences, int Slo
 internal sealed record StepPlan(IReadOnlyList<PrefixCopy> Copies, IReadOnlyList<Chunk> Chunks);
 
 /// <summary>
-/// Decides what each step of the engine runs. An episode has a right to one slot of the KV cache from its first turn until it
-/// is released, and waits while all are spoken for. Nothing is computed twice: sequences with the same tokens run as one until
-/// they part, and whatever any slot holds of a context is copied.
+/// Decides what each step of the engine runs. An episode has a right to one slot of the KV cache from its first turn
+/// until it is released, and waits while all are spoken for. Nothing is computed twice: sequences with the same tokens
+/// run as one until they part, and whatever any slot holds of a context is copied.
 /// </summary>
 internal sealed class Scheduler(int slotCount, int tokensPerStep)
 {
@@ -78,7 +80,9 @@ internal sealed class Scheduler(int slotCount, int tokensPerStep)
         return unfinished;
     }
 
-    /// <summary>Drops the turns that have ended. Those that drew another token than the first must find another slot.</summary>
+    /// <summary>
+    /// Drops the turns that have ended. Those that drew another token than the first must find another slot.
+    /// </summary>
     private void Regroup(Slot slot)
     {
         slot.Running.RemoveAll(sequence => sequence.Result.Task.IsCompleted);
@@ -112,8 +116,8 @@ internal sealed class Scheduler(int slotCount, int tokensPerStep)
         if (coming >= cached + WorthWaitingFor)
             return false;
 
-        // Going on from the very end of an idle slot takes nothing from the others who hold it. And if this episode shares
-        // its slot or has none, there are fewer slots in use than episodes, so one is free.
+        // Going on from the very end of an idle slot takes nothing from the others who hold it. And if this episode
+        // shares its slot or has none, there are fewer slots in use than episodes, so one is free.
         var target =
             source.Running.Count == 0 && cached > 0 && cached == source.Cached.Count ? source
             : own is { Holders: 1, Running.Count: 0 } ? own

@@ -16,8 +16,8 @@ public sealed record MemorySettings(
 internal delegate Tensor ChunkLoss(TargetChunk chunk, Tensor rows, LossSums sums);
 
 /// <summary>
-/// One mini-batch's objective and gradient, summed as its examples arrive. The result depends on their order alone, not on
-/// how many came at a time.
+/// One mini-batch's objective and gradient, summed as its examples arrive. The result depends on their order alone, not
+/// on how many came at a time.
 /// </summary>
 public sealed class Backpropagation
 {
@@ -136,7 +136,9 @@ public sealed class Backpropagation
             autograd.backward(embedded, gradient);
     }
 
-    /// <summary>Whoever recomputes is short of memory, and on a CPU the gaps that large tensors leave would add gigabytes.</summary>
+    /// <summary>
+    /// Whoever recomputes is short of memory, and on a CPU the gaps that large tensors leave would add gigabytes.
+    /// </summary>
     private static void ReleaseGaps(Tensor hidden, int layer)
     {
         if (layer % 2 == 0 && hidden.device_type == TorchSharp.DeviceType.CPU && hidden.numel() > 1 << 20)

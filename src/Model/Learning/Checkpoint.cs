@@ -6,7 +6,9 @@ using Strata.Model.Transformer;
 
 namespace Strata.Model.Learning;
 
-/// <summary>A trainer's whole state, as a Hugging Face folder with the optimiser's moments and a manifest beside the weights.</summary>
+/// <summary>
+/// A trainer's whole state, as a Hugging Face folder with the optimiser's moments and a manifest beside the weights.
+/// </summary>
 public static class Checkpoint
 {
     public const int FormatVersion = 1;

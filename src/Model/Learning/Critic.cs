@@ -9,7 +9,9 @@ namespace Strata.Model.Learning;
 /// <param name="Clip">How far a value may move within a step before the loss stops rewarding it.</param>
 public sealed record CriticSettings(double LearningRate, int WarmupUpdates, double Clip, Gae Gae);
 
-/// <summary>PPO's value model: its own copy of the initial decoder, under a head of one output that starts at zero.</summary>
+/// <summary>
+/// PPO's value model: its own copy of the initial decoder, under a head of one output that starts at zero.
+/// </summary>
 internal sealed class Critic : IDisposable
 {
     private readonly Weights headGradients;
@@ -41,7 +43,9 @@ internal sealed class Critic : IDisposable
             return [.. batch.Chunks.Select(chunk => ValuesOf(chunk, hidden.narrow(0, chunk.FirstRow, chunk.Rows)))];
         });
 
-    /// <summary>The mean over trained tokens of half the squared error, with PPO's clipping. It leaves the gradient in place.</summary>
+    /// <summary>
+    /// The mean over trained tokens of half the squared error, with PPO's clipping. It leaves the gradient in place.
+    /// </summary>
     public LossReport Differentiate(IReadOnlyList<Example> examples)
     {
         headGradients.Clear();

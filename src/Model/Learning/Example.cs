@@ -5,7 +5,9 @@ namespace Strata.Model.Learning;
 /// <param name="Advantage">With 1, and no KL term, the gradient is that of supervised learning.</param>
 public sealed record Example(int[] Tokens, bool[] Trained, double Advantage = 1)
 {
-    /// <summary>For each trained token, before this step's first update. Absent in that update, where the ratio is 1.</summary>
+    /// <summary>
+    /// For each trained token, before this step's first update. Absent in that update, where the ratio is 1.
+    /// </summary>
     public double[]? OldLogProbabilities { get; init; }
 
     /// <summary>For each trained token, as the sampler reported it.</summary>

@@ -1,6 +1,8 @@
 namespace Strata.Model.Learning;
 
-/// <summary>A linear warm-up, then a constant rate or, with <paramref name="DecaySteps"/>, a cosine down to a tenth of it.</summary>
+/// <summary>
+/// A linear warm-up, then a constant rate or, with <paramref name="DecaySteps"/>, a cosine down to a tenth of it.
+/// </summary>
 public sealed record LearningRate(double Peak, int WarmupSteps, int DecaySteps = 0)
 {
     /// <param name="step">From 1. Unlike verl's, the first step's rate is not 0.</param>

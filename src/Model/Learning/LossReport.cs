@@ -2,7 +2,9 @@ using static TorchSharp.torch;
 
 namespace Strata.Model.Learning;
 
-/// <summary>The two losses are means over all of a mini-batch's trained tokens; the rest, over those that were not skipped.</summary>
+/// <summary>
+/// The two losses are means over all of a mini-batch's trained tokens; the rest, over those that were not skipped.
+/// </summary>
 /// <param name="SamplerGap">How far the sampler's log-probabilities were from the learner's, in absolute value.</param>
 public sealed record LossReport(
     int Tokens,

@@ -49,7 +49,8 @@ public sealed record MemoryEstimate(long State, long Activations, long KvCache)
                 sharesWeights
             ).State;
 
-        // What autograd keeps of one token in one layer; and the narrow gradients, which recomputation frees layer by layer.
+        // What autograd keeps of one token in one layer; and the narrow gradients, which recomputation frees layer by
+        // layer.
         var (tokens, recomputes) = (
             Math.Max(sequenceTokens, training.Memory.MicroBatchTokens),
             training.Memory.RecomputeActivations

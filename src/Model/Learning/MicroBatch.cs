@@ -41,8 +41,8 @@ internal sealed record TargetChunk(int FirstRow, int Rows, Target[] Targets, Ten
 }
 
 /// <summary>
-/// A prefix tree as tensors, owned by the caller's dispose scope. Logits are made only where a token is trained, and a chunk
-/// at a time, so that tokens × vocabulary is never held.
+/// A prefix tree as tensors, owned by the caller's dispose scope. Logits are made only where a token is trained, and a
+/// chunk at a time, so that tokens × vocabulary is never held.
 /// </summary>
 internal sealed class MicroBatch
 {

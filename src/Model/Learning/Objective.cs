@@ -5,7 +5,9 @@ namespace Strata.Model.Learning;
 
 /// <summary>A number for each trained token: its log-probability under several policies, and more.</summary>
 /// <param name="Old">Before this step's first update.</param>
-/// <param name="Sampled">Under the weights that sampled it, which are older still when the run allows staleness.</param>
+/// <param name="Sampled">
+/// Under the weights that sampled it, which are older still when the run allows staleness.
+/// </param>
 internal sealed record TokenScores(
     Tensor Current,
     Tensor Old,
@@ -15,10 +17,16 @@ internal sealed record TokenScores(
     Tensor Advantage
 );
 
-/// <summary>The clipped policy loss, with a KL penalty towards the reference policy and an optional entropy bonus.</summary>
+/// <summary>
+/// The clipped policy loss, with a KL penalty towards the reference policy and an optional entropy bonus.
+/// </summary>
 /// <param name="Temperature">The sampling temperature, which every log-probability must use.</param>
-/// <param name="ImportanceCap">Above 0, the policy term is weighted by min(old ÷ sampled probability, this), for stale samples.</param>
-/// <param name="SkipsZeroAdvantage">Leave out examples with no advantage, and with them their KL and entropy terms. They still count in the mean.</param>
+/// <param name="ImportanceCap">
+/// Above 0, the policy term is weighted by min(old ÷ sampled probability, this), for stale samples.
+/// </param>
+/// <param name="SkipsZeroAdvantage">
+/// Leave out examples with no advantage, and with them their KL and entropy terms. They still count in the mean.
+/// </param>
 public sealed record Objective(
     double Clip = 0.2,
     double KlCoefficient = 0,

@@ -7,8 +7,9 @@ namespace Strata.Model.Learning;
 public sealed record CriticReport(double Loss, double GradientNorm, double MeanValue, double Kl);
 
 /// <summary>
-/// A step of PPO as Search-R1 takes it: the KL penalty is part of each token's reward, not of the loss, and the score comes with the last
-/// token. Search-R1 runs GAE over retrieved tokens too and masks them afterwards; here it steps over them, as they are not actions.
+/// A step of PPO as Search-R1 takes it: the KL penalty is part of each token's reward, not of the loss, and the score
+/// comes with the last token. Search-R1 runs GAE over retrieved tokens too and masks them afterwards; here it steps
+/// over them, as they are not actions.
 /// </summary>
 internal static class Ppo
 {

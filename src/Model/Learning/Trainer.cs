@@ -8,7 +8,9 @@ namespace Strata.Model.Learning;
 /// <param name="Precision">What the policy computes in. The optimiser always works on at least fp32.</param>
 /// <param name="KeepsReference">Keep the initial weights, for the KL term. With LoRA they are there anyway.</param>
 /// <param name="Lora">Null to train every weight.</param>
-/// <param name="Critic">With one, <see cref="Trainer.Step"/> is PPO, and takes each example's advantage as its score.</param>
+/// <param name="Critic">
+/// With one, <see cref="Trainer.Step"/> is PPO, and takes each example's advantage as its score.
+/// </param>
 public sealed record TrainerSettings(
     Precision Precision,
     AdamWSettings Optimizer,
@@ -18,7 +20,9 @@ public sealed record TrainerSettings(
     CriticSettings? Critic = null
 );
 
-/// <param name="Applied">False when the loss or gradient was not finite. Weights and optimiser are then as they were.</param>
+/// <param name="Applied">
+/// False when the loss or gradient was not finite. Weights and optimiser are then as they were.
+/// </param>
 public sealed record UpdateReport(LossReport Loss, double GradientNorm, bool Applied, CriticReport? Critic = null);
 
 /// <summary>A policy and all that updates it. Use it only on the device's thread.</summary>
@@ -59,7 +63,9 @@ public sealed class Trainer : IDisposable
 
     public MemorySettings Memory { get; set; }
 
-    /// <summary>Whether an example's advantage depends on the rest of its step, so that no gradient can be begun early.</summary>
+    /// <summary>
+    /// Whether an example's advantage depends on the rest of its step, so that no gradient can be begun early.
+    /// </summary>
     public bool NeedsWholeStep => Critic is not null;
 
     internal Critic? Critic { get; }
@@ -70,7 +76,9 @@ public sealed class Trainer : IDisposable
 
     internal Weights? Reference => reference;
 
-    /// <summary>One update for each mini-batch. Ratios are taken against the policy as it was before the first.</summary>
+    /// <summary>
+    /// One update for each mini-batch. Ratios are taken against the policy as it was before the first.
+    /// </summary>
     public UpdateReport[] Step(
         IReadOnlyList<IReadOnlyList<Example>> miniBatches,
         Objective objective,

@@ -4,8 +4,9 @@ using static TorchSharp.torch;
 namespace Strata.Model.Learning;
 
 /// <summary>
-/// Causal attention along each branch of a prefix tree. A node's output is taken from the one branch that owns it, while its
-/// key and value collect gradient from every branch through it, so the gradient is that of separate sequences.
+/// Causal attention along each branch of a prefix tree. A node's output is taken from the one branch that owns it,
+/// while its key and value collect gradient from every branch through it, so the gradient is that of separate
+/// sequences.
 /// </summary>
 internal sealed class TreeAttention : IAttention
 {

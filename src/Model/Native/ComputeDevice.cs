@@ -4,7 +4,9 @@ using TorchSharp;
 
 namespace Strata.Model.Native;
 
-/// <summary>A CPU or GPU, and the one thread that does its tensor work. Torch's gradient mode and dispose scopes are per thread.</summary>
+/// <summary>
+/// A CPU or GPU, and the one thread that does its tensor work. Torch's gradient mode and dispose scopes are per thread.
+/// </summary>
 public sealed class ComputeDevice : IDisposable
 {
     private readonly BlockingCollection<Action> work = [];
@@ -24,7 +26,9 @@ public sealed class ComputeDevice : IDisposable
     /// <summary>How many CPU threads an operation may use.</summary>
     public int Threads { get; }
 
-    /// <summary>Whether bf16 is faster here than fp32. Every GPU large enough to train on is taken to have it.</summary>
+    /// <summary>
+    /// Whether bf16 is faster here than fp32. Every GPU large enough to train on is taken to have it.
+    /// </summary>
     public bool HasBf16 => IsCuda || Hardware.CpuHasBf16;
 
     /// <summary>Null if it cannot be found out.</summary>

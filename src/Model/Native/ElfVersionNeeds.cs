@@ -9,7 +9,9 @@ internal static class ElfVersionNeeds
     private const uint VersionNeedsSection = 0x6ffffffe;
     private const ushort Weak = 2;
 
-    /// <summary>Makes the need for <paramref name="version"/> optional. Returns whether the library had that need.</summary>
+    /// <summary>
+    /// Makes the need for <paramref name="version"/> optional. Returns whether the library had that need.
+    /// </summary>
     public static bool Weaken(Span<byte> elf, string version)
     {
         if (!elf.StartsWith("\u007fELF\u0002\u0001"u8))

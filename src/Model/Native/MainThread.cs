@@ -3,15 +3,18 @@ using System.Collections.Concurrent;
 namespace Strata.Model.Native;
 
 /// <summary>
-/// Lends the process's first thread to a device. Only on that thread can glibc keep a large tensor's memory for the next one;
-/// on any other, each is mapped afresh and pays for every page again, which on a CPU can double the time of an update.
+/// Lends the process's first thread to a device. Only on that thread can glibc keep a large tensor's memory for the
+/// next one; on any other, each is mapped afresh and pays for every page again, which on a CPU can double the time of
+/// an update.
 /// </summary>
 public static class MainThread
 {
     private static readonly BlockingCollection<Action> Loans = [];
     private static int isFree;
 
-    /// <summary>Call this from a synchronous <c>Main</c>. It runs the program on the thread pool, and returns its result.</summary>
+    /// <summary>
+    /// Call this from a synchronous <c>Main</c>. It runs the program on the thread pool, and returns its result.
+    /// </summary>
     public static T Lend<T>(Func<Task<T>> program)
     {
         isFree = 1;

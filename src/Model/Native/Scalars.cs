@@ -4,8 +4,9 @@ using static TorchSharp.torch;
 namespace Strata.Model.Native;
 
 /// <summary>
-/// Every number that goes into a tensor operation must pass through here. TorchSharp wraps a bare number, and the hidden factor
-/// of <c>+</c> and <c>-</c>, in an object that it does not keep alive, so the finalizer can free it while libtorch is reading it.
+/// Every number that goes into a tensor operation must pass through here. TorchSharp wraps a bare number, and the
+/// hidden factor of <c>+</c> and <c>-</c>, in an object that it does not keep alive, so the finalizer can free it while
+/// libtorch is reading it.
 /// </summary>
 internal static class Scalars
 {

@@ -2,7 +2,9 @@ using System.Runtime.InteropServices;
 
 namespace Strata.Model.Native;
 
-/// <summary>Loads libtorch. Must run before the first use of TorchSharp; <see cref="ComputeDevice"/> sees to that.</summary>
+/// <summary>
+/// Loads libtorch. Must run before the first use of TorchSharp; <see cref="ComputeDevice"/> sees to that.
+/// </summary>
 internal static partial class TorchRuntime
 {
     private const string Bindings = "libLibTorchSharp.so";
@@ -30,8 +32,8 @@ internal static partial class TorchRuntime
     }
 
     /// <summary>
-    /// The bindings ask for GLIBCXX_3.4.32 (GCC 13) on account of one marker symbol that nothing refers to. A private copy with
-    /// that need made optional loads on older systems, and TorchSharp then finds it by its library name.
+    /// The bindings ask for GLIBCXX_3.4.32 (GCC 13) on account of one marker symbol that nothing refers to. A private
+    /// copy with that need made optional loads on older systems, and TorchSharp then finds it by its library name.
     /// </summary>
     private static void LoadWithoutNewerLibstdcxx(string original)
     {
@@ -58,7 +60,9 @@ internal static partial class TorchRuntime
                 File.Exists(Path.Combine(folder, Bindings)) && File.Exists(Path.Combine(folder, "libtorch.so"))
             );
 
-    /// <summary>By default glibc hands each large tensor back to the kernel, and the next one pays for every page again.</summary>
+    /// <summary>
+    /// By default glibc hands each large tensor back to the kernel, and the next one pays for every page again.
+    /// </summary>
     private static void KeepFreedMemory()
     {
         const int trimThreshold = -1,

@@ -32,7 +32,8 @@ public sealed partial class ChatTemplate
         );
 
     /// <param name="dated">
-    /// Llama 3.1 and later open with a date. It is the template's own fallback, not today's, so that a run can be repeated.
+    /// Llama 3.1 and later open with a date. It is the template's own fallback, not today's, so that a run can be
+    /// repeated.
     /// </param>
     public static ChatTemplate Llama3(bool dated) =>
         new("llama3", messages =>
@@ -57,7 +58,10 @@ public sealed partial class ChatTemplate
                 .Append(Markup("<|start_header_id|>assistant<|end_header_id|>\n\n"))
         );
 
-    /// <summary>A pattern with <c>{user}</c> and, optionally, <c>{system}</c>. Without the latter, a system message leads the user's.</summary>
+    /// <summary>
+    /// A pattern with <c>{user}</c> and, optionally, <c>{system}</c>. Without the latter, a system message leads the
+    /// user's.
+    /// </summary>
     public static ChatTemplate Custom(string pattern) => new("custom", messages =>
         {
             var separate = pattern.Contains("{system}", StringComparison.Ordinal);

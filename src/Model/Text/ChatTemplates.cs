@@ -4,10 +4,14 @@ using Strata.Model.Files;
 
 namespace Strata.Model.Text;
 
-/// <summary>Recognises a model's Jinja chat template. No Jinja is run, so one that does anything unfamiliar is refused.</summary>
+/// <summary>
+/// Recognises a model's Jinja chat template. No Jinja is run, so one that does anything unfamiliar is refused.
+/// </summary>
 public static partial class ChatTemplates
 {
-    /// <param name="choice"><c>auto</c>, <c>none</c>, <c>chatml</c>, <c>llama3</c>, or a pattern that holds <c>{user}</c>.</param>
+    /// <param name="choice">
+    /// <c>auto</c>, <c>none</c>, <c>chatml</c>, <c>llama3</c>, or a pattern that holds <c>{user}</c>.
+    /// </param>
     public static ChatTemplate For(ModelFolder model, string choice = "auto") =>
         choice switch
         {
@@ -53,7 +57,8 @@ public static partial class ChatTemplates
         }
         throw new InvalidDataException(
             $"{path}: the chat template is neither ChatML nor Llama 3 as Strata knows them. "
-                + "Set model.chat-template to a pattern such as \"<s>[INST] {user} [/INST]\", or to none, chatml or llama3."
+                + "Set model.chat-template to a pattern such as \"<s>[INST] {user} [/INST]\", or to none, chatml or "
+                + "llama3."
         );
     }
 

@@ -5,7 +5,10 @@ using NativeTokenizer = Tokenizers.HuggingFace.Tokenizer.Tokenizer;
 
 namespace Strata.Model.Text;
 
-/// <summary>A model's <c>tokenizer.json</c>. Text is always data: it never encodes to a control token. Safe to share between threads.</summary>
+/// <summary>
+/// A model's <c>tokenizer.json</c>. Text is always data: it never encodes to a control token. Safe to share between
+/// threads.
+/// </summary>
 public sealed class Tokenizer
 {
     private readonly NativeTokenizer whole;
@@ -83,7 +86,9 @@ public sealed class Tokenizer
     private static int[] Encode(NativeTokenizer tokenizer, string text, bool addSpecialTokens = false) =>
         text.Length == 0 ? [] : [.. tokenizer.Encode(text, addSpecialTokens).First().Ids.Select(id => (int)id)];
 
-    /// <summary>Added tokens outside the vocabulary are numbered by their order, so those are renamed, not removed.</summary>
+    /// <summary>
+    /// Added tokens outside the vocabulary are numbered by their order, so those are renamed, not removed.
+    /// </summary>
     private static JsonObject RemoveControls(JsonObject root)
     {
         var added = root["added_tokens"]!.AsArray();

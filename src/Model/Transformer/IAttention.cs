@@ -2,7 +2,9 @@ using static TorchSharp.torch;
 
 namespace Strata.Model.Transformer;
 
-/// <summary>Decides which tokens each token of a flat batch sees. The rest of the decoder knows nothing of sequences.</summary>
+/// <summary>
+/// Decides which tokens each token of a flat batch sees. The rest of the decoder knows nothing of sequences.
+/// </summary>
 internal interface IAttention
 {
     /// <param name="query">[tokens, heads, head size]</param>

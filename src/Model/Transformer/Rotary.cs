@@ -4,7 +4,9 @@ using static TorchSharp.torch;
 
 namespace Strata.Model.Transformer;
 
-/// <summary>Rotary position embedding for one batch of tokens. Its tensors belong to the caller's dispose scope.</summary>
+/// <summary>
+/// Rotary position embedding for one batch of tokens. Its tensors belong to the caller's dispose scope.
+/// </summary>
 internal sealed class Rotary
 {
     private readonly Tensor cosines;

@@ -5,7 +5,9 @@ using static TorchSharp.torch;
 
 namespace Strata.Model.Transformer;
 
-/// <summary>Weights as a stream: the bare numbers, in the order and precision that <see cref="Weights.Hash"/> hashes.</summary>
+/// <summary>
+/// Weights as a stream: the bare numbers, in the order and precision that <see cref="Weights.Hash"/> hashes.
+/// </summary>
 public static class WeightTransfer
 {
     private const int ChunkBytes = 8 << 20;

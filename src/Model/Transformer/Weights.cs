@@ -5,8 +5,8 @@ using static TorchSharp.torch;
 namespace Strata.Model.Transformer;
 
 /// <summary>
-/// One number for each trainable parameter of a decoder: its weights, or their gradients or moments. With LoRA those are the
-/// adapters, which stand on frozen weights that they do not own.
+/// One number for each trainable parameter of a decoder: its weights, or their gradients or moments. With LoRA those
+/// are the adapters, which stand on frozen weights that they do not own.
 /// </summary>
 public sealed class Weights : IDisposable
 {
@@ -114,7 +114,10 @@ public sealed class Weights : IDisposable
         }
     }
 
-    /// <summary>Drawn in fp32 on the CPU, so that a seed means the same model on every device. Adapters start as PEFT's do, adding nothing.</summary>
+    /// <summary>
+    /// Drawn in fp32 on the CPU, so that a seed means the same model on every device. Adapters start as PEFT's do,
+    /// adding nothing.
+    /// </summary>
     internal void Randomize(long seed)
     {
         using var generator = new Generator((ulong)seed);

@@ -9,7 +9,9 @@ public static class DemoData
     /// <summary>The worlds are the same for every run, so that figures can be compared across seeds.</summary>
     public static IReadOnlyDictionary<string, string> Files() => Files(new WorldDials());
 
-    /// <summary>Shortcuts and noise change only accepted answers and passages, never the facts or which questions are asked.</summary>
+    /// <summary>
+    /// Shortcuts and noise change only accepted answers and passages, never the facts or which questions are asked.
+    /// </summary>
     public static IReadOnlyDictionary<string, string> Files(WorldDials dials)
     {
         var dice = new Random(3);

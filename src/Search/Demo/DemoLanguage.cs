@@ -1,6 +1,8 @@
 namespace Strata.Search.Demo;
 
-/// <summary>A link from one entity to another. A question names it by its noun; the corpus states it in other words.</summary>
+/// <summary>
+/// A link from one entity to another. A question names it by its noun; the corpus states it in other words.
+/// </summary>
 public sealed record Relation(string Noun, string Phrase, bool OfTown, bool ToTown);
 
 /// <summary>Which names a world is made of. No name is in both.</summary>

@@ -4,14 +4,20 @@ using Strata.Search.Retrieval;
 
 namespace Strata.Search.Demo;
 
-/// <summary>Writes demonstrations for the starter. Each has a world of its own, so that no fact can be learnt by heart.</summary>
+/// <summary>
+/// Writes demonstrations for the starter. Each has a world of its own, so that no fact can be learnt by heart.
+/// </summary>
 public sealed class DemoTeacher(int seed)
 {
     private readonly Random random = new(seed);
     private readonly IReadOnlyList<string> names = DemoLanguage.Names(NamePool.Training);
 
-    /// <param name="stopEarly">After each search but the last, the chance of answering with the name just found.</param>
-    /// <param name="skill">The chance that a follow-up query is about the name just found, not another in the same passages.</param>
+    /// <param name="stopEarly">
+    /// After each search but the last, the chance of answering with the name just found.
+    /// </param>
+    /// <param name="skill">
+    /// The chance that a follow-up query is about the name just found, not another in the same passages.
+    /// </param>
     public Demonstration Next(double stopEarly, int maxHops = 3, double skill = 1)
     {
         var world = new DemoWorld(names, 24, random);

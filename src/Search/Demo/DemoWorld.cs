@@ -66,7 +66,8 @@ public sealed class DemoWorld
     public static Question Ask(IReadOnlyList<Hop> chain, string id) =>
         new(
             id,
-            $"{(chain[^1].Relation.ToTown ? "What" : "Who")} is{string.Concat(chain.Reverse().Select(hop => $" the {hop.Relation.Noun} of"))} {chain[0].From}?",
+            $"{(chain[^1].Relation.ToTown ? "What" : "Who")} "
+                + $"is{string.Concat(chain.Reverse().Select(hop => $" the {hop.Relation.Noun} of"))} {chain[0].From}?",
             [chain[^1].To],
             $"{chain.Count}-hop",
             []

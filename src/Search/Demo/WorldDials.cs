@@ -3,10 +3,15 @@ namespace Strata.Search.Demo;
 /// <summary>What can be varied in the synthetic world and its starter. The defaults are the demo's.</summary>
 public sealed record WorldDials
 {
-    /// <summary>The share of multi-hop questions that also accept the name found by the first search. Nothing tells them from the rest.</summary>
+    /// <summary>
+    /// The share of multi-hop questions that also accept the name found by the first search. Nothing tells them from
+    /// the rest.
+    /// </summary>
     public double Shortcut { get; init; }
 
-    /// <summary>The chance that the starter's follow-up query asks about the right entity, not another in the same passages.</summary>
+    /// <summary>
+    /// The chance that the starter's follow-up query asks about the right entity, not another in the same passages.
+    /// </summary>
     public double Skill { get; init; } = 1;
 
     /// <summary>The chance that the starter answers after a search, when the chain goes on.</summary>

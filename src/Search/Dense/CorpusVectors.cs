@@ -10,7 +10,9 @@ internal static class CorpusVectors
     public const string FileName = "vectors.faiss";
     private const int RowsPerChunk = 512;
 
-    /// <summary>Appends a chunk at a time, and goes on after the last whole chunk of a build that was stopped.</summary>
+    /// <summary>
+    /// Appends a chunk at a time, and goes on after the last whole chunk of a build that was stopped.
+    /// </summary>
     public static void Encode(
         PassageStore passages,
         TextEncoder encoder,
@@ -39,16 +41,20 @@ internal static class CorpusVectors
         }
     }
 
-    /// <summary>A FAISS file does not say what it was made from, so some passages are encoded again and compared.</summary>
+    /// <summary>
+    /// A FAISS file does not say what it was made from, so some passages are encoded again and compared.
+    /// </summary>
     public static void Check(PassageStore passages, TextEncoder encoder, FaissFlatFile vectors, string path)
     {
         if (vectors.Rows != passages.Count)
             throw new InvalidDataException(
-                $"{path}: {vectors.Rows:N0} vectors for {passages.Count:N0} passages. Use the corpus that it was built from."
+                $"{path}: {vectors.Rows:N0} vectors for {passages.Count:N0} passages. "
+                    + "Use the corpus that it was built from."
             );
         if (vectors.Dimensions != encoder.Dimensions)
             throw new InvalidDataException(
-                $"{path}: vectors of {vectors.Dimensions}, but the encoder makes {encoder.Dimensions}. Use the encoder that built it."
+                $"{path}: vectors of {vectors.Dimensions}, but the encoder makes {encoder.Dimensions}. "
+                    + "Use the encoder that built it."
             );
 
         var rows = vectors.SpreadRows(16).ToList();

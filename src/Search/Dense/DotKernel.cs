@@ -5,8 +5,8 @@ using System.Runtime.Intrinsics.X86;
 namespace Strata.Search.Dense;
 
 /// <summary>
-/// Inner products of six rows with a panel of queries, in 16-bit integers, with every sum in a register. Each 32-bit word
-/// holds two neighbouring dimensions, which one instruction multiplies and adds.
+/// Inner products of six rows with a panel of queries, in 16-bit integers, with every sum in a register. Each 32-bit
+/// word holds two neighbouring dimensions, which one instruction multiplies and adds.
 /// </summary>
 internal static unsafe class DotKernel
 {
@@ -19,7 +19,9 @@ internal static unsafe class DotKernel
     /// <param name="rows">[6, <paramref name="stride"/>]</param>
     /// <param name="panel">[depth, width]</param>
     /// <param name="scores">[6, width]</param>
-    /// <param name="upcoming">Memory to fetch into the cache meanwhile, at <paramref name="pace"/> bytes for each word.</param>
+    /// <param name="upcoming">
+    /// Memory to fetch into the cache meanwhile, at <paramref name="pace"/> bytes for each word.
+    /// </param>
     public static void MultiplyAdd(int* rows, int stride, int* panel, int depth, int* scores, byte* upcoming, int pace)
     {
         if (Avx512BW.IsSupported)

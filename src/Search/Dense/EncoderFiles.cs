@@ -22,7 +22,8 @@ internal sealed class EncoderFiles
             );
         Model = Find("model.onnx")
             ?? throw new InvalidDataException(
-                $"{folder}: no model.onnx or onnx/model.onnx. Download the encoder's onnx folder too, or export one with Optimum."
+                $"{folder}: no model.onnx or onnx/model.onnx. "
+                    + "Download the encoder's onnx folder too, or export one with Optimum."
             );
         Vocabulary = Find("tokenizer.json", "vocab.txt")
             ?? throw new InvalidDataException($"{folder}: no tokenizer.json or vocab.txt. Download one.");
@@ -75,7 +76,9 @@ internal sealed class EncoderFiles
         }
     }
 
-    /// <summary>BERT's tokenizer over a bare vocabulary. It is uncased if the vocabulary has no capitalised "The".</summary>
+    /// <summary>
+    /// BERT's tokenizer over a bare vocabulary. It is uncased if the vocabulary has no capitalised "The".
+    /// </summary>
     private JsonNode WordPiece()
     {
         var ids = new Dictionary<string, int>();

@@ -4,7 +4,9 @@ using Strata.Search.Corpus;
 
 namespace Strata.Search.Dense;
 
-/// <summary>FAISS's <c>IndexFlatIP</c> file, memory-mapped: a header of 45 bytes, then a row of floats for each passage.</summary>
+/// <summary>
+/// FAISS's <c>IndexFlatIP</c> file, memory-mapped: a header of 45 bytes, then a row of floats for each passage.
+/// </summary>
 internal sealed class FaissFlatFile : IDisposable
 {
     public const int HeaderBytes = 45;
@@ -15,13 +17,15 @@ internal sealed class FaissFlatFile : IDisposable
         file = new MappedFile(path);
         if (file.Length < HeaderBytes || !file.Bytes(0, 4).SequenceEqual("IxFI"u8) || file.Read<int>(33) != 0)
             throw Refuse(
-                $"{path}: not a flat inner-product FAISS index (IndexFlatIP). Use one, or leave out --faiss to encode the corpus."
+                $"{path}: not a flat inner-product FAISS index (IndexFlatIP). "
+                    + "Use one, or leave out --faiss to encode the corpus."
             );
         (Dimensions, var rows) = (file.Read<int>(4), file.Read<long>(8));
         if (Dimensions <= 0 || rows is <= 0 or > int.MaxValue || file.Length != HeaderBytes + 4 * rows * Dimensions)
         {
             throw Refuse(
-                $"{path}: {file.Length:N0} bytes, but {rows:N0} vectors of {Dimensions} need {HeaderBytes + 4 * rows * Dimensions:N0}. "
+                $"{path}: {file.Length:N0} bytes, but {rows:N0} vectors of {Dimensions} need "
+                    + $"{HeaderBytes + 4 * rows * Dimensions:N0}. "
                     + "It is cut off; if it came in parts, join them all."
             );
         }
@@ -53,7 +57,10 @@ internal sealed class FaissFlatFile : IDisposable
             file.Bytes(HeaderBytes + 4L * first * Dimensions, checked(4 * count * Dimensions))
         );
 
-    /// <summary>A hash of the header and 64 rows spread through the file. Hashing all of Wikipedia's 65 GB would slow every start.</summary>
+    /// <summary>
+    /// A hash of the header and 64 rows spread through the file. Hashing all of Wikipedia's 65 GB would slow every
+    /// start.
+    /// </summary>
     public string Fingerprint()
     {
         using var hash = IncrementalHash.CreateHash(HashAlgorithmName.SHA256);

@@ -7,8 +7,9 @@ using Strata.Search.Retrieval;
 namespace Strata.Search.Dense;
 
 /// <summary>
-/// Exact search: one pass over the vectors serves a whole batch of queries. Each vector is scaled to a fixed length and rounded
-/// to 16 bits, which gives a cheap upper bound on every score. Only a row whose bound beats the best so far is scored in fp32.
+/// Exact search: one pass over the vectors serves a whole batch of queries. Each vector is scaled to a fixed length and
+/// rounded to 16 bits, which gives a cheap upper bound on every score. Only a row whose bound beats the best so far is
+/// scored in fp32.
 /// </summary>
 internal sealed unsafe class FlatScan : IDisposable
 {
@@ -18,7 +19,9 @@ internal sealed unsafe class FlatScan : IDisposable
     /// <summary>Few enough to stay in the second-level cache while every panel of queries passes over them.</summary>
     private const int RowsPerBlock = 16 * DotKernel.Rows;
 
-    /// <summary>Few enough words of a panel to stay in the first-level cache while a block's rows pass over them.</summary>
+    /// <summary>
+    /// Few enough words of a panel to stay in the first-level cache while a block's rows pass over them.
+    /// </summary>
     private const int Depth = 96;
 
     private const int Width = DotKernel.Width;

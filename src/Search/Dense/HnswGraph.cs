@@ -1,10 +1,13 @@
 using System.Numerics.Tensors;
 using Cloud.Unum.USearch;
+using Strata.Search.Files;
 using Strata.Search.Retrieval;
 
 namespace Strata.Search.Dense;
 
-/// <summary>Approximate search: a USearch graph over 8-bit vectors finds candidates, and the exact vectors rank them.</summary>
+/// <summary>
+/// Approximate search: a USearch graph over 8-bit vectors finds candidates, and the exact vectors rank them.
+/// </summary>
 public sealed class HnswGraph : IDisposable
 {
     private const string FileName = "graph.usearch";
@@ -58,10 +61,7 @@ public sealed class HnswGraph : IDisposable
             done += rows.Length;
             if (done < vectors.Rows && done - saved < Math.Max(20_000, saved / 10))
                 continue;
-            graph.Save($"{path}.partial");
-            using (var file = File.OpenHandle($"{path}.partial", access: FileAccess.Write))
-                RandomAccess.FlushToDisk(file);
-            File.Move($"{path}.partial", path, overwrite: true);
+            WholeFile.WriteThrough(path, graph.Save);
             saved = done;
         }
     }

@@ -11,7 +11,8 @@ public static partial class OnnxSessions
 
     private static readonly Lazy<OrtEnv> Runtime = new(() =>
     {
-        // The native library reports usage to its makers unless it finds this when it loads. .NET keeps its own copy of the environment.
+        // The native library reports usage to its makers unless it finds this when it loads. .NET keeps its own copy of
+        // the environment.
         if (OperatingSystem.IsWindows())
             Environment.SetEnvironmentVariable(NoTelemetry, "1");
         else

@@ -27,7 +27,8 @@ internal sealed class TextEncoder : IDisposable
             || session.InputNames.Except(["input_ids", "attention_mask", "token_type_ids"]).Any()
         )
             throw new InvalidDataException(
-                $"{files.Model}: expected an encoder from input_ids to fp32 hidden states. Export it for feature extraction."
+                $"{files.Model}: expected an encoder from input_ids to fp32 hidden states. "
+                    + "Export it for feature extraction."
             );
         try
         {

@@ -3,8 +3,8 @@ using System.Text;
 namespace Strata.Search.Files;
 
 /// <summary>
-/// Splits a row as RFC 4180 does. Much TSV is written with no quoting at all, so a cell counts as quoted only if its closing
-/// quote ends it; <c>"Emma" is by whom?</c> keeps its quotes.
+/// Splits a row as RFC 4180 does. Much TSV is written with no quoting at all, so a cell counts as quoted only if its
+/// closing quote ends it; <c>"Emma" is by whom?</c> keeps its quotes.
 /// </summary>
 internal sealed class DelimitedCells(string path, char delimiter)
 {
@@ -67,6 +67,7 @@ internal sealed class DelimitedCells(string path, char delimiter)
 
     private InvalidDataException Unclosed(long line) =>
         new(
-            $"{path}, line {line}: a quote opens a cell and never closes it. Close it, and double any quote inside the cell."
+            $"{path}, line {line}: a quote opens a cell and never closes it. "
+                + "Close it, and double any quote inside the cell."
         );
 }

@@ -1,6 +1,8 @@
 namespace Strata.Search.Files;
 
-/// <summary>Bounds on users' files, far above any real one, so that a wrong file is refused before it fills memory.</summary>
+/// <summary>
+/// Bounds on users' files, far above any real one, so that a wrong file is refused before it fills memory.
+/// </summary>
 public static class InputLimits
 {
     /// <summary>One line of JSON Lines, one element of a JSON array, or one row of a table.</summary>
@@ -10,6 +12,7 @@ public static class InputLimits
 
     internal static InvalidDataException TooLong(string path, long line) =>
         new(
-            $"{path}, line {line}: the record is over {RecordBytes >> 20} MiB. Check for an unclosed quote or bracket, or split it."
+            $"{path}, line {line}: the record is over {RecordBytes >> 20} MiB. "
+                + "Check for an unclosed quote or bracket, or split it."
         );
 }

@@ -3,7 +3,9 @@ using System.Text.Json;
 
 namespace Strata.Search.Files;
 
-/// <summary>Objects one after another or in one array. Each is cut out and parsed alone, so an array may be of any size.</summary>
+/// <summary>
+/// Objects one after another or in one array. Each is cut out and parsed alone, so an array may be of any size.
+/// </summary>
 internal static class JsonRows
 {
     private static readonly SearchValues<byte> Structure = SearchValues.Create("{}[]\"\r\n"u8);
@@ -54,7 +56,8 @@ internal static class JsonRows
             var next = input.Read();
             if (next < 0 || (inString && next == '\n'))
                 throw new InvalidDataException(
-                    $"{input.Path}, line {line}: the record does not end; it is cut off or lacks a quote or brace. Correct it."
+                    $"{input.Path}, line {line}: the record does not end; it is cut off or lacks a quote or brace. "
+                        + "Correct it."
                 );
             record.Write([(byte)next]);
             if (next == '\\' && input.Peek() is '"' or '\\')
@@ -85,7 +88,8 @@ internal static class JsonRows
             if (NonFiniteNumbers.TryReplaceWithNull(record) is { } replaced)
                 return Parse(input, replaced, line);
             throw new InvalidDataException(
-                $"{input.Path}, line {line + error.LineNumber}: not valid JSON ({error.Message.Split(" LineNumber")[0].TrimEnd('.')}). Correct it.",
+                $"{input.Path}, line {line + error.LineNumber}: "
+                    + $"not valid JSON ({error.Message.Split(" LineNumber")[0].TrimEnd('.')}). Correct it.",
                 error
             );
         }

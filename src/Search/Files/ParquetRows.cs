@@ -7,7 +7,9 @@ using Parquet.Schema;
 
 namespace Strata.Search.Files;
 
-/// <summary>Parquet rows as JSON. Only the wanted columns are read: Search-R1's <c>metadata</c> is most of its files.</summary>
+/// <summary>
+/// Parquet rows as JSON. Only the wanted columns are read: Search-R1's <c>metadata</c> is most of its files.
+/// </summary>
 internal static class ParquetRows
 {
     private const string ListStep = "[]";

@@ -3,7 +3,9 @@ using System.Text.Json;
 
 namespace Strata.Search.Files;
 
-/// <summary>One record of a user's file. Keys match in any letter case, with spaces or hyphens for underscores.</summary>
+/// <summary>
+/// One record of a user's file. Keys match in any letter case, with spaces or hyphens for underscores.
+/// </summary>
 /// <param name="Line">The line that it starts on or, in Parquet, its row; from 1.</param>
 public sealed record Row(string Path, long Line, JsonElement Value, RowFormat Format)
 {

@@ -3,14 +3,18 @@ namespace Strata.Search.Files;
 /// <summary>What a kind of file holds.</summary>
 /// <param name="HeaderColumns">A table's header is the first row with one of these names.</param>
 /// <param name="Columns">The Parquet columns worth reading; null for all.</param>
-/// <param name="ColumnsWithoutHeader">Given a table's first row, the names of its columns if that row is plainly data.</param>
+/// <param name="ColumnsWithoutHeader">
+/// Given a table's first row, the names of its columns if that row is plainly data.
+/// </param>
 public sealed record RowLayout(
     IReadOnlyList<string> HeaderColumns,
     IReadOnlyList<string>? Columns = null,
     Func<IReadOnlyList<string>, string[]?>? ColumnsWithoutHeader = null
 );
 
-/// <summary>Streams the rows of Parquet, JSON Lines, a JSON array, CSV or TSV. The format is told from the content.</summary>
+/// <summary>
+/// Streams the rows of Parquet, JSON Lines, a JSON array, CSV or TSV. The format is told from the content.
+/// </summary>
 public static class RowReader
 {
     /// <param name="legacyEncoding">The code page for a text file that is not Unicode.</param>

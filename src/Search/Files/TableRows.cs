@@ -61,7 +61,8 @@ internal static class TableRows
             }
         }
         throw new InvalidDataException(
-            $"{input.Path}, line {seen.FirstOrDefault((1, "")).Item1}: neither Parquet, JSON nor a table with a header. "
+            $"{input.Path}, line {seen.FirstOrDefault((1, "")).Item1}: "
+                + "neither Parquet, JSON nor a table with a header. "
                 + $"For CSV or TSV, add a header row with a column named \"{layout.HeaderColumns[0]}\"."
         );
     }

@@ -80,7 +80,9 @@ public sealed class TextInput : IDisposable
         return '\n';
     }
 
-    /// <summary>Moves bytes to a record up to the first of <paramref name="stops"/>, which must include \r and \n.</summary>
+    /// <summary>
+    /// Moves bytes to a record up to the first of <paramref name="stops"/>, which must include \r and \n.
+    /// </summary>
     internal void CopyUntil(SearchValues<byte> stops, ArrayBufferWriter<byte> record, long recordLine)
     {
         while (Preview is { IsEmpty: false } bytes)
@@ -106,7 +108,9 @@ public sealed class TextInput : IDisposable
         return Encoding.UTF8.GetString(bytes.WrittenSpan);
     }
 
-    /// <summary>Code pages cannot be told apart with certainty, and a wrong guess would silently spoil answers.</summary>
+    /// <summary>
+    /// Code pages cannot be told apart with certainty, and a wrong guess would silently spoil answers.
+    /// </summary>
     internal void RequireUtf8(ReadOnlySpan<byte> bytes, long firstLine)
     {
         if (Utf8.IsValid(bytes))

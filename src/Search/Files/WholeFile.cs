@@ -2,18 +2,20 @@ using System.Text;
 
 namespace Strata.Search.Files;
 
-/// <summary>Writes a small file so that a crash leaves the old text or the new. The caller must be its only writer.</summary>
+/// <summary>Writes a file so that a crash leaves the old one or the new. The caller must be its only writer.</summary>
 public static class WholeFile
 {
     public static string PartialOf(string path) => $"{path}.partial";
 
-    public static void Write(string path, string text)
+    public static void Write(string path, string text) =>
+        WriteThrough(path, partial => File.WriteAllBytes(partial, Encoding.UTF8.GetBytes(text)));
+
+    /// <param name="write">Writes the file whose path it is given.</param>
+    internal static void WriteThrough(string path, Action<string> write)
     {
-        using (var file = File.Create(PartialOf(path)))
-        {
-            file.Write(Encoding.UTF8.GetBytes(text));
-            file.Flush(flushToDisk: true);
-        }
+        write(PartialOf(path));
+        using (var file = File.OpenHandle(PartialOf(path), access: FileAccess.Write))
+            RandomAccess.FlushToDisk(file);
         File.Move(PartialOf(path), path, overwrite: true);
     }
 }

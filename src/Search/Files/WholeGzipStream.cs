@@ -3,8 +3,8 @@ using System.IO.Compression;
 namespace Strata.Search.Files;
 
 /// <summary>
-/// Decompresses gzip, and fails on a cut-off file, which <see cref="GZipStream"/> ends silently. A last member of known content
-/// is appended to the input: it comes out intact only if the file's own members all ended properly.
+/// Decompresses gzip, and fails on a cut-off file, which <see cref="GZipStream"/> ends silently. A last member of known
+/// content is appended to the input: it comes out intact only if the file's own members all ended properly.
 /// </summary>
 internal sealed class WholeGzipStream : ForwardStream
 {

@@ -11,7 +11,8 @@ public static class IndexFolder
         IndexManifest.ReadIfPresent(folder) switch
         {
             null when File.Exists(folder) => throw new InvalidDataException(
-                $"{folder}: a file, not an index folder. For a FAISS file, first run \"strata index --corpus FILE --encoder DIR --faiss {folder} --out DIR\"."
+                $"{folder}: a file, not an index folder. For a FAISS file, first run \"strata index --corpus FILE "
+                    + $"--encoder DIR --faiss {folder} --out DIR\"."
             ),
             null => throw new InvalidDataException(
                 $"{folder}: not an index folder. Make one with \"strata index --corpus FILE --out DIR\"."
@@ -54,7 +55,8 @@ public static class IndexFolder
     {
         if (new EncoderFiles(encoder.Folder).Sha256() != manifest.EncoderSha256)
             throw new InvalidDataException(
-                $"{encoder.Folder}: not the encoder that built {folder}. Give that one with --encoder, or build the index again."
+                $"{encoder.Folder}: not the encoder that built {folder}. "
+                    + "Give that one with --encoder, or build the index again."
             );
         var vectors = new FaissFlatFile(manifest.VectorsPath(folder));
         if (manifest.Faiss is not null && vectors.Fingerprint() != manifest.FaissFingerprint)

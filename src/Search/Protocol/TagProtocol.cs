@@ -21,7 +21,9 @@ public static partial class TagProtocol
 
     public static IReadOnlyList<string> StopStrings { get; } = ["</search>", "</answer>"];
 
-    /// <param name="turn">Only what the model wrote in this turn, so that a tag in a question or passage is never an action.</param>
+    /// <param name="turn">
+    /// Only what the model wrote in this turn, so that a tag in a question or passage is never an action.
+    /// </param>
     public static AgentAction Parse(string turn) => Locate(turn)?.Action ?? new AgentAction(ActionKind.None, "");
 
     /// <summary>The turn's action and where it stands, tags included; null if it has none.</summary>

@@ -9,7 +9,9 @@ public sealed record DemonstrationPart(string Text, bool Written);
 /// <summary>A question and what should follow it, for supervised training.</summary>
 public sealed record Demonstration(Question Question, IReadOnlyList<DemonstrationPart> Parts)
 {
-    /// <summary>A row with <c>segments</c> is a whole episode. Any other teaches its first answer, with no search.</summary>
+    /// <summary>
+    /// A row with <c>segments</c> is a whole episode. Any other teaches its first answer, with no search.
+    /// </summary>
     public static List<Demonstration> Read(string path, string? legacyEncoding = null)
     {
         var layout = QuestionReader.Layout with { Columns = [.. QuestionReader.Layout.Columns!, "segments"] };

@@ -24,7 +24,9 @@ public static partial class Sources
                 .Replace("searchr1", "", StringComparison.Ordinal)
         ) ?? source.Trim();
 
-    /// <summary>For rows that name no source: a benchmark in the name of the file or its folder, or else the file's name.</summary>
+    /// <summary>
+    /// For rows that name no source: a benchmark in the name of the file or its folder, or else the file's name.
+    /// </summary>
     public static string OfFile(string path)
     {
         var stem = Path.GetFileName(path).Split('.')[0];

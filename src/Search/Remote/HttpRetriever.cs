@@ -4,7 +4,9 @@ using Strata.Search.Retrieval;
 
 namespace Strata.Search.Remote;
 
-/// <summary>A Search-R1 retrieval server. Every failure is an <see cref="IOException"/> that names the server and the cause.</summary>
+/// <summary>
+/// A Search-R1 retrieval server. Every failure is an <see cref="IOException"/> that names the server and the cause.
+/// </summary>
 public sealed class HttpRetriever : IRetriever
 {
     private const int MaxReplyBytes = 256 << 20;
@@ -59,7 +61,8 @@ public sealed class HttpRetriever : IRetriever
             return response.IsSuccessStatusCode
                 ? RetrieveReply.Parse(JsonElement.Parse(body), queries.Count, topK)
                 : throw Failure(
-                    $"answered {(int)response.StatusCode} {Encoding.UTF8.GetString(body.AsSpan(0, Math.Min(body.Length, 200))).ReplaceLineEndings(" ")}"
+                    $"answered {(int)response.StatusCode} "
+                        + $"{Encoding.UTF8.GetString(body.AsSpan(0, Math.Min(body.Length, 200))).ReplaceLineEndings(" ")}"
                 );
         }
         catch (HttpRequestException error)

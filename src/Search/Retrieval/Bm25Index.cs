@@ -10,7 +10,9 @@ using Strata.Search.Corpus;
 
 namespace Strata.Search.Retrieval;
 
-/// <summary>BM25 with Pyserini's defaults: English stemming and stop words, k1 0.9 and b 0.4. A document's number is its row.</summary>
+/// <summary>
+/// BM25 with Pyserini's defaults: English stemming and stop words, k1 0.9 and b 0.4. A document's number is its row.
+/// </summary>
 internal sealed class Bm25Index : IRowIndex
 {
     private const LuceneVersion Version = LuceneVersion.LUCENE_48;

@@ -3,7 +3,9 @@ using System.Text;
 
 namespace Strata.Search.Rewards;
 
-/// <summary>SQuAD's answer normalisation, to the letter of Python's string functions, since published scores depend on them.</summary>
+/// <summary>
+/// SQuAD's answer normalisation, to the letter of Python's string functions, since published scores depend on them.
+/// </summary>
 public static class AnswerText
 {
     public static string Normalize(string text) => string.Join(' ', Words(text));

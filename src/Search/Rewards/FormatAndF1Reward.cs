@@ -3,8 +3,8 @@ using Strata.Search.Protocol;
 namespace Strata.Search.Rewards;
 
 /// <summary>
-/// ReSearch's reward (Chen et al., 2025): 0 for a broken format; otherwise the F1, or 0.1 where that is 0. The format is judged on
-/// Strata's tags, and asks for neither a \boxed{} answer nor any thought.
+/// ReSearch's reward (Chen et al., 2025): 0 for a broken format; otherwise the F1, or 0.1 where that is 0. The format
+/// is judged on Strata's tags, and asks for neither a \boxed{} answer nor any thought.
 /// </summary>
 public sealed class FormatAndF1Reward : IReward
 {

@@ -2,7 +2,9 @@ using Strata.Search.Questions;
 
 namespace Strata.Search.Rewards;
 
-/// <summary>A finished episode, as far as the model wrote it. Neither the prompt's examples nor passages are in it.</summary>
+/// <summary>
+/// A finished episode, as far as the model wrote it. Neither the prompt's examples nor passages are in it.
+/// </summary>
 /// <param name="Answer">Null if the model gave none.</param>
 /// <param name="Turns">The text of each turn.</param>
 public sealed record Attempt(Question Question, string? Answer, IReadOnlyList<string> Turns, int Searches);

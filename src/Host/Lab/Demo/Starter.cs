@@ -8,7 +8,9 @@ using Strata.Search.Demo;
 
 namespace Strata.Host.Lab.Demo;
 
-/// <summary>Makes the demo's starter: first it learns to follow a chain of searches, then a habit of stopping too soon.</summary>
+/// <summary>
+/// Makes the demo's starter: first it learns to follow a chain of searches, then a habit of stopping too soon.
+/// </summary>
 internal static class Starter
 {
     private const int SkillSteps = 1500;

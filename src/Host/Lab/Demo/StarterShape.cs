@@ -7,7 +7,10 @@ using Strata.Search.Protocol;
 
 namespace Strata.Host.Lab.Demo;
 
-/// <summary>The starter's configuration and tokenizer: a token for each word, tag and syllable of the demo, and bytes for all else.</summary>
+/// <summary>
+/// The starter's configuration and tokenizer: a token for each word, tag and syllable of the demo, and bytes for all
+/// else.
+/// </summary>
 internal static class StarterShape
 {
     private const string Jinja =
@@ -159,7 +162,10 @@ internal static class StarterShape
             ]
         );
 
-    /// <summary>Byte-level BPE writes each byte as a visible character: itself where it is one, otherwise the next unused from U+0100.</summary>
+    /// <summary>
+    /// Byte-level BPE writes each byte as a visible character: itself where it is one, otherwise the next unused from
+    /// U+0100.
+    /// </summary>
     private static char ByteSymbol(byte value)
     {
         static bool IsVisible(int code) => code is (> 32 and < 127) or (> 160 and not 173);

@@ -8,7 +8,9 @@ using Strata.Search.Demo;
 
 namespace Strata.Host.Lab.Demo;
 
-/// <summary>Writes the demo's world with its dials turned, a starter with the habits asked for, and a recipe that names both.</summary>
+/// <summary>
+/// Writes the demo's world with its dials turned, a starter with the habits asked for, and a recipe that names both.
+/// </summary>
 internal static class WorldVariant
 {
     public static async Task WriteAsync(

@@ -6,7 +6,9 @@ using OxyPlot.Series;
 
 namespace Strata.Host.Lab.Studies;
 
-/// <summary>The paper's figure: training reward and searches by step, with a band for the 95% interval over seeds.</summary>
+/// <summary>
+/// The paper's figure: training reward and searches by step, with a band for the 95% interval over seeds.
+/// </summary>
 internal static partial class DynamicsFigure
 {
     /// <summary>Okabe and Ito's colours, which the colour-blind can tell apart.</summary>

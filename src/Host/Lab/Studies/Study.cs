@@ -6,7 +6,9 @@ namespace Strata.Host.Lab.Studies;
 /// <param name="Results">In the order of the seeds.</param>
 internal sealed record StudyRow(StudyMethod Method, double? LearningRate, IReadOnlyList<TrialResult> Results);
 
-/// <param name="Rates">Learning rates that each RL method tries on <paramref name="TuningSeeds"/>; none to keep the recipe's.</param>
+/// <param name="Rates">
+/// Learning rates that each RL method tries on <paramref name="TuningSeeds"/>; none to keep the recipe's.
+/// </param>
 internal sealed record StudyPlan(
     IReadOnlyList<StudyMethod> Methods,
     IReadOnlyList<int> Seeds,

@@ -16,7 +16,9 @@ internal sealed record StudyMethod(string Name, string Title, MethodKind Kind, A
 {
     private const string AlphaPrefix = "alpha=";
 
-    /// <summary>The ten methods of the paper's Table 1, in its order, with the ablation and the starting model.</summary>
+    /// <summary>
+    /// The ten methods of the paper's Table 1, in its order, with the ablation and the starting model.
+    /// </summary>
     public static IReadOnlyList<string> OfThePaper { get; } =
     [
         "direct",
@@ -33,7 +35,9 @@ internal sealed record StudyMethod(string Name, string Title, MethodKind Kind, A
         "stratified",
     ];
 
-    /// <param name="name">A built-in method, <c>alpha=A</c> for Stratified GRPO at that blend, or a HOCON file of settings to train with.</param>
+    /// <param name="name">
+    /// A built-in method, <c>alpha=A</c> for Stratified GRPO at that blend, or a HOCON file of settings to train with.
+    /// </param>
     public static StudyMethod Parse(string name)
     {
         if (name.StartsWith(AlphaPrefix, StringComparison.Ordinal))

@@ -4,7 +4,9 @@ using Strata.Search.Files;
 
 namespace Strata.Host.Lab.Studies;
 
-/// <summary>A study's tables and figure. Of several processes that share the study, one writes them at a time.</summary>
+/// <summary>
+/// A study's tables and figure. Of several processes that share the study, one writes them at a time.
+/// </summary>
 internal static class StudyReport
 {
     public static async Task WriteAsync(Invocation call, List<StudyRow> rows, StudyPlan plan, string folder)

@@ -3,25 +3,31 @@ using Strata.Search.Questions;
 
 namespace Strata.Host.Lab.Studies;
 
-/// <summary>The paper's Table 1, every method, and Table 2, the ablation, which here also sets each RL method against GRPO seed by seed.</summary>
+/// <summary>
+/// The paper's Table 1, every method, and Table 2, the ablation, which here also sets each RL method against GRPO seed
+/// by seed.
+/// </summary>
 internal sealed class StudyTables(IReadOnlyList<StudyRow> rows)
 {
     private const string Footnote =
-        "† The model gave no answer to most questions: it cannot follow this method, and the row says nothing of the method itself.";
+        "† The model gave no answer to most questions: "
+        + "it cannot follow this method, and the row says nothing of the method itself.";
 
     private readonly List<string> sources = [.. rows[0].Results[0].Scores.Select(score => score.Source)];
     private readonly StudyRow? grpo = rows.FirstOrDefault(row => row.Method.Name is "grpo" or "alpha-0");
 
     public string Markdown(IReadOnlyList<int> seeds) =>
         string.Concat(Tables().Select(table => $"## {table.Title}\n\n{MarkdownTable.Of(table.Headings, table.Rows)}\n"))
-        + $"Exact match in percent: the mean over seeds {string.Join(", ", seeds)}, ± half of its 95% interval. Avg. weighs the columns equally.\n"
+        + $"Exact match in percent: the mean over seeds {string.Join(", ", seeds)}, ± half of its 95% interval. Avg. "
+        + "weighs the columns equally.\n"
         + (rows.Any(IsLost) ? $"\n{Footnote}\n" : "");
 
     public void Show(TerminalOutput terminal)
     {
         foreach (var row in rows)
         {
-            var (em, gain) = (Estimate.Of(Averages(row)), GainOf(row));
+            var em = Estimate.Of(Averages(row));
+            var gain = GainOf(row);
             terminal.Result(
                 new
                 {

@@ -25,7 +25,9 @@ internal sealed record TrialResult(
     IReadOnlyList<double> Searches
 );
 
-/// <summary>One method with one seed. Its result is a file beside its folder, and whoever holds its lock is working on it.</summary>
+/// <summary>
+/// One method with one seed. Its result is a file beside its folder, and whoever holds its lock is working on it.
+/// </summary>
 internal sealed class Trial(StudyMethod method, StrataSettings settings, string folder)
 {
     public string Folder => folder;
@@ -42,7 +44,8 @@ internal sealed class Trial(StudyMethod method, StrataSettings settings, string 
             Decisive().FirstOrDefault(now => result.Settings.TryGetValue(now.Key, out var then) && then != now.Value)
                 is ({ } key, var value)
             ? throw new InvalidDataException(
-                $"{ResultPath}: {key} was {result.Settings[key]} and is now {value}. Give the same settings to resume, or a new --out."
+                $"{ResultPath}: {key} was {result.Settings[key]} and is now {value}. "
+                    + "Give the same settings to resume, or a new --out."
             )
             : result;
     }
@@ -118,7 +121,10 @@ internal sealed class Trial(StudyMethod method, StrataSettings settings, string 
         );
     }
 
-    /// <summary>Supervised training cannot resume, and saves a model when it is stopped, so only a whole one gets the final name.</summary>
+    /// <summary>
+    /// Supervised training cannot resume, and saves a model when it is stopped, so only a whole one gets the final
+    /// name.
+    /// </summary>
     private async Task<TrialResult> TuneAsync(Invocation call)
     {
         string model = Path.Combine(folder, "model"),

@@ -4,7 +4,10 @@ namespace Strata.Host.Lab.Tabular;
 
 // Remedies that win on the table but not on the transformer, and so are no options of train.
 
-/// <summary>The blend, with each stratum's moments drawn towards those of the same stratum in the whole batch, so that a stratum of one has a signal.</summary>
+/// <summary>
+/// The blend, with each stratum's moments drawn towards those of the same stratum in the whole batch, so that a stratum
+/// of one has a signal.
+/// </summary>
 /// <param name="Weight">How many trajectories the batch's moments count for.</param>
 internal sealed record ShrunkStrata(double Alpha, double Weight = 2) : IAdvantageEstimator
 {
@@ -16,27 +19,19 @@ internal sealed record ShrunkStrata(double Alpha, double Weight = 2) : IAdvantag
             .SelectMany(group => group)
             .GroupBy(o => o.Stratum)
             .ToDictionary(stratum => stratum.Key, stratum => Moments.Of(stratum));
+        var blend = new StratifiedAdvantage(Alpha);
         return
         [
             .. groups.Select(group =>
-            {
-                var global = Moments.Of(group);
-                var strata = group
-                    .GroupBy(o => o.Stratum)
-                    .ToDictionary(stratum => stratum.Key, stratum => Shrink([.. stratum], batch[stratum.Key]));
-                return group
-                    .Select(o =>
-                        Alpha * strata[o.Stratum].Normalize(o.Reward, 1e-6)
-                        + (1 - Alpha) * global.Normalize(o.Reward, 1e-6)
-                    )
-                    .ToArray();
-            }),
+                blend.Blend(group, Moments.Of(group), stratum => Shrink([.. stratum], batch[stratum.Key]))
+            ),
         ];
     }
 
     private Moments Shrink(Outcome[] stratum, Moments prior)
     {
-        var (own, pull) = (Moments.Of(stratum), Weight / (Weight + stratum.Length));
+        var own = Moments.Of(stratum);
+        var pull = Weight / (Weight + stratum.Length);
         return new Moments(
             double.Lerp(own.Mean, prior.Mean, pull),
             Math.Sqrt(double.Lerp(Math.Pow(own.Deviation, 2), Math.Pow(prior.Deviation, 2), pull))
@@ -44,7 +39,10 @@ internal sealed record ShrunkStrata(double Alpha, double Weight = 2) : IAdvantag
     }
 }
 
-/// <summary>SAN alone in a step whose deeper strata earn less than their groups, so that they are not given up; GRPO once they earn more.</summary>
+/// <summary>
+/// SAN alone in a step whose deeper strata earn less than their groups, so that they are not given up; GRPO once they
+/// earn more.
+/// </summary>
 internal sealed record AdaptiveAlpha : IAdvantageEstimator
 {
     public bool NeedsWholeBatch => true;

@@ -2,7 +2,10 @@ using System.Xml.Linq;
 
 namespace Strata.Host.Lab.Tabular;
 
-/// <summary>The sweep as a grid of small tables: a row for each setting, a column for each estimator, and in each cell its gain over GRPO.</summary>
+/// <summary>
+/// The sweep as a grid of small tables: a row for each setting, a column for each estimator, and in each cell its gain
+/// over GRPO.
+/// </summary>
 internal static class SweepMap
 {
     private const int CellWidth = 28;
@@ -16,14 +19,16 @@ internal static class SweepMap
     public static string Draw(IReadOnlyList<SweepPoint> points)
     {
         var estimators = Sweep.Estimators.Skip(1).Select(each => each.Name).ToList();
-        var (width, height) = (Left + estimators.Count * PanelWidth, Top + Sweep.Panels.Count * PanelHeight);
+        var width = Left + estimators.Count * PanelWidth;
+        var height = Top + Sweep.Panels.Count * PanelHeight;
         List<XElement> parts =
         [
             Box(0, 0, width, height, "white", 1),
             Label(
                 8,
                 16,
-                "Reward less GRPO's, in points. Blue wins, orange loses, grey ties. Across: the shortcut's share. Down: the starter's skill.",
+                "Reward less GRPO's, in points. Blue wins, orange loses, grey ties. Across: the shortcut's share. "
+                    + "Down: the starter's skill.",
                 "start"
             ),
         ];

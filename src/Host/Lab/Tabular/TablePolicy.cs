@@ -19,8 +19,9 @@ internal sealed record TablePath(int Hops, int Searches, bool IsSound, (int Logi
 }
 
 /// <summary>
-/// The demo's agent as a table of two-way softmax choices. After each search it goes on or answers; a follow-up query is right or wrong; and
-/// the answer is the name just found or a slip. Each choice has a logit for each number of hops and of searches so far.
+/// The demo's agent as a table of two-way softmax choices. After each search it goes on or answers; a follow-up query
+/// is right or wrong; and the answer is the name just found or a slip. Each choice has a logit for each number of hops
+/// and of searches so far.
 /// </summary>
 internal sealed class TablePolicy
 {

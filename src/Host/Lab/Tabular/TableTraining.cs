@@ -3,7 +3,10 @@ using Strata.Search.Demo;
 
 namespace Strata.Host.Lab.Tabular;
 
-/// <summary>Policy gradient on the table, with the estimators that train real models, at the demo's size: 40 steps of 128 episodes.</summary>
+/// <summary>
+/// Policy gradient on the table, with the estimators that train real models, at the demo's size: 40 steps of 128
+/// episodes.
+/// </summary>
 internal sealed record TableTraining(WorldDials Dials, int Group)
 {
     private const int Steps = 40;
@@ -11,7 +14,9 @@ internal sealed record TableTraining(WorldDials Dials, int Group)
     private const int TuningRuns = 2;
     private static readonly double[] Rates = [0.125, 0.25, 0.5];
 
-    /// <summary>Every estimator tries the same rates on the same seeds, which are negative so that no result uses them.</summary>
+    /// <summary>
+    /// Every estimator tries the same rates on the same seeds, which are negative so that no result uses them.
+    /// </summary>
     /// <returns>For each seed, the expected reward at the end, at the estimator's best rate.</returns>
     public double[] Tuned(IAdvantageEstimator estimator, IEnumerable<int> seeds)
     {
@@ -20,8 +25,8 @@ internal sealed record TableTraining(WorldDials Dials, int Group)
     }
 
     /// <summary>
-    /// Each step has the same length, as Adam's nearly has. Adam itself would scale each logit apart, which no network can do for each
-    /// of its choices.
+    /// Each step has the same length, as Adam's nearly has. Adam itself would scale each logit apart, which no network
+    /// can do for each of its choices.
     /// </summary>
     public double Run(IAdvantageEstimator estimator, double rate, int seed)
     {

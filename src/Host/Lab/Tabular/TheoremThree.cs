@@ -3,7 +3,10 @@ using Strata.Search.Demo;
 
 namespace Strata.Host.Lab.Tabular;
 
-/// <summary>The paper's Theorem 3: E[A_SAN ∇ log p] = Σ_k p_k / (σ_k + ε) ∇ μ_k. It holds for the strata's true means and deviations.</summary>
+/// <summary>
+/// The paper's Theorem 3: E[A_SAN ∇ log p] = Σ_k p_k / (σ_k + ε) ∇ μ_k. It holds for the strata's true means and
+/// deviations.
+/// </summary>
 internal static class TheoremThree
 {
     private const double Epsilon = 1e-6;
@@ -11,7 +14,9 @@ internal static class TheoremThree
     private static readonly WorldDials Dials = new() { Skill = 0.5, StopEarly = 0.4 };
 
     /// <summary>How far the left side is from the right, as a share of the right's length.</summary>
-    /// <param name="group">The size of the groups that the real estimator sees; null to sum over every path with the true moments.</param>
+    /// <param name="group">
+    /// The size of the groups that the real estimator sees; null to sum over every path with the true moments.
+    /// </param>
     public static double Error(int? group, int episodes = 1 << 20, double alpha = 1)
     {
         var policy = new TablePolicy(Dials);

@@ -17,7 +17,8 @@ internal sealed record NamedRun(string Id, string Journal, RunFolder? Folder)
         // An exported run has the id of the one in the database, which this must not be taken for.
         if (recorded.Length == 0)
             throw new InvalidDataException(
-                $"{folder.Root}: its journal is journal.db in the folder, not in a database. Copy or delete the folder itself."
+                $"{folder.Root}: its journal is journal.db in the folder, not in a database. "
+                    + "Copy or delete the folder itself."
             );
         return new NamedRun(record.Id, journal.Length > 0 ? journal : recorded, folder);
     }

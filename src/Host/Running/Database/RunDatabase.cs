@@ -108,7 +108,8 @@ internal sealed class RunDatabase(Invocation call, string url)
         try
         {
             var reader = new JournalReader(journal, run.Id, Warn);
-            var (state, history) = (await reader.RunAsync(), await RunHistory.ReadAsync(reader));
+            var state = await reader.RunAsync();
+            var history = await RunHistory.ReadAsync(reader);
             var idle = state.Finished is null ? "stopped" : "finished";
             return (history.Steps.Count, run.IsGoing ? "running" : idle, state.Claim?.Folder);
         }

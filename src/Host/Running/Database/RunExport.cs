@@ -9,7 +9,9 @@ using Strata.Model.Files;
 
 namespace Strata.Host.Running.Database;
 
-/// <summary>Makes a run's folder on SQLite from a run in a database. From then on the two have nothing to do with each other.</summary>
+/// <summary>
+/// Makes a run's folder on SQLite from a run in a database. From then on the two have nothing to do with each other.
+/// </summary>
 internal sealed class RunExport(Invocation call, JournalLocation source, NamedRun run)
 {
     /// <returns>The number of steps.</returns>
@@ -41,7 +43,8 @@ internal sealed class RunExport(Invocation call, JournalLocation source, NamedRu
         return run.Folder is { } folder
             ? RunRecord.Read(folder.Settings)
             : throw new InvalidDataException(
-                $"Run {run.Id} is from an earlier Strata, which kept its settings only in its folder. Give that folder in place of the id."
+                $"Run {run.Id} is from an earlier Strata, which kept its settings only in its folder. "
+                    + "Give that folder in place of the id."
             );
     }
 
@@ -50,7 +53,8 @@ internal sealed class RunExport(Invocation call, JournalLocation source, NamedRu
         var journal = target.JournalFor("").Prepare();
         source.Explained(() => new RunCatalog(source).CopyTo(run.Id, journal, ShowProgress));
         var reader = new JournalReader(journal, run.Id, warning => call.Terminal.Note($"warning: {warning}"));
-        var (state, history) = (await reader.RunAsync(), await RunHistory.ReadAsync(reader));
+        var state = await reader.RunAsync();
+        var history = await RunHistory.ReadAsync(reader);
         target.Write(record);
         File.WriteAllLines(target.Metrics, state.Steps.Select(step => MetricsFiles.ToJson(step).ToJsonString()));
         var marks = new FolderMarks(target);
@@ -71,7 +75,7 @@ internal sealed class RunExport(Invocation call, JournalLocation source, NamedRu
     private RunFolder? OriginOf(RunState state)
     {
         var folder = run.Folder ?? new RunFolder(state.Claim!.Folder);
-        if (File.Exists(folder.Settings) && RunRecord.Read(folder.Settings).Id == run.Id)
+        if (folder.IsOf(run.Id))
             return folder;
         call.Terminal.Note(
             $"warning: The run's folder is no longer at {folder.Root}, so no checkpoint or model is copied. "
@@ -80,7 +84,9 @@ internal sealed class RunExport(Invocation call, JournalLocation source, NamedRu
         return null;
     }
 
-    /// <summary>A checkpoint is compared with the journal when it is used. A model is not, so it must be the journal's last.</summary>
+    /// <summary>
+    /// A checkpoint is compared with the journal when it is used. A model is not, so it must be the journal's last.
+    /// </summary>
     private void CopyWeights(RunFolder origin, RunFolder target, RunState state, int steps)
     {
         var from = new CheckpointFolder(origin.Checkpoints, keep: 1);

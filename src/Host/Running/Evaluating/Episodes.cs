@@ -16,7 +16,9 @@ namespace Strata.Host.Running.Evaluating;
 /// <summary>Plays greedy episodes with a saved model.</summary>
 internal static class Episodes
 {
-    /// <summary>A model is best asked as it was trained, so one that lies in a run's folder brings that run's settings.</summary>
+    /// <summary>
+    /// A model is best asked as it was trained, so one that lies in a run's folder brings that run's settings.
+    /// </summary>
     public static string? RecipeOf(string? model)
     {
         if (model is null)

@@ -31,7 +31,8 @@ internal static class ModelEvaluation
         call.Terminal.Status("");
         return results.Count(row => row.Result is null) is > 0 and var failed
             ? throw new RunFailedException(
-                $"{failed} of {questions.Count} episodes failed, so the scores would mislead. The warnings above give the cause."
+                $"{failed} of {questions.Count} episodes failed, so the scores would mislead. "
+                    + "The warnings above give the cause."
             )
             : SourceScores.Of(results);
     }

@@ -5,7 +5,9 @@ using Strata.Search.Files;
 namespace Strata.Host.Running.Folders;
 
 /// <summary><c>owner.json</c>: the folder's claim to its run.</summary>
-/// <param name="Claims">One; or two while the second is on its way into the journal, so that a crash then is harmless.</param>
+/// <param name="Claims">
+/// One; or two while the second is on its way into the journal, so that a crash then is harmless.
+/// </param>
 internal sealed record FolderOwner(int Format, IReadOnlyList<string> Claims)
 {
     public const string FileName = "owner.json";

@@ -84,14 +84,16 @@ internal sealed class RunFolder(string root)
         if (wanted.Conflicts(earlier).ToList() is { Count: > 0 } conflicts)
         {
             throw new InvalidDataException(
-                $"{Settings}: this is another run: {string.Join("; ", conflicts)}. Give the same inputs and settings to resume, or a new folder with --run."
+                $"{Settings}: this is another run: {string.Join("; ", conflicts)}. "
+                    + "Give the same inputs and settings to resume, or a new folder with --run."
             );
         }
         if (File.Exists(Metrics) && new FileInfo(Metrics).Length > 0 && !journal.Holds(earlier.Id))
         {
             throw new InvalidDataException(
                 $"{journal.Name}: no journal of this run, so it cannot resume. "
-                    + $"It was kept in {JournalFor(earlier.Settings.Text("journal.url")).Name}. Restore or name that, or choose a new folder with --run."
+                    + $"It was kept in {JournalFor(earlier.Settings.Text("journal.url")).Name}. "
+                    + "Restore or name that, or choose a new folder with --run."
             );
         }
         return wanted with { Id = earlier.Id };
@@ -105,7 +107,10 @@ internal sealed class RunFolder(string root)
 
     public void RemovePublished() => WholeFolder.Remove(Published);
 
-    /// <summary>Removes all that is named after a place in the journal, since a journal that is older will use those places again.</summary>
+    /// <summary>
+    /// Removes all that is named after a place in the journal, since a journal that is older will use those places
+    /// again.
+    /// </summary>
     public void ForgetWriters()
     {
         RemovePublished();
@@ -120,6 +125,8 @@ internal sealed class RunFolder(string root)
         if (HasTrain)
             Lock().Dispose();
     }
+
+    public bool IsOf(string run) => File.Exists(Settings) && RunRecord.Read(Settings).Id == run;
 
     public RunFolder RequireRun() =>
         File.Exists(Settings)

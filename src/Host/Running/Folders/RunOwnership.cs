@@ -13,7 +13,9 @@ namespace Strata.Host.Running.Folders;
 /// <param name="takesOver">The user has said that this folder is to have the run, whatever speaks against it.</param>
 internal sealed class RunOwnership(RunFolder folder, JournalLocation journal, RunRecord record, bool takesOver)
 {
-    /// <summary>A crash leaves the folder one event behind its journal, and a power cut may lose that write too.</summary>
+    /// <summary>
+    /// A crash leaves the folder one event behind its journal, and a power cut may lose that write too.
+    /// </summary>
     private const int EventsLostInACrash = 2;
 
     private readonly FolderMarks marks = new(folder);
@@ -26,7 +28,9 @@ internal sealed class RunOwnership(RunFolder folder, JournalLocation journal, Ru
     /// <summary>For a run that other coordinators have kept going in this folder.</summary>
     public string CurrentClaim() => Read().State.Claim?.Claim ?? "";
 
-    /// <summary>Makes the run this folder's. A coordinator that is still at work elsewhere stops at its next event.</summary>
+    /// <summary>
+    /// Makes the run this folder's. A coordinator that is still at work elsewhere stops at its next event.
+    /// </summary>
     /// <returns>The new claim.</returns>
     public string Claim(Action<string> warn)
     {
@@ -69,7 +73,8 @@ internal sealed class RunOwnership(RunFolder folder, JournalLocation journal, Ru
         if (state.Steps.Count > record.Settings.Whole("train.steps", 1))
         {
             throw new InvalidDataException(
-                $"{folder.Root}: its journal already has {state.Steps.Count} steps. Give --steps {state.Steps.Count} or more."
+                $"{folder.Root}: its journal already has {state.Steps.Count} steps. "
+                    + $"Give --steps {state.Steps.Count} or more."
             );
         }
         return objection;

@@ -51,33 +51,29 @@ internal sealed record RunRecord(string Id, SettingSet Settings, IReadOnlyDictio
     }
 
     /// <summary>The format comes last, so that its presence shows the file to be whole.</summary>
-    public string ToHocon() =>
-        new StringBuilder("# Written by strata train. As a recipe, this file repeats the run.\n")
-            .Append(Settings.ToHocon())
-            .Append('\n')
-            .AppendJoin(
-                "",
-                Inputs
-                    .Select(input => KeyValuePair.Create(InputPrefix + input.Key, input.Value))
-                    .Append(new("id", Id))
-                    .Append(new("format", FormatVersion))
-                    .Select(entry =>
-                        $"{RecipeLoader.RecordPrefix}{entry.Key} = {JsonSerializer.Serialize(entry.Value)}\n"
-                    )
-            )
-            .ToString();
+    public string ToHocon()
+    {
+        var text = new StringBuilder("# Written by strata train. As a recipe, this file repeats the run.\n");
+        text.Append(Settings.ToHocon()).Append('\n');
+        foreach (var (name, hash) in Inputs)
+            text.Append(LineOf(InputPrefix + name, hash));
+        return text.Append(LineOf("id", Id)).Append(LineOf("format", FormatVersion)).ToString();
+    }
 
     /// <summary>Why this cannot continue <paramref name="earlier"/>; empty if it can.</summary>
-    public IEnumerable<string> Conflicts(RunRecord earlier) =>
-        [
-            .. Inputs
-                .Where(input => earlier.Inputs.GetValueOrDefault(input.Key) != input.Value)
-                .Select(input => $"the {input.Key} input has changed"),
-            .. Settings
-                .Keys.Where(key => !SettingScopes.MayChangeOnResume(key) && !Settings.Agrees(earlier.Settings, key))
-                .Select(key => $"{key} was {earlier.Settings.Show(key)} and is now {Settings.Show(key)}"),
-            .. Settings.Whole("train.steps", 1) < earlier.Settings.Whole("train.steps", 1)
-                ? [$"train.steps was {earlier.Settings.Show("train.steps")} and can only grow"]
-                : Array.Empty<string>(),
-        ];
+    public IEnumerable<string> Conflicts(RunRecord earlier)
+    {
+        foreach (var (name, _) in Inputs.Where(input => earlier.Inputs.GetValueOrDefault(input.Key) != input.Value))
+            yield return $"the {name} input has changed";
+        foreach (var key in Settings.Keys.Where(key => !SettingScopes.MayChangeOnResume(key)))
+        {
+            if (!Settings.Agrees(earlier.Settings, key))
+                yield return $"{key} was {earlier.Settings.Show(key)} and is now {Settings.Show(key)}";
+        }
+        if (Settings.Whole("train.steps", 1) < earlier.Settings.Whole("train.steps", 1))
+            yield return $"train.steps was {earlier.Settings.Show("train.steps")} and can only grow";
+    }
+
+    private static string LineOf(string key, string value) =>
+        $"{RecipeLoader.RecordPrefix}{key} = {JsonSerializer.Serialize(value)}\n";
 }

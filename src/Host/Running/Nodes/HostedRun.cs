@@ -36,7 +36,8 @@ internal sealed class HostedRun : IAsyncDisposable
         this.materials = materials;
         this.server = server;
         Membership = membership;
-        var (settings, record) = (materials.Settings, materials.Record);
+        var settings = materials.Settings;
+        var record = materials.Record;
         membership.UseJournal(materials.Journal);
         presence = place.Has(Roles.Coordinator) ? new RunPresence(materials.Journal, record.Id) : null;
         Peers = RunActors.Start(
@@ -107,7 +108,8 @@ internal sealed class HostedRun : IAsyncDisposable
 
     private CoordinatorSetup Coordinator()
     {
-        var (settings, inputs) = (materials.Settings, materials.Inputs!);
+        var settings = materials.Settings;
+        var inputs = materials.Inputs!;
         return new CoordinatorSetup(
             settings.Run,
             inputs.Questions,

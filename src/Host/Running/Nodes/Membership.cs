@@ -8,7 +8,9 @@ using Strata.Host.Settings.Components;
 
 namespace Strata.Host.Running.Nodes;
 
-/// <summary>One life of this process in a cluster. A node that is downed cannot come back, so it starts another life.</summary>
+/// <summary>
+/// One life of this process in a cluster. A node that is downed cannot come back, so it starts another life.
+/// </summary>
 internal sealed class Membership : IAsyncDisposable
 {
     private static readonly TimeSpan LeavingPatience = TimeSpan.FromSeconds(15);
@@ -42,7 +44,9 @@ internal sealed class Membership : IAsyncDisposable
 
     public Herald Herald { get; }
 
-    /// <summary>The first of several seeds founds a cluster when the others are silent, though they may have one.</summary>
+    /// <summary>
+    /// The first of several seeds founds a cluster when the others are silent, though they may have one.
+    /// </summary>
     public bool MayHaveFoundedApart { get; }
 
     /// <summary>Signalled when the cluster has put this node out.</summary>
@@ -78,7 +82,9 @@ internal sealed class Membership : IAsyncDisposable
         $"warning: Not in a cluster yet. Is {string.Join(" or ", place.Join)} running under exactly that name, "
         + "with the same certificates?";
 
-    /// <summary>Hands this node's prompts and singletons to the others, so that they need not wait to find it dead.</summary>
+    /// <summary>
+    /// Hands this node's prompts and singletons to the others, so that they need not wait to find it dead.
+    /// </summary>
     public async Task LeaveAsync(CancellationToken cancellation)
     {
         if (!place.IsCluster || !IsUp || Cluster.State.Members.Count == 1 || cancellation.IsCancellationRequested)
@@ -104,7 +110,10 @@ internal sealed class Membership : IAsyncDisposable
         await System.WhenTerminated;
     }
 
-    /// <summary>A node that was still joining when its cluster died is neither let in nor put out, since only members decide that.</summary>
+    /// <summary>
+    /// A node that was still joining when its cluster died is neither let in nor put out, since only members decide
+    /// that.
+    /// </summary>
     private async Task EndIfStrandedAsync()
     {
         for (; !IsUp && !Over.IsCancellationRequested; await Task.Delay(200))
@@ -117,8 +126,9 @@ internal sealed class Membership : IAsyncDisposable
     }
 
     /// <summary>
-    /// Akka shuts a system down when it dials an address and the TLS handshake fails, as it does if a stranger has taken
-    /// a dead member's port. A shutdown cannot be called off, and there is only one, so it is held until it is wanted.
+    /// Akka shuts a system down when it dials an address and the TLS handshake fails, as it does if a stranger has
+    /// taken a dead member's port. A shutdown cannot be called off, and there is only one, so it is held until it is
+    /// wanted.
     /// </summary>
     private async Task<Done> HoldNeedlessShutdownAsync()
     {

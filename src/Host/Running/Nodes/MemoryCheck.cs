@@ -47,8 +47,10 @@ internal static class MemoryCheck
             .OrderByDescending(option => option.Saved)
             .Select(option => $"\n  --set {option.Change} saves {Units.Bytes(option.Saved)}");
         throw new InvalidDataException(
-            $"This run needs about {Units.Bytes(needed.Total)} on {device.Name}, which has {Units.Bytes(available)}: {Units.Bytes(needed.State)} for weights and "
-                + $"optimiser, {Units.Bytes(needed.Activations)} for activations and {Units.Bytes(needed.KvCache)} for the KV cache.{string.Concat(savings)}"
+            $"This run needs about {Units.Bytes(needed.Total)} on {device.Name}, which has {Units.Bytes(available)}: "
+                + $"{Units.Bytes(needed.State)} for weights and "
+                + $"optimiser, {Units.Bytes(needed.Activations)} for activations and {Units.Bytes(needed.KvCache)} "
+                + $"for the KV cache.{string.Concat(savings)}"
                 + "\nTo try anyway, set memory.limit-gib."
         );
     }

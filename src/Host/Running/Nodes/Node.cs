@@ -11,7 +11,9 @@ using Strata.Model.Native;
 
 namespace Strata.Host.Running.Nodes;
 
-/// <summary>The cluster's host process. It serves one run after another, and joins again whenever it is put out.</summary>
+/// <summary>
+/// The cluster's host process. It serves one run after another, and joins again whenever it is put out.
+/// </summary>
 /// <param name="applyOwn">Lays this node's flags over a run's settings.</param>
 internal sealed class Node(Invocation call, NodePlace place, StrataSettings own, Action<SettingSet> applyOwn)
 {
@@ -109,7 +111,9 @@ internal sealed class Node(Invocation call, NodePlace place, StrataSettings own,
     /// <returns>False if this cluster is not going to have a run, and the node should look for another.</returns>
     private async Task<bool> AwaitOfferAsync(Membership membership, CancellationToken ending)
     {
-        var (clock, hadCompany, hasWarned) = (Stopwatch.StartNew(), false, false);
+        var clock = Stopwatch.StartNew();
+        var hadCompany = false;
+        var hasWarned = false;
         while (!membership.Herald.FirstOffer.IsCompleted)
         {
             await Task.Delay(Poll, ending);

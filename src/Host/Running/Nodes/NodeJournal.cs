@@ -4,7 +4,9 @@ using Strata.Host.Terminal;
 
 namespace Strata.Host.Running.Nodes;
 
-/// <summary>A node's way to its journal. It is checked once, since later the node's own connections would count against it.</summary>
+/// <summary>
+/// A node's way to its journal. It is checked once, since later the node's own connections would count against it.
+/// </summary>
 internal sealed class NodeJournal(TerminalOutput terminal)
 {
     private readonly Dictionary<string, JournalLocation> opened = [];

@@ -10,7 +10,9 @@ using Strata.Host.Terminal;
 
 namespace Strata.Host.Running.Nodes;
 
-/// <summary>Offers the admin table to <c>pbm</c>. That has no authentication, so it listens on loopback alone.</summary>
+/// <summary>
+/// Offers the admin table to <c>pbm</c>. That has no authentication, so it listens on loopback alone.
+/// </summary>
 internal static class PetabridgeAdapter
 {
     public static void Start(ActorSystem system, IActorRef admin)

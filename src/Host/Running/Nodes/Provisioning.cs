@@ -13,8 +13,8 @@ using Strata.Search.Retrieval;
 namespace Strata.Host.Running.Nodes;
 
 /// <summary>
-/// Gathers what a node's roles need of the run that it was offered. A coordinator reads every input and a learner the model,
-/// each checked by hash; a rollout node needs nothing of its own.
+/// Gathers what a node's roles need of the run that it was offered. A coordinator reads every input and a learner the
+/// model, each checked by hash; a rollout node needs nothing of its own.
 /// </summary>
 internal sealed class Provisioning(Invocation call, NodePlace place, Herald herald, RunOffer offer)
 {
@@ -26,37 +26,30 @@ internal sealed class Provisioning(Invocation call, NodePlace place, Herald hera
     )
     {
         var record = RunRecord.Parse("the run's settings", offer.Record);
-        var (values, defaults) = (RunRecord.Parse("the run's settings", offer.Record).Settings, new SettingSet());
+        var values = RunRecord.Parse("the run's settings", offer.Record).Settings;
+        var defaults = new SettingSet();
         foreach (var key in defaults.Keys.Where(SettingScopes.IsOfProcess))
             values.Assign(key, defaults.Text(key), "defaults");
         applyOwn(values);
         var settings = call.SettingsOf(values);
 
         var inputs = place.Has(Roles.Coordinator) ? new RunInputs(settings) : null;
-        var policy = inputs?.Policy
-            ?? (
-                place.Has(Roles.Learner)
-                    ? new PolicyFiles(settings)
-                    : new PolicyFiles(settings, await FetchModelAsync(settings, cancellation))
-            );
-        var hashes = inputs?.Hashes
-            ?? (
-                place.Has(Roles.Learner)
-                    ? new() { ["model"] = RunInputs.HashOf(policy) }
-                    : new Dictionary<string, string>()
-            );
-        if (new RunRecord(record.Id, values, hashes).Conflicts(record).ToList() is { Count: > 0 } conflicts)
+        var (policy, hashes) = inputs is null
+            ? await ModelAloneAsync(settings, cancellation)
+            : (inputs.Policy, inputs.Hashes);
+        var conflicts = new RunRecord(record.Id, values, hashes).Conflicts(record).ToList();
+        if (conflicts.Count > 0)
             throw new InvalidDataException(
-                $"This node does not fit the run: {string.Join("; ", conflicts)}. Give it the run's inputs and settings."
+                $"This node does not fit the run: {string.Join("; ", conflicts)}. "
+                    + "Give it the run's inputs and settings."
             );
 
         var folder = new RunFolder(offer.Folder);
-        if (
-            (place.Has(Roles.Coordinator) || place.Has(Roles.Learner))
-            && !(File.Exists(folder.Settings) && RunRecord.Read(folder.Settings).Id == record.Id)
-        )
+        var needsFolder = place.Has(Roles.Coordinator) || place.Has(Roles.Learner);
+        if (needsFolder && !folder.IsOf(record.Id))
             throw new InvalidDataException(
-                $"{folder.Root}: not this run's folder here. Coordinators and learners must share it, under the same path."
+                $"{folder.Root}: not this run's folder here. "
+                    + "Coordinators and learners must share it, under the same path."
             );
         return new RunMaterials(
             settings,
@@ -69,6 +62,21 @@ internal sealed class Provisioning(Invocation call, NodePlace place, Herald hera
             inputs,
             await RetrieverAsync(settings, record, inputs)
         );
+    }
+
+    /// <summary>A learner reads the model itself. A rollout node is sent its files, each checked as it comes.</summary>
+    private async Task<(PolicyFiles Policy, IReadOnlyDictionary<string, string> Hashes)> ModelAloneAsync(
+        StrataSettings settings,
+        CancellationToken cancellation
+    )
+    {
+        if (!place.Has(Roles.Learner))
+            return (
+                new PolicyFiles(settings, await FetchModelAsync(settings, cancellation)),
+                new Dictionary<string, string>()
+            );
+        var policy = new PolicyFiles(settings);
+        return (policy, new Dictionary<string, string> { ["model"] = RunInputs.HashOf(policy) });
     }
 
     private async Task<IRetriever?> RetrieverAsync(StrataSettings settings, RunRecord record, RunInputs? inputs)
@@ -84,11 +92,8 @@ internal sealed class Provisioning(Invocation call, NodePlace place, Herald hera
             );
 
         var source = inputs?.Search ?? new SearchSource(settings);
-        if (
-            source.Identity != record.Inputs["search"]
-            && settings.Search.Retriever.Length == 0
-            && record.Settings.Text("search.retriever").Length == 0
-        )
+        var usesRetriever = settings.Search.Retriever.Length > 0 || record.Settings.Text("search.retriever").Length > 0;
+        if (source.Identity != record.Inputs["search"] && !usesRetriever)
             throw new InvalidDataException(
                 "This node's corpus or index is not the run's. Give it the same one, or none."
             );
@@ -120,7 +125,9 @@ internal sealed class Provisioning(Invocation call, NodePlace place, Herald hera
         return folder;
     }
 
-    /// <summary>Sends each search to whichever node last offered the run, so that it outlives any one of them.</summary>
+    /// <summary>
+    /// Sends each search to whichever node last offered the run, so that it outlives any one of them.
+    /// </summary>
     private sealed class ToLiveCoordinator(Herald herald) : DelegatingHandler
     {
         protected override Task<HttpResponseMessage> SendAsync(

@@ -80,7 +80,8 @@ internal sealed class ResidentLearner(Invocation call, ComputeDevice device, Uri
 
     private Workshop Build(RunMaterials materials)
     {
-        var (settings, folder) = (materials.Settings, materials.Folder);
+        var settings = materials.Settings;
+        var folder = materials.Folder;
         var saving = new SavingSettings(
             new CheckpointFolder(folder.Checkpoints, settings.Checkpoint.Keep),
             settings.Checkpoint.Every,

@@ -21,16 +21,19 @@ internal sealed record EpisodeFilter(int? Slot, int? Stratum, double? MinReward,
         {
             foreach (var trained in (await history.GroupsAsync(step)).SelectMany(group => group))
             {
-                var reward = trained.Episode.Result!.Reward;
-                if (
-                    (Slot is null || trained.Slot == Slot)
-                    && (Stratum is null || scoring.Strata.StratumOf(trained.Scored.Trajectory) == Stratum)
-                    && !(reward < MinReward)
-                    && !(reward > MaxReward)
-                )
+                if (Admits(trained, scoring))
                     yield return trained;
             }
         }
+    }
+
+    private bool Admits(TrainedEpisode trained, Scoring scoring)
+    {
+        var reward = trained.Episode.Result!.Reward;
+        var isOutOfRange = reward < MinReward || reward > MaxReward;
+        return !isOutOfRange
+            && (Slot is null || trained.Slot == Slot)
+            && (Stratum is null || scoring.Strata.StratumOf(trained.Scored.Trajectory) == Stratum);
     }
 }
 
@@ -50,7 +53,8 @@ internal static class EpisodeListing
         {
             call.Interrupted.ThrowIfCancellationRequested();
             count++;
-            var (episode, stratum) = (trained.Episode, scoring.Strata.StratumOf(trained.Scored.Trajectory));
+            var episode = trained.Episode;
+            var stratum = scoring.Strata.StratumOf(trained.Scored.Trajectory);
             var row = new
             {
                 trained.Step,
@@ -77,7 +81,15 @@ internal static class EpisodeListing
         call.Terminal.Text($"{count:N0} episodes{(export is null ? "" : $" written to {export}")}.");
     }
 
-    public static string Line(TrainedEpisode trained, int stratum) =>
-        $"step {trained.Step} prompt {trained.Slot} sample {trained.Sample}  stratum {stratum}  reward {trained.Episode.Result!.Reward:0.##}  "
-        + $"advantage {trained.Scored.Advantage:+0.00;-0.00;+0.00}  {trained.Episode.Question.Text} → {Transcript.AnswerOf(trained.Episode) ?? "(none)"}";
+    private static EpisodeLine Line(TrainedEpisode trained, int stratum) =>
+        new(
+            trained.Step,
+            trained.Slot,
+            trained.Sample,
+            stratum,
+            trained.Episode.Result!.Reward,
+            trained.Scored.Advantage,
+            trained.Episode.Question.Text,
+            Transcript.AnswerOf(trained.Episode)
+        );
 }

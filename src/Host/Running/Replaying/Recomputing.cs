@@ -15,7 +15,8 @@ internal static class Recomputing
 {
     public static async Task VerifyAsync(Invocation call, SavedRun run, RunHistory history)
     {
-        var (settings, policy) = (run.Settings, run.InitialModel());
+        var settings = run.Settings;
+        var policy = run.InitialModel();
         using var device = settings.Device.Open();
         using var fold = new PolicyFold(policy.Folder, device, settings.LearningOn(device));
         var verifier = new Verifier(
@@ -54,7 +55,9 @@ internal static class Recomputing
         );
     }
 
-    /// <summary>The new run starts from that model, with a fresh optimiser, at the next question of the old run's schedule.</summary>
+    /// <summary>
+    /// The new run starts from that model, with a fresh optimiser, at the next question of the old run's schedule.
+    /// </summary>
     public static async Task ForkAsync(
         Invocation call,
         SavedRun run,
@@ -64,7 +67,8 @@ internal static class Recomputing
     )
     {
         OutputFolder.RequireEmpty(output);
-        var (values, old) = (RunRecord.Read(run.Folder.Settings).Settings, run.Settings.Run);
+        var values = RunRecord.Read(run.Folder.Settings).Settings;
+        var old = run.Settings.Run;
         string model = Path.GetFullPath(Path.Combine(output, "start")),
             recipe = Path.Combine(output, "recipe.hocon");
         values.Assign("train.skip-prompts", $"{old.SkippedPrompts + history.Steps.Count * old.Prompts}", "fork");
@@ -87,7 +91,8 @@ internal static class Recomputing
                 Recipe = recipe,
                 WeightsSha256 = sha256,
             },
-            $"Forked after step {history.Steps.Count}. Train it with: strata train {recipe} --run {Path.Combine(output, "run")}"
+            $"Forked after step {history.Steps.Count}. Train it with: "
+                + $"strata train {recipe} --run {Path.Combine(output, "run")}"
         );
     }
 
@@ -116,14 +121,18 @@ internal static class Recomputing
         return fold.Sha256;
     }
 
-    /// <summary>The journal holds each question, so the files are needed only to check that those were the scheduled ones.</summary>
+    /// <summary>
+    /// The journal holds each question, so the files are needed only to check that those were the scheduled ones.
+    /// </summary>
     private static Schedule? ScheduleOf(Invocation call, SavedRun run, PolicyFiles policy)
     {
-        var (data, files) = (run.Settings.Data, run.Settings.Data.Questions.Select(InputPaths.Resolve).ToList());
+        var data = run.Settings.Data;
+        var files = run.Settings.Data.Questions.Select(InputPaths.Resolve).ToList();
         if (files.All(File.Exists) && RunInputs.HashOf(files) == run.Record.Inputs["questions"])
             return new Schedule(policy.ReadQuestions(data.Questions, data.Encoding), run.Settings.Run);
         call.Terminal.Note(
-            "warning: The question files have moved or changed, so the schedule is not checked. Name them with --questions."
+            "warning: The question files have moved or changed, so the schedule is not checked. "
+                + "Name them with --questions."
         );
         return null;
     }

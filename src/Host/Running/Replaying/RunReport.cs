@@ -9,10 +9,13 @@ internal static class RunReport
     private const int StepsSampled = 6;
     private const int PromptsSampled = 4;
 
-    /// <summary>The explorer gets the first few prompts of a few steps spread through the run; all of them would be gigabytes.</summary>
+    /// <summary>
+    /// The explorer gets the first few prompts of a few steps spread through the run; all of them would be gigabytes.
+    /// </summary>
     public static async Task<object> ViewAsync(SavedRun run, string name)
     {
-        var (state, steps) = (await run.Journal.RunAsync(), (await run.HistoryAsync()).Steps);
+        var state = await run.Journal.RunAsync();
+        var steps = (await run.HistoryAsync()).Steps;
         var groups = new List<GroupView>();
         foreach (
             var step in Enumerable

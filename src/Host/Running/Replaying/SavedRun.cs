@@ -10,7 +10,9 @@ namespace Strata.Host.Running.Replaying;
 /// <summary>A run's folder and journal, open for reading. The run may still be going.</summary>
 internal sealed class SavedRun
 {
-    /// <param name="adjust">Changes to the run's settings: where its inputs now are, the journal's password, another α.</param>
+    /// <param name="adjust">
+    /// Changes to the run's settings: where its inputs now are, the journal's password, another α.
+    /// </param>
     public SavedRun(string path, Action<SettingSet> adjust, Invocation call)
     {
         Folder = new RunFolder(path).RequireRun();

@@ -14,7 +14,8 @@ internal static class StepListing
         row["weights_sha256"] = applied.WeightsSha256;
         terminal.Result(
             row,
-            $"step {applied.Plan.Step, 4}  reward {applied.Metrics[StepMetrics.Reward]:0.00}  searches {applied.Metrics[StepMetrics.Searches]:0.00}  "
+            $"step {applied.Plan.Step, 4}  reward {applied.Metrics[StepMetrics.Reward]:0.00}  searches "
+                + $"{applied.Metrics[StepMetrics.Searches]:0.00}  "
                 + $"α {applied.Plan.Alpha}  weights {applied.WeightsSha256[..12]}"
         );
     }
@@ -37,7 +38,8 @@ internal static class StepListing
                 }
             )
         );
-        var (count, flipped) = (changes.Sum(change => change.Count), changes.Sum(change => change.Flipped));
+        var count = changes.Sum(change => change.Count);
+        var flipped = changes.Sum(change => change.Flipped);
         terminal.Result(
             new { Trajectories = count, Flipped = flipped },
             $"{flipped} of {count} advantages would flip sign. Bias is a stratum's mean advantage."

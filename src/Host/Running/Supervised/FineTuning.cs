@@ -43,18 +43,22 @@ internal static class FineTuning
         return SupervisedRun.RunAsync(call, settings, policy.Folder, plan, output);
     }
 
-    private static IEnumerable<Example> Examples(string path, PolicyFiles policy, StrataSettings settings) =>
-        Demonstration
-            .Read(InputPaths.Resolve(path), settings.Data.Encoding)
-            .Select(
-                (demonstration, row) =>
-                    policy.Text.ExampleOf(demonstration, policy.Agent.Begin(demonstration.Question).PromptTokens)
-                        is var example
-                    && example.Tokens.Length <= settings.Episode.SequenceTokens
-                        ? example
-                        : throw new InvalidDataException(
-                            $"{path}, row {row + 1}: {example.Tokens.Length} tokens, but episode.sequence-tokens is "
-                                + $"{settings.Episode.SequenceTokens}. Raise it, or shorten the row."
-                        )
-            );
+    private static IEnumerable<Example> Examples(string path, PolicyFiles policy, StrataSettings settings)
+    {
+        var limit = settings.Episode.SequenceTokens;
+        foreach (
+            var (row, demonstration) in Demonstration.Read(InputPaths.Resolve(path), settings.Data.Encoding).Index()
+        )
+        {
+            var example = policy.Text.ExampleOf(demonstration, policy.Agent.Begin(demonstration.Question).PromptTokens);
+            if (example.Tokens.Length > limit)
+            {
+                throw new InvalidDataException(
+                    $"{path}, row {row + 1}: {example.Tokens.Length} tokens, but episode.sequence-tokens is "
+                        + $"{limit}. Raise it, or shorten the row."
+                );
+            }
+            yield return example;
+        }
+    }
 }

@@ -32,7 +32,8 @@ internal static class SupervisedRun
                     Critic = null,
                 }
             );
-            var (clock, losses) = (Stopwatch.StartNew(), new List<double>());
+            var clock = Stopwatch.StartNew();
+            var losses = new List<double>();
             for (var step = 1; step <= plan.Steps && !call.Interrupted.IsCancellationRequested; step++)
             {
                 var update = trainer.Update(plan.BatchOf(step), Objective.Supervised, plan.Rate.At(step));
@@ -43,7 +44,8 @@ internal static class SupervisedRun
                 losses.Add(-update.Loss.LogProbability);
                 var interval = Math.Max(1, plan.Steps / 20);
                 var line =
-                    $"step {step}/{plan.Steps}  loss {losses.TakeLast(interval).Average():0.0000}  {Units.Duration(clock.Elapsed / step * (plan.Steps - step))} left";
+                    $"step {step}/{plan.Steps}  loss {losses.TakeLast(interval).Average():0.0000}  "
+                    + $"{Units.Duration(clock.Elapsed / step * (plan.Steps - step))} left";
                 call.Terminal.Status(line);
                 if (step % interval == 0)
                     call.Terminal.Note(line);

@@ -91,7 +91,8 @@ internal sealed class RunProgress(TerminalOutput terminal, int steps)
             .Select(stratum => $"{stratum}:{100 * metrics[StepMetrics.StratumShare(stratum)]:0}%");
         var line =
             $"step {step.Step, 3}/{last}  reward {metrics[StepMetrics.Reward]:0.00}  "
-            + $"searches {metrics[StepMetrics.Searches]:0.00}  strata {string.Join(' ', strata), -24} {Pace(step, last)}";
+            + $"searches {metrics[StepMetrics.Searches]:0.00}  strata {string.Join(' ', strata), -24} "
+            + $"{Pace(step, last)}";
         terminal.Note(line.TrimEnd());
     }
 

@@ -21,7 +21,8 @@ internal static class RunSummary
         RunFolder folder
     )
     {
-        var (before, after) = (status.FirstEvaluation, status.LastEvaluation);
+        var before = status.FirstEvaluation;
+        var after = status.LastEvaluation;
         var isFinished = status.Phase == RunPhase.Finished;
         var text = stop is null
             ? $"Trained {status.Steps} steps. The model is in {folder.Model}."
@@ -30,8 +31,10 @@ internal static class RunSummary
         {
             await TryShowExampleAsync(terminal, journal, after);
             text =
-                $"Exact match {before.Overall(s => s.ExactMatch):0.000} → {after.Overall(s => s.ExactMatch):0.000} and searches "
-                + $"{before.Overall(s => s.Searches):0.00} → {after.Overall(s => s.Searches):0.00} on {after.Sources.Sum(s => s.Count)} questions.\n{text}";
+                $"Exact match {before.Overall(s => s.ExactMatch):0.000} → {after.Overall(s => s.ExactMatch):0.000} "
+                + "and searches "
+                + $"{before.Overall(s => s.Searches):0.00} → {after.Overall(s => s.Searches):0.00} on "
+                + $"{after.Sources.Sum(s => s.Count)} questions.\n{text}";
         }
         terminal.Result(
             new
@@ -86,7 +89,8 @@ internal static class RunSummary
         static string Shown(string when, Episode episode) =>
             $"{when} ({(episode.Result!.ExactMatch == 1 ? "right" : "wrong")}):\n{Transcript.Of(episode)}";
         terminal.Text(
-            $"\n{before.Question.Text}  Expected: {before.Question.Answers[0]}\n{Shown("Before", before)}\n{Shown("After", after)}\n"
+            $"\n{before.Question.Text}  Expected: "
+                + $"{before.Question.Answers[0]}\n{Shown("Before", before)}\n{Shown("After", after)}\n"
         );
     }
 }

@@ -43,7 +43,9 @@ internal sealed record StopReport(int Done, int Steps, int Checkpoint)
 
     public override string ToString() => $"{Done} of {Steps} steps are done. {Saved} The same command resumes.";
 
-    /// <param name="vouched">Checkpoints that a learner has written or checked. If there are none, any on disk counts.</param>
+    /// <param name="vouched">
+    /// Checkpoints that a learner has written or checked. If there are none, any on disk counts.
+    /// </param>
     private static StopReport Of(RunFolder folder, int done, int steps, IEnumerable<int> vouched)
     {
         var onDisk = new CheckpointFolder(folder.Checkpoints, keep: 1).Steps().Where(step => step <= done).ToList();

@@ -12,7 +12,9 @@ using Strata.Model.Native;
 
 namespace Strata.Host.Running.Training;
 
-/// <summary>Hosts a run for <c>train</c> and follows it to its end, joining again whenever the cluster puts it out.</summary>
+/// <summary>
+/// Hosts a run for <c>train</c> and follows it to its end, joining again whenever the cluster puts it out.
+/// </summary>
 internal sealed class TrainHost(
     Invocation call,
     RunMaterials materials,
@@ -140,7 +142,8 @@ internal sealed class TrainHost(
             return Ending.HandedOver;
         }
         call.Terminal.Note(
-            $"Stopping, with a checkpoint if one can be had within {materials.Settings.Checkpoint.StopTime.TotalSeconds} s. "
+            "Stopping, with a checkpoint if one can be had within "
+                + $"{materials.Settings.Checkpoint.StopTime.TotalSeconds} s. "
                 + "Ctrl-C now stops at once; nothing journaled is lost either way."
         );
         await departure.StopRunAsync(() => progress.LookAsync(run.Peers));

@@ -94,7 +94,8 @@ internal sealed class TrainingRun(Invocation call, StrataSettings settings, RunF
             return journal.Explained(() => PostgresCheck.FitConnections(journal.Prepare(), Warn));
         return place.IsCluster
             ? throw new InvalidDataException(
-                "A cluster cannot share a SQLite journal. Pass --journal postgres://user@host/database, or set STRATA_JOURNAL."
+                "A cluster cannot share a SQLite journal. "
+                    + "Pass --journal postgres://user@host/database, or set STRATA_JOURNAL."
             )
             : journal;
     }
@@ -123,7 +124,9 @@ internal sealed class TrainingRun(Invocation call, StrataSettings settings, RunF
         return ownership.Claim(Warn);
     }
 
-    /// <summary>Other coordinators may have kept the run going. Only the very same run can be joined to theirs.</summary>
+    /// <summary>
+    /// Other coordinators may have kept the run going. Only the very same run can be joined to theirs.
+    /// </summary>
     private async Task<bool> JoinsOthersAsync(RunRecord record)
     {
         for (var clock = Stopwatch.StartNew(); ; await Task.Delay(100, call.Interrupted))
@@ -136,7 +139,8 @@ internal sealed class TrainingRun(Invocation call, StrataSettings settings, RunF
             {
                 throw new InvalidDataException(
                     $"{folder.Root}: the run is still going, on the coordinators at "
-                        + $"{string.Join(" and ", others.Select(other => other.Listen))}. To join them, give the command that "
+                        + $"{string.Join(" and ", others.Select(other => other.Listen))}. "
+                        + "To join them, give the command that "
                         + $"started it. To change anything, first stop it: strata admin --run {folder.Root} run stop"
                 );
             }

@@ -1,6 +1,8 @@
 namespace Strata.Host.Settings.Recipes;
 
-/// <summary>The files of <c>config/</c>, which are compiled into the program so that it works from any folder.</summary>
+/// <summary>
+/// The files of <c>config/</c>, which are compiled into the program so that it works from any folder.
+/// </summary>
 internal static class BuiltIn
 {
     private const string RecipePrefix = "recipes/";

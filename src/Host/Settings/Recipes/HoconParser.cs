@@ -9,8 +9,8 @@ namespace Strata.Host.Settings.Recipes;
 internal sealed record Assignment(string Key, IReadOnlyList<string> Items, bool IsList, string Origin);
 
 /// <summary>
-/// Reads HOCON into assignments, in order: objects, dotted keys, lists, the three kinds of string, comments, <c>include</c> and
-/// <c>${…}</c>. Akka's own parser keeps no line numbers and accepts a file that is cut off.
+/// Reads HOCON into assignments, in order: objects, dotted keys, lists, the three kinds of string, comments,
+/// <c>include</c> and <c>${…}</c>. Akka's own parser keeps no line numbers and accepts a file that is cut off.
 /// </summary>
 /// <param name="include">Takes the name of what to include, and the place that asks for it.</param>
 /// <param name="lookUp">The current value of a setting or environment variable.</param>
@@ -78,7 +78,8 @@ internal sealed class HoconParser(
 
     private List<string> List()
     {
-        var (items, opened) = (new List<string>(), Place);
+        var items = new List<string>();
+        var opened = Place;
         at++;
         for (SkipSeparators(); !Take("]"); SkipSeparators())
         {
@@ -140,7 +141,8 @@ internal sealed class HoconParser(
             while (close + 3 < text.Length && text[close + 3] == '"')
                 close++;
             var raw = text[at..close];
-            (at, line) = (close + 3, line + raw.Count('\n'));
+            at = close + 3;
+            line = line + raw.Count('\n');
             return raw;
         }
 

@@ -5,7 +5,9 @@ namespace Strata.Host.Settings.Recipes;
 /// <summary>Lays recipes and <c>--set</c> over a set of settings.</summary>
 internal sealed class RecipeLoader(SettingSet settings)
 {
-    /// <summary>A run's record of itself, in <c>run.hocon</c>. It holds no settings, so that file is a recipe too.</summary>
+    /// <summary>
+    /// A run's record of itself, in <c>run.hocon</c>. It holds no settings, so that file is a recipe too.
+    /// </summary>
     public const string RecordPrefix = "run.";
 
     private const string MethodPrefix = "method:";
@@ -62,7 +64,8 @@ internal sealed class RecipeLoader(SettingSet settings)
         else
         {
             throw new InvalidDataException(
-                $"{(origin is null ? "" : $"{origin}: ")}{path}: no such file or built-in recipe. Those are: {string.Join(", ", BuiltIn.Recipes)}."
+                $"{(origin is null ? "" : $"{origin}: ")}{path}: no such file or built-in recipe. Those are: "
+                    + $"{string.Join(", ", BuiltIn.Recipes)}."
             );
         }
     }

@@ -1,6 +1,8 @@
 namespace Strata.Host.Settings.Recipes;
 
-/// <summary>The settings under one name, such as <c>train</c>. Each reader checks the value, and says where a bad one came from.</summary>
+/// <summary>
+/// The settings under one name, such as <c>train</c>. Each reader checks the value, and says where a bad one came from.
+/// </summary>
 internal readonly struct SettingSection(SettingSet values, string section)
 {
     public string Text(string name) => values.Text(Key(name));

@@ -4,7 +4,9 @@ using Strata.Host.Terminal;
 
 namespace Strata.Host.Settings.Recipes;
 
-/// <summary>The value of every setting and where it came from. The defaults decide which keys exist, and which are lists.</summary>
+/// <summary>
+/// The value of every setting and where it came from. The defaults decide which keys exist, and which are lists.
+/// </summary>
 internal sealed class SettingSet
 {
     private readonly SortedDictionary<string, Assignment> values = new(StringComparer.Ordinal);
@@ -27,7 +29,8 @@ internal sealed class SettingSet
         var key = assignment.Key.ToLowerInvariant().Replace('_', '-');
         if (!values.TryGetValue(key, out var current))
             throw new InvalidDataException(
-                $"{assignment.Origin}: unknown setting \"{assignment.Key}\". Did you mean \"{Spelling.Nearest(key, Keys)}\"?"
+                $"{assignment.Origin}: unknown setting \"{assignment.Key}\". "
+                    + $"Did you mean \"{Spelling.Nearest(key, Keys)}\"?"
             );
         if (assignment.IsList && !current.IsList)
             throw new InvalidDataException(
@@ -51,12 +54,15 @@ internal sealed class SettingSet
     public bool Flag(string key) =>
         Choice(key, ("true", true), ("false", false), ("on", true), ("off", false), ("yes", true), ("no", false));
 
-    public T Choice<T>(string key, params (string Name, T Value)[] choices) =>
-        Array.FindIndex(choices, choice => choice.Name.Equals(Text(key), StringComparison.OrdinalIgnoreCase))
-            is >= 0
-                and var index
-            ? choices[index].Value
-            : throw Invalid(key, $"one of {string.Join(", ", choices.Select(choice => choice.Name))}");
+    public T Choice<T>(string key, params (string Name, T Value)[] choices)
+    {
+        foreach (var (name, value) in choices)
+        {
+            if (name.Equals(Text(key), StringComparison.OrdinalIgnoreCase))
+                return value;
+        }
+        throw Invalid(key, $"one of {string.Join(", ", choices.Select(choice => choice.Name))}");
+    }
 
     public int Whole(string key, int min, int max = int.MaxValue) =>
         int.TryParse(Text(key), NumberStyles.Integer, CultureInfo.InvariantCulture, out var value)

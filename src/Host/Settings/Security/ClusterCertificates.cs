@@ -14,7 +14,8 @@ internal sealed record ClusterCertificates(X509Certificate2 Authority, X509Certi
     /// <summary>The authority's key is never saved, so nothing else can be signed with it.</summary>
     public static void Create(string folder, IEnumerable<string> hosts)
     {
-        var (from, until) = (DateTimeOffset.UtcNow.AddDays(-1), DateTimeOffset.UtcNow.AddYears(2));
+        var from = DateTimeOffset.UtcNow.AddDays(-1);
+        var until = DateTimeOffset.UtcNow.AddYears(2);
         using ECDsa authorityKey = ECDsa.Create(ECCurve.NamedCurves.nistP256),
             nodeKey = ECDsa.Create(ECCurve.NamedCurves.nistP256);
         var root = new CertificateRequest(
@@ -90,13 +91,16 @@ internal sealed record ClusterCertificates(X509Certificate2 Authority, X509Certi
             when (error is IOException or CryptographicException or ArgumentException or UnauthorizedAccessException)
         {
             throw new InvalidDataException(
-                $"{folder}: no usable certificates ({error.Message.TrimEnd('.')}). Copy the cluster's, or make them with \"strata certs --out DIR\".",
+                $"{folder}: no usable certificates ({error.Message.TrimEnd('.')}). "
+                    + "Copy the cluster's, or make them with \"strata certs --out DIR\".",
                 error
             );
         }
     }
 
-    /// <summary>Membership is what is checked, not the host's name: nodes come and go under names that nobody listed.</summary>
+    /// <summary>
+    /// Membership is what is checked, not the host's name: nodes come and go under names that nobody listed.
+    /// </summary>
     public bool Trusts(X509Certificate? certificate)
     {
         if (certificate is not X509Certificate2 peer)

@@ -2,7 +2,10 @@ using System.Net.Http.Headers;
 
 namespace Strata.Host.Settings.Security;
 
-/// <summary>How this process guards its sockets: with the cluster's certificates, by staying on loopback, or knowingly not at all.</summary>
+/// <summary>
+/// How this process guards its sockets: with the cluster's certificates, by staying on loopback, or knowingly not at
+/// all.
+/// </summary>
 internal sealed class Protection(string certificateFolder, bool insecure)
 {
     private readonly Lazy<ClusterCertificates?> certificates = new(() =>
@@ -17,7 +20,8 @@ internal sealed class Protection(string certificateFolder, bool insecure)
         {
             throw new InvalidDataException(
                 $"{endpoint} is not a loopback address, so others could connect. "
-                    + "Pass --certs DIR (\"strata certs --out DIR\" makes them), or --insecure on a network that you trust."
+                    + "Pass --certs DIR (\"strata certs --out DIR\" makes them), or --insecure on a network that you "
+                    + "trust."
             );
         }
     }

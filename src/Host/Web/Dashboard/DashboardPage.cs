@@ -5,7 +5,9 @@ using Strata.Host.Settings.Recipes;
 
 namespace Strata.Host.Web.Dashboard;
 
-/// <summary>The dashboard as one file. Its policy lets only its own script run, and lets it ask nothing of anyone but its node.</summary>
+/// <summary>
+/// The dashboard as one file. Its policy lets only its own script run, and lets it ask nothing of anyone but its node.
+/// </summary>
 internal static class DashboardPage
 {
     /// <summary>The default encoder escapes every &lt;, so no text can close the element that holds the data.</summary>
@@ -29,7 +31,8 @@ internal static class DashboardPage
         static string Hash(string text) =>
             $"'sha256-{Convert.ToBase64String(SHA256.HashData(Encoding.UTF8.GetBytes(text)))}'";
         var policy =
-            $"default-src 'none'; img-src data:; script-src {Hash(Script)}; style-src {Hash(Style)}; connect-src {(runs is null ? "'self'" : "'none'")}";
+            $"default-src 'none'; img-src data:; script-src {Hash(Script)}; style-src {Hash(Style)}; "
+            + $"connect-src {(runs is null ? "'self'" : "'none'")}";
         return $"""
             <!doctype html>
             <html lang="en">

@@ -14,11 +14,13 @@ internal sealed class RunFeed(Peers peers)
 
     public async Task<Snapshot> LookAsync()
     {
-        var (steps, branch) = (latest?.Steps ?? [], latest?.Status.Branch ?? 0);
+        var steps = latest?.Steps ?? [];
+        var branch = latest?.Status.Branch ?? 0;
         while (true)
         {
             var status = await peers.StatusAsync(new GetStatus { StepsAfter = steps.Length, WithEvaluations = true });
-            (steps, branch) = (status.Branch == branch ? steps.AddRange(status.Completed) : [], status.Branch);
+            steps = status.Branch == branch ? steps.AddRange(status.Completed) : [];
+            branch = status.Branch;
             if (steps.Length >= status.Step)
                 return latest = new Snapshot(status, steps);
         }
