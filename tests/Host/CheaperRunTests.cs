@@ -12,6 +12,7 @@ public sealed class CheaperRunTests : IDisposable
     [InlineData("lora.rank=8", "optimizer.learning-rate=5e-4", "loss.skip-zero-advantage=true")]
     public async Task The_demo_still_learns_and_its_journal_verifies(params string[] changes)
     {
+        TestSetup.RequireSlowTests();
         var summary = (
             await StrataCli.RunAsync([
                 "train",

@@ -107,6 +107,7 @@ public sealed class MethodTests : IDisposable
     [Fact]
     public async Task Ppo_learns_resumes_with_its_critic_and_verifies()
     {
+        TestSetup.RequireSlowTests();
         string[] Train(int steps) =>
             ["train", "demo-search-r1", "--run", scratch["run"], "--steps", $"{steps}", "--json"];
         Assert.True((double)(await StrataCli.RunAsync(Train(3))).Last["em_before"]! < 0.4);

@@ -112,6 +112,7 @@ public sealed class RetrievalServerTests : IDisposable
     [Fact]
     public async Task A_run_waits_out_the_death_of_its_retriever_and_no_episode_suffers()
     {
+        TestSetup.RequireSlowTests();
         const int steps = 20;
         var address = $"127.0.0.1:{Tools.FreePort()}";
         string[] serve = ["serve-search", "--corpus", "demo:corpus.jsonl", "--listen", address];

@@ -29,6 +29,7 @@ public sealed class TrainTests : IDisposable
     [InlineData("KILL")]
     public async Task A_run_that_is_stopped_half_way_ends_as_if_it_had_not_been(string signal)
     {
+        TestSetup.RequireSlowTests();
         const int steps = 16;
         var command = StrataCli.SmallDemo(scratch["run"], steps);
         using (var first = new StrataProcess(command))

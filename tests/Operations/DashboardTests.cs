@@ -10,6 +10,7 @@ public class DashboardTests
     [Fact]
     public async Task The_dashboard_follows_a_live_run_and_shows_hostile_text_as_text()
     {
+        TestSetup.RequireSlowTests();
         await using var chromium = await Chromium.StartAsync();
         using var run = new LiveRun(hostile: true);
         await run.StepsAsync(1);

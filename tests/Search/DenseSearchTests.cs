@@ -18,6 +18,7 @@ public sealed class DenseSearchTests : IDisposable
     [Fact]
     public async Task On_hotpotqa_bm25_and_a_real_encoder_find_the_gold_titles_and_hnsw_finds_the_exact_hits()
     {
+        TestSetup.RequireSlowTests();
         string corpus = TestSetup.Data("corpus/hotpotqa_dev_500.jsonl"),
             questions = TestSetup.Data("questions/hotpotqa_dev_500.jsonl");
         var gold = File.ReadLines(questions)

@@ -18,7 +18,7 @@ internal static class TestSetup
         Assert.SkipUnless(present, reason);
     }
 
-    /// <summary>For a test that takes many seconds, as those on several processes or on PostgreSQL do.</summary>
+    /// <summary>For a test that takes long, as those on several processes or on PostgreSQL do.</summary>
     public static void RequireSlowTests() =>
         Require(
             Environment.GetEnvironmentVariable("STRATA_SLOW_TESTS") == "1",
