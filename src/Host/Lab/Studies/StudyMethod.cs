@@ -77,13 +77,7 @@ internal sealed record StudyMethod(string Name, string Title, MethodKind Kind, A
             "search-o1" => "Search-o1",
             "floor" => "Exploration floor",
             "sft" or "rag" or "r1" or "grpo" or "rloo" => name.ToUpperInvariant(),
-            _ => string.Concat(
-                name.Select(
-                    (letter, at) =>
-                        at == 0 ? char.ToUpperInvariant(letter)
-                        : letter == '-' ? ' '
-                        : letter
-                )
-            ),
+            [var first, .. var rest] => char.ToUpperInvariant(first) + rest.Replace('-', ' '),
+            _ => name,
         };
 }

@@ -85,7 +85,8 @@ internal sealed class RunOwnership(RunFolder folder, JournalLocation journal, Ru
         var (lead, step) = LeadOverJournal(state);
         var steps = $"The folder is at step {step}, and the journal at step {state.Steps.Count}";
         if (lead > 0)
-            return $"its journal is older than it is, as after restoring a database. {steps}. Restore the newer journal if you can.";
+            return $"its journal is older than it is, as after restoring a database. {steps}. "
+                + "Restore the newer journal if you can.";
         if (state.Claim is { } claim && !marks.Claims.Contains(claim.Claim))
             return $"the run has since been started in {claim.Folder}, so this is a copy or a backup. {steps}.";
         if (lead < -EventsLostInACrash)
@@ -151,8 +152,7 @@ internal sealed class RunOwnership(RunFolder folder, JournalLocation journal, Ru
         }
         folder.ForgetWriters();
         marks.WritePosition(state);
-        warn(
-            $"Taking over, though {objection}{(results.Count > 0 ? $" The folder's earlier results are in {name}." : "")}"
-        );
+        var kept = results.Count > 0 ? $" The folder's earlier results are in {name}." : "";
+        warn($"Taking over, though {objection}{kept}");
     }
 }

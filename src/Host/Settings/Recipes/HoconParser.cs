@@ -115,20 +115,20 @@ internal sealed class HoconParser(
             {
                 spaces += text[at++];
             }
-            else if (
-                (
-                    Next == '"' ? Quoted()
-                    : Take("${") ? Substitution()
-                    : text[at++].ToString()
-                ) is
-                { } piece
-            )
+            else if (Piece() is { } piece)
             {
                 (value ??= new StringBuilder()).Append(spaces).Append(piece);
                 spaces = "";
             }
         }
         return value?.ToString();
+    }
+
+    private string? Piece()
+    {
+        if (Next == '"')
+            return Quoted();
+        return Take("${") ? Substitution() : text[at++].ToString();
     }
 
     private string Quoted()
@@ -142,16 +142,17 @@ internal sealed class HoconParser(
                 close++;
             var raw = text[at..close];
             at = close + 3;
-            line = line + raw.Count('\n');
+            line += raw.Count('\n');
             return raw;
         }
 
         var start = at++;
         while (Next != '"')
-            at +=
-                Next is '\n' or '\0' ? throw Error("this quote is never closed. Close it on the same line.")
-                : Next == '\\' ? 2
-                : 1;
+        {
+            if (Next is '\n' or '\0')
+                throw Error("this quote is never closed. Close it on the same line.");
+            at += Next == '\\' ? 2 : 1;
+        }
         try
         {
             return JsonSerializer.Deserialize<string>(text[start..++at])!;
