@@ -103,11 +103,7 @@ internal static class RunCommands
         for (var clock = Stopwatch.StartNew(); ; await Task.Delay(50))
         {
             var status = await context.Peers.StatusAsync();
-            if (
-                done(status)
-                || clock.Elapsed > Patience
-                || status.Phase is RunPhase.Finished or RunPhase.Failed or RunPhase.Stopped
-            )
+            if (done(status) || clock.Elapsed > Patience || status.HasEnded())
                 return status;
         }
     }

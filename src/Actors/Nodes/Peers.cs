@@ -35,10 +35,7 @@ public sealed record Peers(IActorRef Run, IActorRef Stratifier, IActorRef Learne
     {
         for (; ; await Task.Delay(100, cancellation))
         {
-            if (
-                await TryStatusAsync(new GetStatus()) is
-                { Phase: RunPhase.Finished or RunPhase.Failed or RunPhase.Stopped } status
-            )
+            if (await TryStatusAsync(new GetStatus()) is { } status && status.HasEnded())
                 return status;
         }
     }

@@ -94,7 +94,7 @@ internal static class AdminConsole
         var run = await saved.Journal.RunAsync();
         var steps = saved.Settings.Run.Steps;
         var state = run.Finished?.Steps == steps ? "finished" : "stopped";
-        var done = (await saved.HistoryAsync()).Steps.Count;
+        var done = (await saved.Journal.HistoryAsync(run.Rollback)).Steps.Count;
         call.Terminal.Result(
             new
             {

@@ -39,7 +39,7 @@ internal static class Logging
                 return;
             using var text = new StringWriter();
             Plain.Format(logEvent, text);
-            terminal.Note($"warning: {text}");
+            terminal.Warn($"{text}");
         }
     }
 }

@@ -46,6 +46,8 @@ internal sealed class TerminalOutput(TextWriter output, TextWriter errors, bool 
 
     public void Note(string text) => Write(errors, Printable(text));
 
+    public void Warn(string text) => Note($"warning: {text}");
+
     /// <summary>
     /// Asks on standard error, and reads standard input. Anything but yes is no, and so is no answer.
     /// </summary>

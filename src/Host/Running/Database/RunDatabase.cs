@@ -1,5 +1,4 @@
 using Strata.Actors.Journal;
-using Strata.Actors.Replaying;
 using Strata.Host.Settings;
 using Strata.Host.Terminal;
 
@@ -107,18 +106,16 @@ internal sealed class RunDatabase(Invocation call, string url)
     {
         try
         {
-            var reader = new JournalReader(journal, run.Id, Warn);
+            var reader = new JournalReader(journal, run.Id, call.Terminal.Warn);
             var state = await reader.RunAsync();
-            var history = await RunHistory.ReadAsync(reader);
+            var history = await reader.HistoryAsync(state.Rollback);
             var idle = state.Finished is null ? "stopped" : "finished";
             return (history.Steps.Count, run.IsGoing ? "running" : idle, state.Claim?.Folder);
         }
         catch (InvalidDataException damage)
         {
-            Warn($"Run {run.Id}: {damage.Message}");
+            call.Terminal.Warn($"Run {run.Id}: {damage.Message}");
             return (null, "unreadable", null);
         }
     }
-
-    private void Warn(string text) => call.Terminal.Note($"warning: {text}");
 }

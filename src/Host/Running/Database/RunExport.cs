@@ -1,6 +1,5 @@
 using Strata.Actors.Journal;
 using Strata.Actors.Learning;
-using Strata.Actors.Replaying;
 using Strata.Actors.Runs;
 using Strata.Host.Running.Folders;
 using Strata.Host.Settings;
@@ -52,9 +51,9 @@ internal sealed class RunExport(Invocation call, JournalLocation source, NamedRu
     {
         var journal = target.JournalFor("").Prepare();
         source.Explained(() => new RunCatalog(source).CopyTo(run.Id, journal, ShowProgress));
-        var reader = new JournalReader(journal, run.Id, warning => call.Terminal.Note($"warning: {warning}"));
+        var reader = new JournalReader(journal, run.Id, call.Terminal.Warn);
         var state = await reader.RunAsync();
-        var history = await RunHistory.ReadAsync(reader);
+        var history = await reader.HistoryAsync(state.Rollback);
         target.Write(record);
         File.WriteAllLines(target.Metrics, state.Steps.Select(step => MetricsFiles.ToJson(step).ToJsonString()));
         var marks = new FolderMarks(target);
@@ -77,8 +76,8 @@ internal sealed class RunExport(Invocation call, JournalLocation source, NamedRu
         var folder = run.Folder ?? new RunFolder(state.Claim!.Folder);
         if (folder.IsOf(run.Id))
             return folder;
-        call.Terminal.Note(
-            $"warning: The run's folder is no longer at {folder.Root}, so no checkpoint or model is copied. "
+        call.Terminal.Warn(
+            $"The run's folder is no longer at {folder.Root}, so no checkpoint or model is copied. "
                 + "The journal can rebuild both. To copy them, give the folder in place of the id."
         );
         return null;

@@ -57,7 +57,7 @@ internal sealed class Departure(Invocation call, HostedRun run, ResidentLearner 
         {
             run.Peers.Run.Tell(new StopRun());
             var status = await look();
-            if (status is { Phase: RunPhase.Stopped or RunPhase.Finished or RunPhase.Failed })
+            if (status is not null && status.HasEnded())
                 break;
             if (status is not null)
                 silence.Restart();

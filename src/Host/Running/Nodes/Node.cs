@@ -82,7 +82,7 @@ internal sealed class Node(Invocation call, NodePlace place, StrataSettings own,
         }
         catch (HttpRequestException failure)
         {
-            call.Terminal.Note($"warning: Could not fetch the run's files: {failure.Message}");
+            call.Terminal.Warn($"Could not fetch the run's files: {failure.Message}");
         }
         finally
         {
@@ -227,7 +227,7 @@ internal sealed class Node(Invocation call, NodePlace place, StrataSettings own,
     private async Task<bool> TryEndWithoutTrainAsync(HostedRun run, RunFolder folder)
     {
         var status = await LookAsync(run);
-        if (status is not { Phase: RunPhase.Finished or RunPhase.Stopped or RunPhase.Failed } || folder.HasTrain)
+        if (status is null || !status.HasEnded() || folder.HasTrain)
             return false;
         var ending =
             status.Phase == RunPhase.Failed ? $"failed: {status.Activity}" : $"{status.Phase}.".ToLowerInvariant();

@@ -25,7 +25,7 @@ internal sealed class NodeJournal(TerminalOutput terminal)
             try
             {
                 PostgresCheck.RequireWritable(journal);
-                return PostgresCheck.FitConnections(journal, warning => terminal.Note($"warning: {warning}"));
+                return PostgresCheck.FitConnections(journal, terminal.Warn);
             }
             catch (Exception error) when (DatabaseErrors.IsOutage(error))
             {

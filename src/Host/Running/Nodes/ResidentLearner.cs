@@ -70,7 +70,7 @@ internal sealed class ResidentLearner(Invocation call, ComputeDevice device, Uri
         catch (Exception failure)
             when (failure is IOException or UnauthorizedAccessException or OperationCanceledException)
         {
-            call.Terminal.Note($"warning: No checkpoint could be written: {failure.Message}");
+            call.Terminal.Warn($"No checkpoint could be written: {failure.Message}");
         }
         finally
         {

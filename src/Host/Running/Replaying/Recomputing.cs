@@ -110,7 +110,7 @@ internal static class Recomputing
         var recovery = new Recovery(
             fold,
             new CheckpointFolder(run.Folder.Checkpoints, settings.Checkpoint.Keep),
-            warning => call.Terminal.Note($"warning: {warning}")
+            call.Terminal.Warn
         )
         {
             Progress = step => call.Terminal.Status($"recomputing step {step} of {history.Steps.Count}"),
@@ -130,9 +130,8 @@ internal static class Recomputing
         var files = run.Settings.Data.Questions.Select(InputPaths.Resolve).ToList();
         if (files.All(File.Exists) && RunInputs.HashOf(files) == run.Record.Inputs["questions"])
             return new Schedule(policy.ReadQuestions(data.Questions, data.Encoding), run.Settings.Run);
-        call.Terminal.Note(
-            "warning: The question files have moved or changed, so the schedule is not checked. "
-                + "Name them with --questions."
+        call.Terminal.Warn(
+            "The question files have moved or changed, so the schedule is not checked. " + "Name them with --questions."
         );
         return null;
     }

@@ -15,7 +15,7 @@ internal static class RunReport
     public static async Task<object> ViewAsync(SavedRun run, string name)
     {
         var state = await run.Journal.RunAsync();
-        var steps = (await run.HistoryAsync()).Steps;
+        var steps = (await run.Journal.HistoryAsync(state.Rollback)).Steps;
         var groups = new List<GroupView>();
         foreach (
             var step in Enumerable

@@ -29,7 +29,7 @@ internal sealed class SavedRun
             throw new InvalidDataException(
                 $"{location.Name}: no journal of this run. Restore it, or name its database with --journal."
             );
-        Journal = new JournalReader(location, Record.Id, warning => call.Terminal.Note($"warning: {warning}"));
+        Journal = new JournalReader(location, Record.Id, call.Terminal.Warn);
     }
 
     public RunFolder Folder { get; }

@@ -31,7 +31,7 @@ internal sealed class RunProgress(TerminalOutput terminal, int steps)
             if (isStopping)
                 peers.Run.Tell(new StopRun());
             var status = await LookAsync(peers);
-            if (status is { Phase: RunPhase.Finished or RunPhase.Stopped or RunPhase.Failed } && shown >= status.Step)
+            if (status is not null && status.HasEnded() && shown >= status.Step)
                 return true;
             isStopping |= status?.Phase == RunPhase.Stopping;
             await Task.Delay(100, CancellationToken.None);

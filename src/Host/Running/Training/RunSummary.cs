@@ -63,7 +63,7 @@ internal static class RunSummary
         }
         catch (JournalUnavailableException away)
         {
-            terminal.Note($"warning: No example is shown. {away.Message}");
+            terminal.Warn($"No example is shown. {away.Message}");
         }
     }
 

@@ -91,7 +91,7 @@ internal sealed class TrainingRun(Invocation call, StrataSettings settings, RunF
     {
         var journal = folder.JournalFor(settings.Cluster.Journal);
         if (journal.IsShared)
-            return journal.Explained(() => PostgresCheck.FitConnections(journal.Prepare(), Warn));
+            return journal.Explained(() => PostgresCheck.FitConnections(journal.Prepare(), call.Terminal.Warn));
         return place.IsCluster
             ? throw new InvalidDataException(
                 "A cluster cannot share a SQLite journal. "
@@ -121,7 +121,7 @@ internal sealed class TrainingRun(Invocation call, StrataSettings settings, RunF
         folder.Write(record);
         if (!journal.IsShared)
             journal.Prepare();
-        return ownership.Claim(Warn);
+        return ownership.Claim(call.Terminal.Warn);
     }
 
     /// <summary>
@@ -146,6 +146,4 @@ internal sealed class TrainingRun(Invocation call, StrataSettings settings, RunF
             }
         }
     }
-
-    private void Warn(string text) => call.Terminal.Note($"warning: {text}");
 }
