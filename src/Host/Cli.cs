@@ -2,6 +2,7 @@ using System.CommandLine;
 using Strata.Host.Commands;
 using Strata.Host.Settings;
 using Strata.Host.Terminal;
+using Strata.Model.Native;
 
 namespace Strata.Host;
 
@@ -67,8 +68,11 @@ internal static class Cli
         terminal.Note(
             failure switch
             {
-                InvalidDataException or RunFailedException or IOException or UnauthorizedAccessException =>
-                    failure.Message,
+                InvalidDataException
+                or RunFailedException
+                or IOException
+                or UnauthorizedAccessException
+                or DeviceMemoryException => failure.Message,
                 OperationCanceledException => "Stopped.",
                 _ => failure.ToString(),
             }

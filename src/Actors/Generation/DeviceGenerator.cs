@@ -2,36 +2,56 @@ using Strata.Actors.Wire;
 using Strata.Model.Generation;
 using Strata.Model.Native;
 using Strata.Model.Text;
+using Strata.Model.Transformer;
 
 namespace Strata.Actors.Generation;
+
+/// <summary>The device's learner has taken its weights back, so a generator must load some again.</summary>
+internal sealed class WeightsReclaimedException() : OperationCanceledException("The weights were taken back.");
 
 /// <summary>
 /// Drives the engine on its device's thread. Each step queues the next, so new turns join the batch in between.
 /// </summary>
-public sealed class DeviceGenerator(
-    ComputeDevice device,
-    IPolicySource source,
-    Tokenizer tokenizer,
-    EngineSettings settings
-) : IGenerator, IDisposable
+public sealed class DeviceGenerator : IGenerator, IDisposable
 {
+    private readonly ComputeDevice device;
+    private readonly IPolicySource source;
+    private readonly Tokenizer tokenizer;
+    private readonly EngineSettings settings;
     private Engine? engine;
     private bool stepQueued;
+    private int timesReclaimed;
+
+    public DeviceGenerator(ComputeDevice device, IPolicySource source, Tokenizer tokenizer, EngineSettings settings)
+    {
+        this.device = device;
+        this.source = source;
+        this.tokenizer = tokenizer;
+        this.settings = settings;
+        device.Reclaiming += LetGo;
+    }
 
     public async Task<PolicyRef> LoadAsync(PolicyRef policy)
     {
-        // The source may overwrite the weights in use, so no turn goes on meanwhile.
-        await device.Run(() => engine?.Cancel());
-        var (weights, acquired) = await source.AcquireAsync(policy);
-        await device.Run(() => (engine ??= new Engine(weights, tokenizer, settings)).Use(weights));
-        return acquired;
+        while (true)
+        {
+            // The source may overwrite the weights in use, so no turn goes on meanwhile.
+            var reclaimedBefore = await device.Run(() =>
+            {
+                engine?.Cancel();
+                return timesReclaimed;
+            });
+            var (weights, acquired) = await source.AcquireAsync(policy);
+            if (await device.Run(() => timesReclaimed == reclaimedBefore && Use(weights)))
+                return acquired;
+        }
     }
 
     public Task<GeneratedTurn> GenerateAsync(GenerationRequest request) =>
         device
             .Run(() =>
             {
-                var turn = engine!.Add(request);
+                var turn = (engine ?? throw new WeightsReclaimedException()).Add(request);
                 QueueStep();
                 return turn;
             })
@@ -44,14 +64,33 @@ public sealed class DeviceGenerator(
             QueueStep();
         });
 
-    public void Dispose() =>
-        device
-            .Run(() =>
-            {
-                engine?.Dispose();
-                engine = null;
-            })
-            .Wait();
+    public void Dispose()
+    {
+        device.Reclaiming -= LetGo;
+        device.Run(LetGo).Wait();
+    }
+
+    private bool Use(Weights weights)
+    {
+        try
+        {
+            (engine ??= new Engine(weights, tokenizer, settings)).Use(weights);
+            return true;
+        }
+        catch (Exception failure)
+            when (DeviceMemoryException.WhileGenerating(failure, device) is DeviceMemoryException full)
+        {
+            throw full;
+        }
+    }
+
+    /// <summary>Cancels every turn, and frees the cache.</summary>
+    private void LetGo()
+    {
+        timesReclaimed++;
+        engine?.Dispose();
+        engine = null;
+    }
 
     private void QueueStep()
     {

@@ -2,6 +2,7 @@ using Akka.Actor;
 using Akka.Event;
 using Strata.Actors.Wire;
 using Strata.Model.Generation;
+using Strata.Model.Native;
 
 namespace Strata.Actors.Generation;
 
@@ -41,11 +42,11 @@ internal sealed class GeneratorActor : ReceiveActor, IWithTimers
             Note(turn.Policy);
             Serve(turn, Sender);
         });
-        Receive<Interrupted>(turn => episodes.ContainsKey(turn.Rollout), turn => Serve(turn.Turn, turn.Rollout));
-        Receive<Interrupted>(_ => { });
+        Receive<Interrupted>(Resume);
         Receive<Announce>(announcement => Note(announcement.Policy));
         Receive<PolicyRef>(Loaded);
         Receive<GetLoadedWeights>(_ => Sender.Tell(new LoadedWeights(loaded?.Version)));
+        Receive<Status.Failure>(failure => failure.Cause is DeviceMemoryException, FailHeldTurns);
         Receive<Status.Failure>(failure =>
         {
             log.Warning("Waiting for weights version {0}: {1}", newest!.Version, failure.Cause.Message);
@@ -74,9 +75,9 @@ internal sealed class GeneratorActor : ReceiveActor, IWithTimers
 
     private void Serve(Generate turn, IActorRef rollout)
     {
-        if (!loading && loaded is { Version: var version } && loaded.Serial >= turn.Policy.Serial)
+        if (!loading && loaded?.Serial >= turn.Policy.Serial)
         {
-            _ = AnswerAsync(turn, version, rollout, Self);
+            _ = AnswerAsync(turn, loaded, rollout, Self);
             return;
         }
         held.Add((turn, rollout));
@@ -85,20 +86,39 @@ internal sealed class GeneratorActor : ReceiveActor, IWithTimers
     }
 
     /// <summary>A turn that a change of weights cuts short is begun again, and is no failure of its episode.</summary>
-    private async Task AnswerAsync(Generate turn, int version, IActorRef rollout, IActorRef self)
+    private async Task AnswerAsync(Generate turn, PolicyRef weights, IActorRef rollout, IActorRef self)
     {
         try
         {
-            rollout.Tell(new Generated(await generator.GenerateAsync(turn.Request).ConfigureAwait(false), version));
+            rollout.Tell(
+                new Generated(await generator.GenerateAsync(turn.Request).ConfigureAwait(false), weights.Version)
+            );
         }
-        catch (OperationCanceledException)
+        catch (OperationCanceledException cause)
         {
-            self.Tell(new Interrupted(turn, rollout));
+            self.Tell(new Interrupted(turn, rollout, cause is WeightsReclaimedException ? weights : null));
         }
         catch (Exception failure)
         {
             rollout.Tell(new Status.Failure(failure));
         }
+    }
+
+    private void Resume(Interrupted turn)
+    {
+        if (ReferenceEquals(turn.Reclaimed, loaded))
+            loaded = null;
+        if (episodes.ContainsKey(turn.Rollout))
+            Serve(turn.Turn, turn.Rollout);
+    }
+
+    /// <summary>Waiting would not help. The episodes fail, and so the run stops with the cause.</summary>
+    private void FailHeldTurns(Status.Failure failure)
+    {
+        loading = false;
+        loaded = null;
+        held.ForEach(item => item.Rollout.Tell(failure));
+        held.Clear();
     }
 
     private void Load()
@@ -109,7 +129,8 @@ internal sealed class GeneratorActor : ReceiveActor, IWithTimers
 
     private void Loaded(PolicyRef policy)
     {
-        loaded = policy;
+        // A copy, so that each loading can be told from the next.
+        loaded = policy.Clone();
         loading = false;
         var waiting = held.ToList();
         held.Clear();
@@ -118,5 +139,6 @@ internal sealed class GeneratorActor : ReceiveActor, IWithTimers
 
     private sealed record LoadAgain;
 
-    private sealed record Interrupted(Generate Turn, IActorRef Rollout);
+    /// <param name="Reclaimed">The weights that were loaded, if the generator no longer has them.</param>
+    private sealed record Interrupted(Generate Turn, IActorRef Rollout, PolicyRef? Reclaimed);
 }

@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using Strata.Actors.Wire;
 using Strata.Model.Files;
 using Strata.Model.Native;
@@ -20,51 +21,32 @@ public sealed class HttpPolicySource(
     IPolicySource? nearby = null
 ) : IPolicySource, IDisposable
 {
-    private Weights? weights;
-    private string? frozenSha256;
+    private readonly GeneratorWeights own = new(device);
+
+    /// <summary>The hash of what each set of tensors holds.</summary>
+    private readonly ConditionalWeakTable<Weights, string> fetched = [];
 
     public async Task<(Weights Weights, PolicyRef Policy)> AcquireAsync(PolicyRef wanted)
     {
-        if (nearby is not null)
-        {
-            try
-            {
-                return await nearby.AcquireAsync(wanted);
-            }
-            catch (Exception standby) when (standby is InvalidOperationException or TimeoutException)
-            {
-                // It is not the active learner.
-            }
-        }
+        if (await GeneratorWeights.TryBorrowAsync(nearby, wanted) is { } loan)
+            return loan;
+        if (wanted.Trained is null)
+            throw new IOException("the learner has not yet offered them to other nodes.");
 
-        weights ??= await device.Run(Allocate);
-        if (weights.Frozen is not null && frozenSha256 != wanted.Frozen.Sha256)
-        {
-            frozenSha256 = null;
+        var weights = await device.Run(() => own.Allocate(config, precision));
+        if (weights.Frozen is not null)
             await FetchAsync(wanted.Frozen, weights.Frozen);
-            frozenSha256 = wanted.Frozen.Sha256;
-        }
         await FetchAsync(wanted.Trained, weights);
         return (weights, wanted);
     }
 
-    public void Dispose() =>
-        device
-            .Run(() =>
-            {
-                weights?.Frozen?.Dispose();
-                weights?.Dispose();
-            })
-            .Wait();
-
-    private Weights Allocate()
-    {
-        var whole = Weights.Zeros(config with { Lora = null }, device, precision);
-        return config.Lora is { } lora ? Weights.Adapters(whole, lora, precision) : whole;
-    }
+    public void Dispose() => own.Dispose();
 
     private async Task FetchAsync(Download download, Weights target)
     {
+        if (fetched.TryGetValue(target, out var sha256) && sha256 == download.Sha256)
+            return;
+        fetched.Remove(target);
         using var stalled = new CancellationTokenSource(patience);
         using var response = await client.GetAsync(
             download.Address,
@@ -74,5 +56,6 @@ public sealed class HttpPolicySource(
         await using var body = await response.EnsureSuccessStatusCode().Content.ReadAsStreamAsync();
         if (await WeightTransfer.ImportAsync(target, body, patience) != download.Sha256)
             throw new IOException($"what came from {download.Address} has the wrong hash.");
+        fetched.AddOrUpdate(target, download.Sha256);
     }
 }

@@ -4,6 +4,7 @@ using Akka.Persistence;
 using Google.Protobuf;
 using Strata.Actors.Journal;
 using Strata.Actors.Plumbing;
+using Strata.Actors.Ranks;
 using Strata.Actors.Replaying;
 using Strata.Actors.Wire;
 
@@ -83,9 +84,14 @@ internal sealed class LearnerActor : JournaledActor, IWithTimers
             IsConfirmed = latest.Orders?.Confirmed == incarnation,
             IsStopping = isClosing || latest.Orders?.Stop == true,
             Held = workshop.Held,
+            // After the weights, so that weights which went with their team are never taken for a good team's.
+            Team = workshop.TeamCondition,
+            NeedsDownload = workshop.NeedsShelf,
             NewestOnDisk = workshop.Checkpoints is [var newest, ..] ? newest : 0,
         };
-        workshop.Stop.IsInterrupting = state.IsStopping || state.Orders?.Rollback?.Branch > events.Branch;
+        var isTeamLeaving = state.Team == TeamCondition.Shrinking && duty != Duty.Regroup;
+        workshop.Stop.IsInterrupting =
+            state.IsStopping || isTeamLeaving || state.Orders?.Rollback?.Branch > events.Branch;
         if (duty == Duty.Rest && !workshop.Stop.Answered.IsCompleted)
             Start(duty = planner.Next(state, events));
         if (duty == Duty.Rest && isClosing)
@@ -120,6 +126,9 @@ internal sealed class LearnerActor : JournaledActor, IWithTimers
                     Finish(state with { Incoming = null });
                 });
                 break;
+            case Duty.Regroup:
+                Regroup();
+                break;
             case Duty.Load:
                 var loading = workshop.LoadAsync(History, text => log.Warning("{0}", text));
                 Work(loading, () => Finish(state with { IsLoaded = true }));
@@ -150,6 +159,20 @@ internal sealed class LearnerActor : JournaledActor, IWithTimers
                 Update(state.Incoming!);
                 break;
         }
+    }
+
+    /// <summary>A new run waits for all its nodes. One that has begun would rather go on with fewer.</summary>
+    private void Regroup()
+    {
+        state = state with { IsLoaded = false, Published = null };
+        workshop.Stop.IsInterrupting = false;
+        if (workshop.LostRank is { } loss)
+            Warn($"The learner has lost a rank, and goes on from its last checkpoint and the journal. {loss.Message}");
+        Work(workshop.RegroupAsync(needsAll: events.Steps.Count == 0, Warn), () =>
+        {
+            log.Info("{0}", workshop.TeamNews);
+            Finish(state);
+        });
     }
 
     private void JournalOtherBits(HeldWeights held) =>
@@ -206,6 +229,12 @@ internal sealed class LearnerActor : JournaledActor, IWithTimers
 
     private void Fail(Exception cause)
     {
+        // Whatever a job ran into once a rank had gone, the cure is a new team.
+        if (workshop.LostRank is not null && cause is not (JournalUnavailableException or WriterReplacedException))
+        {
+            Finish(state);
+            return;
+        }
         log.Error(cause, "The learner failed");
         // In these cases, starting again from the journal puts things right.
         if (cause is JournalUnavailableException or WriterReplacedException)
@@ -256,6 +285,8 @@ internal sealed class LearnerActor : JournaledActor, IWithTimers
             Policy = state.Published,
             Branch = events.Branch,
             Steps = steps,
+            Ranks = workshop.Ranks,
+            Team = workshop.TeamNews,
             WeightsSha256 = events.WeightsSha256,
             Applied =
             {

@@ -1,4 +1,5 @@
 using Strata.Actors.Journal;
+using Strata.Actors.Ranks;
 using Strata.Actors.Wire;
 
 namespace Strata.Actors.Learning;
@@ -11,6 +12,7 @@ internal enum Duty
     Inspect,
     JournalRollback,
     JournalUpdate,
+    Regroup,
     Load,
     Recompute,
     JournalOtherBits,
@@ -44,7 +46,12 @@ internal sealed record LearnerState
 
     public HeldWeights? Held { get; init; }
 
+    public TeamCondition Team { get; init; }
+
     public PolicyRef? Published { get; init; }
+
+    /// <summary>Whether some node must fetch the weights.</summary>
+    public bool NeedsDownload { get; init; }
 
     public int? Exported { get; init; }
 
@@ -71,8 +78,18 @@ internal sealed class LearnerPlanner(int checkpointEvery)
             return Duty.JournalUpdate;
         if (state.Orders is null && !state.IsStopping)
             return Duty.Rest;
+        if (!state.IsStopping && IsRegroupingDue(state))
+            return Duty.Regroup;
         return state.Held?.Version == history.Steps.Count ? WhenCurrent(state, history) : WhenBehind(state);
     }
+
+    /// <summary>A new team starts from a checkpoint, so one that works is given up only when nothing is unsaved.</summary>
+    private static bool IsRegroupingDue(LearnerState state) =>
+        state.Team != TeamCondition.Good && state.Held is null or { IsSaved: true };
+
+    private static bool IsPublished(LearnerState state, HeldWeights held) =>
+        (state.Published?.Version, state.Published?.Sha256) == (held.Version, held.Sha256)
+        && (!state.NeedsDownload || state.Published!.Trained is not null);
 
     private Duty WhenBehind(LearnerState state)
     {
@@ -88,7 +105,7 @@ internal sealed class LearnerPlanner(int checkpointEvery)
         var held = state.Held!;
         if (held.Version > 0 && held.Sha256 != history.WeightsSha256)
             return Duty.JournalOtherBits;
-        if (!state.IsStopping && (state.Published?.Version, state.Published?.Sha256) != (held.Version, held.Sha256))
+        if (!state.IsStopping && !IsPublished(state, held))
             return Duty.Publish;
 
         // What a rollback has left behind goes only once there is a checkpoint to take its place.
@@ -119,6 +136,7 @@ internal sealed class LearnerPlanner(int checkpointEvery)
             return false;
         var isOrdered = state.Orders?.Checkpoint is { } step && held.Checkpointed < step && step <= held.Version;
         return state.IsStopping
+            || state.Team == TeamCondition.Shrinking
             || isOrdered
             || held.Version % checkpointEvery == 0
             || held.Recomputing >= UnsavedRecomputing;

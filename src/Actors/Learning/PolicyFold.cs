@@ -1,5 +1,7 @@
+using Strata.Actors.Ranks;
 using Strata.Actors.Stratifying;
 using Strata.Actors.Wire;
+using Strata.Model.Collectives;
 using Strata.Model.Files;
 using Strata.Model.Learning;
 using Strata.Model.Native;
@@ -14,24 +16,55 @@ public sealed record LearningSettings(
     Objective Objective,
     int MiniBatchPrompts,
     Scoring Scoring
-);
+)
+{
+    /// <inheritdoc cref="RankSetup.Rehearsal"/>
+    internal Rehearsal? Rehearsal { get; init; }
+}
 
 /// <summary>
-/// The weights as a fold over steps. Training, recovery and replay all go through it, on the device's thread.
+/// The weights as a fold over steps. Training, recovery and replay all go through it, one call at a time. Calls block.
+/// They may be made on the device's thread; from any other, that thread is used for tensor work alone.
 /// </summary>
-public sealed class PolicyFold(ModelFolder model, ComputeDevice device, LearningSettings settings) : IDisposable
+public sealed class PolicyFold : IDisposable
 {
-    private Trainer? trainer;
+    private readonly LearningSettings settings;
     private (StepPlan Plan, Backpropagation Gradient, int Groups)? begun;
+    private int version = -1;
 
-    public ComputeDevice Device => device;
+    public PolicyFold(ModelFolder model, ComputeDevice device, LearningSettings settings)
+        : this(model, [device], settings) { }
 
-    /// <summary>The steps taken; −1 until <see cref="Reset"/> or <see cref="Restore"/> has succeeded.</summary>
-    public int Version { get; private set; } = -1;
+    internal PolicyFold(ModelFolder model, IReadOnlyList<ComputeDevice> devices, LearningSettings settings)
+    {
+        this.settings = settings;
+        Ranks = new LocalRanks(new RankSetup(model, settings.Trainer, settings.Objective, settings.Rehearsal), devices);
+    }
+
+    public ComputeDevice Device => Ranks.Devices[0];
+
+    /// <summary>The steps taken; −1 until <see cref="Reset"/> or <see cref="Restore(string, int)"/> has succeeded.</summary>
+    public int Version => Team is { IsWhole: true } ? version : -1;
 
     public string Sha256 { get; private set; } = "";
 
-    public Weights Policy => Trainer.Policy;
+    public Weights Policy
+    {
+        get
+        {
+            if (Team is null)
+                EnsureTeam().Reset();
+            return Team!.Trainer.Policy;
+        }
+    }
+
+    internal LocalRanks Ranks { get; }
+
+    /// <summary>Null until one has been formed or given.</summary>
+    internal RankTeam? Team { get; private set; }
+
+    /// <summary>Whether teams come only through <see cref="Use"/>, as they do when they span nodes.</summary>
+    internal bool IsGivenTeams { get; set; }
 
     /// <summary>
     /// Called after each step's updates, with whether the step was a repeat. The simulation stands in for a slow and
@@ -39,12 +72,17 @@ public sealed class PolicyFold(ModelFolder model, ComputeDevice device, Learning
     /// </summary>
     internal Action<Trainer, bool>? Updated { get; init; }
 
-    private Trainer Trainer => trainer ??= new Trainer(model, device, settings.Trainer);
+    private bool HashesByBlocks => WeightHash.GoesByBlocks(Ranks.Setup.Trained);
 
     /// <summary>Goes back to the initial model.</summary>
-    public void Reset() => Change(0, () => trainer?.Reset());
+    public void Reset()
+    {
+        version = -1;
+        EnsureTeam().Reset();
+        Arrive(0, HashesByBlocks);
+    }
 
-    public void Restore(string checkpoint, int step) => Change(step, () => Checkpoint.Restore(Trainer, checkpoint));
+    public void Restore(string checkpoint, int step) => Restore(checkpoint, step, HashesByBlocks);
 
     /// <summary>
     /// Starts on the gradient of the next step, from its first groups. The weights do not change, nor does the result.
@@ -61,20 +99,42 @@ public sealed class PolicyFold(ModelFolder model, ComputeDevice device, Learning
     public StepApplied Apply(StepPlan plan, IReadOnlyList<ScoredTrajectory[]> groups, StepApplied? original = null) =>
         TryApply(plan, groups, original, Never)!;
 
-    public void SaveCheckpoint(string folder) => Checkpoint.Save(Trainer, folder);
+    public void SaveCheckpoint(string folder) => LoadedTeam().SaveCheckpoint(folder);
 
     public void SaveModel(string folder, Precision precision, bool mergeAdapters) =>
-        model.Save(Trainer.Master, folder, precision, mergeAdapters);
+        LoadedTeam().SaveModel(folder, precision, mergeAdapters);
 
-    public void Dispose() => device.Run(() => trainer?.Dispose()).Wait();
+    public void Dispose() => Ranks.Dispose();
+
+    /// <summary>The steps taken by a fold that has had weights. If they are lost, this throws the cause.</summary>
+    internal int RequireVersion()
+    {
+        LoadedTeam();
+        return version;
+    }
+
+    /// <summary>The new team has no weights yet.</summary>
+    internal void Use(RankTeam? team)
+    {
+        version = -1;
+        begun = null;
+        Team = team;
+    }
+
+    /// <param name="hashesByBlocks">As the journal has it for that step.</param>
+    internal void Restore(string checkpoint, int step, bool hashesByBlocks)
+    {
+        Checkpoint.Verify(checkpoint);
+        version = -1;
+        EnsureTeam().Restore(checkpoint);
+        Arrive(step, hashesByBlocks);
+    }
 
     internal void Anticipate(StepPlan plan, IReadOnlyList<ScoredTrajectory[]> groups, Func<bool> isInterrupted)
     {
-        if (!IsOneUpdate(plan))
-            return;
-        if (begun is null)
-            Trainer.Memory = settings.Trainer.Memory;
-        Accumulate(plan, groups, isInterrupted);
+        var update = LoadedTeam().NewUpdate(plan.LearningRate, plan.KlCoefficient);
+        if (GoesGroupByGroup(plan, update))
+            Accumulate(plan, update, groups, isInterrupted);
     }
 
     /// <param name="isInterrupted">Asked between groups. A step of several updates cannot be interrupted.</param>
@@ -86,40 +146,54 @@ public sealed class PolicyFold(ModelFolder model, ComputeDevice device, Learning
         Func<bool> isInterrupted
     )
     {
-        var memory = settings.Trainer.Memory;
-        Trainer.Memory = original is null
-            ? memory
-            : memory with
-            {
-                MicroBatchTokens = original.MicroBatchTokens,
-                RecomputeActivations = original.RecomputedActivations,
-            };
-        using var threads = device.UseThreads(original?.Threads ?? device.Threads);
-        var gradient = IsOneUpdate(plan) ? Accumulate(plan, groups, isInterrupted) : null;
-        if (isInterrupted())
+        var team = LoadedTeam();
+        var update = team.NewUpdate(plan.LearningRate, plan.KlCoefficient);
+        if (original is not null)
+            RepeatOrderOfSums(original, update);
+        var input = GoesGroupByGroup(plan, update)
+            ? new UpdateInput([], Accumulate(plan, update, groups, isInterrupted))
+            : new UpdateInput(StepExamples.MiniBatches(groups, MiniBatchOf(plan), update.Shares, settings.Objective));
+        if (input is { MiniBatches: [], Begun: null } || isInterrupted())
             return null;
 
-        UpdateReport[] updates = [];
-        Change(plan.Step, () =>
+        var before = version;
+        version = -1;
+        if (team.Update(update, input, isInterrupted) is not { } result)
         {
-            updates = IsOneUpdate(plan)
-                ? [Trainer.Update(gradient ?? Accumulate(plan, groups, Never)!, plan.LearningRate)]
-                : Trainer.Step(MiniBatches(plan, groups), ObjectiveOf(plan), plan.LearningRate);
-            Updated?.Invoke(Trainer, original is not null);
-        });
+            version = before;
+            return null;
+        }
+        if (Updated is not null)
+            OnDevice(() => Updated(team.Trainer, original is not null));
+        var hashesByBlocks = original?.HashedByBlocks ?? HashesByBlocks;
+        Arrive(plan.Step, hashesByBlocks);
         return new StepApplied
         {
             Plan = plan,
             Groups = { groups.Select(Trained) },
             WeightsSha256 = Sha256,
-            Metrics = { StepMetrics.Of(plan, groups, updates, settings.Scoring) },
-            MicroBatchTokens = Trainer.Memory.MicroBatchTokens,
-            RecomputedActivations = Trainer.Memory.RecomputeActivations,
-            Threads = original?.Threads ?? device.Threads,
+            HashedByBlocks = hashesByBlocks,
+            Metrics =
+            {
+                StepMetrics.Of(plan, groups, result.Updates, settings.Scoring),
+                StepMetrics.Of(result.Efforts),
+            },
+            MicroBatchTokens = update.MicroBatchTokens,
+            RecomputedActivations = update.RecomputeActivations,
+            Threads = update.Threads,
+            Ranks = update.Shares,
         };
     }
 
     private static bool Never() => false;
+
+    private static void RepeatOrderOfSums(StepApplied original, UpdateWeights update)
+    {
+        update.Shares = Math.Max(1, original.Ranks);
+        update.MicroBatchTokens = original.MicroBatchTokens;
+        update.RecomputeActivations = original.RecomputedActivations;
+        update.Threads = original.Threads;
+    }
 
     private static TrainedGroup Trained(ScoredTrajectory[] group) =>
         new()
@@ -128,60 +202,69 @@ public sealed class PolicyFold(ModelFolder model, ComputeDevice device, Learning
             Advantages = { group.Select(scored => scored.Advantage) },
         };
 
-    private static IEnumerable<Example> Examples(IEnumerable<ScoredTrajectory[]> groups) =>
-        groups
-            .SelectMany(group => group)
-            .Select(scored =>
-            {
-                var prompt = scored.Trajectory.PromptTokens;
-                var segments = scored.Trajectory.Segments;
-                return new Example(
-                    [.. prompt, .. segments.SelectMany(segment => segment.Tokens)],
-                    [
-                        .. new bool[prompt.Count],
-                        .. segments.SelectMany(segment =>
-                            Enumerable.Repeat(segment.Kind == SegmentKind.Generated, segment.Tokens.Count)
-                        ),
-                    ],
-                    scored.Advantage
-                )
-                {
-                    SamplerLogProbabilities = [.. segments.SelectMany(segment => segment.LogProbabilities)],
-                };
-            });
-
-    private bool IsOneUpdate(StepPlan plan) => MiniBatchOf(plan) >= plan.Prompts && !Trainer.NeedsWholeStep;
+    /// <summary>Groups can be dealt into several shares only once all their sizes are known.</summary>
+    private bool GoesGroupByGroup(StepPlan plan, UpdateWeights update) =>
+        Team!.Size == 1 && update.Shares == 1 && MiniBatchOf(plan) >= plan.Prompts && !Team.Trainer.NeedsWholeStep;
 
     private int MiniBatchOf(StepPlan plan) => settings.MiniBatchPrompts == 0 ? plan.Prompts : settings.MiniBatchPrompts;
-
-    private Objective ObjectiveOf(StepPlan plan) => settings.Objective with { KlCoefficient = plan.KlCoefficient };
-
-    private List<IReadOnlyList<Example>> MiniBatches(StepPlan plan, IReadOnlyList<ScoredTrajectory[]> groups) =>
-        [.. groups.Chunk(MiniBatchOf(plan)).Select(chunk => Examples(chunk).ToList())];
 
     /// <returns>Null if it was interrupted. A later call goes on from there.</returns>
     private Backpropagation? Accumulate(
         StepPlan plan,
+        UpdateWeights update,
         IReadOnlyList<ScoredTrajectory[]> groups,
         Func<bool> isInterrupted
     )
     {
-        var (_, gradient, taken) = plan.Equals(begun?.Plan)
-            ? begun!.Value
-            : (plan, Trainer.Begin(ObjectiveOf(plan)), 0);
+        var earlier = plan.Equals(begun?.Plan) ? begun : null;
         begun = null;
-        for (; taken < groups.Count && !isInterrupted(); taken++)
-            gradient.Add(Examples([groups[taken]]));
-        begun = (plan, gradient, taken);
-        return taken < groups.Count ? null : gradient;
+        OnDevice(() =>
+        {
+            using var threads = Device.UseThreads(update.Threads);
+            var (_, gradient, taken) = earlier ?? (plan, Team!.Own.First.Begin(update), 0);
+            for (; taken < groups.Count && !isInterrupted(); taken++)
+                gradient.Add(StepExamples.Of(groups[taken]));
+            begun = (plan, gradient, taken);
+        });
+        return begun!.Value.Groups < groups.Count ? null : begun.Value.Gradient;
     }
 
-    private void Change(int version, Action change)
+    private RankTeam EnsureTeam()
     {
-        Version = -1;
-        change();
-        Sha256 = Trainer.Master.Hash();
-        Version = version;
+        if (Team is { IsWhole: true })
+            return Team;
+        if (IsGivenTeams)
+            throw Team?.Own.Cause ?? new RankLostException("The learner has no ranks.");
+        Use(Ranks.FormTeam());
+        return Team!;
+    }
+
+    /// <summary>A fold that has never been reset starts from the initial model.</summary>
+    private RankTeam LoadedTeam()
+    {
+        if (Team is null)
+            Reset();
+        Team!.Own.ThrowIfAbandoned();
+        return Team;
+    }
+
+    private void Arrive(int step, bool hashesByBlocks)
+    {
         begun = null;
+        Sha256 = Team!.Hash(hashesByBlocks);
+        version = step;
+    }
+
+    private void OnDevice(Action job)
+    {
+        try
+        {
+            Device.Do(job);
+        }
+        catch (Exception failure)
+            when (DeviceMemoryException.WhileLearning(failure, Device) is DeviceMemoryException full)
+        {
+            throw full;
+        }
     }
 }

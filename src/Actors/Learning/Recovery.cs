@@ -1,3 +1,4 @@
+using Strata.Actors.Plumbing;
 using Strata.Actors.Replaying;
 
 namespace Strata.Actors.Learning;
@@ -18,10 +19,10 @@ public sealed class Recovery(PolicyFold fold, CheckpointFolder checkpoints, Acti
     {
         var last = history.Steps.Count;
         bool IsAtEnd() => fold.Version == last && history.Vouches(last, fold.Sha256);
-        if (await fold.Device.Run(IsAtEnd))
+        if (IsAtEnd())
             return checkpoints.Steps().FirstOrDefault(step => step <= last);
 
-        var start = await fold.Device.Run(() => Restore(history, after: 0) ?? Reset());
+        var start = await Blocking.Run(() => Restore(history, after: 0) ?? Reset());
         for (var step = start + 1; step <= last; step++)
         {
             Progress?.Invoke(step);
@@ -35,9 +36,7 @@ public sealed class Recovery(PolicyFold fold, CheckpointFolder checkpoints, Acti
         return start;
     }
 
-    /// <summary>
-    /// On the device's thread, loads the newest sound checkpoint that is later than <paramref name="after"/>.
-    /// </summary>
+    /// <summary>Loads the newest sound checkpoint that is later than <paramref name="after"/>. It blocks.</summary>
     /// <returns>Its step; null if there is none.</returns>
     internal int? Restore(RunHistory history, int after) =>
         checkpoints
@@ -49,11 +48,11 @@ public sealed class Recovery(PolicyFold fold, CheckpointFolder checkpoints, Acti
     /// <returns>False if it was interrupted, which leaves the weights as they were.</returns>
     internal async Task<bool> TryRecomputeNextAsync(RunHistory history, Func<bool> isInterrupted)
     {
-        var step = history.Steps[fold.Version];
+        var step = history.Steps[fold.RequireVersion()];
         var groups = (await history.GroupsAsync(step)).ConvertAll(group =>
             Array.ConvertAll(group, trained => trained.Scored)
         );
-        return await fold.Device.Run(() =>
+        return await Blocking.Run(() =>
         {
             fold.Abandon();
             return fold.TryApply(step.Plan, groups, step, isInterrupted) is not null;
@@ -70,7 +69,7 @@ public sealed class Recovery(PolicyFold fold, CheckpointFolder checkpoints, Acti
     {
         try
         {
-            fold.Restore(checkpoints.PathOf(step), step);
+            fold.Restore(checkpoints.PathOf(step), step, history.Steps[step - 1].HashedByBlocks);
             return history.Vouches(step, fold.Sha256)
                 ? true
                 : throw new InvalidDataException("its weights are not those in the journal.");

@@ -31,6 +31,17 @@ public static class StepMetrics
     /// <summary>The strata that a step had trajectories in.</summary>
     public static IEnumerable<int> Strata(IReadOnlyDictionary<string, double> metrics) => MetricNames.Strata(metrics);
 
+    /// <summary>What it cost to spread an update over ranks; nothing for one.</summary>
+    internal static Dictionary<string, double> Of(IReadOnlyList<RankEffort> ranks) =>
+        ranks.Count == 1
+            ? []
+            : new()
+            {
+                [MetricNames.Ranks] = ranks.Count,
+                [MetricNames.BytesExchanged] = ranks.Sum(rank => rank.BytesSent),
+                [MetricNames.IdleShare] = ranks.Sum(rank => rank.IdleSeconds) / ranks.Sum(rank => rank.Seconds),
+            };
+
     internal static Dictionary<string, double> Of(
         StepPlan plan,
         IReadOnlyList<ScoredTrajectory[]> groups,

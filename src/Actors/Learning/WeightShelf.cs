@@ -44,7 +44,11 @@ public sealed class WeightShelf(string folder, Uri route, int kept)
         var partial = Path.Combine(folder, $"{serial}.{Guid.NewGuid():N}.partial");
         string sha256;
         using (var file = File.Create(partial))
-            sha256 = WeightTransfer.Export(weights, file);
+            sha256 = weights
+                .Device.RunHere(() => WeightTransfer.StartExportAsync(weights, file))
+                .Unwrap()
+                .GetAwaiter()
+                .GetResult();
         File.Move(partial, Path.Combine(folder, $"{stem}.{sha256}"), overwrite: true);
         return new Download { Address = new Uri(route, sha256).ToString(), Sha256 = sha256 };
     }

@@ -1,8 +1,12 @@
 using System.Collections.Immutable;
 using System.Diagnostics;
+using Akka.Actor;
 using Strata.Actors.Generation;
+using Strata.Actors.Plumbing;
+using Strata.Actors.Ranks;
 using Strata.Actors.Replaying;
 using Strata.Actors.Wire;
+using Strata.Model.Collectives;
 using Strata.Model.Transformer;
 
 namespace Strata.Actors.Learning;
@@ -12,19 +16,32 @@ namespace Strata.Actors.Learning;
 /// outage of the journal nor a new coordinator costs it the weights, or an update that is not yet journaled.
 /// A generator on the same device computes with its very tensors, unless it must go on during updates.
 /// </summary>
-/// <param name="shelf">Where to put the weights for other nodes; null when there are none.</param>
-/// <param name="lendsCopy">Whether generation overlaps updates, and so needs weights of its own.</param>
-public sealed class Workshop(PolicyFold fold, SavingSettings saving, WeightShelf? shelf = null, bool lendsCopy = false)
-    : IPolicySource,
-        IDisposable
+public sealed class Workshop : IPolicySource, IDisposable
 {
     private readonly SemaphoreSlim turn = new(1);
-    private TaskCompletionSource nextPublication = new(TaskCreationOptions.RunContinuationsAsynchronously);
+    private readonly PolicyFold fold;
+    private readonly SavingSettings saving;
+    private readonly WeightShelf? shelf;
     private ImmutableHashSet<int> passedOver = [];
     private LearnerFiles? files;
     private IncomingStep? anticipated;
     private PolicyRef? published;
-    private Weights? lent;
+    private HeldWeights? held;
+    private LearnerNode? node;
+
+    /// <param name="shelf">Where to put the weights for other nodes; null when there are none.</param>
+    /// <param name="lendsCopy">Whether generation overlaps updates, and so needs weights of its own.</param>
+    public Workshop(PolicyFold fold, SavingSettings saving, WeightShelf? shelf = null, bool lendsCopy = false)
+    {
+        this.fold = fold;
+        this.saving = saving;
+        this.shelf = shelf;
+        foreach (var lender in fold.Ranks.Lenders)
+            lender.LendsCopy = lendsCopy;
+    }
+
+    /// <summary>Null unless the learner spans several nodes.</summary>
+    internal TeamSettings? TeamSettings { get; init; }
 
     /// <summary>What the journal calls this learner.</summary>
     internal string Id { get; } = Guid.NewGuid().ToString("N");
@@ -37,8 +54,29 @@ public sealed class Workshop(PolicyFold fold, SavingSettings saving, WeightShelf
 
     internal bool IsBusy => turn.CurrentCount == 0;
 
-    /// <summary>Null if the device has no weights that are of use.</summary>
-    internal HeldWeights? Held { get; private set; }
+    /// <summary>Null if the ranks have no weights that are of use.</summary>
+    internal HeldWeights? Held => fold.Team is { IsWhole: true } ? held : null;
+
+    /// <summary>How many ranks it has, or last had; 0 before it has had any.</summary>
+    internal int Ranks => fold.Team?.Size ?? 0;
+
+    internal TeamCondition TeamCondition => node?.ConditionOf(fold.Team) ?? TeamCondition.Good;
+
+    /// <inheritdoc cref="LearnerNode.News"/>
+    internal string TeamNews => node?.News ?? "";
+
+    /// <summary>Null unless a team that spans nodes has been given up for want of one of them.</summary>
+    internal RankLostException? LostRank => node is null ? null : fold.Team?.Own.Cause as RankLostException;
+
+    /// <summary>Whether its devices are ranks of another node's learner.</summary>
+    internal bool IsFollowing => fold.Ranks.Current is { Cause: null } ranks && ranks != fold.Team?.Own;
+
+    /// <summary>A source of weights for the generator on each device.</summary>
+    internal IReadOnlyList<IPolicySource> Sources => fold.Ranks.Lenders;
+
+    /// <summary>Whether some node must fetch the weights. A team's own nodes have them already.</summary>
+    internal bool NeedsShelf =>
+        shelf is not null && (fold.Team?.Own.Nodes is not [_, ..] nodes || node!.Roster.HasRolloutNodeBeside(nodes));
 
     /// <summary>The steps of the checkpoints on disk, newest first, but for those that were found unusable.</summary>
     internal IReadOnlyList<int> Checkpoints { get; private set; } = [];
@@ -46,16 +84,7 @@ public sealed class Workshop(PolicyFold fold, SavingSettings saving, WeightShelf
     /// <summary>
     /// Weights that are updated but not yet journaled are never lent; this waits for their publication.
     /// </summary>
-    public async Task<(Weights Weights, PolicyRef Policy)> AcquireAsync(PolicyRef wanted)
-    {
-        while (true)
-        {
-            var next = nextPublication.Task;
-            if (await fold.Device.Run(() => TryLend(wanted)) is { } loan)
-                return loan;
-            await next.WaitAsync(TimeSpan.FromSeconds(30));
-        }
-    }
+    public Task<(Weights Weights, PolicyRef Policy)> AcquireAsync(PolicyRef wanted) => Sources[0].AcquireAsync(wanted);
 
     /// <summary>Waits for the job under way, which may belong to an actor that has already stopped.</summary>
     public void Dispose()
@@ -64,9 +93,27 @@ public sealed class Workshop(PolicyFold fold, SavingSettings saving, WeightShelf
         turn.Wait();
         files?.DiscardStaged();
         fold.Dispose();
-        lent?.Dispose();
         turn.Dispose();
     }
+
+    /// <summary>Where the learner spans several nodes, makes this one known to the others, for this system's life.</summary>
+    internal void Enlist(ActorSystem system)
+    {
+        if (TeamSettings is null)
+            return;
+        fold.IsGivenTeams = true;
+        node = new LearnerNode(system, fold.Ranks, TeamSettings, () => Stop.IsClosing);
+        system.ActorOf(Props.Create<LearnerNodeActor>(node), LearnerNodeActor.Name);
+    }
+
+    /// <summary>Lets go of the weights and the ranks, and forms a new team, unless it is interrupted.</summary>
+    internal Task RegroupAsync(bool needsAll, Action<string> warn) =>
+        InTurn(() =>
+        {
+            held = null;
+            fold.Use(null);
+            fold.Use(node!.FormTeam(needsAll, Stop.IsAsked, warn));
+        });
 
     /// <summary>Keeps the weights on the device only if the journal, as it now is, leads to them.</summary>
     /// <param name="isNext">Whether such weights are this writer's update of the next step.</param>
@@ -76,54 +123,55 @@ public sealed class Workshop(PolicyFold fold, SavingSettings saving, WeightShelf
             files = new LearnerFiles(saving, serial);
             await Task.Run(files.TakeOver);
             ListCheckpoints();
-            if (Held is not { } held)
+            if (Held is not { } before)
                 return;
-            var isOfUse = held.AreOf(history.Steps) || (isNext(held) && await history.HasEpisodesOfAsync(held.Step!));
-            var checkpointed = Checkpoints.FirstOrDefault(step => step <= held.Checkpointed);
-            Held = isOfUse ? held with { Checkpointed = checkpointed } : null;
+            var isOfUse =
+                before.AreOf(history.Steps) || (isNext(before) && await history.HasEpisodesOfAsync(before.Step!));
+            var checkpointed = Checkpoints.FirstOrDefault(step => step <= before.Checkpointed);
+            held = isOfUse ? before with { Checkpointed = checkpointed } : null;
         });
 
     /// <summary>Starts from the latest of the weights held, a checkpoint and the initial model.</summary>
     internal Task LoadAsync(RunHistory history, Action<string> warn) =>
-        OnDevice(() =>
+        InTurn(() =>
         {
             var recovery = new Recovery(fold, saving.Checkpoints, warn) { PassedOver = PassOver };
-            var held = Held;
-            Held = null;
-            var step = recovery.Restore(history, after: held?.Version ?? 0);
+            var before = Held;
+            held = null;
+            var step = recovery.Restore(history, after: before?.Version ?? 0);
             // A checkpoint that was passed over may have overwritten the weights that were held.
-            if (step is null && (held?.Version, held?.Sha256) == (fold.Version, fold.Sha256))
+            if (step is null && (before?.Version, before?.Sha256) == (fold.Version, fold.Sha256))
             {
-                Held = held;
+                held = before;
                 return;
             }
-            if (step is null && held is not null)
-                step = recovery.Restore(history.UpTo(held.Version), after: 0);
+            if (step is null && before is not null)
+                step = recovery.Restore(history.UpTo(before.Version), after: 0);
             if (step is null)
                 fold.Reset();
             passedOver = passedOver.Remove(step ?? 0);
             ListCheckpoints();
-            Held = new HeldWeights(step is null ? null : history.Steps[step.Value - 1], fold.Sha256, step ?? 0);
+            held = new HeldWeights(step is null ? null : history.Steps[step.Value - 1], fold.Sha256, step ?? 0);
         });
 
     /// <summary>Computes the next journaled step again, unless it is interrupted.</summary>
     internal Task RecomputeAsync(RunHistory history) =>
         Alone(async () =>
         {
-            var before = Held!;
+            var before = held!;
             var clock = Stopwatch.StartNew();
             var recovery = new Recovery(fold, saving.Checkpoints, warn: _ => { });
             anticipated = null;
             if (!await recovery.TryRecomputeNextAsync(history, Stop.IsAsked))
                 return;
-            Held = new HeldWeights(history.Steps[before.Version], fold.Sha256, before.Checkpointed)
+            held = new HeldWeights(history.Steps[before.Version], fold.Sha256, before.Checkpointed)
             {
                 Recomputing = before.Recomputing + clock.Elapsed,
             };
         });
 
     internal Task AnticipateAsync(IncomingStep step, IReadOnlyList<ScoredTrajectory[]> groups) =>
-        OnDevice(() =>
+        InTurn(() =>
         {
             TurnTo(step);
             fold.Anticipate(step.Plan, groups, Stop.IsAsked);
@@ -131,48 +179,48 @@ public sealed class Workshop(PolicyFold fold, SavingSettings saving, WeightShelf
 
     /// <summary>Takes the next step, unless it is interrupted.</summary>
     internal Task UpdateAsync(IncomingStep step, IReadOnlyList<ScoredTrajectory[]> groups, long serial) =>
-        OnDevice(() =>
+        InTurn(() =>
         {
             TurnTo(step);
             if (fold.TryApply(step.Plan, groups, original: null, Stop.IsAsked) is { } applied)
-                Held = Held! with { Step = applied, Sha256 = fold.Sha256, Author = serial };
+                held = held! with { Step = applied, Sha256 = fold.Sha256, Author = serial };
         });
 
     /// <summary>Only for weights that the journal holds.</summary>
     internal Task<PolicyRef> PublishAsync(long serial) =>
-        OnDevice(() =>
+        InTurn(() =>
         {
             var policy = new PolicyRef
             {
-                Version = fold.Version,
+                Version = fold.RequireVersion(),
                 Serial = serial,
                 Sha256 = fold.Sha256,
             };
-            published = shelf?.Put(fold.Policy, policy) ?? policy;
-            Interlocked
-                .Exchange(ref nextPublication, new(TaskCreationOptions.RunContinuationsAsynchronously))
-                .SetResult();
+            var offered = NeedsShelf ? shelf!.Put(fold.Policy, policy) : policy;
+            fold.Team!.Publish(offered);
+            published = offered;
             return published;
         });
 
     /// <param name="best">The step whose checkpoint must stay; null if that is not known, and so all must.</param>
     internal Task<Saved> StageCheckpointAsync(int? best) =>
-        OnDevice(() =>
+        InTurn(() =>
         {
-            var surplus = best is null ? [] : saving.Checkpoints.Surplus(fold.Version, best.Value, passedOver);
+            var surplus = best is null ? [] : saving.Checkpoints.Surplus(fold.RequireVersion(), best.Value, passedOver);
             var change = new Saved(ChangeOfThisStep()) { Checkpoint = true, RemovedCheckpoints = { surplus } };
             return files!.Stage(change, fold.SaveCheckpoint);
         });
 
     internal Task<Saved> StageRemovalOfLaterCheckpointsAsync() =>
-        OnDevice(() =>
+        InTurn(() =>
         {
-            var later = saving.Checkpoints.Steps().Where(step => step > fold.Version);
+            var version = fold.RequireVersion();
+            var later = saving.Checkpoints.Steps().Where(step => step > version);
             return files!.Stage(new Saved(ChangeOfThisStep()) { RemovedCheckpoints = { later } }, write: _ => { });
         });
 
     internal Task<Saved> StageModelAsync() =>
-        OnDevice(() =>
+        InTurn(() =>
             files!.Stage(new Saved(ChangeOfThisStep()) { Model = true }, folder =>
                 fold.SaveModel(folder, saving.ModelPrecision, saving.MergeAdapters)
             )
@@ -185,7 +233,7 @@ public sealed class Workshop(PolicyFold fold, SavingSettings saving, WeightShelf
             {
                 files!.Commit(change);
                 if (change.Checkpoint)
-                    NoteCheckpoint();
+                    NoteCheckpoint(change.Step);
                 ListCheckpoints();
             })
         );
@@ -195,26 +243,24 @@ public sealed class Workshop(PolicyFold fold, SavingSettings saving, WeightShelf
     /// are published only once the journal has their hash.
     /// </summary>
     internal Task AddCheckpointAsync() =>
-        OnDevice(() =>
+        InTurn(() =>
         {
-            var isJournaled = (published?.Version, published?.Sha256) == (fold.Version, fold.Sha256);
-            if (
-                Held is not { IsSaved: false }
-                || !isJournaled
-                || Directory.Exists(saving.Checkpoints.PathOf(fold.Version))
-            )
+            if (Held is not { IsSaved: false, Version: var step } unsaved)
                 return;
-            fold.SaveCheckpoint(saving.Checkpoints.PathOf(fold.Version));
-            NoteCheckpoint();
+            var isJournaled = (published?.Version, published?.Sha256) == (step, unsaved.Sha256);
+            if (!isJournaled || Directory.Exists(saving.Checkpoints.PathOf(step)))
+                return;
+            fold.SaveCheckpoint(saving.Checkpoints.PathOf(step));
+            NoteCheckpoint(step);
             ListCheckpoints();
         });
 
-    private Saved ChangeOfThisStep() => new() { Step = fold.Version, WeightsSha256 = fold.Sha256 };
+    private Saved ChangeOfThisStep() => new() { Step = fold.RequireVersion(), WeightsSha256 = fold.Sha256 };
 
-    private void NoteCheckpoint()
+    private void NoteCheckpoint(int step)
     {
-        Held = Held! with { Checkpointed = Held.Version, Recomputing = TimeSpan.Zero };
-        passedOver = passedOver.Remove(Held.Version);
+        held = held is null ? null : held with { Checkpointed = step, Recomputing = TimeSpan.Zero };
+        passedOver = passedOver.Remove(step);
     }
 
     private void PassOver(int step)
@@ -232,23 +278,12 @@ public sealed class Workshop(PolicyFold fold, SavingSettings saving, WeightShelf
         anticipated = step;
     }
 
-    private (Weights, PolicyRef)? TryLend(PolicyRef wanted)
-    {
-        if (published is null || published.Serial < wanted.Serial)
-            throw new InvalidOperationException("the learner has not published them here.");
-        if ((published.Version, published.Sha256) != (fold.Version, fold.Sha256))
-            return null;
-        if (lendsCopy)
-            (lent ??= fold.Policy.Blank(fold.Policy.Precision)).CopyFrom(fold.Policy);
-        return (lent ?? fold.Policy, published);
-    }
+    private Task InTurn(Action job) => Alone(() => Blocking.Run(job));
 
-    private Task OnDevice(Action job) => Alone(() => fold.Device.Run(job));
-
-    private async Task<T> OnDevice<T>(Func<T> job)
+    private async Task<T> InTurn<T>(Func<T> job)
     {
         T result = default!;
-        await Alone(async () => result = await fold.Device.Run(job));
+        await Alone(async () => result = await Blocking.Run(job));
         return result;
     }
 
@@ -263,7 +298,7 @@ public sealed class Workshop(PolicyFold fold, SavingSettings saving, WeightShelf
         {
             // A job that failed half way through changing the weights has left none.
             if (fold.Version < 0)
-                Held = null;
+                held = null;
             turn.Release();
         }
     }

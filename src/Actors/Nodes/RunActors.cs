@@ -53,6 +53,7 @@ public static class RunActors
                 )
             );
         }
+        learner?.Enlist(system);
         if (learner is not null)
             Peers.LearnerSingleton.Host(system, Props.Create<LearnerActor>(run, learner, singletons));
         return peers;

@@ -1,4 +1,5 @@
 using Strata.Actors.Learning;
+using Strata.Actors.Plumbing;
 using Strata.Actors.Rollouts;
 using Strata.Actors.Runs;
 using Strata.Actors.Stratifying;
@@ -45,7 +46,7 @@ public sealed class Verifier(
     public async IAsyncEnumerable<VerifiedStep> VerifyAllAsync(RunHistory history)
     {
         if (fold.Version < 0)
-            await fold.Device.Run(fold.Reset);
+            await Blocking.Run(fold.Reset);
         var hasDiffered = false;
         foreach (var (index, step) in history.Steps.Index().Skip(fold.Version))
         {
@@ -86,7 +87,7 @@ public sealed class Verifier(
 
     private async Task<string?> UpdateAsync(StepApplied step, ScoredTrajectory[][] groups)
     {
-        await fold.Device.Run(() => fold.Apply(step.Plan, groups, step));
+        await Blocking.Run(() => fold.Apply(step.Plan, groups, step));
         return fold.Sha256 == step.WeightsSha256
             ? null
             : $"the weights hash to {fold.Sha256[..12]}, but the journal has {step.WeightsSha256[..12]}";

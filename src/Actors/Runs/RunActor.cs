@@ -273,6 +273,8 @@ internal sealed class RunActor : JournaledActor, IWithTimers
             Branch = state.Branch,
             Activity = failure ?? evaluation?.Activity ?? Activity(),
             Recovery = Learner?.Recovery ?? "",
+            Team = Learner?.Team ?? "",
+            Ranks = Learner is { Ranks: > 0 } active ? active.Ranks : RanksOfLastStep(),
             Completed = { state.Steps.GetRange(from, Math.Min(done - from, StepsPerStatus)) },
             FirstEvaluation = state.Evaluations.GetValueOrDefault(0),
             LastEvaluation = state.Evaluations.Values.LastOrDefault(),
@@ -284,6 +286,9 @@ internal sealed class RunActor : JournaledActor, IWithTimers
             Notices = { notices },
         };
     }
+
+    private int RanksOfLastStep() =>
+        (int)(state.Steps.LastOrDefault()?.Metrics.GetValueOrDefault(MetricNames.Ranks, 1) ?? 1);
 
     private string WeightsSha256() =>
         Learner is { Steps: > 0 } status

@@ -21,4 +21,8 @@ public sealed record RunSettings(
     int EpisodesInFlight,
     int SkippedPrompts = 0,
     int Staleness = 0
-);
+)
+{
+    /// <summary>The most questions of each source in any evaluation but the last; 0 for no limit.</summary>
+    internal int EvaluationSample { get; init; }
+}

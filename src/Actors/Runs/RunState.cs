@@ -1,4 +1,5 @@
 using System.Collections.Immutable;
+using Google.Protobuf.Collections;
 using Strata.Actors.Wire;
 
 namespace Strata.Actors.Runs;
@@ -92,6 +93,10 @@ public sealed record RunState
     internal static RunState Of(IEnumerable<object> events) =>
         events.Aggregate(Empty, (state, journaled) => state.After(journaled));
 
+    /// <summary>Steps are compared on the same questions.</summary>
+    private static RepeatedField<SourceScore> OnSample(Evaluated evaluation) =>
+        evaluation.Sample.Count > 0 ? evaluation.Sample : evaluation.Sources;
+
     private static InvalidDataException NewerFormat(int format) =>
         new($"The journal has format {format}, not this Strata's {WireSerializer.FormatVersion}. Upgrade Strata.");
 
@@ -116,7 +121,7 @@ public sealed record RunState
             Evaluations = evaluations,
             BestStep = evaluations
                 .Values.Where(evaluation => evaluation.Step > 0)
-                .MaxBy(evaluation => evaluation.Sources.Average(source => source.ExactMatch))
+                .MaxBy(evaluation => OnSample(evaluation).Average(source => source.ExactMatch))
                 ?.Step
                 ?? 0,
         };

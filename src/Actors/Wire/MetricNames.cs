@@ -18,6 +18,9 @@ internal static class MetricNames
     public const string TotalTokens = "tokens/total";
     public const string Seconds = "timing_s/step";
     public const string TokensPerSecond = "tokens/per_second";
+    public const string Ranks = "ranks/count";
+    public const string BytesExchanged = "ranks/bytes_exchanged";
+    public const string IdleShare = "ranks/idle_share";
 
     public static string StratumShare(int stratum) => $"strata/{stratum}/share";
 

@@ -16,6 +16,7 @@ public sealed class WireSerializer(ExtendedActorSystem system) : SerializerWithS
 
     private static readonly Dictionary<string, MessageDescriptor> Types = JournalReflection
         .Descriptor.MessageTypes.Concat(MessagesReflection.Descriptor.MessageTypes)
+        .Concat(RanksReflection.Descriptor.MessageTypes)
         .ToDictionary(type => type.Name);
 
     /// <summary>Binds each type by name, so that any other stays an error.</summary>

@@ -1,5 +1,5 @@
 using System.CommandLine;
-using Strata.Host.Running;
+using Strata.Host.Running.Checks;
 using Strata.Host.Settings;
 using Strata.Host.Terminal;
 
@@ -9,28 +9,38 @@ internal static class DoctorCommand
 {
     public static Command Create()
     {
+        var selfTest = new Option<bool>("--self-test")
+        {
+            Description = "Also prove the devices against the CPU, train a few steps, and measure the speeds.",
+        };
         var command = new Command(
             "doctor",
             "Check native libraries, devices, memory, and any model or service that is named."
-        );
+        )
+        {
+            selfTest,
+        };
         var options = new SettingOptions(
             command,
             [
                 SettingFlag.Model,
                 .. SettingFlag.SearchSources,
                 SettingFlag.Encoder,
-                SettingFlag.Device,
+                .. SettingFlag.Devices,
                 SettingFlag.Journal,
                 SettingFlag.Certs,
             ]
         );
-        return command.Runs(call => RunAsync(call, call.SettingsOf(options.Read(call))));
+        return command.Runs(call => RunAsync(call, call.SettingsOf(options.Read(call)), call.Get(selfTest)));
     }
 
-    private static async Task RunAsync(Invocation call, StrataSettings settings)
+    private static async Task RunAsync(Invocation call, StrataSettings settings, bool isSelfTest)
     {
         var failed = 0;
-        foreach (var (check, examine) in MachineChecks.For(call, settings))
+        var checks = MachineChecks.For(call, settings).Concat(isSelfTest ? new SelfTest(call, settings).Checks : []);
+        if (isSelfTest)
+            call.Terminal.Heading("For a bug report, paste all of this block.\n```");
+        foreach (var (check, examine) in checks)
         {
             var (ok, detail) = await MachineChecks.TryAsync(examine);
             failed += ok ? 0 : 1;
@@ -44,6 +54,8 @@ internal static class DoctorCommand
                 $"{(ok ? "ok  " : "FAIL")}  {check, -13}{detail}"
             );
         }
+        if (isSelfTest)
+            call.Terminal.Heading("```");
         if (failed > 0)
             throw new RunFailedException($"{failed} of the checks failed.");
     }

@@ -20,7 +20,7 @@ internal static class InspectModelCommand
             HelpName = "1,2,3",
         };
         var command = new Command("model", "Show a model's shape, size and memory needs.") { folder, logits };
-        var options = new SettingOptions(command, [SettingFlag.Device, SettingFlag.Seed]);
+        var options = new SettingOptions(command, [SettingFlag.Device, SettingFlag.Libtorch, SettingFlag.Seed]);
         return command.Runs(call =>
             RunAsync(call.Terminal, call.SettingsOf(options.Read(call)), call.Get(folder), call.Get(logits))
         );
@@ -98,7 +98,8 @@ internal static class InspectModelCommand
 
     private static async Task<float[][]> LogitsAsync(ModelFolder model, StrataSettings settings, int[] ids)
     {
-        using var device = settings.Device.Open();
+        using var devices = settings.Device.Open();
+        var device = devices.First;
         return await device.Run(() =>
         {
             using var weights = model.Load(device, Precision.Fp32);

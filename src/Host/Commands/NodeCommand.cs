@@ -17,7 +17,13 @@ internal static class NodeCommand
         var nodeOptions = new NodeOptions(command);
         var options = new SettingOptions(
             command,
-            [SettingFlag.Device, SettingFlag.Journal, .. SettingFlag.Security, .. SettingFlag.SearchSources]
+            [
+                .. SettingFlag.Devices,
+                SettingFlag.Journal,
+                .. SettingFlag.Security,
+                SettingFlag.InsecureExchange,
+                .. SettingFlag.SearchSources,
+            ]
         );
         return command.Runs(call =>
         {

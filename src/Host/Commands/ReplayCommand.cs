@@ -85,7 +85,7 @@ internal sealed class ReplayCommand
                 Strata,
                 SettingFlag.Model,
                 SettingFlag.Questions,
-                SettingFlag.Device,
+                .. SettingFlag.Devices,
                 SettingFlag.Journal,
             ]
         );

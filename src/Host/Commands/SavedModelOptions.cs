@@ -1,6 +1,7 @@
 using System.CommandLine;
 using Strata.Host.Running.Evaluating;
 using Strata.Host.Settings;
+using Strata.Host.Settings.Components;
 
 namespace Strata.Host.Commands;
 
@@ -26,7 +27,7 @@ internal sealed class SavedModelOptions
                 .. SettingFlag.SearchSources,
                 SettingFlag.Encoder,
                 SettingFlag.TopK,
-                SettingFlag.Device,
+                .. SettingFlag.Devices,
                 SettingFlag.Encoding,
                 SettingFlag.Certs,
             ]
@@ -42,7 +43,7 @@ internal sealed class SavedModelOptions
         return call.SettingsOf(options.Read(call, Episodes.RecipeOf(options.Given(call, SettingFlag.Model)), values =>
             {
                 values.Assign("model.random-weights", "false", "defaults");
-                values.Assign("device", "auto", "defaults");
+                DeviceChoice.ForgetMachine(values);
             }));
     }
 }

@@ -37,7 +37,7 @@ internal static class SftCommand
                 SettingFlag.Model,
                 SettingFlag.Questions,
                 SettingFlag.Seed,
-                SettingFlag.Device,
+                .. SettingFlag.Devices,
                 SettingFlag.Encoding,
             ]
         );

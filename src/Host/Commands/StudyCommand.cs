@@ -61,7 +61,7 @@ internal static class StudyCommand
                 SettingFlag.Eval,
                 .. SettingFlag.SearchSources,
                 SettingFlag.Steps,
-                SettingFlag.Device,
+                .. SettingFlag.Devices,
                 SettingFlag.Encoder,
                 SettingFlag.Encoding,
             ]

@@ -43,11 +43,13 @@ internal static class TrainCommand
                 SettingFlag.Alpha,
                 SettingFlag.Method,
                 SettingFlag.Seed,
-                SettingFlag.Device,
+                .. SettingFlag.Devices,
+                SettingFlag.LearnerNodes,
                 SettingFlag.Encoder,
                 SettingFlag.Encoding,
                 SettingFlag.Journal,
                 .. SettingFlag.Security,
+                SettingFlag.InsecureExchange,
             ]
         );
         var nodeOptions = new NodeOptions(command);

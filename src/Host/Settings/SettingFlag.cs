@@ -30,6 +30,24 @@ internal sealed record SettingFlag(string Name, string Key, string? Value, strin
 
     public static SettingFlag Device { get; } = new("--device", "device", "D", "auto, cpu, cuda or cuda:N.");
 
+    public static SettingFlag Libtorch { get; } =
+        new("--libtorch", "libtorch", "DIR", "Your own libtorch, such as pip's torch folder. Also STRATA_LIBTORCH.");
+
+    /// <summary>For a command that can use several devices.</summary>
+    public static IReadOnlyList<SettingFlag> Devices { get; } =
+    [Device, new("--devices", "device", "LIST", "Several devices: all, cuda:0-7, cuda:0,cuda:2 or cpu,cpu."), Libtorch];
+
+    public static SettingFlag LearnerNodes { get; } =
+        new("--learner-nodes", "learner.nodes", "N", "How many learner nodes train together. Any more are standbys.");
+
+    public static SettingFlag InsecureExchange { get; } =
+        new(
+            "--insecure-exchange",
+            "security.insecure-exchange",
+            null,
+            "Let learner nodes exchange weights beyond loopback, with no authentication."
+        );
+
     public static SettingFlag TopK { get; } = new("--top-k", "search.top-k", "K", "Passages for each query.");
 
     public static SettingFlag Corpus { get; } =

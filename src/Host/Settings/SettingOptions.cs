@@ -12,6 +12,7 @@ internal sealed class SettingOptions
     [
         ("STRATA_JOURNAL", "journal.url"),
         ("STRATA_CERTS", "security.certs"),
+        ("STRATA_LIBTORCH", "libtorch"),
     ];
 
     private readonly Dictionary<SettingFlag, Option> flags;
@@ -66,6 +67,8 @@ internal sealed class SettingOptions
         var given = flags
             .Keys.Where(flag => ValuesOf(call, flag).Length > 0 && takes?.Invoke(flag.Key) != false)
             .ToList();
+        if (given.Where(flag => flag.Key == SettingFlag.Device.Key).ToList() is [var one, var other])
+            throw new InvalidDataException($"Both {one.Name} and {other.Name} are given. Keep one.");
         if (given.Remove(SettingFlag.Method))
             new RecipeLoader(settings).LoadMethod(Given(call, SettingFlag.Method)!, SettingFlag.Method.Name);
         if (given.Intersect(SettingFlag.SearchSources).Any())

@@ -9,12 +9,23 @@ internal static class SettingScopes
     public static IReadOnlyList<string> Paths { get; } =
     ["model.path", "data.questions", "data.eval", "search.corpus", "search.index", "encoder.path"];
 
-    private static readonly string[] OfProcess = ["device", "threads", "cluster.", "security.", "encoder.device"];
+    private static readonly string[] OfProcess =
+    [
+        "device",
+        "threads",
+        "libtorch",
+        "cluster.",
+        "security.",
+        "encoder.device",
+    ];
 
     private static readonly string[] Incidental =
     [
         "device",
         "threads",
+        "libtorch",
+        "deterministic",
+        "learner.",
         "cluster.",
         "security.",
         "journal.",
@@ -39,7 +50,16 @@ internal static class SettingScopes
         "sft.",
     ];
 
-    private static readonly string[] OfLearner = ["model.", "lora.", "memory.", "checkpoint.", "journal."];
+    private static readonly string[] OfLearner =
+    [
+        "deterministic",
+        "learner.",
+        "model.",
+        "lora.",
+        "memory.",
+        "checkpoint.",
+        "journal.",
+    ];
 
     /// <summary>A node never takes these from another.</summary>
     public static bool IsOfProcess(string key) => Holds(OfProcess, key);

@@ -32,6 +32,7 @@ internal sealed class StrataSettings
         Sampling = EpisodeChoice.ReadSampling(values);
         Run = RunChoice.Read(values);
         Cluster = NodeSettings.Read(values);
+        Team = TeamChoice.Read(values);
         Reward = EpisodeChoice.ReadReward(values, extensions);
         Scoring = ScoringChoice.Read(values, extensions);
         Learning = LearningChoice.Read(values, Run, Sampling);
@@ -60,6 +61,8 @@ internal sealed class StrataSettings
 
     public NodeSettings Cluster { get; }
 
+    public TeamChoice Team { get; }
+
     public IReward Reward { get; }
 
     public Scoring Scoring { get; }
@@ -71,6 +74,8 @@ internal sealed class StrataSettings
     public CheckpointSettings Checkpoint { get; }
 
     public SftSettings Sft { get; }
+
+    public bool HasCritic => ScoringChoice.UsesCritic(Scoring.EstimatorFor);
 
     /// <summary>A copy, changed and checked again.</summary>
     public StrataSettings With(Action<SettingSet> change)
@@ -91,7 +96,7 @@ internal sealed class StrataSettings
             Memory.Learner,
             KeepsReference: Learning.Objective.KlCoefficient > 0,
             Learning.Lora,
-            Critic: ScoringChoice.UsesCritic(Scoring.EstimatorFor) ? Learning.Critic : null
+            Critic: HasCritic ? Learning.Critic : null
         );
         return new LearningSettings(trainer, Learning.Objective, Learning.MiniBatchPrompts, Scoring);
     }

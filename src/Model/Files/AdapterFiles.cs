@@ -1,6 +1,4 @@
 using System.Text.Json.Nodes;
-using Strata.Model.Native;
-using Strata.Model.Transformer;
 
 namespace Strata.Model.Files;
 
@@ -20,9 +18,8 @@ internal static class AdapterFiles
         "down_proj",
     ];
 
-    public static void Write(Weights adapters, string basePath, string folder, Precision precision)
+    public static void WriteConfig(Lora lora, string basePath, string folder)
     {
-        var lora = adapters.Config.Lora!;
         var config = new JsonObject
         {
             ["peft_type"] = "LORA",
@@ -36,7 +33,6 @@ internal static class AdapterFiles
             ["inference_mode"] = true,
         };
         File.WriteAllText(Path.Combine(folder, ConfigName), config.ToJsonString(JsonFile.Indented) + "\n");
-        WeightFiles.Write(adapters, folder, precision, Stem);
     }
 
     /// <returns>Null unless the folder holds adapters in place of whole weights.</returns>

@@ -1,5 +1,6 @@
 using Strata.Model.Native;
 using Strata.Model.Transformer;
+using static TorchSharp.torch;
 
 namespace Strata.Model.Files;
 
@@ -25,14 +26,12 @@ public sealed class ModelFolder
     ];
 
     private readonly JsonFile configFile;
-    private readonly long? randomSeed;
-    private readonly (Lora Lora, ModelFolder Base)? adapted;
 
     private ModelFolder(string path, long? randomSeed)
     {
         Path = path;
-        this.randomSeed = randomSeed;
-        adapted = AdapterFiles.Describe(path) is var (lora, basePath) ? (lora, Open(basePath)) : null;
+        RandomSeed = randomSeed;
+        Adapted = AdapterFiles.Describe(path) is var (lora, basePath) ? (lora, Open(basePath)) : null;
         configFile = JsonFile.Read(PathOf(ConfigName));
         Config = ModelConfig.Read(configFile);
         var generation = JsonFile.ReadIfPresent(PathOf("generation_config.json"));
@@ -49,6 +48,11 @@ public sealed class ModelFolder
     public IReadOnlyList<string> DescriptionFiles =>
         [.. CompanionNames.Prepend(ConfigName).Select(PathOf).Where(File.Exists)];
 
+    internal long? RandomSeed { get; }
+
+    /// <summary>Null unless the folder holds adapters.</summary>
+    internal (Lora Lora, ModelFolder Base)? Adapted { get; }
+
     /// <param name="randomSeed">When given, the weights are drawn from this seed and the folder needs none.</param>
     public static ModelFolder Open(string path, long? randomSeed = null) =>
         Directory.Exists(path)
@@ -61,13 +65,13 @@ public sealed class ModelFolder
     /// The files that hold the weights, checked against the configuration; none when the weights are random.
     /// </summary>
     public IReadOnlyList<string> CheckWeightFiles() =>
-        randomSeed is not null
+        RandomSeed is not null
             ? []
             :
             [
-                .. adapted?.Base.CheckWeightFiles() ?? [],
+                .. Adapted?.Base.CheckWeightFiles() ?? [],
                 .. WeightFiles
-                    .Locate(Path, Config with { Lora = adapted?.Lora })
+                    .Locate(Path, Config with { Lora = Adapted?.Lora })
                     .Values.Select(tensor => tensor.Path)
                     .Distinct()
                     .Order(StringComparer.Ordinal),
@@ -92,33 +96,40 @@ public sealed class ModelFolder
     /// <param name="merge">
     /// For adapters: fold them into this model's weights, as against saving them alone in PEFT's format.
     /// </param>
-    public void Save(Weights weights, string folder, Precision precision, bool merge = true)
+    public void Save(Weights weights, string folder, Precision precision, bool merge = true) =>
+        WholeFolder.Write(folder, partial =>
+            StartSavingAsync(partial, weights, weights.Blocks, precision, merge).GetAwaiter().GetResult()
+        );
+
+    /// <summary>Fills a folder as <see cref="Save"/> does. The device's thread is free again once this returns.</summary>
+    /// <param name="blocks">All the blocks, of which <paramref name="weights"/> may hold only some.</param>
+    internal Task StartSavingAsync(
+        string folder,
+        Weights weights,
+        IEnumerable<Tensor> blocks,
+        Precision precision,
+        bool merge
+    )
     {
-        using var merged = merge && weights.Config.Lora is not null ? Load(weights.Device, precision) : null;
-        merged?.Absorb(weights);
-        WholeFolder.Write(folder, partial => WriteInto(partial, merged ?? weights, precision));
+        var isMerged = merge && weights.Config.Lora is not null;
+        var saved = isMerged ? Config : weights.Config;
+        var writer = new WeightWriter(saved, precision, WeightFiles.StemOf(saved));
+        WriteDescription(folder, saved.Lora, precision);
+        writer.WriteIndex(folder);
+        return writer.StartAsync(folder, rank: 0, isMerged ? Merged(weights, precision) : blocks, weights.Device);
     }
 
+    /// <summary>Fills the blocks that these weights hold.</summary>
     internal void LoadInto(Weights weights)
     {
-        if (randomSeed is { } seed)
-        {
-            weights.Randomize(seed);
-        }
-        else if (adapted is var (lora, baseModel))
-        {
-            baseModel.LoadInto(weights);
-            using var adapters = Weights.Adapters(weights, lora, Precision.Fp32);
-            WeightFiles.ReadInto(adapters, Path);
-            weights.Absorb(adapters);
-        }
-        else
-        {
-            WeightFiles.ReadInto(weights, Path);
-        }
+        using var reader = new BlockReader(this);
+        foreach (var (index, block) in weights.Layout.Index())
+            reader.Read(block, weights.BlockIfHeld(index));
     }
 
-    internal void WriteInto(string folder, Weights weights, Precision precision)
+    /// <summary>Writes all of a model folder but its weights.</summary>
+    /// <param name="lora">Not null if those are to be adapters.</param>
+    internal void WriteDescription(string folder, Lora? lora, Precision precision)
     {
         foreach (var name in CompanionNames.Where(name => File.Exists(PathOf(name))))
             File.WriteAllBytes(System.IO.Path.Combine(folder, name), File.ReadAllBytes(PathOf(name)));
@@ -132,15 +143,26 @@ public sealed class ModelFolder
             _ => "float32",
         };
         File.WriteAllText(System.IO.Path.Combine(folder, ConfigName), config.ToJsonString(JsonFile.Indented) + "\n");
-        if (weights.Config.Lora is null)
-            WeightFiles.Write(weights, folder, precision);
-        else
-            AdapterFiles.Write(weights, Path, folder, precision);
+        if (lora is not null)
+            AdapterFiles.WriteConfig(lora, Path, folder);
     }
 
     /// <summary>Adapters may leave the configuration and tokenizer to their base.</summary>
     internal string PathOf(string name) =>
-        System.IO.Path.Combine(Path, name) is var own && adapted is var (_, baseModel) && !File.Exists(own)
+        System.IO.Path.Combine(Path, name) is var own && Adapted is var (_, baseModel) && !File.Exists(own)
             ? baseModel.PathOf(name)
             : own;
+
+    /// <summary>One block at a time, since a second whole model would not fit beside the trainer.</summary>
+    private IEnumerable<Tensor> Merged(Weights adapters, Precision precision)
+    {
+        using var reader = new BlockReader(this);
+        foreach (var block in WeightLayout.Of(Config))
+        {
+            using var value = empty(block.Shape, precision.ToScalarType(), adapters.Device.Torch);
+            reader.Read(block, value);
+            adapters.AddTo(block, value);
+            yield return value;
+        }
+    }
 }

@@ -3,6 +3,7 @@ using System.Text;
 using System.Text.Json;
 using System.Text.Json.Nodes;
 using Strata.Model.Native;
+using Strata.Model.Transformer;
 using static TorchSharp.torch;
 
 namespace Strata.Model.Files;
@@ -79,28 +80,26 @@ internal static class SafeTensorsFile
         });
     }
 
-    public static void Write(Stream output, IReadOnlyList<(string Name, Tensor Value)> tensors, Precision precision)
+    /// <summary>All that comes before the tensors' bytes.</summary>
+    public static byte[] Header(IEnumerable<WeightPart> tensors, Precision precision)
     {
         var header = new JsonObject { ["__metadata__"] = new JsonObject { ["format"] = "pt" } };
         long offset = 0;
-        foreach (var (name, value) in tensors)
+        foreach (var tensor in tensors)
         {
-            header[name] = new JsonObject
+            header[tensor.Name] = new JsonObject
             {
                 ["dtype"] = Types.First(type => type.Value == precision).Key,
-                ["shape"] = JsonSerializer.SerializeToNode(value.shape),
-                ["data_offsets"] = new JsonArray(offset, offset += value.numel() * precision.Bytes()),
+                ["shape"] = JsonSerializer.SerializeToNode(tensor.Shape),
+                ["data_offsets"] = new JsonArray(offset, offset += tensor.Elements * precision.Bytes()),
             };
         }
 
         var json = header.ToJsonString();
         var bytes = Encoding.ASCII.GetBytes(json.PadRight((json.Length + 7) / 8 * 8));
-        Span<byte> prefix = stackalloc byte[8];
+        var prefix = new byte[8];
         BinaryPrimitives.WriteInt64LittleEndian(prefix, bytes.Length);
-        output.Write(prefix);
-        output.Write(bytes);
-        foreach (var (_, value) in tensors)
-            ReadBytes(value, precision, output.Write);
+        return [.. prefix, .. bytes];
     }
 
     /// <summary>Hands over a tensor's bytes in the given precision, a chunk at a time.</summary>

@@ -1,4 +1,3 @@
-using System.Text.Json.Nodes;
 using Strata.Model.Native;
 using Strata.Model.Transformer;
 using static TorchSharp.torch;
@@ -10,6 +9,8 @@ internal static class WeightFiles
 {
     public const string ModelStem = "model";
     public const long ShardBytes = 5_000_000_000;
+
+    public static string StemOf(ModelConfig config) => config.Lora is null ? ModelStem : AdapterFiles.Stem;
 
     public static IReadOnlyList<string> Paths(string folder, string stem = ModelStem)
     {
@@ -41,7 +42,7 @@ internal static class WeightFiles
     /// <summary>Finds every tensor that the configuration calls for, and checks its shape and type.</summary>
     public static Dictionary<string, StoredTensor> Locate(string folder, ModelConfig config, string? stem = null)
     {
-        stem ??= config.Lora is null ? ModelStem : AdapterFiles.Stem;
+        stem ??= StemOf(config);
         var stored = Paths(folder, stem)
             .SelectMany(SafeTensorsFile.List)
             .DistinctBy(tensor => tensor.Name)
@@ -82,9 +83,15 @@ internal static class WeightFiles
     public static void ReadInto(Weights weights, string folder, string? stem = null)
     {
         var stored = Locate(folder, weights.Config, stem);
+        foreach (var (index, block) in weights.Layout.Index().Where(block => weights.Holds(block.Index)))
+            ReadBlock(stored, block, weights.Blocks[index]);
+    }
+
+    public static void ReadBlock(Dictionary<string, StoredTensor> stored, WeightBlock block, Tensor target)
+    {
         using var scope = NewDisposeScope();
-        foreach (var (name, value) in weights.Parts())
-            SafeTensorsFile.ReadInto(stored[name], value);
+        foreach (var (part, value) in block.Parts.Zip(target.detach().split(block.PartRows)))
+            SafeTensorsFile.ReadInto(stored[part.Name], value);
     }
 
     public static void Write(
@@ -95,43 +102,8 @@ internal static class WeightFiles
         long shardBytes = ShardBytes
     )
     {
-        using var scope = NewDisposeScope();
-        var shards = new List<List<(string Name, Tensor Value)>>();
-        long total = 0,
-            room = 0;
-        foreach (var part in weights.Parts())
-        {
-            var bytes = part.Value.numel() * precision.Bytes();
-            if (bytes > room)
-            {
-                shards.Add([]);
-                room = shardBytes;
-            }
-            shards[^1].Add(part);
-            room -= bytes;
-            total += bytes;
-        }
-
-        var map = new JsonObject();
-        foreach (var (index, shard) in shards.Index())
-        {
-            var name =
-                shards.Count == 1 ? $"{stem}.safetensors" : $"{stem}-{index + 1:D5}-of-{shards.Count:D5}.safetensors";
-            using var file = File.Create(Path.Combine(folder, name));
-            SafeTensorsFile.Write(file, shard, precision);
-            shard.ForEach(part => map[part.Name] = name);
-        }
-        if (shards.Count > 1)
-        {
-            var index = new JsonObject
-            {
-                ["metadata"] = new JsonObject { ["total_size"] = total },
-                ["weight_map"] = map,
-            };
-            File.WriteAllText(
-                Path.Combine(folder, $"{stem}.safetensors.index.json"),
-                index.ToJsonString(JsonFile.Indented)
-            );
-        }
+        var writer = new WeightWriter(weights.Config, precision, stem, shardBytes: shardBytes);
+        writer.StartAsync(folder, rank: 0, weights.Blocks, weights.Device).GetAwaiter().GetResult();
+        writer.WriteIndex(folder);
     }
 }

@@ -18,7 +18,10 @@ public sealed record EngineSettings(
 {
     /// <summary>How many episodes the cache holds.</summary>
     public int Slots(ModelConfig config, Precision precision) =>
-        (int)Math.Clamp(CacheBytes / (config.CachedPerToken * precision.Bytes() * MaxSequenceTokens), 1, MaxEpisodes);
+        (int)Math.Clamp(CacheBytes / BytesPerEpisode(config, precision), 1, MaxEpisodes);
+
+    internal long BytesPerEpisode(ModelConfig config, Precision precision) =>
+        config.CachedPerToken * precision.Bytes() * MaxSequenceTokens;
 }
 
 /// <summary>
@@ -94,7 +97,8 @@ public sealed class Engine : IDisposable
         catch (Exception failure)
         {
             // The cache may be half written, so no turn can go on from it.
-            Reset().ForEach(sequence => sequence.Result.TrySetException(failure));
+            var explained = DeviceMemoryException.WhileGenerating(failure, decoder.Weights.Device);
+            Reset().ForEach(sequence => sequence.Result.TrySetException(explained));
         }
         return true;
     }

@@ -22,16 +22,13 @@ internal sealed class AdamW(Weights weights, AdamWSettings settings) : IDisposab
 
     public long Updates { get; set; }
 
-    public static double Norm(Weights gradients) =>
-        Math.Sqrt(
-            gradients.Blocks.Sum(gradient =>
-            {
-                using var scope = NewDisposeScope();
-                // By rows, since one long fp32 sum loses its small terms.
-                var rows = gradient.norm(-1).to_type(ScalarType.Float64);
-                return (rows * rows).sum().item<double>();
-            })
-        );
+    public static double SquaredNorm(Tensor gradient)
+    {
+        using var scope = NewDisposeScope();
+        // By rows, since one long fp32 sum loses its small terms.
+        var rows = gradient.norm(-1).to_type(ScalarType.Float64);
+        return (rows * rows).sum().item<double>();
+    }
 
     public void Step(Weights gradients, double norm, double learningRate)
     {
@@ -41,7 +38,7 @@ internal sealed class AdamW(Weights weights, AdamWSettings settings) : IDisposab
         var clip = settings.GradientClip > 0 ? Math.Min(1, settings.GradientClip / (norm + 1e-6)) : 1;
         double firstBias = 1 - Math.Pow(settings.Beta1, Updates),
             secondBias = 1 - Math.Pow(settings.Beta2, Updates);
-        foreach (var (index, weight) in weights.Blocks.Index())
+        foreach (var (index, weight) in weights.Blocks.Index().Where(block => weights.Holds(block.Index)))
         {
             Tensor gradient = gradients.Blocks[index],
                 first = FirstMoments.Blocks[index],

@@ -10,7 +10,11 @@ public sealed record MemorySettings(
     int MicroBatchTokens = 4096,
     bool RecomputeActivations = false,
     long LogitsPerChunk = 32L << 20
-);
+)
+{
+    /// <summary>Whether a GPU is to sum in a fixed order, which costs some speed.</summary>
+    internal bool IsDeterministic { get; init; } = true;
+}
 
 /// <returns>The loss of a chunk's targets, summed, from its rows of the decoder's output.</returns>
 internal delegate Tensor ChunkLoss(TargetChunk chunk, Tensor rows, LossSums sums);
@@ -69,7 +73,7 @@ public sealed class Backpropagation
         foreach (var example in examples)
         {
             sums.Tokens += example.TrainedCount;
-            if (objective.SkipsZeroAdvantage && example.Advantage == 0)
+            if (objective.Skips(example))
                 continue;
             if (!tree.Fits(example, memory.MicroBatchTokens))
                 RunTree();
@@ -77,13 +81,11 @@ public sealed class Backpropagation
         }
     }
 
-    /// <summary>One denominator for the mini-batch, however it was cut.</summary>
-    internal LossReport Finish()
+    /// <summary>The gradient is left as a sum over the tokens.</summary>
+    internal LossSums Finish()
     {
         RunTree();
-        foreach (var gradient in gradients.Blocks)
-            gradient.div_(Scalars.Of(Math.Max(1, sums.Tokens)));
-        return sums.Report();
+        return sums;
     }
 
     private void RunTree()
@@ -91,6 +93,7 @@ public sealed class Backpropagation
         if (tree.Targets.Count == 0)
             return;
         using var scope = NewDisposeScope();
+        using var fixedOrder = memory.IsDeterministic ? Determinism.On(gradients.Device) : null;
         var batch = new MicroBatch(tree, policy.Weights, memory.LogitsPerChunk);
         tree = new PrefixTree();
         var referenceLogp = reference is null ? null : batch.LogProbabilities(reference, objective.Temperature);

@@ -1,4 +1,5 @@
 using Strata.Model.Advantages;
+using Strata.Model.Collectives;
 using Strata.Model.Files;
 using Strata.Model.Native;
 using Strata.Model.Transformer;
@@ -14,26 +15,21 @@ public sealed record CriticSettings(double LearningRate, int WarmupUpdates, doub
 /// </summary>
 internal sealed class Critic : IDisposable
 {
-    private readonly Weights headGradients;
-
-    public Critic(ModelFolder model, ComputeDevice device, TrainerSettings settings)
+    public Critic(ModelFolder model, TrainerSettings settings, Exchange exchange, Shares shares)
     {
         Settings = settings.Critic!;
-        Body = new Trainer(model, device, settings with { KeepsReference = false, Critic = null });
-        Head = Weights.Zeros(model.Config with { IsValueHead = true }, device, Body.Master.Precision);
-        headGradients = Head.Blank(Head.Precision);
-        HeadOptimizer = new AdamW(Head, settings.Optimizer);
-        foreach (var (block, gradient) in Head.Blocks.Zip(headGradients.Blocks))
-            (block.requires_grad, block.grad) = (true, gradient);
+        Body = new Trainer(model, settings with { KeepsReference = false, Critic = null }, exchange, shares);
+        var head = model.Config with { IsValueHead = true };
+        TrainedHead = new Trainable(head, frozen: null, Body.Master.Precision, settings.Optimizer, exchange);
     }
 
     public CriticSettings Settings { get; }
 
     public Trainer Body { get; }
 
-    public Weights Head { get; }
+    public Trainable TrainedHead { get; }
 
-    public AdamW HeadOptimizer { get; }
+    public Weights Head => TrainedHead.Policy;
 
     /// <returns>For each example, the value of the state before each trained token.</returns>
     public double[][] Values(IReadOnlyList<Example> examples) => Body.PerToken(examples, batch =>
@@ -46,52 +42,45 @@ internal sealed class Critic : IDisposable
     /// <summary>
     /// The mean over trained tokens of half the squared error, with PPO's clipping. It leaves the gradient in place.
     /// </summary>
-    public LossReport Differentiate(IReadOnlyList<Example> examples)
-    {
-        headGradients.Clear();
-        var gradient = new Backpropagation(
-            Body.Policy,
-            reference: null,
-            Body.Gradients,
-            Body.Memory,
-            new Objective(),
-            Loss
-        );
-        gradient.Add(examples);
-        var loss = gradient.Finish();
-        foreach (var block in headGradients.Blocks)
-            block.div_(Scalars.Of(Math.Max(1, loss.Tokens)));
-        return loss;
-    }
+    public LossReport Differentiate(IReadOnlyList<Example> examples) =>
+        Body.Shares.Differentiate(examples, [Body.Trained, TrainedHead], Begin);
 
     public UpdateReport Update(IReadOnlyList<Example> examples)
     {
         var loss = Differentiate(examples);
-        var norm = double.Hypot(AdamW.Norm(Body.Gradients), AdamW.Norm(headGradients));
-        if (!double.IsFinite(norm) || !double.IsFinite(loss.Loss))
-            return new UpdateReport(loss, norm, Applied: false);
-
-        var rate = new LearningRate(Settings.LearningRate, Settings.WarmupUpdates).At((int)HeadOptimizer.Updates + 1);
-        Body.Optimizer.Step(Body.Gradients, norm, rate);
-        HeadOptimizer.Step(headGradients, norm, rate);
-        Body.RefreshPolicy();
-        return new UpdateReport(loss, norm, Applied: true);
+        var norm = double.Hypot(Body.Trained.Norm(), TrainedHead.Norm());
+        var applied = double.IsFinite(norm) && double.IsFinite(loss.Loss);
+        if (applied)
+        {
+            var update = (int)TrainedHead.Optimizer.Updates + 1;
+            var rate = new LearningRate(Settings.LearningRate, Settings.WarmupUpdates).At(update);
+            Body.Trained.Step(norm, rate);
+            TrainedHead.Step(norm, rate);
+        }
+        Body.EndUpdate();
+        return new UpdateReport(loss, norm, applied);
     }
 
     public void Reset()
     {
         Body.Reset();
-        HeadOptimizer.Reset();
+        TrainedHead.Optimizer.Reset();
         using var noGradient = no_grad();
         Head.Clear();
     }
 
     public void Dispose()
     {
-        HeadOptimizer.Dispose();
-        headGradients.Dispose();
-        Head.Dispose();
+        TrainedHead.Dispose();
         Body.Dispose();
+    }
+
+    private Backpropagation Begin()
+    {
+        TrainedHead.Gradients.Clear();
+        foreach (var (block, gradient) in Head.Blocks.Zip(TrainedHead.Gradients.Blocks))
+            block.grad = gradient;
+        return new Backpropagation(Body.Policy, reference: null, Body.Gradients, Body.Memory, new Objective(), Loss);
     }
 
     private Tensor ValuesOf(TargetChunk chunk, Tensor rows) =>

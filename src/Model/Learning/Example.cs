@@ -22,5 +22,8 @@ public sealed record Example(int[] Tokens, bool[] Trained, double Advantage = 1)
     /// <summary>For each trained token, the value that the critic should have given.</summary>
     internal double[]? Returns { get; init; }
 
+    /// <summary>Which of a mini-batch's <see cref="Shares"/> it is computed in.</summary>
+    internal int Share { get; init; }
+
     public int TrainedCount => Trained.AsSpan().Count(true);
 }

@@ -42,6 +42,17 @@ internal sealed class LossSums
             sums[index] += sum;
     }
 
+    /// <summary>For another rank's <see cref="AddArray"/>.</summary>
+    public double[] ToArray() => [.. sums, Tokens, scored];
+
+    public void AddArray(double[] other)
+    {
+        for (var index = 0; index < sums.Length; index++)
+            sums[index] += other[index];
+        Tokens += (int)other[^2];
+        scored += (int)other[^1];
+    }
+
     public LossReport Report()
     {
         double Mean(int index) => sums[index] / Math.Max(1, index < 2 ? Tokens : scored);

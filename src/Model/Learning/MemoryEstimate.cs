@@ -9,7 +9,10 @@ namespace Strata.Model.Learning;
 /// <param name="Activations">One micro-batch on its way back, and one chunk of logits.</param>
 public sealed record MemoryEstimate(long State, long Activations, long KvCache)
 {
-    public long Total => State + Activations + KvCache;
+    public long Total => State + Activations + KvCache - Math.Min(KvCache, OnlyWhileLearning);
+
+    /// <summary>What is free while the device generates, so that the cache can take turns with it.</summary>
+    internal long OnlyWhileLearning { get; init; }
 
     /// <param name="training">Null on a device that only generates.</param>
     /// <param name="generation">Null on a device that only trains.</param>
@@ -21,51 +24,67 @@ public sealed record MemoryEstimate(long State, long Activations, long KvCache)
         EngineSettings? generation,
         int sequenceTokens,
         bool sharesWeights
+    ) => OfRank(config, precision, training, generation, sequenceTokens, sharesWeights, ranks: 1);
+
+    /// <summary>For the fullest of a learner's ranks.</summary>
+    internal static MemoryEstimate OfRank(
+        ModelConfig config,
+        Precision precision,
+        TrainerSettings? training,
+        EngineSettings? generation,
+        int sequenceTokens,
+        bool sharesWeights,
+        int ranks
     )
     {
-        long size = precision.Bytes(),
-            isNarrow = precision == Precision.Fp32 ? 0 : 1;
+        long size = precision.Bytes();
         var cache = generation is null
             ? 0
-            : generation.Slots(config, precision) * config.CachedPerToken * size * generation.MaxSequenceTokens;
+            : generation.Slots(config, precision) * generation.BytesPerEpisode(config, precision);
         if (training is null)
             return new MemoryEstimate(config.Parameters * size, 0, cache);
 
-        var trained = (config with { Lora = training.Lora }).Parameters;
-        var state =
-            trained * (16 + isNarrow * size + (generation is null || sharesWeights ? 0 : size))
-            + (training.KeepsReference || training.Lora is not null ? config.Parameters * size : 0);
-        if (training.Critic is not null)
-            state += Of(
-                config,
-                precision,
-                training with
-                {
-                    KeepsReference = false,
-                    Critic = null,
-                },
-                generation: null,
-                sequenceTokens,
-                sharesWeights
-            ).State;
+        var trained = config with { Lora = training.Lora };
+        var gradient = 4 * trained.Parameters;
+        var master = precision == Precision.Fp32 ? 0 : 4;
+        var ofOneModel = size * trained.Parameters + (master + 8) * Sharding.LargestShard(trained, ranks);
+        var frozen = training.Lora is null ? 0 : size * config.Parameters;
+        var reference = training is { Lora: null, KeepsReference: true } ? size * config.Parameters : 0;
+        var lent = generation is null || sharesWeights ? 0 : size * trained.Parameters;
+        var models = training.Critic is null ? 1 : 2;
+        // Several ranks keep a gradient only during an update, and the critic's is gone before the policy's is made.
+        var gradients = ranks == 1 ? models * gradient : gradient;
+        var activations = ActivationsOf(config, precision, training, sequenceTokens);
+        return new MemoryEstimate(models * (ofOneModel + frozen) + reference + lent + gradients, activations, cache)
+        {
+            OnlyWhileLearning = ranks > 1 && sharesWeights ? gradient + activations : 0,
+        };
+    }
 
-        // What autograd keeps of one token in one layer; and the narrow gradients, which recomputation frees layer by
-        // layer.
-        var (tokens, recomputes) = (
-            Math.Max(sequenceTokens, training.Memory.MicroBatchTokens),
-            training.Memory.RecomputeActivations
-        );
+    private static long ActivationsOf(
+        ModelConfig config,
+        Precision precision,
+        TrainerSettings training,
+        int sequenceTokens
+    )
+    {
+        long size = precision.Bytes();
+        long tokens = Math.Max(sequenceTokens, training.Memory.MicroBatchTokens);
+        var recomputes = training.Memory.RecomputeActivations;
+
+        // What autograd keeps of one token in one layer.
         var perLayer =
             size * (4L * config.FeedForwardWidth + 4L * config.Width + 7L * config.Heads * config.HeadSize)
             + 8L * config.Width;
-        var kept =
-            tokens * (recomputes ? config.Layers * config.Width * size + 2 * perLayer : (config.Layers + 1) * perLayer);
-        var narrowGradients =
-            isNarrow * size * (recomputes && training.Lora is null ? 2L * config.Vocabulary * config.Width : trained);
-        return new MemoryEstimate(
-            state,
-            kept + narrowGradients + 16 * Math.Min(training.Memory.LogitsPerChunk, (long)tokens * config.Vocabulary),
-            cache
-        );
+        var perToken = recomputes ? config.Layers * config.Width * size + 2 * perLayer : (config.Layers + 1) * perLayer;
+
+        // Gradients in the policy's own type, which recomputation frees layer by layer.
+        var unsummed =
+            recomputes && training.Lora is null
+                ? 2L * config.Vocabulary * config.Width
+                : (config with { Lora = training.Lora }).Parameters;
+        var narrowGradients = precision == Precision.Fp32 ? 0 : size * unsummed;
+        var logits = 16 * Math.Min(training.Memory.LogitsPerChunk, tokens * config.Vocabulary);
+        return tokens * perToken + narrowGradients + logits;
     }
 }

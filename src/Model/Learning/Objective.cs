@@ -39,6 +39,8 @@ public sealed record Objective(
     /// <summary>With every advantage 1, the gradient of this objective is that of the cross-entropy.</summary>
     public static Objective Supervised { get; } = new();
 
+    internal bool Skips(Example example) => SkipsZeroAdvantage && example.Advantage == 0;
+
     /// <returns>The loss, summed over the tokens.</returns>
     internal Tensor Evaluate(TokenScores scores, LossSums sums)
     {

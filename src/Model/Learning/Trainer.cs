@@ -1,3 +1,4 @@
+using Strata.Model.Collectives;
 using Strata.Model.Files;
 using Strata.Model.Native;
 using Strata.Model.Transformer;
@@ -25,41 +26,50 @@ public sealed record TrainerSettings(
 /// </param>
 public sealed record UpdateReport(LossReport Loss, double GradientNorm, bool Applied, CriticReport? Critic = null);
 
-/// <summary>A policy and all that updates it. Use it only on the device's thread.</summary>
+/// <summary>
+/// A policy and all that updates it. Use it only on the device's thread. A learner of several ranks has one on each,
+/// and all of them are given the same calls with the same examples.
+/// </summary>
 public sealed class Trainer : IDisposable
 {
     private readonly Weights? reference;
 
     public Trainer(ModelFolder model, ComputeDevice device, TrainerSettings settings)
+        : this(model, settings, CopyExchange.Alone(device)) { }
+
+    internal Trainer(ModelFolder model, TrainerSettings settings, Exchange exchange, Shares? shares = null)
     {
-        (Model, Memory) = (model, settings.Memory);
-        if (settings.Lora is { } lora)
+        Model = model;
+        Memory = settings.Memory;
+        Exchange = exchange;
+        Shares = shares ?? new Shares(exchange);
+        try
         {
-            reference = model.Load(device, settings.Precision);
-            Master = Weights.Adapters(reference, lora, settings.Precision.Widened());
+            reference = settings.Lora is null ? null : model.Load(exchange.Device, settings.Precision);
+            var trained = model.Config with { Lora = settings.Lora };
+            Trained = new Trainable(trained, frozen: reference, settings.Precision, settings.Optimizer, exchange);
             Initialize();
+            if (settings is { Lora: null, KeepsReference: true })
+                reference = Policy.Copy(settings.Precision);
+            Critic = settings.Critic is null ? null : new Critic(model, settings, exchange, Shares);
         }
-        else
+        catch
         {
-            Master = model.Load(device, settings.Precision.Widened());
-            reference = settings.KeepsReference ? Master.Copy(settings.Precision) : null;
+            // A rank may be lost while they all load, and the next attempt needs this memory.
+            Trained?.Dispose();
+            reference?.Dispose();
+            throw;
         }
-        Policy = settings.Precision == Master.Precision ? Master : Master.Copy(settings.Precision);
-        Gradients = Master.Blank(Master.Precision);
-        Optimizer = new AdamW(Master, settings.Optimizer);
-        foreach (var block in Policy.Blocks)
-            block.requires_grad = true;
-        Critic = settings.Critic is null ? null : new Critic(model, device, settings);
     }
 
     /// <summary>The model that training started from.</summary>
     public ModelFolder Model { get; }
 
     /// <summary>What is trained, at full precision: a step of 1e-6 would vanish in bf16.</summary>
-    public Weights Master { get; }
+    public Weights Master => Trained.Master;
 
     /// <summary>The weights that compute. Updates change them in place.</summary>
-    public Weights Policy { get; }
+    public Weights Policy => Trained.Policy;
 
     public MemorySettings Memory { get; set; }
 
@@ -70,9 +80,18 @@ public sealed class Trainer : IDisposable
 
     internal Critic? Critic { get; }
 
-    internal Weights Gradients { get; }
+    internal Exchange Exchange { get; }
 
-    internal AdamW Optimizer { get; }
+    internal Shares Shares { get; }
+
+    internal Trainable Trained { get; }
+
+    /// <summary>The policy's weights, and then any critic's.</summary>
+    internal Trainable[] AllTrained => Critic is null ? [Trained] : [Trained, Critic.Body.Trained, Critic.TrainedHead];
+
+    internal Weights Gradients => Trained.Gradients;
+
+    internal AdamW Optimizer => Trained.Optimizer;
 
     internal Weights? Reference => reference;
 
@@ -93,17 +112,19 @@ public sealed class Trainer : IDisposable
         return [.. prepared.Select(examples => Update(examples, objective, learningRate))];
     }
 
-    public UpdateReport Update(IReadOnlyList<Example> examples, Objective objective, double learningRate)
-    {
-        var gradient = Begin(objective);
-        gradient.Add(examples);
-        return Update(gradient, learningRate);
-    }
+    public UpdateReport Update(IReadOnlyList<Example> examples, Objective objective, double learningRate) =>
+        Apply(Differentiate(examples, objective), learningRate);
 
     /// <summary>Starts a mini-batch whose examples will come bit by bit, and abandons any other.</summary>
     public Backpropagation Begin(Objective objective) => new(Policy, reference, Gradients, Memory, objective);
 
-    public UpdateReport Update(Backpropagation gradient, double learningRate) => Apply(gradient.Finish(), learningRate);
+    public UpdateReport Update(Backpropagation gradient, double learningRate)
+    {
+        var sums = gradient.Finish();
+        Trained.BeginTotal(shares: 1);
+        Trained.DivideTotal(sums.Tokens);
+        return Apply(sums.Report(), learningRate);
+    }
 
     /// <returns>For each example, the log-probabilities of its trained tokens.</returns>
     public double[][] LogProbabilities(IReadOnlyList<Example> examples, double temperature) =>
@@ -115,16 +136,12 @@ public sealed class Trainer : IDisposable
         Initialize();
         Optimizer.Reset();
         Critic?.Reset();
-        RefreshPolicy();
     }
 
     public void Dispose()
     {
         Critic?.Dispose();
-        Optimizer.Dispose();
-        Gradients.Dispose();
-        Policy.Dispose();
-        Master.Dispose();
+        Trained.Dispose();
         reference?.Dispose();
     }
 
@@ -132,7 +149,34 @@ public sealed class Trainer : IDisposable
         PerToken(examples, batch => batch.LogProbabilities(new Decoder(under), temperature));
 
     /// <returns>For each example, a number for each of its trained tokens.</returns>
-    internal double[][] PerToken(IReadOnlyList<Example> examples, Func<MicroBatch, Tensor[]> ofChunks)
+    internal double[][] PerToken(IReadOnlyList<Example> examples, Func<MicroBatch, Tensor[]> ofChunks) =>
+        Shares.PerToken(examples, share => PerTokenOfShare(share, ofChunks));
+
+    /// <inheritdoc cref="Shares.Differentiate"/>
+    internal LossReport Differentiate(
+        IReadOnlyList<Example> examples,
+        Objective objective,
+        Func<bool>? isInterrupted = null
+    ) => Shares.Differentiate(examples, [Trained], () => Begin(objective), isInterrupted);
+
+    internal UpdateReport Apply(LossReport loss, double learningRate)
+    {
+        var norm = Trained.Norm();
+        var applied = double.IsFinite(norm) && double.IsFinite(loss.Loss);
+        if (applied)
+            Trained.Step(norm, learningRate);
+        EndUpdate();
+        return new UpdateReport(loss, norm, applied);
+    }
+
+    /// <summary>With several ranks the gradient is a rank's largest tensor, and the KV cache needs its memory.</summary>
+    internal void EndUpdate()
+    {
+        if (Exchange.Ranks > 1)
+            Trained.FreeGradients();
+    }
+
+    private double[][] PerTokenOfShare(List<Example> examples, Func<MicroBatch, Tensor[]> ofChunks)
     {
         var result = new Dictionary<Example, double[]>(ReferenceEqualityComparer.Instance);
         for (var next = 0; next < examples.Count; )
@@ -160,37 +204,13 @@ public sealed class Trainer : IDisposable
         return [.. examples.Select(example => result[example])];
     }
 
-    internal LossReport Differentiate(IReadOnlyList<Example> examples, Objective objective)
-    {
-        var gradient = Begin(objective);
-        gradient.Add(examples);
-        return gradient.Finish();
-    }
-
-    internal UpdateReport Apply(LossReport loss, double learningRate)
-    {
-        var norm = AdamW.Norm(Gradients);
-        var applied = double.IsFinite(norm) && double.IsFinite(loss.Loss);
-        if (applied)
-        {
-            Optimizer.Step(Gradients, norm, learningRate);
-            RefreshPolicy();
-        }
-        return new UpdateReport(loss, norm, applied);
-    }
-
-    internal void RefreshPolicy()
-    {
-        if (Policy != Master)
-            Policy.CopyFrom(Master);
-    }
-
     private void Initialize()
     {
         if (Master.Config.Lora is { } lora)
             Master.Randomize(lora.Seed);
         else
             Model.LoadInto(Master);
+        Trained.RefreshPolicy();
     }
 
     private List<Example> WithOldLogProbabilities(IReadOnlyList<Example> examples, Objective objective) =>

@@ -1,5 +1,4 @@
 using System.Collections.Concurrent;
-using System.Globalization;
 using TorchSharp;
 
 namespace Strata.Model.Native;
@@ -9,15 +8,35 @@ namespace Strata.Model.Native;
 /// </summary>
 public sealed class ComputeDevice : IDisposable
 {
+    /// <summary>A CPU's host memory is its own, so it gets room for only this many chunks of copies.</summary>
+    private const int FewCopies = 8;
+
     private readonly BlockingCollection<Action> work = [];
     private readonly Task serving;
+    private readonly long? gpuBytes;
+    private int servingThread;
 
-    private ComputeDevice(torch.Device device, int threads)
+    /// <param name="gpu">Null for the CPU.</param>
+    /// <param name="devicesOnHost">How many devices share the host's memory.</param>
+    internal ComputeDevice(int? gpu, int threads, int devicesOnHost)
     {
-        Torch = device;
+        Torch = gpu is { } index ? new torch.Device(DeviceType.CUDA, index) : torch.CPU;
         Threads = threads > 0 ? threads : torch.get_num_threads();
+        var hostShare = Hardware.FreeHostMemory() / devicesOnHost;
+        RoomForCopies = new SemaphoreSlim(
+            IsCuda ? (int)Math.Max(FewCopies, hostShare / 2 / HostCopy.ChunkBytes) : FewCopies
+        );
         serving = MainThread.Start(Serve);
+        var gpuMemory = IsCuda ? Run(() => CudaDriver.TryEnter(Torch.index) ? CudaDriver.Memory() : null).Result : null;
+        gpuBytes = gpuMemory?.Total;
+        FreeBytes = IsCuda ? gpuMemory?.Free : hostShare;
     }
+
+    /// <summary>
+    /// Raised on the device's thread when a learner needs the device's memory, and will change or free the weights that
+    /// it has lent. Whoever generates here must let go of both.
+    /// </summary>
+    internal event Action? Reclaiming;
 
     public string Name => IsCuda ? $"cuda:{Torch.index}" : "cpu";
 
@@ -32,37 +51,22 @@ public sealed class ComputeDevice : IDisposable
     public bool HasBf16 => IsCuda || Hardware.CpuHasBf16;
 
     /// <summary>Null if it cannot be found out.</summary>
-    public long? MemoryBytes =>
-        IsCuda ? Hardware.GpuMemory(Torch.index) : GC.GetGCMemoryInfo().TotalAvailableMemoryBytes;
+    public long? MemoryBytes => IsCuda ? gpuBytes : Hardware.HostMemory;
+
+    /// <summary>What other processes left free when the device was opened; null if it cannot be found out.</summary>
+    internal long? FreeBytes { get; }
+
+    /// <summary>Counts the chunks that a <see cref="HostCopy"/> may still hold.</summary>
+    internal SemaphoreSlim RoomForCopies { get; }
 
     internal torch.Device Torch { get; }
 
     /// <param name="name"><c>auto</c>, <c>cpu</c>, <c>cuda</c> or <c>cuda:N</c>.</param>
     /// <param name="threads">CPU threads for each operation; 0 leaves the choice to libtorch.</param>
-    public static ComputeDevice Open(string name, int threads = 0)
-    {
-        var gpus = CountGpus();
-        if (name == "cpu" || (name == "auto" && gpus == 0))
-            return new ComputeDevice(torch.CPU, threads);
-
-        var index = 0;
-        if (
-            name is not ("auto" or "cuda")
-            && !(
-                name.StartsWith("cuda:", StringComparison.Ordinal)
-                && int.TryParse(name[5..], NumberStyles.None, null, out index)
-            )
-        )
-            throw new InvalidDataException($"Unknown device \"{name}\". Use auto, cpu, cuda or cuda:N.");
-        if (index >= gpus)
-        {
-            throw new InvalidDataException(
-                $"Device {name} is not available: libtorch sees {gpus} CUDA devices. "
-                    + "Use --device cpu, or build with -p:Accelerator=cuda on a host with an NVIDIA driver."
-            );
-        }
-        return new ComputeDevice(new torch.Device(DeviceType.CUDA, index), threads);
-    }
+    public static ComputeDevice Open(string name, int threads = 0) =>
+        DeviceNames.Parse(name, CountGpus()) is [var gpu]
+            ? new ComputeDevice(gpu, threads, devicesOnHost: 1)
+            : throw new InvalidDataException($"\"{name}\" is several devices, where one is needed. Name one.");
 
     public static int CountGpus()
     {
@@ -117,11 +121,41 @@ public sealed class ComputeDevice : IDisposable
         serving.Wait();
     }
 
+    /// <summary>As <see cref="Run{T}"/>, but on the device's own thread the job is done before this returns.</summary>
+    internal Task<T> RunHere<T>(Func<T> job)
+    {
+        if (Environment.CurrentManagedThreadId != Volatile.Read(ref servingThread))
+            return Run(job);
+        try
+        {
+            return Task.FromResult(job());
+        }
+        catch (Exception failure)
+        {
+            return Task.FromException<T>(failure);
+        }
+    }
+
+    /// <summary>Runs a job on the device's thread, from that one or any other, and waits for it.</summary>
+    internal void Do(Action job) =>
+        RunHere(() =>
+            {
+                job();
+                return true;
+            })
+            .GetAwaiter()
+            .GetResult();
+
+    /// <inheritdoc cref="Reclaiming"/>
+    internal void Reclaim() => Reclaiming?.Invoke();
+
     private void Serve()
     {
+        Volatile.Write(ref servingThread, Environment.CurrentManagedThreadId);
         torch.set_num_threads(Threads);
         foreach (var job in work.GetConsumingEnumerable())
             job();
+        Volatile.Write(ref servingThread, 0);
     }
 
     private sealed class ThreadCount(int usual) : IDisposable

@@ -7,10 +7,22 @@ namespace Strata.Model.Native;
 /// </summary>
 internal static partial class TorchRuntime
 {
-    private const string Bindings = "libLibTorchSharp.so";
-    private static readonly Lazy<bool> Loaded = new(LoadOnce);
+    private static readonly Lock Gate = new();
+    private static Lazy<Libtorch?>? loaded;
 
-    public static void Load() => _ = Loaded.Value;
+    /// <summary>Null where TorchSharp is left to find it, as on any system but Linux.</summary>
+    public static Libtorch? Libtorch => Load();
+
+    /// <param name="given">The user's own libtorch. By default, that in STRATA_LIBTORCH, or else the program's.</param>
+    public static Libtorch? Load(string given = "")
+    {
+        var chosen = given.Length > 0 ? given : Environment.GetEnvironmentVariable("STRATA_LIBTORCH") ?? "";
+        lock (Gate)
+            loaded ??= new Lazy<Libtorch?>(() => LoadOnce(chosen));
+        if (given.Length > 0 && loaded.Value?.Folder != Native.Libtorch.Find(given))
+            throw new InvalidDataException($"{given}: this process has loaded another libtorch. Start a new one.");
+        return loaded.Value;
+    }
 
     /// <summary>Hands freed memory back to the kernel after all, gaps between live tensors included.</summary>
     public static void ReleaseFreedMemory()
@@ -19,46 +31,43 @@ internal static partial class TorchRuntime
             _ = TrimMalloc(0);
     }
 
-    private static bool LoadOnce()
+    private static Libtorch? LoadOnce(string chosen)
     {
-        if (!OperatingSystem.IsLinux() || FindNativeFolder() is not { } folder)
-            return true;
+        if (!OperatingSystem.IsLinux() || FindOwnFolder() is not { } own)
+        {
+            return chosen.Length == 0
+                ? null
+                : throw new InvalidDataException($"{chosen}: another libtorch can be chosen only on Linux.");
+        }
+        var folder = chosen.Length > 0 ? Native.Libtorch.Find(chosen) : own;
+        if (Native.Libtorch.HasCuda(own) && !Native.Libtorch.HasCuda(folder))
+        {
+            throw new InvalidDataException(
+                $"{chosen}: it has no CUDA, so this build's own would be loaded beside it. "
+                    + "Use the default build, without -p:Accelerator=cuda."
+            );
+        }
 
         KeepFreedMemory();
-        NativeLibrary.Load(Path.Combine(folder, "libtorch.so"));
-        if (!NativeLibrary.TryLoad(Path.Combine(folder, Bindings), out _))
-            LoadWithoutNewerLibstdcxx(Path.Combine(folder, Bindings));
-        return true;
+        // Without it cuBLAS cannot repeat its bits.
+        NativeEnvironment.SetDefault("CUBLAS_WORKSPACE_CONFIG", ":4096:8");
+        // The KV cache and the gradient take turns in the same memory, which must not be left in splinters.
+        NativeEnvironment.SetDefault("PYTORCH_ALLOC_CONF", "expandable_segments:True");
+        var libtorch = Native.Libtorch.Load(folder);
+        TorchBindings.Load(new[] { folder, own }.Select(BindingsIn).First(File.Exists));
+        if (folder != own)
+            TorchBindings.StartOn(libtorch, own);
+        return libtorch;
     }
 
-    /// <summary>
-    /// The bindings ask for GLIBCXX_3.4.32 (GCC 13) on account of one marker symbol that nothing refers to. A private
-    /// copy with that need made optional loads on older systems, and TorchSharp then finds it by its library name.
-    /// </summary>
-    private static void LoadWithoutNewerLibstdcxx(string original)
-    {
-        var elf = File.ReadAllBytes(original);
-        ElfVersionNeeds.Weaken(elf, "GLIBCXX_3.4.32");
-        var scratch = Directory.CreateTempSubdirectory("strata-native-");
-        try
-        {
-            var copy = Path.Combine(scratch.FullName, Bindings);
-            File.WriteAllBytes(copy, elf);
-            NativeLibrary.Load(copy);
-        }
-        finally
-        {
-            scratch.Delete(recursive: true);
-        }
-    }
+    private static string BindingsIn(string folder) => Path.Combine(folder, TorchBindings.FileName);
 
-    private static string? FindNativeFolder() =>
+    private static string? FindOwnFolder() =>
         (AppContext.GetData("NATIVE_DLL_SEARCH_DIRECTORIES") as string ?? "")
             .Split(Path.PathSeparator, StringSplitOptions.RemoveEmptyEntries)
-            .Prepend(AppContext.BaseDirectory)
-            .FirstOrDefault(folder =>
-                File.Exists(Path.Combine(folder, Bindings)) && File.Exists(Path.Combine(folder, "libtorch.so"))
-            );
+            .Append(AppContext.BaseDirectory)
+            .Select(Path.TrimEndingDirectorySeparator)
+            .FirstOrDefault(folder => File.Exists(BindingsIn(folder)) && Native.Libtorch.IsIn(folder));
 
     /// <summary>
     /// By default glibc hands each large tensor back to the kernel, and the next one pays for every page again.
@@ -70,7 +79,7 @@ internal static partial class TorchRuntime
         _ = SetMallocOption(trimThreshold, -1);
         _ = SetMallocOption(mmapMax, 0);
         // Asks for huge pages under large tensors.
-        _ = SetEnvironment("THP_MEM_ALLOC_ENABLE", "1", overwrite: 0);
+        NativeEnvironment.SetDefault("THP_MEM_ALLOC_ENABLE", "1");
     }
 
     [LibraryImport("libc", EntryPoint = "mallopt")]
@@ -78,7 +87,4 @@ internal static partial class TorchRuntime
 
     [LibraryImport("libc", EntryPoint = "malloc_trim")]
     private static partial int TrimMalloc(nuint pad);
-
-    [LibraryImport("libc", EntryPoint = "setenv", StringMarshalling = StringMarshalling.Utf8)]
-    private static partial int SetEnvironment(string name, string value, int overwrite);
 }

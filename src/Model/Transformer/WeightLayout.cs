@@ -3,14 +3,20 @@ using Strata.Model.Files;
 namespace Strata.Model.Transformer;
 
 /// <summary>A tensor under its Hugging Face name.</summary>
-internal sealed record WeightPart(string Name, long[] Shape);
+internal sealed record WeightPart(string Name, long[] Shape)
+{
+    public long Elements => Shape.Aggregate(1L, (a, b) => a * b);
+}
 
 /// <summary>A tensor as the decoder holds it: its parts stacked by rows, so that one product serves them all.</summary>
 internal sealed record WeightBlock(int Layer, string Role, WeightPart[] Parts)
 {
     public long[] Shape => [Parts.Sum(part => part.Shape[0]), .. Parts[0].Shape[1..]];
 
-    public long Elements => Shape.Aggregate(1L, (a, b) => a * b);
+    public long Elements => Parts.Sum(part => part.Elements);
+
+    /// <summary>Whether it is one of a layer's matrices, which are what LoRA adapts.</summary>
+    public bool IsProjection => Layer != WeightLayout.NoLayer && Shape.Length == 2;
 
     public long[] PartRows { get; } = [.. Parts.Select(part => part.Shape[0])];
 }
@@ -25,27 +31,29 @@ internal static class WeightLayout
 
     /// <summary>With LoRA, only the adapters. The order is part of the weights' hash.</summary>
     public static List<WeightBlock> Of(ModelConfig config) =>
-        config.IsValueHead ? ValueHead(config)
-        : config.Lora is not { Rank: var rank } ? Whole(config)
-        :
+        config switch
+        {
+            { IsValueHead: true } => ValueHead(config),
+            { Lora.Rank: var rank } =>
+            [
+                .. Whole(config).Where(block => block.IsProjection).SelectMany(block => AdaptersOf(block, rank)),
+            ],
+            _ => Whole(config),
+        };
+
+    /// <returns>A projection's A, then its B.</returns>
+    public static WeightBlock[] AdaptersOf(WeightBlock block, int rank) =>
         [
-            .. Whole(config)
-                .Where(block => block.Layer != NoLayer && block.Shape.Length == 2)
-                .SelectMany(block =>
-                    new WeightBlock[]
-                    {
-                        new(
-                            block.Layer,
-                            block.Role + LoraA,
-                            [.. block.Parts.Select(part => new WeightPart(PeftName(part, "A"), [rank, part.Shape[1]]))]
-                        ),
-                        new(
-                            block.Layer,
-                            block.Role + LoraB,
-                            [.. block.Parts.Select(part => new WeightPart(PeftName(part, "B"), [part.Shape[0], rank]))]
-                        ),
-                    }
-                ),
+            new(
+                block.Layer,
+                block.Role + LoraA,
+                [.. block.Parts.Select(part => new WeightPart(PeftName(part, "A"), [rank, part.Shape[1]]))]
+            ),
+            new(
+                block.Layer,
+                block.Role + LoraB,
+                [.. block.Parts.Select(part => new WeightPart(PeftName(part, "B"), [part.Shape[0], rank]))]
+            ),
         ];
 
     private static List<WeightBlock> ValueHead(ModelConfig config) =>

@@ -1,5 +1,4 @@
 using System.Security.Cryptography;
-using Strata.Model.Files;
 using Strata.Model.Native;
 using static TorchSharp.torch;
 
@@ -14,19 +13,12 @@ public static class WeightTransfer
 
     /// <summary>Call it on the device's thread.</summary>
     /// <returns>The SHA-256 of what was written.</returns>
-    public static string Export(Weights weights, Stream output)
-    {
-        using var hash = IncrementalHash.CreateHash(HashAlgorithmName.SHA256);
-        foreach (var block in weights.Blocks)
-        {
-            SafeTensorsFile.ReadBytes(block, weights.Precision, bytes =>
-            {
-                hash.AppendData(bytes);
-                output.Write(bytes);
-            });
-        }
-        return Convert.ToHexStringLower(hash.GetHashAndReset());
-    }
+    public static string Export(Weights weights, Stream output) =>
+        StartExportAsync(weights, output).GetAwaiter().GetResult();
+
+    /// <summary>As <see cref="Export"/>, but the device's thread is free again once this returns.</summary>
+    internal static Task<string> StartExportAsync(Weights weights, Stream output) =>
+        WeightHash.StartAsync(weights.Blocks, weights.Device, weights.Precision, output);
 
     /// <summary>Fills the weights a chunk at a time. The device's thread never waits for the stream.</summary>
     /// <param name="patience">The longest wait for one chunk.</param>

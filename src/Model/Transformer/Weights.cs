@@ -6,23 +6,32 @@ namespace Strata.Model.Transformer;
 
 /// <summary>
 /// One number for each trainable parameter of a decoder: its weights, or their gradients or moments. With LoRA those
-/// are the adapters, which stand on frozen weights that they do not own.
+/// are the adapters, which stand on frozen weights that they do not own. A rank's shard holds only some of the blocks,
+/// and has empty tensors for the rest.
 /// </summary>
 public sealed class Weights : IDisposable
 {
     private readonly List<WeightBlock> layout;
     private readonly Dictionary<(int Layer, string Role), int> byRole;
 
-    private Weights(ModelConfig config, ComputeDevice device, Precision precision, Weights? frozen)
+    /// <param name="blockOf">Makes the block of that index; by default, zeros.</param>
+    private Weights(
+        ModelConfig config,
+        ComputeDevice device,
+        Precision precision,
+        Weights? frozen,
+        Func<int, bool>? holds = null,
+        Func<int, Tensor>? blockOf = null
+    )
     {
         (Config, Device, Precision, Frozen) = (config, device, precision, frozen);
         layout = WeightLayout.Of(config);
-        Blocks =
-        [
-            .. layout.Select(block =>
-                zeros(block.Shape, precision.ToScalarType(), device.Torch).DetachFromDisposeScope()
-            ),
-        ];
+        using var scope = NewDisposeScope();
+        Tensor Zeros(long[] shape) => zeros(shape, precision.ToScalarType(), device.Torch);
+        Tensor Held(int index) => blockOf?.Invoke(index) ?? Zeros(layout[index].Shape);
+        Blocks = [.. layout.Select((_, index) => holds?.Invoke(index) == false ? Zeros([0]) : Held(index))];
+        // Only now, so that running out of memory half way frees what was had.
+        scope.Detach(Blocks.ToArray<IDisposable>());
         byRole = layout.Index().ToDictionary(block => (block.Item.Layer, block.Item.Role), block => block.Index);
     }
 
@@ -37,6 +46,10 @@ public sealed class Weights : IDisposable
 
     internal IReadOnlyList<Tensor> Blocks { get; }
 
+    internal IEnumerable<Tensor> HeldBlocks => Blocks.Where((_, index) => Holds(index));
+
+    internal IReadOnlyList<WeightBlock> Layout => layout;
+
     internal Tensor this[int layer, string role] => Find(layer, role)!;
 
     public static Weights Zeros(ModelConfig config, ComputeDevice device, Precision precision) =>
@@ -47,7 +60,7 @@ public sealed class Weights : IDisposable
         new(frozen.Config with { Lora = lora }, frozen.Device, precision, frozen);
 
     /// <summary>Zeros in the same shape.</summary>
-    public Weights Blank(Precision precision) => new(Config, Device, precision, Frozen);
+    public Weights Blank(Precision precision) => new(Config, Device, precision, Frozen, Holds);
 
     public Weights Copy(Precision precision)
     {
@@ -59,8 +72,8 @@ public sealed class Weights : IDisposable
     public void CopyFrom(Weights source)
     {
         using var noGradient = no_grad();
-        foreach (var (target, value) in Blocks.Zip(source.Blocks))
-            target.copy_(value);
+        foreach (var (index, target) in Blocks.Index().Where(block => Holds(block.Index) && source.Holds(block.Index)))
+            target.copy_(source.Blocks[index]);
     }
 
     /// <summary>SHA-256 of the numbers, in the order of the layers.</summary>
@@ -71,6 +84,24 @@ public sealed class Weights : IDisposable
         foreach (var block in Blocks)
             block.Dispose();
     }
+
+    /// <summary>Zeros for the chosen blocks alone.</summary>
+    internal static Weights Shard(
+        ModelConfig config,
+        ComputeDevice device,
+        Precision precision,
+        Weights? frozen,
+        Func<int, bool> holds
+    ) => new(config, device, precision, frozen, holds);
+
+    /// <summary>The chosen blocks, in the very same memory.</summary>
+    internal Weights View(Func<int, bool> holds) =>
+        new(Config, Device, Precision, Frozen, holds, index => Blocks[index].detach());
+
+    internal bool Holds(int block) => Blocks[block].numel() > 0;
+
+    /// <returns>Null if this shard does not hold the block.</returns>
+    internal Tensor? BlockIfHeld(int block) => Holds(block) ? Blocks[block] : null;
 
     internal Tensor? Find(int layer, string role) =>
         byRole.TryGetValue((layer, role), out var index) ? Blocks[index] : Frozen?.Find(layer, role);
@@ -92,46 +123,39 @@ public sealed class Weights : IDisposable
                 pair.First.Parts.Select(part => part.Name).Zip(pair.Second.detach().split(pair.First.PartRows))
             );
 
-    /// <summary>Adds what adapters would add: scale × B × A.</summary>
+    /// <summary>Adds what adapters would add.</summary>
     internal void Absorb(Weights adapters)
     {
-        using var noGradient = no_grad();
-        foreach (
-            var (layer, role, _) in layout.Where(block =>
-                adapters.byRole.ContainsKey((block.Layer, block.Role + WeightLayout.LoraA))
-            )
-        )
-        {
-            using var scope = NewDisposeScope();
-            foreach (
-                var (part, a, b) in Split(layer, role)
-                    .Zip(
-                        adapters.Split(layer, role + WeightLayout.LoraA),
-                        adapters.Split(layer, role + WeightLayout.LoraB)
-                    )
-            )
-                part.add_(b.Widened().matmul(a.Widened()), Scalars.Of(adapters.Config.Lora!.Scale));
-        }
+        foreach (var (block, value) in layout.Zip(Blocks))
+            adapters.AddTo(block, value);
     }
 
-    /// <summary>
-    /// Drawn in fp32 on the CPU, so that a seed means the same model on every device. Adapters start as PEFT's do,
-    /// adding nothing.
-    /// </summary>
+    /// <summary>Adds what these adapters would add to one block of the model that they stand on.</summary>
+    internal void AddTo(WeightBlock block, Tensor value)
+    {
+        if (!block.IsProjection)
+            return;
+        using var noGradient = no_grad();
+        using var scope = NewDisposeScope();
+        AddProducts(
+            value.split(block.PartRows),
+            Split(block.Layer, block.Role + WeightLayout.LoraA),
+            Split(block.Layer, block.Role + WeightLayout.LoraB),
+            Config.Lora!
+        );
+    }
+
+    /// <summary>Adds scale × B × A to each part.</summary>
+    internal static void AddProducts(Tensor[] parts, Tensor[] factorsA, Tensor[] factorsB, Lora lora)
+    {
+        foreach (var (part, a, b) in parts.Zip(factorsA, factorsB))
+            part.add_(b.Widened().matmul(a.Widened()), Scalars.Of(lora.Scale));
+    }
+
     internal void Randomize(long seed)
     {
-        using var generator = new Generator((ulong)seed);
-        generator.manual_seed(seed);
-        using var noGradient = no_grad();
-        foreach (var (block, tensor) in layout.Zip(Blocks))
-        {
-            using var scope = NewDisposeScope();
-            if (block.Role.EndsWith(WeightLayout.LoraA, StringComparison.Ordinal))
-                tensor.copy_(empty(block.Shape).uniform_(-1, 1, generator).Over(Math.Sqrt(block.Shape[1])));
-            else if (block.Shape.Length == 2 && Frozen is null)
-                tensor.copy_(empty(block.Shape).normal_(0, Config.InitializerRange, generator));
-            else
-                tensor.fill_(Scalars.Of(block.Role.EndsWith("norm", StringComparison.Ordinal) ? 1 : 0));
-        }
+        using var random = new RandomWeights(Config, seed);
+        foreach (var (index, block) in layout.Index())
+            random.Draw(block, BlockIfHeld(index));
     }
 }

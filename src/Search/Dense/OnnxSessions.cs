@@ -32,39 +32,76 @@ public static partial class OnnxSessions
     /// <summary>The runtime's version and the provider that <c>auto</c> would choose.</summary>
     public static string Describe()
     {
-        using var options = Options("auto", out var provider);
-        return $"{Runtime.Value.GetVersionString()}, {provider} provider";
+        using var options = Options("auto", out var provider, out var obstacle);
+        var whyNotCuda = obstacle is null ? "" : $" (CUDA's cannot be used: {obstacle})";
+        return $"{Runtime.Value.GetVersionString()}, {provider} provider{whyNotCuda}";
     }
 
-    /// <param name="device"><c>auto</c>, <c>cpu</c>, <c>cuda</c> or <c>cuda:N</c>.</param>
+    /// <param name="device">
+    /// <c>cpu</c>, <c>cuda</c> or <c>cuda:N</c>; or <c>auto</c> or <c>auto:N</c> for that GPU if it can be used.
+    /// </param>
     internal static InferenceSession Open(string model, string device, out string provider)
     {
-        using var options = Options(device, out provider);
+        using var options = Options(device, out provider, out _);
         try
         {
             return new InferenceSession(model, options);
         }
+        catch (OnnxRuntimeException error) when (provider == "CUDA")
+        {
+            // The CPU shows whether the file or the GPU is at fault.
+            var onCpu = Open(model, "cpu", out provider);
+            if (IsAuto(device))
+                return onCpu;
+            onCpu.Dispose();
+            throw CudaUnusable(device, error);
+        }
         catch (OnnxRuntimeException error)
         {
-            throw new InvalidDataException(
-                $"{model}: cut off, or not an ONNX model ({error.Message.TrimEnd('.')}). Download it again.",
-                error
-            );
+            string[] signsOfDamage =
+            [
+                "InvalidProtobuf",
+                "NoModel",
+                "InvalidGraph",
+                "does not have a graph",
+                "No graph",
+            ];
+            var problem = signsOfDamage.Any(error.Message.Contains)
+                ? $"cut off, or not an ONNX model ({error.Message.TrimEnd('.')}). Download it again."
+                : $"ONNX Runtime cannot start it ({error.Message.TrimEnd('.')}). Export or download it again.";
+            throw new InvalidDataException($"{model}: {problem}", error);
         }
     }
 
-    private static SessionOptions Options(string device, out string provider)
-    {
-        var index = 0;
-        if (
-            device is not ("auto" or "cpu" or "cuda")
-            && !(
-                device.StartsWith("cuda:", StringComparison.Ordinal)
-                && int.TryParse(device[5..], NumberStyles.None, null, out index)
-            )
-        )
-            throw new InvalidDataException($"Unknown encoder device \"{device}\". Use auto, cpu, cuda or cuda:N.");
+    private static bool IsAuto(string device) => device.StartsWith("auto", StringComparison.Ordinal);
 
+    private static InvalidDataException CudaUnusable(string device, Exception cause) =>
+        new(
+            $"ONNX Runtime cannot use {device}: {MissingForCuda() ?? cause.Message.Trim()}\n"
+                + "Install CUDA 13 and cuDNN 9, or set encoder.device=cpu.",
+            cause
+        );
+
+    /// <summary>The runtime says only that its provider failed to load, and not for want of what.</summary>
+    private static string? MissingForCuda()
+    {
+        string[] needed = ["libcudart.so.13", "libcublas.so.13", "libcurand.so.10"];
+        var missing = Array.FindAll(needed, name => OperatingSystem.IsLinux() && !NativeLibrary.TryLoad(name, out _));
+        return missing.Length == 0 ? null : $"{string.Join(", ", missing)} cannot be loaded";
+    }
+
+    private static int GpuOf(string device) =>
+        device.Split(':') switch
+        {
+            ["auto" or "cpu" or "cuda"] => 0,
+            ["auto" or "cuda", var number] when int.TryParse(number, NumberStyles.None, null, out var index) => index,
+            _ => throw new InvalidDataException($"Unknown encoder device \"{device}\". Use auto, cpu, cuda or cuda:N."),
+        };
+
+    /// <param name="obstacle">Why auto has fallen back on the CPU; null if it has not.</param>
+    private static SessionOptions Options(string device, out string provider, out string? obstacle)
+    {
+        var gpu = GpuOf(device);
         _ = Runtime.Value;
         var options = new SessionOptions
         {
@@ -74,20 +111,19 @@ public static partial class OnnxSessions
         // Spinning workers would take cores from training between searches.
         options.AddSessionConfigEntry("session.intra_op.allow_spinning", "0");
         provider = "CPU";
+        obstacle = null;
         if (device == "cpu")
             return options;
         try
         {
-            options.AppendExecutionProvider_CUDA(index);
+            options.AppendExecutionProvider_CUDA(gpu);
             provider = "CUDA";
         }
         catch (Exception error) when (error is OnnxRuntimeException or EntryPointNotFoundException)
         {
-            if (device != "auto")
-                throw new InvalidDataException(
-                    $"ONNX Runtime cannot use {device}. Install CUDA 13 and cuDNN 9, or set encoder.device=cpu.",
-                    error
-                );
+            if (!IsAuto(device))
+                throw CudaUnusable(device, error);
+            obstacle = MissingForCuda() ?? error.Message.Trim();
         }
         return options;
     }

@@ -6,6 +6,7 @@ using Strata.Actors.Rollouts;
 using Strata.Host.Inputs;
 using Strata.Host.Running.Folders;
 using Strata.Host.Running.Nodes;
+using Strata.Host.Running.Sizing;
 using Strata.Host.Settings;
 using Strata.Host.Terminal;
 using Strata.Model.Generation;
@@ -41,19 +42,25 @@ internal static class Episodes
     )
     {
         using var logger = Logging.Start(call.Terminal, folder: null);
-        using var device = settings.Device.Open();
+        using var devices = settings.Device.Open();
         using var retriever = await new SearchSource(settings).OpenAsync(call);
-        using var weights = await device.Run(() => policy.Folder.Load(device, settings.PrecisionOn(device)));
-        var engine = settings.Memory.Engine with
-        {
-            MaxEpisodes = Math.Min(settings.Memory.Engine.MaxEpisodes, questions.Count),
-        };
-        using var generator = new DeviceGenerator(device, new FixedPolicy(weights), policy.Text.Tokenizer, engine);
+        var memory = new MemoryPlan(policy.Folder.Config, devices, learns: false, generates: true).Fit(settings).Memory;
+        var engine = memory.Engine with { MaxEpisodes = Math.Min(memory.Engine.MaxEpisodes, questions.Count) };
+        using var owned = new Owned();
+        var generators = await Task.WhenAll(
+            devices.Select(async device =>
+            {
+                var weights = owned.Add(
+                    await device.Run(() => policy.Folder.Load(device, settings.PrecisionOn(device)))
+                );
+                return owned.Add(new DeviceGenerator(device, new FixedPolicy(weights), policy.Text.Tokenizer, engine));
+            })
+        );
         var setup = new RolloutSetup(
             policy.Agent,
             policy.Text,
             settings.Reward,
-            generator,
+            SpreadGenerator.Over(generators),
             retriever,
             settings.Search.Searcher,
             Sampling.Greedy,

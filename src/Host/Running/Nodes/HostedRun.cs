@@ -17,7 +17,7 @@ namespace Strata.Host.Running.Nodes;
 /// <summary>A run's actors on this node, and what they work with. Disposing it ends the node's actor system.</summary>
 internal sealed class HostedRun : IAsyncDisposable
 {
-    private readonly Stack<IDisposable> owned = [];
+    private readonly Owned owned = new();
     private readonly RunMaterials materials;
     private readonly RunPresence? presence;
     private readonly NodeServer server;
@@ -28,7 +28,7 @@ internal sealed class HostedRun : IAsyncDisposable
         RunMaterials materials,
         NodePlace place,
         Membership membership,
-        ComputeDevice device,
+        NodeDevices devices,
         Workshop? learner,
         NodeServer server
     )
@@ -45,7 +45,7 @@ internal sealed class HostedRun : IAsyncDisposable
             record.Id,
             place.Has(Roles.Coordinator) ? Coordinator() : null,
             learner,
-            place.Has(Roles.Rollout) ? Rollouts(device, place, learner, call.Substitutes) : null
+            place.Has(Roles.Rollout) ? Rollouts(devices, place, learner, call.Substitutes) : null
         );
         var context = new AdminContext(
             membership.System,
@@ -97,13 +97,7 @@ internal sealed class HostedRun : IAsyncDisposable
         if (presence is not null)
             await presence.DisposeAsync();
         // These wait for the device, which may be in the middle of an update that the node must not stay away for.
-        await Task.WhenAny(Task.Run(DisposeOwned), Task.Delay(TimeSpan.FromSeconds(2)));
-    }
-
-    private void DisposeOwned()
-    {
-        while (owned.TryPop(out var resource))
-            resource.Dispose();
+        await Task.WhenAny(Task.Run(owned.Dispose), Task.Delay(TimeSpan.FromSeconds(2)));
     }
 
     private CoordinatorSetup Coordinator()
@@ -122,22 +116,10 @@ internal sealed class HostedRun : IAsyncDisposable
         };
     }
 
-    private RolloutSetup Rollouts(ComputeDevice device, NodePlace place, Workshop? learner, Substitutes substitutes)
+    private RolloutSetup Rollouts(NodeDevices devices, NodePlace place, Workshop? learner, Substitutes substitutes)
     {
-        var settings = materials.Settings;
-        var config = Policy.Folder.Config with { Lora = settings.Learning.Lora };
-        IPolicySource source = !place.IsCluster
-            ? learner!
-            : Own(
-                new HttpPolicySource(
-                    Own(settings.Cluster.Protection.Client(Token)),
-                    config,
-                    device,
-                    settings.PrecisionOn(device),
-                    2 * settings.Cluster.Silence,
-                    learner
-                )
-            );
+        var settings = devices.Sized;
+        var sources = place.IsCluster ? SourcesInCluster(devices.All, learner) : learner!.Sources;
         var episodes = Math.Max(
             settings.Run.Prompts * settings.Run.Samples,
             materials.Inputs?.Evaluation.Count ?? int.MaxValue
@@ -146,13 +128,14 @@ internal sealed class HostedRun : IAsyncDisposable
         {
             MaxEpisodes = Math.Min(settings.Memory.Engine.MaxEpisodes, episodes),
         };
-        var generator = substitutes.Generator?.Invoke(source)
-            ?? Own(new DeviceGenerator(device, source, Policy.Text.Tokenizer, engine));
+        IGenerator GeneratorOn(ComputeDevice device, IPolicySource source) =>
+            substitutes.Generator?.Invoke(source)
+            ?? owned.Add(new DeviceGenerator(device, source, Policy.Text.Tokenizer, engine));
         return new RolloutSetup(
             Policy.Agent,
             Policy.Text,
             settings.Reward,
-            generator,
+            SpreadGenerator.Over([.. devices.All.Zip(sources, GeneratorOn)]),
             materials.Retriever!,
             settings.Search.Searcher,
             settings.Sampling,
@@ -160,10 +143,28 @@ internal sealed class HostedRun : IAsyncDisposable
         );
     }
 
-    private T Own<T>(T resource)
-        where T : IDisposable
+    /// <summary>Each device borrows from its own rank where it can. Otherwise the first fetches, and the rest copy.</summary>
+    private List<IPolicySource> SourcesInCluster(DeviceSet devices, Workshop? learner)
     {
-        owned.Push(resource);
-        return resource;
+        var settings = materials.Settings;
+        var first = owned.Add(
+            new HttpPolicySource(
+                owned.Add(settings.Cluster.Protection.Client(Token)),
+                Policy.Folder.Config with
+                {
+                    Lora = settings.Learning.Lora,
+                },
+                devices.First,
+                settings.PrecisionOn(devices.First),
+                2 * settings.Cluster.Silence,
+                learner
+            )
+        );
+        var others = devices.Index().Skip(1);
+        return
+        [
+            first,
+            .. others.Select(other => owned.Add(new PolicyCopy(first, other.Item, learner?.Sources[other.Index]))),
+        ];
     }
 }

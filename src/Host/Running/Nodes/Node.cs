@@ -30,15 +30,15 @@ internal sealed class Node(Invocation call, NodePlace place, StrataSettings own,
         if (own.Cluster.Journal.Length > 0)
             JournalLocation.Postgres(own.Cluster.Journal);
         using var logger = Logging.Start(call.Terminal, logs);
-        using var device = own.Device.Open();
+        using var devices = own.Device.Open();
         await using var server = await NodeServer.StartAsync(place.Http, place.Listen, own.Cluster.Protection);
-        var learner = new ResidentLearner(call, device, server.WeightsAddress);
+        var learner = new ResidentLearner(call, server.WeightsAddress);
         call.Stop.LastWords = () => Saved(learner);
         try
         {
             for (var hasLeft = false; !hasLeft && !call.Interrupted.IsCancellationRequested; )
             {
-                (hasLeft, var isRunOver) = await LiveAsync(server, device, learner);
+                (hasLeft, var isRunOver) = await LiveAsync(server, devices, learner);
                 wasStandby &= !isRunOver;
                 if (isRunOver)
                     await learner.ReleaseAsync();
@@ -56,7 +56,7 @@ internal sealed class Node(Invocation call, NodePlace place, StrataSettings own,
 
     private async Task<(bool HasLeft, bool IsRunOver)> LiveAsync(
         NodeServer server,
-        ComputeDevice device,
+        DeviceSet devices,
         ResidentLearner learner
     )
     {
@@ -65,12 +65,12 @@ internal sealed class Node(Invocation call, NodePlace place, StrataSettings own,
         try
         {
             using var ending = CancellationTokenSource.CreateLinkedTokenSource(call.Interrupted, membership.Over);
-            AnnounceWaiting(membership, server, device);
+            AnnounceWaiting(membership, server, devices);
             if (!await AwaitOfferAsync(membership, ending.Token))
                 return (membership.HasLeft, IsRunOver: false);
             if (await GivesWayAsync(membership, ending.Token))
                 return (HasLeft: false, IsRunOver: false);
-            isRunOver = await HostAsync(membership, server, device, learner, ending.Token);
+            isRunOver = await HostAsync(membership, server, devices, learner, ending.Token);
         }
         catch (OperationCanceledException) when (call.Interrupted.IsCancellationRequested)
         {
@@ -91,7 +91,7 @@ internal sealed class Node(Invocation call, NodePlace place, StrataSettings own,
         return (membership.HasLeft, isRunOver);
     }
 
-    private void AnnounceWaiting(Membership membership, NodeServer server, ComputeDevice device)
+    private void AnnounceWaiting(Membership membership, NodeServer server, DeviceSet devices)
     {
         if (isKnownToWait && place.Listen.Port != 0)
             return;
@@ -103,7 +103,7 @@ internal sealed class Node(Invocation call, NodePlace place, StrataSettings own,
                 membership.Listen,
                 Http = server.Address,
             },
-            $"{string.Join(", ", place.Roles)} on {device.Name} at {membership.Listen}; HTTP at {server.Address}. "
+            $"{string.Join(", ", place.Roles)} on {devices.Names} at {membership.Listen}; HTTP at {server.Address}. "
                 + "Waiting for a run."
         );
     }
@@ -161,7 +161,7 @@ internal sealed class Node(Invocation call, NodePlace place, StrataSettings own,
     private async Task<bool> HostAsync(
         Membership membership,
         NodeServer server,
-        ComputeDevice device,
+        DeviceSet devices,
         ResidentLearner learner,
         CancellationToken ending
     )
@@ -174,13 +174,15 @@ internal sealed class Node(Invocation call, NodePlace place, StrataSettings own,
         );
         using var retriever = materials.Retriever;
         call.Stop.Limit(materials.Settings.Checkpoint.StopTime);
-        MemoryCheck.Require(materials.Settings, materials.Policy.Folder.Config, device, place);
+        var fitted = new NodeDevices(devices, materials.Settings, materials.Policy.Folder.Config, place);
+        if (fitted.MemoryNote is { } note)
+            call.Terminal.Note(note);
         var isCoordinator = place.Has(Roles.Coordinator);
         using var registration = isCoordinator
             ? materials.Folder.Coordinators.Register(new CoordinatorAddress(membership.Listen, server.Address))
             : null;
-        var workshop = place.Has(Roles.Learner) ? await learner.ForAsync(materials) : null;
-        await using var run = new HostedRun(call, materials, place, membership, device, workshop, server);
+        var workshop = place.Has(Roles.Learner) ? await learner.ForAsync(materials, fitted) : null;
+        await using var run = new HostedRun(call, materials, place, membership, fitted, workshop, server);
         if (isCoordinator)
             membership.Herald.Proclaim(run.Offer(fromTrain: false));
         isKnownToWait = false;

@@ -1,7 +1,6 @@
 using Strata.Actors.Journal;
 using Strata.Actors.Learning;
 using Strata.Host.Settings;
-using Strata.Model.Native;
 
 namespace Strata.Host.Running.Nodes;
 
@@ -10,7 +9,7 @@ namespace Strata.Host.Running.Nodes;
 /// go of them.
 /// </summary>
 /// <param name="weightsRoute">Where this node serves weights; null if it is not in a cluster.</param>
-internal sealed class ResidentLearner(Invocation call, ComputeDevice device, Uri? weightsRoute)
+internal sealed class ResidentLearner(Invocation call, Uri? weightsRoute)
 {
     private Resident? resident;
     private int lastCheckpointed;
@@ -18,13 +17,13 @@ internal sealed class ResidentLearner(Invocation call, ComputeDevice device, Uri
     /// <summary>The newest checkpoint that this learner knows to be good, even after it has let go.</summary>
     public int Checkpointed => resident?.Workshop.Held?.Checkpointed ?? lastCheckpointed;
 
-    public async Task<Workshop> ForAsync(RunMaterials materials)
+    public async Task<Workshop> ForAsync(RunMaterials materials, NodeDevices devices)
     {
         var identity = IdentityOf(materials);
         if (resident?.Identity == identity)
             return resident.Workshop;
         await ReleaseAsync();
-        var workshop = Build(materials);
+        var workshop = Build(materials, devices);
         var closing = call.Interrupted.Register(workshop.Stop.Close);
         resident = new Resident(identity, materials.Record.Id, materials.Journal, workshop, closing);
         return workshop;
@@ -78,7 +77,7 @@ internal sealed class ResidentLearner(Invocation call, ComputeDevice device, Uri
         }
     }
 
-    private Workshop Build(RunMaterials materials)
+    private Workshop Build(RunMaterials materials, NodeDevices devices)
     {
         var settings = materials.Settings;
         var folder = materials.Folder;
@@ -89,14 +88,14 @@ internal sealed class ResidentLearner(Invocation call, ComputeDevice device, Uri
             settings.Model.SavePrecision,
             settings.Learning.MergesAdapters
         );
-        var fold = new PolicyFold(materials.Policy.Folder, device, settings.LearningOn(device))
+        var fold = new PolicyFold(materials.Policy.Folder, devices.All, devices.Learning)
         {
             Updated = call.Substitutes.Updated,
         };
         var shelf = weightsRoute is null
             ? null
             : new WeightShelf(folder.Published, weightsRoute, settings.Run.Staleness + 2);
-        return new Workshop(fold, saving, shelf, lendsCopy: settings.Run.Staleness > 0);
+        return new Workshop(fold, saving, shelf, lendsCopy: settings.Run.Staleness > 0) { TeamSettings = devices.Team };
     }
 
     private sealed record Resident(

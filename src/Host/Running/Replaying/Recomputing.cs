@@ -1,4 +1,5 @@
 using Strata.Actors.Learning;
+using Strata.Actors.Plumbing;
 using Strata.Actors.Replaying;
 using Strata.Actors.Runs;
 using Strata.Host.Inputs;
@@ -17,8 +18,8 @@ internal static class Recomputing
     {
         var settings = run.Settings;
         var policy = run.InitialModel();
-        using var device = settings.Device.Open();
-        using var fold = new PolicyFold(policy.Folder, device, settings.LearningOn(device));
+        using var devices = settings.Device.Open();
+        using var fold = new PolicyFold(policy.Folder, devices, settings.LearningOn(devices.First));
         var verifier = new Verifier(
             fold,
             policy.Agent,
@@ -105,8 +106,8 @@ internal static class Recomputing
     )
     {
         var settings = run.Settings;
-        using var device = settings.Device.Open();
-        using var fold = new PolicyFold(run.InitialModel().Folder, device, settings.LearningOn(device));
+        using var devices = settings.Device.Open();
+        using var fold = new PolicyFold(run.InitialModel().Folder, devices, settings.LearningOn(devices.First));
         var recovery = new Recovery(
             fold,
             new CheckpointFolder(run.Folder.Checkpoints, settings.Checkpoint.Keep),
@@ -117,7 +118,7 @@ internal static class Recomputing
         };
         await recovery.RunAsync(history, call.Interrupted);
         call.Terminal.Status("");
-        await device.Run(() => fold.SaveModel(output, precision, mergeAdapters: true));
+        await Blocking.Run(() => fold.SaveModel(output, precision, mergeAdapters: true));
         return fold.Sha256;
     }
 

@@ -3,6 +3,7 @@ using Strata.Actors.Replaying;
 using Strata.Host.Inputs;
 using Strata.Host.Running.Folders;
 using Strata.Host.Settings;
+using Strata.Host.Settings.Components;
 using Strata.Host.Settings.Recipes;
 
 namespace Strata.Host.Running.Replaying;
@@ -18,7 +19,7 @@ internal sealed class SavedRun
         Folder = new RunFolder(path).RequireRun();
         Record = RunRecord.Read(Folder.Settings);
         var values = RunRecord.Read(Folder.Settings).Settings;
-        values.Assign("device", "auto", "defaults");
+        DeviceChoice.ForgetMachine(values);
         adjust(values);
         Settings = call.SettingsOf(values);
 

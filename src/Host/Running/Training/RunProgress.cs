@@ -70,6 +70,8 @@ internal sealed class RunProgress(TerminalOutput terminal, int steps)
             terminal.Note($"Rolled back to step {status.Step}.");
         if (status.Recovery.Length > 0 && status.Recovery != Latest.Recovery)
             terminal.Note($"The learner is {status.Recovery} from the journal.");
+        if (status.Team.Length > 0 && status.Team != Latest.Team)
+            terminal.Note(status.Team);
         if (status.Phase == RunPhase.Paused && Latest.Phase != RunPhase.Paused)
             terminal.Note($"Paused after step {status.Step}. \"strata admin --run DIR run resume\" goes on.");
         shown = Math.Min(shown ?? status.Step, status.Step);

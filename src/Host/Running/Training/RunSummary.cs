@@ -34,7 +34,7 @@ internal static class RunSummary
                 $"Exact match {before.Overall(s => s.ExactMatch):0.000} → {after.Overall(s => s.ExactMatch):0.000} "
                 + "and searches "
                 + $"{before.Overall(s => s.Searches):0.00} → {after.Overall(s => s.Searches):0.00} on "
-                + $"{after.Sources.Sum(s => s.Count)} questions.\n{text}";
+                + $"{QuestionsOf(before, after)}.\n{text}";
         }
         terminal.Result(
             new
@@ -49,9 +49,17 @@ internal static class RunSummary
                 Model = isFinished ? folder.Model : null,
                 State = isFinished ? "finished" : "stopped",
                 stop?.Checkpoint,
+                status.Ranks,
             },
             text
         );
+    }
+
+    private static string QuestionsOf(Evaluated before, Evaluated after)
+    {
+        var first = before.Sources.Sum(source => source.Count);
+        var last = after.Sources.Sum(source => source.Count);
+        return first == last ? $"{last} questions" : $"a sample of {first} questions before, and all {last} after";
     }
 
     /// <summary>The run has ended well, even if its database has just gone away.</summary>

@@ -8,7 +8,6 @@ using Strata.Host.Settings;
 using Strata.Host.Settings.Security;
 using Strata.Host.Terminal;
 using Strata.Host.Web;
-using Strata.Model.Native;
 
 namespace Strata.Host.Running.Training;
 
@@ -19,12 +18,12 @@ internal sealed class TrainHost(
     Invocation call,
     RunMaterials materials,
     NodePlace place,
-    ComputeDevice device,
+    NodeDevices devices,
     NodeServer server
 )
 {
     private static readonly TimeSpan JoinPatience = TimeSpan.FromSeconds(15);
-    private readonly ResidentLearner learner = new(call, device, place.IsCluster ? server.WeightsAddress : null);
+    private readonly ResidentLearner learner = new(call, place.IsCluster ? server.WeightsAddress : null);
     private readonly RunProgress progress = new(call.Terminal, materials.Settings.Run.Steps);
 
     private enum Ending
@@ -114,8 +113,8 @@ internal sealed class TrainHost(
 
     private async Task<Ending> HostAsync(Membership membership)
     {
-        var workshop = place.Has(Roles.Learner) ? await learner.ForAsync(materials) : null;
-        await using var run = new HostedRun(call, materials, place, membership, device, workshop, server);
+        var workshop = place.Has(Roles.Learner) ? await learner.ForAsync(materials, devices) : null;
+        await using var run = new HostedRun(call, materials, place, membership, devices, workshop, server);
         if (place.IsCluster)
             membership.Herald.Proclaim(run.Offer(fromTrain: true));
 

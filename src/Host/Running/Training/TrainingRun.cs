@@ -5,6 +5,7 @@ using Strata.Actors.Wire;
 using Strata.Host.Inputs;
 using Strata.Host.Running.Folders;
 using Strata.Host.Running.Nodes;
+using Strata.Host.Running.Sizing;
 using Strata.Host.Settings;
 using Strata.Host.Settings.Security;
 using Strata.Host.Terminal;
@@ -41,14 +42,15 @@ internal sealed class TrainingRun(Invocation call, StrataSettings settings, RunF
         settings.Cluster.Protection.Allow(place.Listen);
         settings.Cluster.Protection.Allow(place.Http);
         var journal = OpenJournal();
-        using var device = settings.Device.Open();
+        using var devices = settings.Device.Open();
         var inputs = new RunInputs(settings);
-        MemoryCheck.Require(settings, inputs.Policy.Folder.Config, device, place);
-        var wanted = RecordOf(inputs, journal, device);
+        var fitted = new NodeDevices(devices, settings, inputs.Policy.Folder.Config, place);
+        var wanted = RecordOf(inputs, journal, devices.First);
         var admitted = folder.Admit(wanted, journal);
         folder.RequireNoTrain();
         await JoinsOthersAsync(admitted);
         new RunOwnership(folder, journal, admitted, TakesOver).Check();
+        CheckDisk(inputs);
         using var retriever = await inputs.Search.OpenAsync(call);
         await using var server = await NodeServer.StartAsync(place.Http, place.Listen, settings.Cluster.Protection);
         call.Interrupted.ThrowIfCancellationRequested();
@@ -58,9 +60,11 @@ internal sealed class TrainingRun(Invocation call, StrataSettings settings, RunF
         var claim = await ClaimAsync(record, journal);
         using var logger = Logging.Start(call.Terminal, folder.Logs);
         call.Terminal.Note(
-            $"{folder.Root}: {inputs.Policy.Folder.Config.Parameters:N0} parameters on {device.Name}; "
+            $"{folder.Root}: {inputs.Policy.Folder.Config.Parameters:N0} parameters on {devices.Names}; "
                 + $"{inputs.Questions.Count:N0} questions; {retriever.Description}."
         );
+        if (fitted.MemoryNote is { } note)
+            call.Terminal.Note(note);
         File.WriteAllText(folder.Address, $"{server.Address}\n");
         call.Terminal.Note($"Dashboard: {server.Address}");
         if (inputs.CountLeaked() is > 0 and var leaked)
@@ -84,7 +88,20 @@ internal sealed class TrainingRun(Invocation call, StrataSettings settings, RunF
             inputs,
             retriever
         );
-        return await new TrainHost(call, materials, place, device, server).RunAsync();
+        return await new TrainHost(call, materials, place, fitted, server).RunAsync();
+    }
+
+    /// <summary>A run that has begun may need less than that, and loses nothing if it does run out.</summary>
+    private void CheckDisk(RunInputs inputs)
+    {
+        if (
+            DiskCheck.LackForRun(settings, inputs.Policy.Folder.Config, folder.Checkpoints, folder.Model)
+            is not { } lack
+        )
+            return;
+        if (!File.Exists(folder.Settings))
+            throw new InvalidDataException(lack);
+        call.Terminal.Warn(lack);
     }
 
     private JournalLocation OpenJournal()

@@ -3,10 +3,23 @@ using Strata.Model.Native;
 
 namespace Strata.Host.Settings.Components;
 
-internal sealed record DeviceChoice(string Name, int Threads)
+/// <param name="Names">One device, or a list of them.</param>
+/// <param name="Libtorch">Empty for the program's own.</param>
+internal sealed record DeviceChoice(string Names, int Threads, string Libtorch)
 {
     public static DeviceChoice Read(SettingSet values) =>
-        new(Name: values.Text("device"), Threads: values.Whole("threads", min: 0, max: 1024));
+        new(
+            Names: values.Text("device"),
+            Threads: values.Whole("threads", min: 0, max: 1024),
+            Libtorch: values.Text("libtorch")
+        );
 
-    public ComputeDevice Open() => ComputeDevice.Open(Name, Threads);
+    /// <summary>For settings that come from a run's folder, which may have been written on another machine.</summary>
+    public static void ForgetMachine(SettingSet values)
+    {
+        values.Assign("device", "auto", "defaults");
+        values.Assign("libtorch", "", "defaults");
+    }
+
+    public DeviceSet Open() => DeviceSet.Open(Names, Threads, Libtorch);
 }

@@ -5,26 +5,44 @@ using Strata.Model.Learning;
 
 namespace Strata.Host.Settings.Components;
 
-/// <param name="Limit">In bytes; null for the device's own memory.</param>
+/// <param name="Limit">In bytes; null for what the device has free.</param>
 internal sealed record MemoryChoice(MemorySettings Learner, EngineSettings Engine, long? Limit)
 {
+    private const int UsualMicroBatchTokens = 4096;
+    private const double UsualCacheGib = 2;
+
+    /// <summary>Whether it is auto. Until it has been sized, it has the usual value.</summary>
+    public bool SizesMicroBatch { get; private init; }
+
+    /// <inheritdoc cref="SizesMicroBatch"/>
+    public bool SizesCache { get; private init; }
+
     public static MemoryChoice Read(SettingSet values, EpisodeSettings episode)
     {
         var memory = values.Section("memory");
         var limit = memory.Number("limit-gib", min: 0, max: 1 << 20);
+        var sizesMicroBatch = memory.IsAuto("micro-batch-tokens");
+        var sizesCache = memory.IsAuto("cache-gib");
         return new MemoryChoice(
             Learner: new MemorySettings(
-                MicroBatchTokens: memory.Whole("micro-batch-tokens", min: 1),
+                MicroBatchTokens: sizesMicroBatch ? UsualMicroBatchTokens : memory.Whole("micro-batch-tokens", min: 1),
                 RecomputeActivations: memory.Flag("recompute-activations")
-            ),
+            )
+            {
+                IsDeterministic = values.Flag("deterministic"),
+            },
             Engine: new EngineSettings(
                 MaxSequenceTokens: episode.SequenceTokens,
                 MaxEpisodes: memory.Whole("max-episodes", min: 1, max: 8192),
-                CacheBytes: Bytes(memory.Positive("cache-gib", max: 4096)),
+                CacheBytes: Bytes(sizesCache ? UsualCacheGib : memory.Positive("cache-gib", max: 4096)),
                 PrefillTokens: memory.Whole("prefill-tokens", min: 1)
             ),
             Limit: limit > 0 ? Bytes(limit) : null
-        );
+        )
+        {
+            SizesMicroBatch = sizesMicroBatch,
+            SizesCache = sizesCache,
+        };
     }
 
     private static long Bytes(double gibibytes) => (long)(gibibytes * (1 << 30));

@@ -14,7 +14,11 @@ internal sealed record NodeSettings(string Journal, TimeSpan Silence, TimeSpan S
             Journal: values.Text("journal.url"),
             Silence: TimeSpan.FromSeconds(cluster.Number("silence-seconds", min: 1, max: 3600)),
             Settling: TimeSpan.FromSeconds(cluster.Number("settling-seconds", min: 0.5, max: 3600)),
-            Protection: new Protection(security.Text("certs"), insecure: security.Flag("insecure"))
+            Protection: new Protection(
+                security.Text("certs"),
+                insecure: security.Flag("insecure"),
+                insecureExchange: security.Flag("insecure-exchange")
+            )
         );
     }
 }

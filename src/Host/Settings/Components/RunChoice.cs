@@ -23,6 +23,9 @@ internal static class RunChoice
             EpisodesInFlight: values.Whole("memory.episodes-in-flight", min: 1),
             SkippedPrompts: train.Whole("skip-prompts", min: 0),
             Staleness: train.Whole("staleness", min: 0, max: 8)
-        );
+        )
+        {
+            EvaluationSample = values.Whole("eval.sample", min: 0),
+        };
     }
 }

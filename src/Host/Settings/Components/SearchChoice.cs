@@ -1,5 +1,6 @@
 using Strata.Actors.Searching;
 using Strata.Host.Settings.Recipes;
+using Strata.Model.Native;
 using Strata.Search.Dense;
 using Strata.Search.Retrieval;
 
@@ -32,9 +33,18 @@ internal sealed record SearchChoice(
             Timeout: TimeSpan.FromSeconds(search.Positive("timeout-seconds", max: SecondsInADay)),
             Searcher: ReadSearcher(search),
             Encoder: ReadEncoder(encoder),
-            EncoderDevice: encoder.Text("device")
+            EncoderDevice: EncoderDeviceOf(encoder.Text("device"), runDevice: DeviceNames.First(values.Text("device")))
         );
     }
+
+    /// <summary>On auto, the encoder stays off any GPU that the run was not given.</summary>
+    private static string EncoderDeviceOf(string chosen, string runDevice) =>
+        (chosen, runDevice) switch
+        {
+            ("auto", "cpu") => "cpu",
+            ("auto", _) when runDevice.StartsWith("cuda:", StringComparison.Ordinal) => $"auto:{runDevice[5..]}",
+            _ => chosen,
+        };
 
     private static SearcherSettings ReadSearcher(SettingSection search) =>
         new(

@@ -11,6 +11,8 @@ internal readonly struct SettingSection(SettingSet values, string section)
 
     public bool Flag(string name) => values.Flag(Key(name));
 
+    public bool IsAuto(string name) => Text(name).Equals("auto", StringComparison.OrdinalIgnoreCase);
+
     public int Whole(string name, int min, int max = int.MaxValue) => values.Whole(Key(name), min, max);
 
     public double Number(string name, double min, double max) => values.Number(Key(name), min, max);

@@ -1,5 +1,6 @@
 using System.Globalization;
 using System.Net;
+using System.Net.NetworkInformation;
 using System.Net.Sockets;
 
 namespace Strata.Host.Settings.Security;
@@ -40,6 +41,21 @@ internal sealed record HostPort(string Host, int Port)
                 error
             );
         }
+    }
+
+    /// <summary>The name of this machine's network interface that has the address.</summary>
+    public string InterfaceName()
+    {
+        if (IsLoopback)
+            return "lo";
+        var address = Address();
+        var owner = Array.Find(NetworkInterface.GetAllNetworkInterfaces(), network =>
+            network.GetIPProperties().UnicastAddresses.Any(own => own.Address.Equals(address))
+        );
+        return owner?.Name
+            ?? throw new InvalidDataException(
+                $"No network interface here has the address {address}. Correct --listen."
+            );
     }
 
     public override string ToString() =>

@@ -6,7 +6,7 @@ namespace Strata.Host.Settings.Security;
 /// How this process guards its sockets: with the cluster's certificates, by staying on loopback, or knowingly not at
 /// all.
 /// </summary>
-internal sealed class Protection(string certificateFolder, bool insecure)
+internal sealed class Protection(string certificateFolder, bool insecure, bool insecureExchange = false)
 {
     private readonly Lazy<ClusterCertificates?> certificates = new(() =>
         certificateFolder.Length > 0 ? ClusterCertificates.Load(certificateFolder) : null
@@ -22,6 +22,18 @@ internal sealed class Protection(string certificateFolder, bool insecure)
                 $"{endpoint} is not a loopback address, so others could connect. "
                     + "Pass --certs DIR (\"strata certs --out DIR\" makes them), or --insecure on a network that you "
                     + "trust."
+            );
+        }
+    }
+
+    /// <summary>Neither Gloo nor NCCL can use the certificates.</summary>
+    public void AllowExchange(HostPort endpoint)
+    {
+        if (!insecureExchange && !endpoint.IsLoopback)
+        {
+            throw new InvalidDataException(
+                $"{endpoint} is not a loopback address, and the sockets on which learner nodes exchange weights have "
+                    + "no authentication. On a network that you trust, pass --insecure-exchange to each learner node."
             );
         }
     }

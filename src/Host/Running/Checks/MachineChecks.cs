@@ -10,7 +10,7 @@ using Strata.Model.Text;
 using Strata.Model.Transformer;
 using Strata.Search.Dense;
 
-namespace Strata.Host.Running;
+namespace Strata.Host.Running.Checks;
 
 /// <summary>What <c>strata doctor</c> looks at. Each check gives a line of detail, or throws.</summary>
 internal static class MachineChecks
@@ -36,7 +36,10 @@ internal static class MachineChecks
         yield return ("onnxruntime", Now(OnnxSessions.Describe));
         yield return ("usearch", Now(HnswGraph.Describe));
         yield return ("sqlite", Now(SqliteVersion));
-        yield return ("memory", Now(() => Units.Bytes(GC.GetGCMemoryInfo().TotalAvailableMemoryBytes)));
+        yield return (
+            "memory",
+            Now(() => $"{Units.Bytes(Hardware.FreeHostMemory())} free of {Units.Bytes(Hardware.HostMemory)}")
+        );
         yield return (
             "disk",
             Now(() => $"{Units.Bytes(new DriveInfo(Environment.CurrentDirectory).AvailableFreeSpace)} free here")
@@ -71,22 +74,22 @@ internal static class MachineChecks
         }
         catch (Exception failure) when (failure is not OperationCanceledException)
         {
-            return (
-                false,
-                (failure is TypeInitializationException ? failure.GetBaseException() : failure).Message.Split('\n')[0]
-            );
+            var cause = failure is TypeInitializationException ? failure.GetBaseException() : failure;
+            // libtorch ends a message with its own stack. Any other is given whole: a later line may name what is missing.
+            return (false, cause.Message.Split("\nException raised from")[0].Trim());
         }
     }
 
     private static async Task<string> ForwardPassAsync(StrataSettings settings, string model)
     {
-        using var device = settings.Device.Open();
+        using var devices = settings.Device.Open();
+        var device = devices.First;
         return await device.Run(() =>
         {
             using var weights = ModelFolder.Open(model).Load(device, settings.PrecisionOn(device));
             return PlainForward.Logits(weights, [1, 2, 3])[^1].All(float.IsFinite)
                 ? $"runs a model on {device.Name} with {device.Threads} threads; "
-                    + $"{ComputeDevice.CountGpus()} CUDA devices"
+                    + $"{ComputeDevice.CountGpus()} CUDA devices; from {TorchRuntime.Libtorch?.Folder ?? "its package"}"
                 : throw new RunFailedException($"a model gives logits that are not finite on {device.Name}");
         });
     }

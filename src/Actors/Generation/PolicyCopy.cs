@@ -1,0 +1,33 @@
+using Strata.Actors.Wire;
+using Strata.Model.Native;
+using Strata.Model.Transformer;
+
+namespace Strata.Actors.Generation;
+
+/// <summary>Weights for a node's further devices, copied from its first, so that they are fetched only once.</summary>
+/// <param name="nearby">A learner's rank on this device, which may or may not be at work.</param>
+internal sealed class PolicyCopy(IPolicySource first, ComputeDevice device, IPolicySource? nearby)
+    : IPolicySource,
+        IDisposable
+{
+    private readonly GeneratorWeights own = new(device);
+
+    public async Task<(Weights Weights, PolicyRef Policy)> AcquireAsync(PolicyRef wanted)
+    {
+        if (await GeneratorWeights.TryBorrowAsync(nearby, wanted) is { } loan)
+            return loan;
+        var (source, policy) = await first.AcquireAsync(wanted);
+        var weights = await device.Run(() =>
+        {
+            var isNew = own.Current is null;
+            var target = own.Allocate(source.Config, source.Precision);
+            if (isNew)
+                target.Frozen?.CopyFrom(source.Frozen!);
+            target.CopyFrom(source);
+            return target;
+        });
+        return (weights, policy);
+    }
+
+    public void Dispose() => own.Dispose();
+}

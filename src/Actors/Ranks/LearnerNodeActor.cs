@@ -1,0 +1,136 @@
+using Akka.Actor;
+using Akka.Event;
+using Strata.Actors.Wire;
+using Strata.Model.Collectives;
+
+namespace Strata.Actors.Ranks;
+
+/// <summary>
+/// On each learner node of a run that has several: carries out the active learner's orders, tells the other nodes how
+/// this one stands, and gives up the team as soon as any of its nodes has gone or has given it up.
+/// </summary>
+internal sealed class LearnerNodeActor : ReceiveActor, IWithTimers
+{
+    public const string Name = "learner-node";
+    private readonly ILoggingAdapter log = Context.GetLogger();
+    private readonly LearnerNode node;
+    private Job? job;
+
+    public LearnerNodeActor(LearnerNode node)
+    {
+        this.node = node;
+        Receive<LearnerNodeStatus>(status =>
+        {
+            node.Roster.Hear(status);
+            Watch();
+        });
+        Receive<RankOrder>(Take);
+        Receive<Finished>(finished => finished.Job.Asker.Tell(finished.Job.Report = finished.Report));
+        // The status says why, and the active learner gives up on hearing it.
+        Receive<Status.Failure>(_ => Speak());
+        Receive<Tick>(_ =>
+        {
+            Watch();
+            Speak();
+        });
+    }
+
+    public ITimerScheduler Timers { get; set; } = null!;
+
+    private RankSet? Current => node.Ranks.Current is { Nodes.Count: > 0 } shared ? shared : null;
+
+    public static ActorSelection At(ActorSystem system, Address address) =>
+        system.ActorSelection(new RootActorPath(address) / "user" / Name);
+
+    protected override void PreStart() =>
+        Timers.StartPeriodicTimer(nameof(Tick), new Tick(), TimeSpan.Zero, TimeSpan.FromSeconds(0.5));
+
+    /// <summary>Without this actor system the team's nodes cannot reach each other.</summary>
+    protected override void PostStop() => Current?.Dispose();
+
+    private void Take(RankOrder order)
+    {
+        if (job is null || (job.Order.Team, job.Order.Number) != (order.Team, order.Number))
+        {
+            if (!TryStart(order))
+                return;
+        }
+        job!.Asker = Sender;
+        job.IsInterrupted = order.Interrupt;
+        if (job.Report is not null)
+            Sender.Tell(job.Report);
+    }
+
+    private bool TryStart(RankOrder order)
+    {
+        var isInvitation = order.Join is not null && order.Team != Current?.Team;
+        if (isInvitation && order.Join!.Nodes.All(node.Roster.HasMember))
+        {
+            log.Info("Joining the ranks of {0}", Roster.Shown(order.Join.Nodes[0]));
+            node.Join(order.Team, order.Join);
+        }
+        var isStale = job?.Order.Team == order.Team && order.Number < job.Order.Number;
+        if (Current is not { } ranks || ranks.Team != order.Team || isStale)
+            return false;
+
+        var started = job = new Job(order);
+        ranks
+            .CarryOutAsync(order, input: null, () => started.IsInterrupted)
+            .PipeTo(Self, success: report => new Finished(started, report));
+        return true;
+    }
+
+    private void Watch()
+    {
+        if (Current is not { } ranks)
+            return;
+        if (
+            ranks.Cause is null
+            && ranks.Nodes.Select(other => TroubleOf(other, ranks)).OfType<Exception>().FirstOrDefault() is { } trouble
+        )
+            ranks.Abandon(trouble);
+        // After a failure of its own this node keeps its sockets, so that the others hear the cause before they notice.
+        if (ranks.Cause is RankLostException)
+            ranks.Dispose();
+    }
+
+    /// <returns>Null while that node takes part.</returns>
+    private Exception? TroubleOf(string other, RankSet ranks)
+    {
+        if (!node.Roster.HasMember(other))
+            return new RankLostException($"The learner node at {Roster.Shown(other)} has gone.");
+        if (node.Roster.StatusOf(other) is not { } status || status.AbandonedTeam != ranks.Team)
+            return null;
+        var cause = $"On {Roster.Shown(other)}: {status.Cause}";
+        var leads = ranks.Nodes[0] == node.Roster.Self;
+        return status.IsFatal && leads ? new InvalidOperationException(cause) : new RankLostException(cause);
+    }
+
+    private void Speak()
+    {
+        var status = node.Status();
+        foreach (var member in node.Roster.Learners)
+            At(Context.System, member.Address).Tell(status);
+    }
+
+    private sealed class Job(RankOrder order)
+    {
+        private volatile bool isInterrupted;
+
+        public RankOrder Order => order;
+
+        public IActorRef Asker { get; set; } = ActorRefs.Nobody;
+
+        public RankReport? Report { get; set; }
+
+        public bool IsInterrupted
+        {
+            get => isInterrupted;
+            set => isInterrupted = value;
+        }
+    }
+
+    private sealed record Finished(Job Job, RankReport Report);
+
+    private sealed record Tick;
+}

@@ -1,0 +1,154 @@
+using System.Globalization;
+using Strata.Host.Settings;
+using Strata.Host.Settings.Recipes;
+using Strata.Host.Terminal;
+using Strata.Model.Files;
+using Strata.Model.Learning;
+using Strata.Model.Native;
+
+namespace Strata.Host.Running.Sizing;
+
+/// <summary>
+/// Fits a run into each device's free memory. It sizes the micro-batch and the KV cache where they are auto, and refuses
+/// a run that cannot fit, naming the settings that would help and by how much.
+/// </summary>
+/// <param name="nodes">How many such processes the learner has.</param>
+internal sealed class MemoryPlan(ModelConfig model, DeviceSet devices, bool learns, bool generates, int nodes = 1)
+{
+    private const string MicroBatch = "memory.micro-batch-tokens";
+    private const string Cache = "memory.cache-gib";
+
+    /// <summary>The rest is for what the estimate leaves out: libraries' workspaces, and the allocator's gaps.</summary>
+    private const double UsableShare = 0.92;
+
+    /// <summary>A CPU gains nothing from more than the usual sizes, and shares its memory with everything else.</summary>
+    private static readonly int[] LargerMicroBatches = [16_384, 8192];
+
+    private int Ranks => nodes * devices.Count;
+
+    /// <returns>The settings, with a number in place of each auto.</returns>
+    public StrataSettings Fit(StrataSettings settings)
+    {
+        if ((!learns && !generates) || AvailableTo(settings) is not { } available)
+            return settings;
+
+        // Where it can be done, there is room left for going on without one of the nodes.
+        var withoutOne = Ranks - devices.Count;
+        var sized = nodes > 1 ? Size(settings, available, withoutOne) : null;
+        if (sized is null || Estimate(sized, withoutOne).Total > available)
+            sized = Size(settings, available, Ranks);
+        return Estimate(sized, Ranks).Total <= available ? sized : throw Refusal(sized, available);
+    }
+
+    /// <summary>The fewest ranks among which this process's share still fits.</summary>
+    public int FewestRanks(StrataSettings sized) =>
+        Enumerable.Range(1, Ranks).FirstOrDefault(ranks => !(Estimate(sized, ranks).Total > AvailableTo(sized)), Ranks);
+
+    /// <summary>What to try on a GPU before any long work.</summary>
+    public Rehearsal RehearsalOf(StrataSettings sized)
+    {
+        var estimate = Estimate(sized, Ranks);
+        return new Rehearsal(sized.Episode.SequenceTokens, estimate.OnlyWhileLearning > 0 ? 0 : estimate.KvCache);
+    }
+
+    public string Describe(StrataSettings sized)
+    {
+        var episodes = sized.Memory.Engine.Slots(model, sized.PrecisionOn(devices.First));
+        string?[] parts =
+        [
+            learns ? $"micro-batches of {sized.Memory.Learner.MicroBatchTokens:N0} tokens" : null,
+            generates ? $"a cache of {episodes} episodes" : null,
+        ];
+        return $"Each device needs about {Units.Bytes(Estimate(sized, Ranks).Total)}, with "
+            + $"{string.Join(" and ", parts.OfType<string>())}.";
+    }
+
+    private static StrataSettings With(StrataSettings settings, string key, double value) =>
+        settings.With(values => values.Assign(key, value.ToString("R", CultureInfo.InvariantCulture), "free memory"));
+
+    private long? AvailableTo(StrataSettings settings) => settings.Memory.Limit ?? devices.FreeBytes;
+
+    /// <summary>The cache comes first, since generation gains more from memory than learning does.</summary>
+    private StrataSettings Size(StrataSettings settings, long available, int ranks)
+    {
+        var budget = (long)(UsableShare * available);
+        bool Fits(StrataSettings tried) => Estimate(tried, ranks).Total <= budget;
+        var memory = settings.Memory;
+        var smallest = memory.SizesCache ? WithEpisodes(settings, 1) : settings;
+        if (memory.SizesMicroBatch && !Fits(smallest))
+            settings = With(
+                settings,
+                MicroBatch,
+                Math.Min(memory.Learner.MicroBatchTokens, settings.Episode.SequenceTokens)
+            );
+        if (memory.SizesCache)
+            settings = WithEpisodes(settings, EpisodesThatFit(settings, budget, ranks));
+        if (memory.SizesMicroBatch && learns && devices.First.IsCuda)
+            return LargerMicroBatches
+                .Select(tokens => With(settings, MicroBatch, tokens))
+                .FirstOrDefault(Fits, settings);
+        return settings;
+    }
+
+    private long EpisodesThatFit(StrataSettings settings, long budget, int ranks)
+    {
+        var estimate = Estimate(settings, ranks);
+        var besideCache = estimate.State + estimate.Activations - estimate.OnlyWhileLearning;
+        var room = devices.First.IsCuda
+            ? budget - besideCache
+            : Math.Min(budget - besideCache, settings.Memory.Engine.CacheBytes);
+        return Math.Clamp(room / BytesPerEpisode(settings), 1, settings.Memory.Engine.MaxEpisodes);
+    }
+
+    private StrataSettings WithEpisodes(StrataSettings settings, long episodes) =>
+        With(settings, Cache, (double)(episodes * BytesPerEpisode(settings)) / (1 << 30));
+
+    private long BytesPerEpisode(StrataSettings settings) =>
+        settings.Memory.Engine.BytesPerEpisode(model, settings.PrecisionOn(devices.First));
+
+    private InvalidDataException Refusal(StrataSettings settings, long available)
+    {
+        var needed = Estimate(settings, Ranks);
+        string[] changes =
+        [
+            "model.precision=bf16",
+            "memory.recompute-activations=true",
+            "lora.rank=16",
+            "loss.kl=0",
+            "train.staleness=0",
+            "memory.cache-gib=1",
+            $"{MicroBatch}={settings.Episode.SequenceTokens}",
+            $"episode.sequence-tokens={Math.Max(16, settings.Episode.SequenceTokens / 2)}",
+        ];
+        var savings = changes
+            .Select(change => (Change: $"--set {change}", Then: Estimate(Changed(settings, change), Ranks)))
+            .Append(
+                (Change: "twice as many --devices", Then: Estimate(settings, devices.First.IsCuda ? 2 * Ranks : Ranks))
+            )
+            .Select(option => (option.Change, Saved: needed.Total - option.Then.Total))
+            .Where(option => option.Saved > needed.Total / 100)
+            .OrderByDescending(option => option.Saved)
+            .Select(option => $"\n  {option.Change} saves {Units.Bytes(option.Saved)}");
+        var fullest = devices.MinBy(device => device.FreeBytes)!;
+        return new InvalidDataException(
+            $"This run needs about {Units.Bytes(needed.Total)} on {fullest.Name}, which has {Units.Bytes(available)} "
+                + $"free: {Units.Bytes(needed.State)} for weights and optimiser, {Units.Bytes(needed.Activations)} for "
+                + $"activations and {Units.Bytes(needed.KvCache)} for the KV cache.{string.Concat(savings)}"
+                + "\nAnother process, such as a retriever, may hold some. To try anyway, set memory.limit-gib."
+        );
+    }
+
+    private static StrataSettings Changed(StrataSettings settings, string assignment) =>
+        settings.With(values => new RecipeLoader(values).Set(assignment));
+
+    private MemoryEstimate Estimate(StrataSettings settings, int ranks) =>
+        MemoryEstimate.OfRank(
+            model,
+            settings.PrecisionOn(devices.First),
+            learns ? settings.LearningOn(devices.First).Trainer : null,
+            generates ? settings.Memory.Engine : null,
+            settings.Episode.SequenceTokens,
+            sharesWeights: settings.Run.Staleness == 0,
+            ranks
+        );
+}

@@ -1,0 +1,34 @@
+namespace Strata.Model.Learning;
+
+/// <summary>Spreads work evenly, by a rule that depends on nothing but its order and sizes.</summary>
+internal static class Balance
+{
+    /// <summary>The largest first, each to the bin that has least so far. Ties go to the earlier.</summary>
+    /// <returns>The bin of each size.</returns>
+    public static int[] Deal(IReadOnlyList<long> sizes, int bins)
+    {
+        var binOf = new int[sizes.Count];
+        var loads = new long[bins];
+        foreach (var (index, size) in sizes.Index().OrderByDescending(item => item.Item))
+        {
+            binOf[index] = Array.IndexOf(loads, loads.Min());
+            loads[binOf[index]] += size;
+        }
+        return binOf;
+    }
+
+    /// <summary>
+    /// Deals a mini-batch's groups into shares, by the tokens that will be computed. A group stays together, since its
+    /// examples share their prompt. A journal records only the number of shares, so this rule must never change.
+    /// </summary>
+    public static List<Example> Share(IReadOnlyList<IReadOnlyList<Example>> groups, int shares, Objective objective)
+    {
+        long TokensOf(IReadOnlyList<Example> group) =>
+            group.Where(example => !objective.Skips(example)).Sum(example => (long)example.Tokens.Length);
+        var shareOf = Deal([.. groups.Select(TokensOf)], shares);
+        return
+        [
+            .. groups.SelectMany((group, index) => group.Select(example => example with { Share = shareOf[index] })),
+        ];
+    }
+}
