@@ -6,16 +6,18 @@ namespace Strata.Bench;
 /// <summary>Published shapes, with random weights.</summary>
 internal static class Shapes
 {
-    public static ModelFolder Qwen05B(Bench bench) =>
-        Write(bench, width: 896, feedForward: 4864, layers: 24, heads: 14);
+    public const int Vocabulary = 151_936;
+
+    public static ModelFolder Qwen05B(Bench bench, int layers = 24, int vocabulary = Vocabulary) =>
+        Write(bench, width: 896, feedForward: 4864, layers, heads: 14, vocabulary);
 
     public static ModelFolder Qwen3B(Bench bench) =>
-        Write(bench, width: 2048, feedForward: 11_008, layers: 36, heads: 16);
+        Write(bench, width: 2048, feedForward: 11_008, layers: 36, heads: 16, Vocabulary);
 
-    public static int[] Tokens(Random random, int count) =>
-        [.. Enumerable.Range(0, count).Select(_ => random.Next(1000, 150_000))];
+    public static int[] Tokens(Random random, int count, int vocabulary = Vocabulary) =>
+        [.. Enumerable.Range(0, count).Select(_ => random.Next(1000, Math.Min(150_000, vocabulary)))];
 
-    private static ModelFolder Write(Bench bench, int width, int feedForward, int layers, int heads)
+    private static ModelFolder Write(Bench bench, int width, int feedForward, int layers, int heads, int vocabulary)
     {
         var folder = Directory.CreateDirectory(bench.PathOf($"qwen-{width}")).FullName;
         File.WriteAllText(
@@ -24,7 +26,7 @@ internal static class Shapes
                 new
                 {
                     model_type = "qwen2",
-                    vocab_size = 151_936,
+                    vocab_size = vocabulary,
                     hidden_size = width,
                     intermediate_size = feedForward,
                     num_hidden_layers = bench.Layers ?? layers,

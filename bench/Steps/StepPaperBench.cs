@@ -13,7 +13,7 @@ namespace Strata.Bench.Steps;
 /// </summary>
 internal static class StepPaperBench
 {
-    private const int Positions = 2560;
+    public const int Positions = 2560;
     private static readonly Objective Objective = new(KlCoefficient: 0.001);
 
     public static async Task RunAsync(Bench bench)
@@ -84,7 +84,7 @@ internal static class StepPaperBench
     }
 
     /// <summary>The written tokens are place-holders until our engine has sampled them.</summary>
-    public static List<ScriptedEpisode> Script()
+    public static List<ScriptedEpisode> Script(int groups = 2, int vocabulary = Shapes.Vocabulary)
     {
         var random = new Random(1);
         int[] searches = [1, 2, 3, 4, 1, 2, 3, 4];
@@ -94,13 +94,15 @@ internal static class StepPaperBench
             [0, 0, 0, 0, 0, 0, 0, 0],
         ];
         var advantages = new StratifiedAdvantage(0.6).Estimate([
-            .. rewards.Select(group => group.Zip(searches, (r, s) => new Outcome(r, s)).ToList()),
+            .. Enumerable
+                .Range(0, groups)
+                .Select(group => rewards[group % 2].Zip(searches, (r, s) => new Outcome(r, s)).ToList()),
         ]);
         return
         [
             .. advantages.SelectMany(group =>
             {
-                var prompt = Shapes.Tokens(random, 170);
+                var prompt = Shapes.Tokens(random, 170, vocabulary);
                 return searches
                     .Zip(group, (count, advantage) =>
                         new ScriptedEpisode(
@@ -109,8 +111,8 @@ internal static class StepPaperBench
                                 .. Enumerable
                                     .Range(0, count + 1)
                                     .Select(turn => new ScriptedTurn(
-                                        Shapes.Tokens(random, random.Next(30, 121)),
-                                        Shapes.Tokens(random, turn < count ? random.Next(400, 441) : 0)
+                                        Shapes.Tokens(random, random.Next(30, 121), vocabulary),
+                                        Shapes.Tokens(random, turn < count ? random.Next(400, 441) : 0, vocabulary)
                                     )),
                             ],
                             advantage
@@ -122,7 +124,7 @@ internal static class StepPaperBench
     }
 
     /// <summary>Each episode takes its next turn as soon as its last has ended, as under the rollout actors.</summary>
-    private static void Play(Engine engine, List<ScriptedEpisode> episodes)
+    public static void Play(Engine engine, List<ScriptedEpisode> episodes)
     {
         (int Turn, Task<GeneratedTurn> Result) Ask(int index, int turn) =>
             (

@@ -12,7 +12,7 @@ namespace Strata.Bench.Training;
 /// </summary>
 internal static class MemoryBench
 {
-    private const int Tokens = 4096;
+    public const int Tokens = 4096;
 
     /// <summary>Each case gets a process of its own, since a peak cannot be reset.</summary>
     public static async Task RunAsync(Bench bench)
@@ -44,32 +44,44 @@ internal static class MemoryBench
     {
         var (model, lora) =
             bench.Name == "memory-full" ? (Shapes.Qwen05B(bench), null) : (Shapes.Qwen3B(bench), new Lora(16, 32));
-        var settings = new TrainerSettings(
+        var settings = SettingsWith(lora);
+        using var device = ComputeDevice.Open("cpu", Bench.Threads);
+        var update = await device.Run(() =>
+        {
+            using var trainer = new Trainer(model, device, settings);
+            return trainer.Update([Trajectory(seed: 1)], new Objective(KlCoefficient: 0.001), 1e-6);
+        });
+        if (update is not { Applied: true, GradientNorm: > 0 })
+            throw new InvalidOperationException($"The update did not happen: {update}");
+
+        var estimate = MemoryEstimate.Of(
+            model.Config,
+            Precision.Bf16,
+            settings,
+            generation: null,
+            Tokens,
+            sharesWeights: true
+        );
+        Report(bench, Process.GetCurrentProcess().PeakWorkingSet64, estimate);
+    }
+
+    public static TrainerSettings SettingsWith(Lora? lora) =>
+        new(
             Precision.Bf16,
             new AdamWSettings(),
             new MemorySettings(Tokens, RecomputeActivations: true),
             KeepsReference: true,
             lora
         );
-        using var device = ComputeDevice.Open("cpu", Bench.Threads);
-        var update = await device.Run(() =>
-        {
-            using var trainer = new Trainer(model, device, settings);
-            var example = new Example(
-                Shapes.Tokens(new Random(1), Tokens),
-                [.. Enumerable.Range(0, Tokens).Select(at => at / 512 % 2 == 1)]
-            );
-            return trainer.Update([example], new Objective(KlCoefficient: 0.001), 1e-6);
-        });
-        if (update is not { Applied: true, GradientNorm: > 0 })
-            throw new InvalidOperationException($"The update did not happen: {update}");
 
-        double gib = 1 << 30,
-            peak = Process.GetCurrentProcess().PeakWorkingSet64 / gib;
-        var estimate =
-            MemoryEstimate
-                .Of(model.Config, Precision.Bf16, settings, generation: null, Tokens, sharesWeights: true)
-                .Total / gib;
+    public static Example Trajectory(int seed) =>
+        new(Shapes.Tokens(new Random(seed), Tokens), [.. Enumerable.Range(0, Tokens).Select(at => at / 512 % 2 == 1)]);
+
+    public static void Report(Bench bench, long peakBytes, MemoryEstimate estimated)
+    {
+        const double gibibyte = 1 << 30;
+        var peak = peakBytes / gibibyte;
+        var estimate = estimated.Total / gibibyte;
         bench.Terminal.Result(
             new
             {

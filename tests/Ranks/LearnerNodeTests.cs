@@ -1,3 +1,4 @@
+using System.Diagnostics;
 using Strata.Tests.Cluster;
 using static Strata.Tests.Cluster.LocalCluster;
 
@@ -57,8 +58,12 @@ public sealed class LearnerNodeTests
         {
             var victim = byAge[rank];
             tripwires[victim].Arm(place, signal);
-            await cluster.UntilAsync(() => tripwires[victim].HasGoneOff);
+            await cluster.UntilAsync(() => tripwires[victim].HasGoneOff, seconds: 60);
+            var clock = Stopwatch.StartNew();
             await cluster.ProgressAsync();
+            TestContext.Current.TestOutputHelper!.WriteLine(
+                $"{signal} of rank {rank} in the {place}: five more steps after {clock.Elapsed.TotalSeconds:0.0} s"
+            );
             Assert.Equal(2, RanksOfLastStep(cluster));
 
             await ReviveAsync(cluster, victim, signal);

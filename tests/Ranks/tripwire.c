@@ -2,7 +2,6 @@
 // A test arms it by making a file in TRIPWIRE_FOLDER named for the place and the signal, such as "exchange-KILL".
 #define _GNU_SOURCE
 #include <dlfcn.h>
-#include <pthread.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -26,21 +25,21 @@ static void trip(const char *place) {
   if (take(place, "STOP")) kill(getpid(), SIGSTOP);
 }
 
-static void before_sending(const struct iovec *parts, size_t count) {
-  char thread[16] = "";
-  pthread_getname_np(pthread_self(), thread, sizeof thread);
-  if (count > 0 && parts[count - 1].iov_len >= LARGE && strstr(thread, "gloo")) trip("exchange");
+static void before_sending(const void *caller, const struct iovec *parts, size_t count) {
+  Dl_info library;
+  if (count == 0 || parts[count - 1].iov_len < LARGE || !dladdr(caller, &library)) return;
+  if (strstr(library.dli_fname, "libtorch")) trip("exchange");
 }
 
 ssize_t writev(int socket, const struct iovec *parts, int count) {
   ssize_t (*real)(int, const struct iovec *, int) = dlsym(RTLD_NEXT, "writev");
-  before_sending(parts, count);
+  before_sending(__builtin_return_address(0), parts, count);
   return real(socket, parts, count);
 }
 
 ssize_t sendmsg(int socket, const struct msghdr *message, int flags) {
   ssize_t (*real)(int, const struct msghdr *, int) = dlsym(RTLD_NEXT, "sendmsg");
-  before_sending(message->msg_iov, message->msg_iovlen);
+  before_sending(__builtin_return_address(0), message->msg_iov, message->msg_iovlen);
   return real(socket, message, flags);
 }
 

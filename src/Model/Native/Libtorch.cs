@@ -44,7 +44,10 @@ internal sealed class Libtorch
     /// <param name="given">The folder itself, a <c>torch</c> package, an unpacked zip, or a virtual environment.</param>
     public static string Find(string given)
     {
-        var root = Path.GetFullPath(given);
+        var folder = new DirectoryInfo(Path.TrimEndingDirectorySeparator(Path.GetFullPath(given)));
+        var root = folder.LinkTarget is null
+            ? folder.FullName
+            : folder.ResolveLinkTarget(returnFinalTarget: true)!.FullName;
         var lib = Path.Combine(root, "lib");
         var pythons = Directory.Exists(lib) ? Directory.GetDirectories(lib, "python*") : [];
         string[] candidates =
