@@ -35,7 +35,10 @@ trap 'time_is_up=true; signal_steps USR1' USR1
 trap : TERM
 
 first=$(address_of 0)
-start_on 0 train "$@" --listen "$first" --learner-nodes "${#nodes[@]}"
+# One node is one process, and needs no PostgreSQL.
+cluster=()
+[ "${#nodes[@]}" = 1 ] || cluster=(--listen "$first" --learner-nodes "${#nodes[@]}")
+start_on 0 train "$@" "${cluster[@]}"
 train=$!
 for ((index = 1; index < ${#nodes[@]}; index++)); do
   start_on "$index" node --roles learner,rollout --listen "$(address_of "$index")" --join "$first"

@@ -1,4 +1,5 @@
 using System.Globalization;
+using System.Runtime.CompilerServices;
 using Strata.Model.Native;
 
 namespace Strata.Tests.Gpu;
@@ -47,6 +48,17 @@ internal static class PretendCuda
         var result = await process.ExitAsync();
         AssertNoViolation(result.Errors);
         return result;
+    }
+
+    /// <summary>Has the calling test pass in another process that is under it, since a process has one libtorch.</summary>
+    /// <returns>That process's standard error.</returns>
+    public static string RunThisTest(string[] variables, [CallerMemberName] string test = "")
+    {
+        string[] command = [.. Wrapper(variables), "dotnet", typeof(PretendCuda).Assembly.Location];
+        var inner = Tools.Run(command[0], [.. command[1..], "-noColor", "-method", $"*.{test}"]);
+        Assert.True(inner.ExitCode == 0, inner.Output + inner.Errors);
+        Assert.Contains("Total: 1, Errors: 0, Failed: 0, Skipped: 0", inner.Output);
+        return inner.Errors;
     }
 
     public static void AssertNoViolation(string errors) =>

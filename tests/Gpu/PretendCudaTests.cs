@@ -12,7 +12,8 @@ public sealed class PretendCudaTests
     {
         if (!PretendCuda.IsHere)
         {
-            RunAgainUnderIt(nameof(It_catches_a_misplaced_tensor_and_a_full_device));
+            var errors = PretendCuda.RunThisTest(["PRETEND_CUDA_MIB=64", "PRETEND_CUDA_TAKEN_MIB=16"]);
+            Assert.Contains("violation in THSTensor_cat", errors);
             return;
         }
 
@@ -43,16 +44,5 @@ public sealed class PretendCudaTests
         Assert.Contains("out of memory", Assert.Throws<ExternalException>(() => ThirtyMebibytes(0)).Message);
         held.Dispose();
         ThirtyMebibytes(0);
-    }
-
-    /// <summary>A process has one libtorch, so the test needs another.</summary>
-    private static void RunAgainUnderIt(string test)
-    {
-        var wrapper = PretendCuda.Wrapper("PRETEND_CUDA_MIB=64", "PRETEND_CUDA_TAKEN_MIB=16");
-        string[] command = ["dotnet", typeof(PretendCudaTests).Assembly.Location, "-noColor", "-method", $"*.{test}"];
-        var inner = Tools.Run(wrapper[0], [.. wrapper[1..], .. command]);
-        Assert.True(inner.ExitCode == 0, inner.Output + inner.Errors);
-        Assert.Contains("Total: 1, Errors: 0, Failed: 0, Skipped: 0", inner.Output);
-        Assert.Contains("violation in THSTensor_cat", inner.Errors);
     }
 }

@@ -9,14 +9,14 @@ namespace Strata.Actors.Generation;
 internal sealed class GeneratorWeights : IDisposable
 {
     private readonly ComputeDevice device;
+    private Weights? whole;
+    private Weights? adapters;
 
     public GeneratorWeights(ComputeDevice device)
     {
         this.device = device;
         device.Reclaiming += Free;
     }
-
-    public Weights? Current { get; private set; }
 
     /// <returns>Null if there is no such learner, or it is not at work.</returns>
     public static async Task<(Weights, PolicyRef)?> TryBorrowAsync(IPolicySource? learner, PolicyRef wanted)
@@ -34,10 +34,16 @@ internal sealed class GeneratorWeights : IDisposable
     /// <summary>On the device's thread, makes the weights if there are none.</summary>
     public Weights Allocate(ModelConfig config, Precision precision)
     {
-        if (Current is not null)
-            return Current;
-        var whole = Weights.Zeros(config with { Lora = null }, device, precision);
-        return Current = config.Lora is { } lora ? Weights.Adapters(whole, lora, precision) : whole;
+        try
+        {
+            whole ??= Weights.Zeros(config with { Lora = null }, device, precision);
+            return config.Lora is { } lora ? adapters ??= Weights.Adapters(whole, lora, precision) : whole;
+        }
+        catch (Exception failure)
+            when (DeviceMemoryException.WhileGenerating(failure, device) is DeviceMemoryException full)
+        {
+            throw full;
+        }
     }
 
     public void Dispose()
@@ -48,8 +54,9 @@ internal sealed class GeneratorWeights : IDisposable
 
     private void Free()
     {
-        Current?.Frozen?.Dispose();
-        Current?.Dispose();
-        Current = null;
+        adapters?.Dispose();
+        whole?.Dispose();
+        adapters = null;
+        whole = null;
     }
 }

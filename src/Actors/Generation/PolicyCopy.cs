@@ -11,6 +11,7 @@ internal sealed class PolicyCopy(IPolicySource first, ComputeDevice device, IPol
         IDisposable
 {
     private readonly GeneratorWeights own = new(device);
+    private Weights? withFrozenCopied;
 
     public async Task<(Weights Weights, PolicyRef Policy)> AcquireAsync(PolicyRef wanted)
     {
@@ -19,10 +20,10 @@ internal sealed class PolicyCopy(IPolicySource first, ComputeDevice device, IPol
         var (source, policy) = await first.AcquireAsync(wanted);
         var weights = await device.Run(() =>
         {
-            var isNew = own.Current is null;
             var target = own.Allocate(source.Config, source.Precision);
-            if (isNew)
+            if (target != withFrozenCopied)
                 target.Frozen?.CopyFrom(source.Frozen!);
+            withFrozenCopied = target;
             target.CopyFrom(source);
             return target;
         });

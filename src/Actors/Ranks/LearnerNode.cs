@@ -42,6 +42,7 @@ internal sealed class LearnerNode(ActorSystem system, LocalRanks ranks, TeamSett
             Node = Roster.Self,
             Devices = ranks.Devices.Count,
             FewestRanks = settings.FewestRanks,
+            MicroBatchTokens = ranks.Setup.Trainer.Memory.MicroBatchTokens,
             HasNccl = ranks.Devices[0].IsCuda && Nccl.Library is not null,
             IsLeaving = isLeaving(),
             AbandonedTeam = abandoned?.Team ?? "",
@@ -144,7 +145,10 @@ internal sealed class LearnerNode(ActorSystem system, LocalRanks ranks, TeamSett
             Devices = { nodes.Select(node => node.Devices) },
         };
         var own = Join(LocalRanks.NewTeamId(), join);
-        var team = new RankTeam(ranks.Setup, own, [.. others.Select(address => LearnerNodeActor.At(system, address))]);
+        var team = new RankTeam(ranks.Setup, own, [.. others.Select(address => LearnerNodeActor.At(system, address))])
+        {
+            MicroBatchTokens = nodes.Min(node => node.MicroBatchTokens),
+        };
         using var overdue = new CancellationTokenSource(TrialPatience);
         using var givingUp = overdue.Token.Register(() =>
             own.Abandon(new RankLostException("It did not end. Can these nodes reach each other on any port?"))

@@ -150,7 +150,7 @@ internal sealed class Rank(RankSetup setup, ComputeDevice device, PolicyLender l
         }
         catch (GradientInterruptedException)
         {
-            Trainer.EndUpdate();
+            Trainer.Trained.EndUpdate();
             lender.IsCurrent = wasCurrent;
             lender.Wake();
             return new RankReport { WasInterrupted = true };

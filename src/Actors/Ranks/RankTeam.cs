@@ -22,6 +22,9 @@ internal sealed class RankTeam(RankSetup setup, RankSet own, IReadOnlyList<ICanT
 
     public RankSet Own => own;
 
+    /// <summary>The same on every rank, and so the smallest that any of its nodes is sized for.</summary>
+    public int MicroBatchTokens { get; init; } = setup.Trainer.Memory.MicroBatchTokens;
+
     public int Size => own.TeamSize;
 
     public bool IsWhole => own.Cause is null;
@@ -85,7 +88,7 @@ internal sealed class RankTeam(RankSetup setup, RankSet own, IReadOnlyList<ICanT
             Shares = Size,
             LearningRate = learningRate,
             KlCoefficient = klCoefficient,
-            MicroBatchTokens = setup.Trainer.Memory.MicroBatchTokens,
+            MicroBatchTokens = MicroBatchTokens,
             RecomputeActivations = setup.Trainer.Memory.RecomputeActivations,
             Threads = own.First.Device.Threads,
         };

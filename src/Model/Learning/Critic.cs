@@ -57,7 +57,7 @@ internal sealed class Critic : IDisposable
             Body.Trained.Step(norm, rate);
             TrainedHead.Step(norm, rate);
         }
-        Body.EndUpdate();
+        Body.Trained.EndUpdate();
         return new UpdateReport(loss, norm, applied);
     }
 

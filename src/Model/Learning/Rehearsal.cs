@@ -27,6 +27,6 @@ internal sealed record Rehearsal(int SequenceTokens, long CacheBytes)
             Enumerable.Range(0, Math.Max(1, trainer.Memory.MicroBatchTokens / SequenceTokens)).Select(Longest)
         );
         gradient.Finish();
-        trainer.EndUpdate();
+        trainer.Trained.EndUpdate();
     }
 }

@@ -98,13 +98,16 @@ internal sealed class Trainable : IDisposable
         Sharding.Spread(Policy);
     }
 
-    public void FreeGradients()
+    /// <summary>With several ranks the gradient is a rank's largest tensor, and the KV cache needs its memory.</summary>
+    public void EndUpdate()
     {
+        total?.Dispose();
+        total = null;
+        if (exchange.Ranks == 1)
+            return;
         foreach (var block in Policy.Blocks)
             block.grad = null;
-        total?.Dispose();
         gradients?.Dispose();
-        total = null;
         gradients = null;
     }
 

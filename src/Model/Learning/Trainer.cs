@@ -165,15 +165,8 @@ public sealed class Trainer : IDisposable
         var applied = double.IsFinite(norm) && double.IsFinite(loss.Loss);
         if (applied)
             Trained.Step(norm, learningRate);
-        EndUpdate();
+        Trained.EndUpdate();
         return new UpdateReport(loss, norm, applied);
-    }
-
-    /// <summary>With several ranks the gradient is a rank's largest tensor, and the KV cache needs its memory.</summary>
-    internal void EndUpdate()
-    {
-        if (Exchange.Ranks > 1)
-            Trained.FreeGradients();
     }
 
     private double[][] PerTokenOfShare(List<Example> examples, Func<MicroBatch, Tensor[]> ofChunks)

@@ -35,14 +35,14 @@ internal sealed class MemoryPlan(ModelConfig model, DeviceSet devices, bool lear
         // Where it can be done, there is room left for going on without one of the nodes.
         var withoutOne = Ranks - devices.Count;
         var sized = nodes > 1 ? Size(settings, available, withoutOne) : null;
-        if (sized is null || Estimate(sized, withoutOne).Total > available)
+        if (sized is null || Needed(sized, withoutOne) > available)
             sized = Size(settings, available, Ranks);
         return Estimate(sized, Ranks).Total <= available ? sized : throw Refusal(sized, available);
     }
 
     /// <summary>The fewest ranks among which this process's share still fits.</summary>
     public int FewestRanks(StrataSettings sized) =>
-        Enumerable.Range(1, Ranks).FirstOrDefault(ranks => !(Estimate(sized, ranks).Total > AvailableTo(sized)), Ranks);
+        Enumerable.Range(1, Ranks).FirstOrDefault(ranks => !(Needed(sized, ranks) > AvailableTo(sized)), Ranks);
 
     /// <summary>What to try on a GPU before any long work.</summary>
     public Rehearsal RehearsalOf(StrataSettings sized)
@@ -72,7 +72,7 @@ internal sealed class MemoryPlan(ModelConfig model, DeviceSet devices, bool lear
     private StrataSettings Size(StrataSettings settings, long available, int ranks)
     {
         var budget = (long)(UsableShare * available);
-        bool Fits(StrataSettings tried) => Estimate(tried, ranks).Total <= budget;
+        bool Fits(StrataSettings tried) => Needed(tried, ranks) <= budget;
         var memory = settings.Memory;
         var smallest = memory.SizesCache ? WithEpisodes(settings, 1) : settings;
         if (memory.SizesMicroBatch && !Fits(smallest))
@@ -82,7 +82,10 @@ internal sealed class MemoryPlan(ModelConfig model, DeviceSet devices, bool lear
                 Math.Min(memory.Learner.MicroBatchTokens, settings.Episode.SequenceTokens)
             );
         if (memory.SizesCache)
-            settings = WithEpisodes(settings, EpisodesThatFit(settings, budget, ranks));
+            settings = WithEpisodes(
+                settings,
+                EpisodesThatFit(settings, budget - SecondGradient(settings, ranks), ranks)
+            );
         if (memory.SizesMicroBatch && learns && devices.First.IsCuda)
             return LargerMicroBatches
                 .Select(tokens => With(settings, MicroBatch, tokens))
@@ -140,6 +143,13 @@ internal sealed class MemoryPlan(ModelConfig model, DeviceSet devices, bool lear
 
     private static StrataSettings Changed(StrataSettings settings, string assignment) =>
         settings.With(values => new RecipeLoader(values).Set(assignment));
+
+    private long Needed(StrataSettings settings, int ranks) =>
+        Estimate(settings, ranks).Total + SecondGradient(settings, ranks);
+
+    /// <summary>Fewer ranks must compute the others' steps again, which takes a second gradient for their shard.</summary>
+    private long SecondGradient(StrataSettings settings, int ranks) =>
+        ranks < Ranks ? sizeof(float) * Sharding.LargestShard(model with { Lora = settings.Learning.Lora }, ranks) : 0;
 
     private MemoryEstimate Estimate(StrataSettings settings, int ranks) =>
         MemoryEstimate.OfRank(

@@ -39,7 +39,10 @@ internal static class FineTuning
             steps,
             BatchOf,
             new LearningRate(settings.Sft.LearningRate, warmup, steps - warmup)
-        );
+        )
+        {
+            Longest = examples.Max(example => example.Tokens.Length),
+        };
         return SupervisedRun.RunAsync(call, settings, policy.Folder, plan, output);
     }
 

@@ -10,7 +10,11 @@ using Strata.Model.Learning;
 namespace Strata.Host.Running.Supervised;
 
 /// <param name="BatchOf">The examples of a step, counted from 1.</param>
-internal sealed record SupervisedPlan(int Steps, Func<int, IReadOnlyList<Example>> BatchOf, LearningRate Rate);
+internal sealed record SupervisedPlan(int Steps, Func<int, IReadOnlyList<Example>> BatchOf, LearningRate Rate)
+{
+    /// <summary>The tokens of the longest example; null if only episode.sequence-tokens bounds it.</summary>
+    public int? Longest { get; init; }
+}
 
 /// <summary>Supervised training, on the same ranks as RL.</summary>
 internal static class SupervisedRun
@@ -27,7 +31,7 @@ internal static class SupervisedRun
             throw new InvalidDataException(lack);
         using var devices = settings.Device.Open();
         var memory = new MemoryPlan(model.Config, devices, learns: true, generates: false);
-        var sized = memory.Fit(WithoutReferenceOrCritic(settings));
+        var sized = memory.Fit(WithOnlyWhatIsUsed(settings, plan));
         var trainer = sized.LearningOn(devices.First).Trainer;
         using var ranks = new LocalRanks(
             new RankSetup(model, trainer, Objective.Supervised, memory.RehearsalOf(sized)),
@@ -58,10 +62,13 @@ internal static class SupervisedRun
         });
     }
 
-    private static StrataSettings WithoutReferenceOrCritic(StrataSettings settings) =>
+    /// <summary>There is no reference policy, no critic, and no longer example than the longest.</summary>
+    private static StrataSettings WithOnlyWhatIsUsed(StrataSettings settings, SupervisedPlan plan) =>
         settings.With(values =>
         {
             values.Assign("loss.kl", "0", "sft");
+            if (plan.Longest is { } tokens)
+                values.Assign("episode.sequence-tokens", $"{Math.Max(16, tokens)}", "sft");
             if (settings.HasCritic)
                 values.Assign("advantage.estimator", "blend", "sft");
         });
