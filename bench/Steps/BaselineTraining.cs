@@ -40,7 +40,15 @@ internal static class BaselineTraining
             );
             (
                 objective.Evaluate(
-                    new TokenScores(logp, old[index], old[index], reference[index], entropy!, advantage),
+                    new TokenScores(
+                        logp,
+                        old[index],
+                        old[index],
+                        reference[index],
+                        entropy!,
+                        advantage,
+                        ones_like(logp)
+                    ),
                     sums
                 ) / sums.Tokens
             ).backward();

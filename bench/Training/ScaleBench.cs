@@ -12,8 +12,8 @@ namespace Strata.Bench.Training;
 
 /// <summary>
 /// A whole step on two ranks with a core each, against one rank with one core: generating step-paper's episodes, the
-/// update, and the hash. The shape is Qwen2.5-0.5B's, cut to a few layers and a smaller vocabulary so that both learners
-/// fit at once and can take turns.
+/// update, and the hash. The shape is Qwen2.5-0.5B's, cut to a few layers and a smaller vocabulary so that both
+/// learners fit at once and can take turns.
 /// </summary>
 internal static class ScaleBench
 {
@@ -58,7 +58,9 @@ internal static class ScaleBench
         );
     }
 
-    /// <param name="IdleShare">Of the ranks' time, what went on exchanging, waiting for each other, and hashing.</param>
+    /// <param name="IdleShare">
+    /// Of the ranks' time, what went on exchanging, waiting for each other, and hashing.
+    /// </param>
     private sealed record Timing(long Tokens, double Generating, double Learning, long BytesExchanged, double IdleShare)
     {
         public double Seconds => Generating + Learning;

@@ -46,6 +46,7 @@ internal static class Cli
             IndexCommand.Create(),
             SearchCommand.Create(),
             ServeSearchCommand.Create(),
+            ServeCommand.Create(),
             NodeCommand.Create(),
             CertsCommand.Create(),
             ReplayCommand.Create(),

@@ -13,7 +13,9 @@ internal static class BindingWrappers
     /// <summary>These return a pointer that is not a tensor's handle.</summary>
     private static readonly string[] NotTensors = ["THSTensor_data", "THSTensor_item", "THSTensor_device_str"];
 
-    /// <summary>For each function that takes an array of tensors, the places of its pointers. A count follows each.</summary>
+    /// <summary>
+    /// For each function that takes an array of tensors, the places of its pointers. A count follows each.
+    /// </summary>
     private static readonly Dictionary<string, int[]> TensorArrays = new()
     {
         ["THSTensor_cat"] = [0],

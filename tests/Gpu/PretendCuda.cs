@@ -50,7 +50,9 @@ internal static class PretendCuda
         return result;
     }
 
-    /// <summary>Has the calling test pass in another process that is under it, since a process has one libtorch.</summary>
+    /// <summary>
+    /// Has the calling test pass in another process that is under it, since a process has one libtorch.
+    /// </summary>
     /// <returns>That process's standard error.</returns>
     public static string RunThisTest(string[] variables, [CallerMemberName] string test = "")
     {

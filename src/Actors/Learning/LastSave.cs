@@ -18,7 +18,7 @@ internal static class LastSave
     {
         workshop.Stop.Close();
         // The active learner needs every rank for its checkpoint, and lets this node go once it has one.
-        while (workshop.IsFollowing && !cancellation.IsCancellationRequested)
+        while (workshop.Team.IsFollowing && !cancellation.IsCancellationRequested)
             await Task.Delay(50, CancellationToken.None);
         var idle = Stopwatch.StartNew();
         while (IsNeeded(workshop) && idle.Elapsed < IdlePatience && !cancellation.IsCancellationRequested)

@@ -85,7 +85,7 @@ internal sealed class LearnerActor : JournaledActor, IWithTimers
             IsStopping = isClosing || latest.Orders?.Stop == true,
             Held = workshop.Held,
             // After the weights, so that weights which went with their team are never taken for a good team's.
-            Team = workshop.TeamCondition,
+            Team = workshop.Team.Condition,
             NeedsDownload = workshop.NeedsShelf,
             NewestOnDisk = workshop.Checkpoints is [var newest, ..] ? newest : 0,
         };
@@ -166,11 +166,11 @@ internal sealed class LearnerActor : JournaledActor, IWithTimers
     {
         state = state with { IsLoaded = false, Published = null };
         workshop.Stop.IsInterrupting = false;
-        if (workshop.LostRank is { } loss)
+        if (workshop.Team.Loss is { } loss)
             Warn($"The learner has lost a rank, and goes on from its last checkpoint and the journal. {loss.Message}");
         Work(workshop.RegroupAsync(needsAll: events.Steps.Count == 0, Warn), () =>
         {
-            log.Info("{0}", workshop.TeamNews);
+            log.Info("{0}", workshop.Team.News);
             Finish(state);
         });
     }
@@ -230,7 +230,7 @@ internal sealed class LearnerActor : JournaledActor, IWithTimers
     private void Fail(Exception cause)
     {
         // Whatever a job ran into once a rank had gone, the cure is a new team.
-        if (workshop.LostRank is not null && cause is not (JournalUnavailableException or WriterReplacedException))
+        if (workshop.Team.Loss is not null && cause is not (JournalUnavailableException or WriterReplacedException))
         {
             Finish(state);
             return;
@@ -285,8 +285,8 @@ internal sealed class LearnerActor : JournaledActor, IWithTimers
             Policy = state.Published,
             Branch = events.Branch,
             Steps = steps,
-            Ranks = workshop.Ranks,
-            Team = workshop.TeamNews,
+            Ranks = workshop.Team.Ranks,
+            Team = workshop.Team.News,
             WeightsSha256 = events.WeightsSha256,
             Applied =
             {

@@ -83,7 +83,9 @@ internal sealed class LearnerPlanner(int checkpointEvery)
         return state.Held?.Version == history.Steps.Count ? WhenCurrent(state, history) : WhenBehind(state);
     }
 
-    /// <summary>A new team starts from a checkpoint, so one that works is given up only when nothing is unsaved.</summary>
+    /// <summary>
+    /// A new team starts from a checkpoint, so one that works is given up only when nothing is unsaved.
+    /// </summary>
     private static bool IsRegroupingDue(LearnerState state) =>
         state.Team != TeamCondition.Good && state.Held is null or { IsSaved: true };
 

@@ -1,5 +1,4 @@
 using Strata.Actors.Ranks;
-using Strata.Actors.Stratifying;
 using Strata.Actors.Wire;
 using Strata.Model.Collectives;
 using Strata.Model.Files;
@@ -8,19 +7,6 @@ using Strata.Model.Native;
 using Strata.Model.Transformer;
 
 namespace Strata.Actors.Learning;
-
-/// <param name="Objective">Its KL coefficient is replaced by each step's.</param>
-/// <param name="MiniBatchPrompts">Prompts for each update; 0 for one update a step.</param>
-public sealed record LearningSettings(
-    TrainerSettings Trainer,
-    Objective Objective,
-    int MiniBatchPrompts,
-    Scoring Scoring
-)
-{
-    /// <inheritdoc cref="RankSetup.Rehearsal"/>
-    internal Rehearsal? Rehearsal { get; init; }
-}
 
 /// <summary>
 /// The weights as a fold over steps. Training, recovery and replay all go through it, one call at a time. Calls block.
@@ -43,7 +29,9 @@ public sealed class PolicyFold : IDisposable
 
     public ComputeDevice Device => Ranks.Devices[0];
 
-    /// <summary>The steps taken; −1 until <see cref="Reset"/> or <see cref="Restore(string, int)"/> has succeeded.</summary>
+    /// <summary>
+    /// The steps taken; −1 until <see cref="Reset"/> or <see cref="Restore(string, int)"/> has succeeded.
+    /// </summary>
     public int Version => Team is { IsWhole: true } ? version : -1;
 
     public string Sha256 { get; private set; } = "";
@@ -134,7 +122,7 @@ public sealed class PolicyFold : IDisposable
     {
         var update = LoadedTeam().NewUpdate(plan.LearningRate, plan.KlCoefficient);
         if (GoesGroupByGroup(plan, update))
-            Accumulate(plan, update, groups, isInterrupted);
+            Accumulate(plan, update, ExamplesOf(plan, groups, settings.CanSkipExactly(plan)), isInterrupted);
     }
 
     /// <param name="isInterrupted">Asked between groups. A step of several updates cannot be interrupted.</param>
@@ -150,9 +138,11 @@ public sealed class PolicyFold : IDisposable
         var update = team.NewUpdate(plan.LearningRate, plan.KlCoefficient);
         if (original is not null)
             RepeatOrderOfSums(original, update);
+        var skipsExactly = original?.SkippedExactly ?? settings.CanSkipExactly(plan);
+        var examples = ExamplesOf(plan, groups, skipsExactly);
         var input = GoesGroupByGroup(plan, update)
-            ? new UpdateInput([], Accumulate(plan, update, groups, isInterrupted))
-            : new UpdateInput(StepExamples.MiniBatches(groups, MiniBatchOf(plan), update.Shares, settings.Objective));
+            ? new UpdateInput([], Accumulate(plan, update, examples, isInterrupted))
+            : new UpdateInput(StepExamples.MiniBatches(examples, MiniBatchOf(plan), update.Shares, settings.Objective));
         if (input is { MiniBatches: [], Begun: null } || isInterrupted())
             return null;
 
@@ -173,6 +163,7 @@ public sealed class PolicyFold : IDisposable
             Groups = { groups.Select(Trained) },
             WeightsSha256 = Sha256,
             HashedByBlocks = hashesByBlocks,
+            SkippedExactly = skipsExactly,
             Metrics =
             {
                 StepMetrics.Of(plan, groups, result.Updates, settings.Scoring),
@@ -206,13 +197,19 @@ public sealed class PolicyFold : IDisposable
     private bool GoesGroupByGroup(StepPlan plan, UpdateWeights update) =>
         Team!.Size == 1 && update.Shares == 1 && MiniBatchOf(plan) >= plan.Prompts && !Team.Trainer.NeedsWholeStep;
 
+    private List<List<Example>> ExamplesOf(
+        StepPlan plan,
+        IReadOnlyList<ScoredTrajectory[]> groups,
+        bool skipsExactly
+    ) => [.. StepExamples.Of(groups, settings.ZeroAdvantagesOf(plan, skipsExactly))];
+
     private int MiniBatchOf(StepPlan plan) => settings.MiniBatchPrompts == 0 ? plan.Prompts : settings.MiniBatchPrompts;
 
     /// <returns>Null if it was interrupted. A later call goes on from there.</returns>
     private Backpropagation? Accumulate(
         StepPlan plan,
         UpdateWeights update,
-        IReadOnlyList<ScoredTrajectory[]> groups,
+        List<List<Example>> groups,
         Func<bool> isInterrupted
     )
     {
@@ -223,7 +220,7 @@ public sealed class PolicyFold : IDisposable
             using var threads = Device.UseThreads(update.Threads);
             var (_, gradient, taken) = earlier ?? (plan, Team!.Own.First.Begin(update), 0);
             for (; taken < groups.Count && !isInterrupted(); taken++)
-                gradient.Add(StepExamples.Of(groups[taken]));
+                gradient.Add(groups[taken]);
             begun = (plan, gradient, taken);
         });
         return begun!.Value.Groups < groups.Count ? null : begun.Value.Gradient;

@@ -6,15 +6,17 @@ namespace Strata.Actors.Learning;
 /// <summary>Trajectories as the loss sees them.</summary>
 internal static class StepExamples
 {
-    public static List<Example> Of(ScoredTrajectory[] group) => [.. group.Select(Of)];
+    /// <returns>Group by group.</returns>
+    public static IEnumerable<List<Example>> Of(IReadOnlyList<ScoredTrajectory[]> groups, ZeroAdvantageSample sample) =>
+        sample.Weigh(groups.Select(group => group.Select(Of).ToList()));
 
     /// <summary>Cuts a step into mini-batches of so many prompts, and deals each one's groups into shares.</summary>
     public static List<IReadOnlyList<Example>> MiniBatches(
-        IReadOnlyList<ScoredTrajectory[]> groups,
+        IEnumerable<List<Example>> groups,
         int prompts,
         int shares,
         Objective objective
-    ) => [.. groups.Select(Of).Chunk(prompts).Select(miniBatch => Balance.Share(miniBatch, shares, objective))];
+    ) => [.. groups.Chunk(prompts).Select(miniBatch => Balance.Share(miniBatch, shares, objective))];
 
     private static Example Of(ScoredTrajectory scored)
     {

@@ -1,12 +1,9 @@
 using System.Collections.Immutable;
 using System.Diagnostics;
-using Akka.Actor;
 using Strata.Actors.Generation;
 using Strata.Actors.Plumbing;
-using Strata.Actors.Ranks;
 using Strata.Actors.Replaying;
 using Strata.Actors.Wire;
-using Strata.Model.Collectives;
 using Strata.Model.Transformer;
 
 namespace Strata.Actors.Learning;
@@ -27,7 +24,6 @@ public sealed class Workshop : IPolicySource, IDisposable
     private IncomingStep? anticipated;
     private PolicyRef? published;
     private HeldWeights? held;
-    private LearnerNode? node;
 
     /// <param name="shelf">Where to put the weights for other nodes; null when there are none.</param>
     /// <param name="lendsCopy">Whether generation overlaps updates, and so needs weights of its own.</param>
@@ -36,12 +32,12 @@ public sealed class Workshop : IPolicySource, IDisposable
         this.fold = fold;
         this.saving = saving;
         this.shelf = shelf;
+        Team = new LearnerTeam(fold, Stop);
         foreach (var lender in fold.Ranks.Lenders)
             lender.LendsCopy = lendsCopy;
     }
 
-    /// <summary>Null unless the learner spans several nodes.</summary>
-    internal TeamSettings? TeamSettings { get; init; }
+    internal LearnerTeam Team { get; }
 
     /// <summary>What the journal calls this learner.</summary>
     internal string Id { get; } = Guid.NewGuid().ToString("N");
@@ -57,26 +53,11 @@ public sealed class Workshop : IPolicySource, IDisposable
     /// <summary>Null if the ranks have no weights that are of use.</summary>
     internal HeldWeights? Held => fold.Team is { IsWhole: true } ? held : null;
 
-    /// <summary>How many ranks it has, or last had; 0 before it has had any.</summary>
-    internal int Ranks => fold.Team?.Size ?? 0;
-
-    internal TeamCondition TeamCondition => node?.ConditionOf(fold.Team) ?? TeamCondition.Good;
-
-    /// <inheritdoc cref="LearnerNode.News"/>
-    internal string TeamNews => node?.News ?? "";
-
-    /// <summary>Null unless a team that spans nodes has been given up for want of one of them.</summary>
-    internal RankLostException? LostRank => node is null ? null : fold.Team?.Own.Cause as RankLostException;
-
-    /// <summary>Whether its devices are ranks of another node's learner.</summary>
-    internal bool IsFollowing => fold.Ranks.Current is { Cause: null } ranks && ranks != fold.Team?.Own;
-
     /// <summary>A source of weights for the generator on each device.</summary>
     internal IReadOnlyList<IPolicySource> Sources => fold.Ranks.Lenders;
 
-    /// <summary>Whether some node must fetch the weights. A team's own nodes have them already.</summary>
-    internal bool NeedsShelf =>
-        shelf is not null && (fold.Team?.Own.Nodes is not [_, ..] nodes || node!.Roster.HasRolloutNodeBeside(nodes));
+    /// <summary>Whether some node must fetch the weights.</summary>
+    internal bool NeedsShelf => shelf is not null && !Team.HasEveryGenerator;
 
     /// <summary>The steps of the checkpoints on disk, newest first, but for those that were found unusable.</summary>
     internal IReadOnlyList<int> Checkpoints { get; private set; } = [];
@@ -96,23 +77,12 @@ public sealed class Workshop : IPolicySource, IDisposable
         turn.Dispose();
     }
 
-    /// <summary>Where the learner spans several nodes, makes this one known to the others, for this system's life.</summary>
-    internal void Enlist(ActorSystem system)
-    {
-        if (TeamSettings is null)
-            return;
-        fold.IsGivenTeams = true;
-        node = new LearnerNode(system, fold.Ranks, TeamSettings, () => Stop.IsClosing);
-        system.ActorOf(Props.Create<LearnerNodeActor>(node), LearnerNodeActor.Name);
-    }
-
     /// <summary>Lets go of the weights and the ranks, and forms a new team, unless it is interrupted.</summary>
     internal Task RegroupAsync(bool needsAll, Action<string> warn) =>
         InTurn(() =>
         {
             held = null;
-            fold.Use(null);
-            fold.Use(node!.FormTeam(needsAll, Stop.IsAsked, warn));
+            Team.Regroup(needsAll, warn);
         });
 
     /// <summary>Keeps the weights on the device only if the journal, as it now is, leads to them.</summary>

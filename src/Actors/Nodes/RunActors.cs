@@ -1,5 +1,6 @@
 using Akka.Actor;
 using Akka.Configuration;
+using Strata.Actors.Generation.Servers;
 using Strata.Actors.Learning;
 using Strata.Actors.Plumbing;
 using Strata.Actors.Prompts;
@@ -31,6 +32,11 @@ public static class RunActors
     {
         var peers = Peers.Start(system);
         var singletons = new Singletons(peers.Run, peers.Stratifier, peers.Learner);
+        if (rollout?.Generator is ServerGenerator remote)
+        {
+            remote.Servers.Warned += text => peers.Run.Tell(new Notice { Text = text });
+            remote.Failed += cause => peers.Run.Tell(new RunFailed { Cause = cause });
+        }
         var services = rollout?.Start(system, text => peers.Run.Tell(new Notice { Text = text }));
         var prompts = rollout is null
             ? null
@@ -53,7 +59,7 @@ public static class RunActors
                 )
             );
         }
-        learner?.Enlist(system);
+        learner?.Team.Enlist(system);
         if (learner is not null)
             Peers.LearnerSingleton.Host(system, Props.Create<LearnerActor>(run, learner, singletons));
         return peers;

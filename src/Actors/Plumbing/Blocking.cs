@@ -1,6 +1,8 @@
 namespace Strata.Actors.Plumbing;
 
-/// <summary>Gives a job that may block for minutes a thread of its own, so that the actors' pool keeps all of its.</summary>
+/// <summary>
+/// Gives a job that may block for minutes a thread of its own, so that the actors' pool keeps all of its.
+/// </summary>
 internal static class Blocking
 {
     public static Task Run(Action job) =>

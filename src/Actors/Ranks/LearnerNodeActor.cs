@@ -84,10 +84,8 @@ internal sealed class LearnerNodeActor : ReceiveActor, IWithTimers
     {
         if (Current is not { } ranks)
             return;
-        if (
-            ranks.Cause is null
-            && ranks.Nodes.Select(other => TroubleOf(other, ranks)).OfType<Exception>().FirstOrDefault() is { } trouble
-        )
+        var troubles = ranks.Nodes.Select(other => TroubleOf(other, ranks)).OfType<Exception>();
+        if (ranks.Cause is null && troubles.FirstOrDefault() is { } trouble)
             ranks.Abandon(trouble);
         // After a failure of its own this node keeps its sockets, so that the others hear the cause before they notice.
         if (ranks.Cause is RankLostException)

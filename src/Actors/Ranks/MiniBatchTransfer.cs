@@ -31,6 +31,7 @@ internal static class MiniBatchTransfer
             Advantage = example.Advantage,
             SamplerLogProbabilities = { example.SamplerLogProbabilities ?? [] },
             Share = example.Share,
+            Weight = example.Weight,
         };
 
     private static Example ToExample(ExampleRecord record) =>
@@ -38,5 +39,6 @@ internal static class MiniBatchTransfer
         {
             SamplerLogProbabilities = record.SamplerLogProbabilities is [_, ..] sampled ? [.. sampled] : null,
             Share = record.Share,
+            Weight = record.Weight,
         };
 }

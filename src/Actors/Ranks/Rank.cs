@@ -11,7 +11,9 @@ namespace Strata.Actors.Ranks;
 /// <param name="Begun">In place of the mini-batches, on a learner of one rank: a gradient that has them all.</param>
 internal sealed record UpdateInput(IReadOnlyList<IReadOnlyList<Example>> MiniBatches, Backpropagation? Begun = null);
 
-/// <summary>One device's part in a learner. Every rank carries out the same orders, each on its device's thread.</summary>
+/// <summary>
+/// One device's part in a learner. Every rank carries out the same orders, each on its device's thread.
+/// </summary>
 /// <param name="open">Called on that thread, for the first order.</param>
 internal sealed class Rank(RankSetup setup, ComputeDevice device, PolicyLender lender, Func<Exchange> open)
     : IDisposable

@@ -13,15 +13,17 @@ internal static class AskCommand
     {
         var question = new Argument<string>("QUESTION");
         var command = new Command("ask", "Run one greedy episode and show it.") { question };
-        var options = new SavedModelOptions(command);
-        return command.Runs(call => RunAsync(call, options.Read(call), call.Get(question).Trim()));
+        var options = SavedModelOptions.ForEpisodes(command);
+        return command.Runs(call =>
+            RunAsync(call, ChatModel.WhereNeeded(options.Read(call)), call.Get(question).Trim())
+        );
     }
 
     private static async Task RunAsync(Invocation call, StrataSettings settings, string text)
     {
         if (text.Length == 0)
             throw new InvalidDataException("The question is empty. Give one, in quotes.");
-        var policy = new PolicyFiles(settings);
+        var policy = PolicyFiles.ToPlay(settings);
         var question = policy.Fitting(new Question("0", text, [], "", []), "QUESTION");
         var episode = await Episodes.PlayAsync(call, settings, policy, [question], call.Interrupted).SingleAsync();
         if (episode.Result is null)

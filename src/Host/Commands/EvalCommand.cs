@@ -1,6 +1,7 @@
 using System.CommandLine;
 using System.Text.Json;
 using Strata.Actors.Rollouts;
+using Strata.Host.Inputs;
 using Strata.Host.Running.Evaluating;
 using Strata.Host.Settings;
 using Strata.Host.Terminal;
@@ -20,8 +21,8 @@ internal static class EvalCommand
         {
             output,
         };
-        var options = new SavedModelOptions(command, SettingFlag.Eval with { Name = "--questions" });
-        return command.Runs(call => RunAsync(call, options.Read(call), call.Get(output)));
+        var options = SavedModelOptions.ForEpisodes(command, SettingFlag.Eval with { Name = "--questions" });
+        return command.Runs(call => RunAsync(call, ChatModel.WhereNeeded(options.Read(call)), call.Get(output)));
     }
 
     private static async Task RunAsync(Invocation call, StrataSettings settings, string? output)

@@ -19,6 +19,7 @@ internal static class NodeCommand
             command,
             [
                 .. SettingFlag.Devices,
+                SettingFlag.Generator,
                 SettingFlag.Journal,
                 .. SettingFlag.Security,
                 SettingFlag.InsecureExchange,

@@ -5,7 +5,7 @@ using Strata.Host.Settings.Components;
 
 namespace Strata.Host.Commands;
 
-/// <summary>The options of a command that plays episodes with a saved model.</summary>
+/// <summary>The options of a command that uses a saved model.</summary>
 internal sealed class SavedModelOptions
 {
     private readonly Option<string> recipe = new("--recipe")
@@ -16,24 +16,30 @@ internal sealed class SavedModelOptions
 
     private readonly SettingOptions options;
 
-    public SavedModelOptions(Command command, params SettingFlag[] more)
+    private SavedModelOptions(Command command, IEnumerable<SettingFlag> flags)
     {
-        options = new SettingOptions(
+        options = new SettingOptions(command, flags.Prepend(SettingFlag.Model));
+        command.Add(recipe);
+    }
+
+    /// <summary>For a command that plays episodes.</summary>
+    public static SavedModelOptions ForEpisodes(Command command, params SettingFlag[] more) =>
+        new(
             command,
             [
-                SettingFlag.Model,
                 .. more,
                 SettingFlag.Method,
                 .. SettingFlag.SearchSources,
                 SettingFlag.Encoder,
                 SettingFlag.TopK,
                 .. SettingFlag.Devices,
+                SettingFlag.Generator,
                 SettingFlag.Encoding,
                 SettingFlag.Certs,
             ]
         );
-        command.Add(recipe);
-    }
+
+    public static SavedModelOptions WithOnly(Command command, IEnumerable<SettingFlag> flags) => new(command, flags);
 
     public StrataSettings Read(Invocation call)
     {

@@ -45,6 +45,7 @@ internal static class TrainCommand
                 SettingFlag.Seed,
                 .. SettingFlag.Devices,
                 SettingFlag.LearnerNodes,
+                SettingFlag.Generator,
                 SettingFlag.Encoder,
                 SettingFlag.Encoding,
                 SettingFlag.Journal,

@@ -51,6 +51,12 @@ internal sealed class PolicyFiles
             ),
         ];
 
+    /// <summary>For playing episodes. Where servers write the turns, the folder needs no weights.</summary>
+    public static PolicyFiles ToPlay(StrataSettings settings) =>
+        settings.Generator.Urls.Count > 0 && settings.Model.Path.Length > 0
+            ? new(settings, withoutWeights: InputPaths.Resolve(settings.Model.Path))
+            : new(settings);
+
     public Question Fitting(Question question, string place)
     {
         // A token is at least a byte, so only a long prompt has to be counted.

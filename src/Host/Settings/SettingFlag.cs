@@ -37,6 +37,15 @@ internal sealed record SettingFlag(string Name, string Key, string? Value, strin
     public static IReadOnlyList<SettingFlag> Devices { get; } =
     [Device, new("--devices", "device", "LIST", "Several devices: all, cuda:0-7, cuda:0,cuda:2 or cpu,cpu."), Libtorch];
 
+    public static SettingFlag Generator { get; } =
+        new(
+            "--generator",
+            "generator.urls",
+            "URL",
+            "Generate on these vLLM or strata serve servers. Each ends in /v1.",
+            Many: true
+        );
+
     public static SettingFlag LearnerNodes { get; } =
         new("--learner-nodes", "learner.nodes", "N", "How many learner nodes train together. Any more are standbys.");
 

@@ -9,8 +9,17 @@ internal static class SettingScopes
     public static IReadOnlyList<string> Paths { get; } =
     ["model.path", "data.questions", "data.eval", "search.corpus", "search.index", "encoder.path"];
 
+    /// <summary>
+    /// Settings whose default, or whose value in a built-in recipe, is not what runs did before they existed; and what
+    /// those runs did. Unless the user says otherwise, a run keeps the value that it began with.
+    /// </summary>
+    public static IReadOnlyList<(string Key, string Earlier)> KeptFromStart { get; } =
+    [("eval.sample", "0"), ("loss.zero-advantage-share", "1")];
+
     private static readonly string[] OfProcess =
     [
+        "generator.urls",
+        "generator.model",
         "device",
         "threads",
         "libtorch",
@@ -26,6 +35,7 @@ internal static class SettingScopes
         "libtorch",
         "deterministic",
         "learner.",
+        "generator.",
         "cluster.",
         "security.",
         "journal.",

@@ -30,6 +30,7 @@ internal sealed class StrataSettings
         Agent = AgentChoice.Read(values, extensions);
         Episode = EpisodeChoice.Read(values, Agent);
         Sampling = EpisodeChoice.ReadSampling(values);
+        Generator = GeneratorChoice.Read(values);
         Run = RunChoice.Read(values);
         Cluster = NodeSettings.Read(values);
         Team = TeamChoice.Read(values);
@@ -56,6 +57,8 @@ internal sealed class StrataSettings
     public EpisodeSettings Episode { get; }
 
     public Sampling Sampling { get; }
+
+    public GeneratorChoice Generator { get; }
 
     public RunSettings Run { get; }
 
@@ -98,6 +101,9 @@ internal sealed class StrataSettings
             Learning.Lora,
             Critic: HasCritic ? Learning.Critic : null
         );
-        return new LearningSettings(trainer, Learning.Objective, Learning.MiniBatchPrompts, Scoring);
+        return new LearningSettings(trainer, Learning.Objective, Learning.MiniBatchPrompts, Scoring)
+        {
+            ZeroAdvantages = Learning.ZeroAdvantages,
+        };
     }
 }

@@ -3,7 +3,9 @@ using static TorchSharp.torch;
 
 namespace Strata.Model.Collectives;
 
-/// <summary>Between the ranks of one process: each copies what is meant for it straight from the others' devices.</summary>
+/// <summary>
+/// Between the ranks of one process: each copies what is meant for it straight from the others' devices.
+/// </summary>
 internal sealed class CopyExchange : Exchange
 {
     private readonly Board board;

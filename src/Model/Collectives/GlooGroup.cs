@@ -16,7 +16,9 @@ internal sealed unsafe class GlooGroup : IDisposable
     private const string Store = "_ZN4c10d9FileStore";
     private const string Text = "NSt7__cxx1112basic_stringIcSt11char_traitsIcESaIcEEE";
 
-    /// <summary>A lost rank is noticed by the cluster, not by this, which must outlast the slowest rank's step.</summary>
+    /// <summary>
+    /// A lost rank is noticed by the cluster, not by this, which must outlast the slowest rank's step.
+    /// </summary>
     private static readonly TimeSpan Timeout = TimeSpan.FromHours(24);
 
     private static readonly Lock Creating = new();
@@ -59,7 +61,9 @@ internal sealed unsafe class GlooGroup : IDisposable
         return error == 0 ? null : Marshal.PtrToStringUTF8(((delegate* unmanaged<nint, nint>)Virtual(error, 2))(error));
     }
 
-    /// <summary>Gives up a reference to a counted object. The strong count is the low half of its second word.</summary>
+    /// <summary>
+    /// Gives up a reference to a counted object. The strong count is the low half of its second word.
+    /// </summary>
     public static void Release(nint counted)
     {
         if (counted == 0 || (uint)Interlocked.Decrement(ref ((long*)counted)[1]) != 0)

@@ -4,7 +4,9 @@ using static TorchSharp.torch;
 
 namespace Strata.Model.Collectives;
 
-/// <summary>Between GPUs in any processes, over NCCL's sends and receives. No call blocks, so all can be given up.</summary>
+/// <summary>
+/// Between GPUs in any processes, over NCCL's sends and receives. No call blocks, so all can be given up.
+/// </summary>
 internal sealed unsafe class NcclExchange : Exchange
 {
     private readonly Nccl nccl = Nccl.Library ?? throw new RankLostException("NCCL 2.14 or later was not found.");

@@ -101,7 +101,9 @@ public sealed class ModelFolder
             StartSavingAsync(partial, weights, weights.Blocks, precision, merge).GetAwaiter().GetResult()
         );
 
-    /// <summary>Fills a folder as <see cref="Save"/> does. The device's thread is free again once this returns.</summary>
+    /// <summary>
+    /// Fills a folder as <see cref="Save"/> does. The device's thread is free again once this returns.
+    /// </summary>
     /// <param name="blocks">All the blocks, of which <paramref name="weights"/> may hold only some.</param>
     internal Task StartSavingAsync(
         string folder,
@@ -118,6 +120,10 @@ public sealed class ModelFolder
         writer.WriteIndex(folder);
         return writer.StartAsync(folder, rank: 0, isMerged ? Merged(weights, precision) : blocks, weights.Device);
     }
+
+    /// <summary>Likewise, for weights as they are: in their own precision, and with adapters left apart.</summary>
+    internal Task StartSavingAsync(string folder, Weights weights) =>
+        StartSavingAsync(folder, weights, weights.Blocks, weights.Precision, merge: false);
 
     /// <summary>Fills the blocks that these weights hold.</summary>
     internal void LoadInto(Weights weights)

@@ -115,7 +115,7 @@ public sealed class Engine : IDisposable
         return scheduler.Clear();
     }
 
-    private Tensor Run(StepPlan plan)
+    private Tensor Run(BatchPlan plan)
     {
         cache.Prepare(plan.Chunks.Max(chunk => chunk.End));
         foreach (var copy in plan.Copies)

@@ -17,7 +17,14 @@ public sealed record GenerationRequest(
     Sampling Sampling,
     ulong Seed,
     IReadOnlyList<string> StopStrings
-);
+)
+{
+    /// <summary>Tokens that end the turn, beside the model's own.</summary>
+    internal IReadOnlyCollection<int> StopTokens { get; init; } = [];
+
+    /// <summary>Told each token and its log-probability as it is drawn, on the device's thread.</summary>
+    internal Action<int, float>? Drawn { get; init; }
+}
 
 public enum StopReason
 {

@@ -17,7 +17,7 @@ internal readonly record struct Chunk(IReadOnlyList<Sequence> Sequences, int Slo
 }
 
 /// <param name="Chunks">Single tokens first, by slot; then the longer chunks.</param>
-internal sealed record StepPlan(IReadOnlyList<PrefixCopy> Copies, IReadOnlyList<Chunk> Chunks);
+internal sealed record BatchPlan(IReadOnlyList<PrefixCopy> Copies, IReadOnlyList<Chunk> Chunks);
 
 /// <summary>
 /// Decides what each step of the engine runs. An episode has a right to one slot of the KV cache from its first turn
@@ -37,7 +37,7 @@ internal sealed class Scheduler(int slotCount, int tokensPerStep)
 
     public void Add(Sequence sequence) => waiting.Add(sequence);
 
-    public StepPlan Schedule()
+    public BatchPlan Schedule()
     {
         Array.ForEach(slots, Regroup);
         var copies = new List<PrefixCopy>();
@@ -56,7 +56,7 @@ internal sealed class Scheduler(int slotCount, int tokensPerStep)
             chunks.Add(new Chunk(slot.Running, slot.Index, slot.Cached.Count, length));
             slot.Cached.AddRange(tokens.Slice(slot.Cached.Count, length));
         }
-        return new StepPlan(copies, [.. chunks.OrderBy(chunk => chunk.Length > 1)]);
+        return new BatchPlan(copies, [.. chunks.OrderBy(chunk => chunk.Length > 1)]);
     }
 
     /// <summary>Gives up the episode's right to a slot, and cancels any turn that it has under way.</summary>

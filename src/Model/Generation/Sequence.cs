@@ -21,6 +21,7 @@ internal sealed class Sequence(GenerationRequest request)
     {
         tokens.Add(token);
         logProbabilities.Add(logProbability);
+        request.Drawn?.Invoke(token, logProbability);
     }
 
     public void Finish(StopReason reason) =>

@@ -10,7 +10,7 @@ internal sealed class StopCondition(Tokenizer tokenizer)
     public StopReason? Check(Sequence sequence)
     {
         var generated = sequence.Generated;
-        if (tokenizer.EndTokens.Contains(generated[^1]))
+        if (tokenizer.EndTokens.Contains(generated[^1]) || sequence.Request.StopTokens.Contains(generated[^1]))
             return StopReason.EndToken;
         foreach (var stop in sequence.Request.StopStrings)
         {

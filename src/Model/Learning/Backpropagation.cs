@@ -14,6 +14,11 @@ public sealed record MemorySettings(
 {
     /// <summary>Whether a GPU is to sum in a fixed order, which costs some speed.</summary>
     internal bool IsDeterministic { get; init; } = true;
+
+    /// <summary>
+    /// When recomputing, how many of the last layers keep their activations all the same. It changes no bit.
+    /// </summary>
+    internal int KeptLayers { get; init; }
 }
 
 /// <returns>The loss of a chunk's targets, summed, from its rows of the decoder's output.</returns>
@@ -113,26 +118,28 @@ public sealed class Backpropagation
             return;
         }
 
+        var layers = policy.Weights.Config.Layers;
+        var firstKept = layers - memory.KeptLayers;
         var embedded = policy.Embed(batch);
-        List<Tensor> inputs = [embedded];
-        using (no_grad())
+        var passes = new Stack<(Tensor Input, Tensor Output)>();
+        for (var layer = 0; layer < layers; layer++)
         {
-            for (var layer = 0; layer < policy.Weights.Config.Layers; layer++)
-            {
-                inputs.Add(policy.Layer(layer, inputs[^1], batch));
-                ReleaseGaps(embedded, layer);
-            }
+            using var mode = set_grad_enabled(layer >= firstKept);
+            var input = (layer == 0 ? embedded : passes.Peek().Output).detach().requires_grad_();
+            passes.Push((input, policy.Layer(layer, input, batch)));
+            ReleaseGaps(embedded, layer);
         }
-        var gradient = gradientOf(inputs[^1]);
-        for (var layer = inputs.Count - 2; layer >= 0; layer--)
+
+        var gradient = gradientOf(passes.Peek().Output);
+        for (var layer = layers - 1; layer >= 0; layer--)
         {
             CollectGradients();
             ReleaseGaps(embedded, layer);
-            using var input = inputs[layer].detach().requires_grad_();
-            using var output = policy.Layer(layer, input, batch);
-            autograd.backward(output, gradient);
+            using var input = passes.Peek().Input;
+            using var first = passes.Pop().Output;
+            using var again = layer >= firstKept ? null : policy.Layer(layer, input, batch);
+            autograd.backward(again ?? first, gradient);
             gradient.Dispose();
-            inputs[layer + 1].Dispose();
             gradient = input.grad!;
         }
         if (embedded.requires_grad)
@@ -178,7 +185,8 @@ public sealed class Backpropagation
         var advantage = PerTarget(target =>
             target.Example.TokenAdvantages?[target.Ordinal] ?? target.Example.Advantage
         );
-        return objective.Evaluate(new TokenScores(logp, old, sampled, referenceLogp, entropy, advantage), sums);
+        var weight = PerTarget(target => target.Example.Weight);
+        return objective.Evaluate(new TokenScores(logp, old, sampled, referenceLogp, entropy, advantage, weight), sums);
     }
 
     /// <summary>Moves narrow gradients into the wide sums, and frees them.</summary>

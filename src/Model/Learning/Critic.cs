@@ -102,7 +102,7 @@ internal sealed class Critic : IDisposable
             clipped = old.Plus(values.Minus(old).Clamped(-Settings.Clip, Settings.Clip)).Minus(returns);
         var error = where(clipped.abs() > plain.abs(), clipped, plain);
         var loss = (error * error).Times(0.5);
-        sums.Add(loss);
+        sums.Add(ones_like(loss), [loss]);
         return loss.sum();
     }
 }

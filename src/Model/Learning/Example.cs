@@ -22,6 +22,11 @@ public sealed record Example(int[] Tokens, bool[] Trained, double Advantage = 1)
     /// <summary>For each trained token, the value that the critic should have given.</summary>
     internal double[]? Returns { get; init; }
 
+    /// <summary>
+    /// How many examples it stands for. With 0 it is left out, but its tokens still count in the mean.
+    /// </summary>
+    internal double Weight { get; init; } = 1;
+
     /// <summary>Which of a mini-batch's <see cref="Shares"/> it is computed in.</summary>
     internal int Share { get; init; }
 

@@ -76,7 +76,10 @@ public sealed record MemoryEstimate(long State, long Activations, long KvCache)
         var perLayer =
             size * (4L * config.FeedForwardWidth + 4L * config.Width + 7L * config.Heads * config.HeadSize)
             + 8L * config.Width;
-        var perToken = recomputes ? config.Layers * config.Width * size + 2 * perLayer : (config.Layers + 1) * perLayer;
+        var kept = Math.Min(training.Memory.KeptLayers, config.Layers);
+        var perToken = recomputes
+            ? config.Layers * config.Width * size + (kept + 2) * perLayer
+            : (config.Layers + 1) * perLayer;
 
         // Gradients in the policy's own type, which recomputation frees layer by layer.
         var unsummed =

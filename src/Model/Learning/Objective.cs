@@ -14,7 +14,8 @@ internal sealed record TokenScores(
     Tensor Sampled,
     Tensor? Reference,
     Tensor Entropy,
-    Tensor Advantage
+    Tensor Advantage,
+    Tensor Weight
 );
 
 /// <summary>
@@ -39,7 +40,7 @@ public sealed record Objective(
     /// <summary>With every advantage 1, the gradient of this objective is that of the cross-entropy.</summary>
     public static Objective Supervised { get; } = new();
 
-    internal bool Skips(Example example) => SkipsZeroAdvantage && example.Advantage == 0;
+    internal bool Skips(Example example) => example.Weight == 0 || (SkipsZeroAdvantage && example.Advantage == 0);
 
     /// <returns>The loss, summed over the tokens.</returns>
     internal Tensor Evaluate(TokenScores scores, LossSums sums)
@@ -58,7 +59,7 @@ public sealed record Objective(
         var kl = d.exp().Minus(d).Plus(-1).Clamped(-10, 10);
 
         var loss = policy.Plus(kl.Times(KlCoefficient)).Minus(scores.Entropy.Times(EntropyCoefficient));
-        sums.Add(loss, policy, kl, scores.Entropy, isClipped.to_type(logp.dtype), logp, gap.abs());
-        return loss.sum();
+        sums.Add(scores.Weight, [loss, policy, kl, scores.Entropy, isClipped.to_type(logp.dtype), logp, gap.abs()]);
+        return (loss * scores.Weight).sum();
     }
 }

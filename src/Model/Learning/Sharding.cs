@@ -13,7 +13,9 @@ namespace Strata.Model.Learning;
 /// </summary>
 internal sealed class Sharding
 {
-    /// <summary>The most numbers that one rank sends another at a time. It bounds the exchange's scratch memory.</summary>
+    /// <summary>
+    /// The most numbers that one rank sends another at a time. It bounds the exchange's scratch memory.
+    /// </summary>
     public const long PieceElements = 4L << 20;
 
     private readonly Exchange exchange;

@@ -6,9 +6,9 @@ namespace Strata.Model.Learning;
 internal sealed class GradientInterruptedException() : Exception("The gradient was interrupted.");
 
 /// <summary>
-/// Spreads the work on a mini-batch over the ranks. Each of its examples names one of <see cref="Count"/> shares. Shares
-/// are computed apart and summed in their order, so the bits depend on their number and not on the ranks': with fewer
-/// ranks than shares, each rank takes several in turn.
+/// Spreads the work on a mini-batch over the ranks. Each of its examples names one of <see cref="Count"/> shares.
+/// Shares are computed apart and summed in their order, so the bits depend on their number and not on the ranks': with
+/// fewer ranks than shares, each rank takes several in turn.
 /// </summary>
 internal sealed class Shares(Exchange exchange)
 {

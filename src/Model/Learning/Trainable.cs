@@ -98,7 +98,9 @@ internal sealed class Trainable : IDisposable
         Sharding.Spread(Policy);
     }
 
-    /// <summary>With several ranks the gradient is a rank's largest tensor, and the KV cache needs its memory.</summary>
+    /// <summary>
+    /// With several ranks the gradient is a rank's largest tensor, and the KV cache needs its memory.
+    /// </summary>
     public void EndUpdate()
     {
         total?.Dispose();

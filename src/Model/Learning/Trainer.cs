@@ -206,13 +206,16 @@ public sealed class Trainer : IDisposable
         Trained.RefreshPolicy();
     }
 
-    private List<Example> WithOldLogProbabilities(IReadOnlyList<Example> examples, Objective objective) =>
+    private List<Example> WithOldLogProbabilities(IReadOnlyList<Example> examples, Objective objective)
+    {
+        var old = new Queue<double[]>(
+            LogProbabilities([.. examples.Where(example => example.Weight > 0)], objective.Temperature)
+        );
+        return
         [
-            .. examples.Zip(LogProbabilities(examples, objective.Temperature), (example, old) =>
-                example with
-                {
-                    OldLogProbabilities = old,
-                }
+            .. examples.Select(example =>
+                example.Weight > 0 ? example with { OldLogProbabilities = old.Dequeue() } : example
             ),
         ];
+    }
 }

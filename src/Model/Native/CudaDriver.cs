@@ -38,7 +38,9 @@ internal static unsafe class CudaDriver
         return ask(&free, &total) == 0 ? ((long)free, (long)total) : null;
     }
 
-    /// <summary>Whether the current GPU's default stream, on which libtorch works, has done all that it was given.</summary>
+    /// <summary>
+    /// Whether the current GPU's default stream, on which libtorch works, has done all that it was given.
+    /// </summary>
     public static bool IsIdle() =>
         ((delegate* unmanaged<nint, int>)Export("cuStreamQuery"))(0) switch
         {

@@ -23,7 +23,9 @@ internal static class DeviceNames
         return devices;
     }
 
-    /// <summary>The first device of a list, for a component that uses one. It stays auto if the list names none.</summary>
+    /// <summary>
+    /// The first device of a list, for a component that uses one. It stays auto if the list names none.
+    /// </summary>
     public static string First(string list) =>
         list.Split(',', '-')[0].Trim() is var first && first == "all" ? "auto" : first;
 

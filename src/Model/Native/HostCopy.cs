@@ -69,7 +69,9 @@ internal sealed class HostCopy : IDisposable
         }
     }
 
-    /// <summary>Outside the managed heap, whose collector would stop every thread to sweep gigabytes of these.</summary>
+    /// <summary>
+    /// Outside the managed heap, whose collector would stop every thread to sweep gigabytes of these.
+    /// </summary>
     private readonly unsafe struct Chunk : IDisposable
     {
         private readonly void* start;

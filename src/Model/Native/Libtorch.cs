@@ -12,7 +12,8 @@ internal sealed class Libtorch
     public const string CoreName = "libtorch_cpu.so";
     public const string CudaName = "libtorch_cuda.so";
     private const string Cure =
-        $"Name the torch folder of \"pip install torch=={RequiredVersion}.*\", or that release's libtorch zip, unpacked.";
+        $"Name the torch folder of \"pip install torch=={RequiredVersion}.*\", "
+        + "or that release's libtorch zip, unpacked.";
 
     private Libtorch(string folder)
     {
@@ -41,7 +42,9 @@ internal sealed class Libtorch
 
     public static bool HasCuda(string folder) => File.Exists(Path.Combine(folder, CudaName));
 
-    /// <param name="given">The folder itself, a <c>torch</c> package, an unpacked zip, or a virtual environment.</param>
+    /// <param name="given">
+    /// The folder itself, a <c>torch</c> package, an unpacked zip, or a virtual environment.
+    /// </param>
     public static string Find(string given)
     {
         var folder = new DirectoryInfo(Path.TrimEndingDirectorySeparator(Path.GetFullPath(given)));

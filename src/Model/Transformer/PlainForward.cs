@@ -1,3 +1,4 @@
+using Strata.Model.Native;
 using static TorchSharp.torch;
 
 namespace Strata.Model.Transformer;
@@ -18,6 +19,22 @@ public static class PlainForward
                 .ToArray()
                 .Chunk(weights.Config.Vocabulary),
         ];
+    }
+
+    /// <returns>For each written token, its log-probability after the context and the tokens before it.</returns>
+    internal static float[] LogProbabilities(Weights weights, int[] context, int[] written, double temperature)
+    {
+        using var scope = NewDisposeScope();
+        using var noGradient = no_grad();
+        var logits = LogitsTensor(weights, [.. context, .. written]).narrow(0, context.Length - 1, written.Length);
+        var chosen = tensor(Array.ConvertAll(written, token => (long)token), device: logits.device).unsqueeze(1);
+        return logits
+            .Over(temperature)
+            .log_softmax(-1)
+            .gather(1, chosen)
+            .to(ScalarType.Float32, CPU)
+            .data<float>()
+            .ToArray();
     }
 
     internal static Tensor LogitsTensor(Weights weights, IReadOnlyList<int> ids)

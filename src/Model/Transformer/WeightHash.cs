@@ -9,7 +9,9 @@ namespace Strata.Model.Transformer;
 /// <summary>SHA-256 of weights, computed off the device's thread.</summary>
 internal static class WeightHash
 {
-    /// <summary>One SHA-256 takes about a second a gigabyte and cannot be shared out, so larger weights go by blocks.</summary>
+    /// <summary>
+    /// One SHA-256 takes about a second a gigabyte and cannot be shared out, so larger weights go by blocks.
+    /// </summary>
     public static bool GoesByBlocks(ModelConfig trained) => trained.Parameters > 1L << 28;
 
     /// <summary>Call it on the device's thread, which is free again once this returns.</summary>

@@ -50,7 +50,8 @@ internal sealed class DeviceChecks(DeviceSet devices, ComputeDevice cpu, Precisi
             return gradient;
         }
         var distances = await CompareAsync(GradientOn);
-        return $"{distances}; {(repeats ? "it repeats bit for bit" : "it does not repeat, so a replay will not be identical")}";
+        var repeating = repeats ? "it repeats bit for bit" : "it does not repeat, so a replay will not be identical";
+        return $"{distances}; {repeating}";
     }
 
     /// <summary>Sampled tokens may differ, so the CPU scores each device's own.</summary>
@@ -97,7 +98,8 @@ internal sealed class DeviceChecks(DeviceSet devices, ComputeDevice cpu, Precisi
         var clock = Stopwatch.StartNew();
         var turns = await devices.First.Run(() => Generate(devices.First, precision));
         var step = clock.Elapsed.TotalMilliseconds / turns.Max(turn => turn.Tokens.Length);
-        return $"{products.Min():0.00} to {products.Max():0.00} TFLOP/s in {$"{precision}".ToLowerInvariant()} products; "
+        var type = $"{precision}".ToLowerInvariant();
+        return $"{products.Min():0.00} to {products.Max():0.00} TFLOP/s in {type} products; "
             + $"{step:0.0} ms for a decoding step of the starter";
     }
 

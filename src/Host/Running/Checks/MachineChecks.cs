@@ -75,7 +75,8 @@ internal static class MachineChecks
         catch (Exception failure) when (failure is not OperationCanceledException)
         {
             var cause = failure is TypeInitializationException ? failure.GetBaseException() : failure;
-            // libtorch ends a message with its own stack. Any other is given whole: a later line may name what is missing.
+            // libtorch ends a message with its own stack. Any other is given whole: a later line may name what is
+            // missing.
             return (false, cause.Message.Split("\nException raised from")[0].Trim());
         }
     }

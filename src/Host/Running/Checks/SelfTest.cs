@@ -72,8 +72,9 @@ internal sealed class SelfTest(Invocation call, StrataSettings settings)
                 step.Metrics[MetricNames.FailedEpisodes] + step.Metrics[MetricNames.SkippedUpdates]
             );
             var reward = steps.Average(step => step.Metrics[MetricNames.Reward]);
+            var ranks = status.Ranks == 1 ? "one rank" : $"{status.Ranks} ranks";
             return failed == 0 && reward > 0
-                ? $"{steps.Count} steps of the demo on {status.Ranks} {(status.Ranks == 1 ? "rank" : "ranks")} in {seconds:0.0} s, with a reward of {reward:0.00}"
+                ? $"{steps.Count} steps of the demo on {ranks} in {seconds:0.0} s, with a reward of {reward:0.00}"
                 : throw new RunFailedException(
                     $"{failed} episodes or updates failed, and the reward was {reward:0.00}"
                 );

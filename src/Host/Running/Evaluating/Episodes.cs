@@ -10,6 +10,7 @@ using Strata.Host.Running.Sizing;
 using Strata.Host.Settings;
 using Strata.Host.Terminal;
 using Strata.Model.Generation;
+using Strata.Model.Native;
 using Strata.Search.Questions;
 
 namespace Strata.Host.Running.Evaluating;
@@ -42,25 +43,17 @@ internal static class Episodes
     )
     {
         using var logger = Logging.Start(call.Terminal, folder: null);
-        using var devices = settings.Device.Open();
-        using var retriever = await new SearchSource(settings).OpenAsync(call);
-        var memory = new MemoryPlan(policy.Folder.Config, devices, learns: false, generates: true).Fit(settings).Memory;
-        var engine = memory.Engine with { MaxEpisodes = Math.Min(memory.Engine.MaxEpisodes, questions.Count) };
         using var owned = new Owned();
-        var generators = await Task.WhenAll(
-            devices.Select(async device =>
-            {
-                var weights = owned.Add(
-                    await device.Run(() => policy.Folder.Load(device, settings.PrecisionOn(device)))
-                );
-                return owned.Add(new DeviceGenerator(device, new FixedPolicy(weights), policy.Text.Tokenizer, engine));
-            })
-        );
+        var retriever = owned.Add(await new SearchSource(settings).OpenAsync(call));
+        var generator =
+            settings.Generator.Urls.Count > 0
+                ? await GenerationServers.ForEvaluationAsync(settings, policy, owned, cancellation)
+                : await OnDevicesAsync(settings, policy, questions.Count, owned);
         var setup = new RolloutSetup(
             policy.Agent,
             policy.Text,
             settings.Reward,
-            SpreadGenerator.Over(generators),
+            generator,
             retriever,
             settings.Search.Searcher,
             Sampling.Greedy,
@@ -77,5 +70,23 @@ internal static class Episodes
         {
             await system.Terminate();
         }
+    }
+
+    private static async Task<IGenerator> OnDevicesAsync(
+        StrataSettings settings,
+        PolicyFiles policy,
+        int episodes,
+        Owned owned
+    )
+    {
+        var devices = owned.Add(settings.Device.Open());
+        var memory = new MemoryPlan(policy.Folder.Config, devices, learns: false, generates: true).Fit(settings).Memory;
+        var engine = memory.Engine with { MaxEpisodes = Math.Min(memory.Engine.MaxEpisodes, episodes) };
+        async Task<IGenerator> OnAsync(ComputeDevice device)
+        {
+            var weights = owned.Add(await device.Run(() => policy.Folder.Load(device, settings.PrecisionOn(device))));
+            return owned.Add(new DeviceGenerator(device, new FixedPolicy(weights), policy.Text.Tokenizer, engine));
+        }
+        return SpreadGenerator.Over(await Task.WhenAll(devices.Select(OnAsync)));
     }
 }

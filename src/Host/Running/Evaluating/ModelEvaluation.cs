@@ -16,7 +16,7 @@ internal static class ModelEvaluation
         Action<Episode>? each = null
     )
     {
-        var policy = new PolicyFiles(settings);
+        var policy = PolicyFiles.ToPlay(settings);
         if (settings.Data.Evaluation.Count == 0)
             throw new InvalidDataException("Nothing to evaluate. Pass --questions FILE.");
         var questions = policy.ReadQuestions(settings.Data.Evaluation, settings.Data.Encoding);

@@ -1,6 +1,8 @@
 using Strata.Actors.Journal;
 using Strata.Actors.Plumbing;
 using Strata.Actors.Runs;
+using Strata.Host.Settings;
+using Strata.Host.Settings.Recipes;
 using Strata.Model.Files;
 using Strata.Search.Files;
 
@@ -56,6 +58,18 @@ internal sealed class RunFolder(string root)
     /// <param name="url">Empty for SQLite in this folder.</param>
     public JournalLocation JournalFor(string url) =>
         url.Length > 0 ? JournalLocation.Postgres(url) : JournalLocation.Sqlite(Path.Combine(root, "journal.db"));
+
+    /// <summary>
+    /// Gives a resumed run the values that it began with, where only a default or a recipe has changed.
+    /// </summary>
+    public void KeepStartingValues(SettingSet settings)
+    {
+        if (!File.Exists(Settings))
+            return;
+        var earlier = RunRecord.Read(Settings).Settings;
+        foreach (var (key, _) in SettingScopes.KeptFromStart.Where(kept => settings.IsBuiltIn(kept.Key)))
+            settings.Adopt(earlier, key);
+    }
 
     /// <summary>Checks that the folder is new, or holds this same run, and changes nothing.</summary>
     /// <returns>The record to go on with: under the earlier id, on a resume.</returns>

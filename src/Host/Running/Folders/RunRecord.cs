@@ -32,6 +32,8 @@ internal sealed record RunRecord(string Id, SettingSet Settings, IReadOnlyDictio
     public static RunRecord Parse(string name, string text)
     {
         var settings = new SettingSet();
+        foreach (var (key, earlier) in SettingScopes.KeptFromStart)
+            settings.Assign(key, earlier, name);
         var loader = new RecipeLoader(settings);
         loader.LoadText(name, text);
         if (loader.Record.GetValueOrDefault("format") is not FormatVersion and var format)

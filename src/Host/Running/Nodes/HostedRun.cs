@@ -131,11 +131,15 @@ internal sealed class HostedRun : IAsyncDisposable
         IGenerator GeneratorOn(ComputeDevice device, IPolicySource source) =>
             substitutes.Generator?.Invoke(source)
             ?? owned.Add(new DeviceGenerator(device, source, Policy.Text.Tokenizer, engine));
+        var generator =
+            settings.Generator.Urls.Count > 0
+                ? owned.Add(GenerationServers.ForTraining(settings, Policy, sources[0], materials.Folder.Published))
+                : SpreadGenerator.Over([.. devices.All.Zip(sources, GeneratorOn)]);
         return new RolloutSetup(
             Policy.Agent,
             Policy.Text,
             settings.Reward,
-            SpreadGenerator.Over([.. devices.All.Zip(sources, GeneratorOn)]),
+            generator,
             materials.Retriever!,
             settings.Search.Searcher,
             settings.Sampling,
@@ -143,7 +147,9 @@ internal sealed class HostedRun : IAsyncDisposable
         );
     }
 
-    /// <summary>Each device borrows from its own rank where it can. Otherwise the first fetches, and the rest copy.</summary>
+    /// <summary>
+    /// Each device borrows from its own rank where it can. Otherwise the first fetches, and the rest copy.
+    /// </summary>
     private List<IPolicySource> SourcesInCluster(DeviceSet devices, Workshop? learner)
     {
         var settings = materials.Settings;

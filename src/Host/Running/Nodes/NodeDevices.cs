@@ -23,7 +23,18 @@ internal sealed class NodeDevices
         if (settings.Team.Nodes > 1 && !place.IsCluster)
             throw settings.Values.Invalid("learner.nodes", "1 outside a cluster. Pass --listen and --journal for more");
         plan = new MemoryPlan(model, devices, learns, generates, learns ? settings.Team.Nodes : 1);
-        Sized = plan.Fit(settings);
+        // Servers have the cache, and this process only lends them its weights.
+        var usesServers = settings.Generator.Urls.Count > 0;
+        if (usesServers && !generates)
+            throw settings.Values.Invalid("generator.urls", "empty in a process without the rollout role");
+        if (usesServers && settings.Sampling.TopP < 1)
+            throw settings.Values.Invalid(
+                "sampling.top-p",
+                "1 with --generator, since vLLM's log-probabilities include that cut"
+            );
+        Sized = plan.Fit(
+            usesServers ? settings.With(values => values.Assign("memory.max-episodes", "1", "--generator")) : settings
+        );
         Team = learns && settings.Team.Nodes > 1 ? TeamAt(place) : null;
         MemoryNote = devices.First.IsCuda && (learns || generates) ? plan.Describe(Sized) : null;
     }

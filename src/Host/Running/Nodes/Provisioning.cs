@@ -29,7 +29,7 @@ internal sealed class Provisioning(Invocation call, NodePlace place, Herald hera
         var values = RunRecord.Parse("the run's settings", offer.Record).Settings;
         var defaults = new SettingSet();
         foreach (var key in defaults.Keys.Where(SettingScopes.IsOfProcess))
-            values.Assign(key, defaults.Text(key), "defaults");
+            values.Adopt(defaults, key);
         applyOwn(values);
         var settings = call.SettingsOf(values);
 

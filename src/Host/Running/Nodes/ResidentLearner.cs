@@ -95,7 +95,10 @@ internal sealed class ResidentLearner(Invocation call, Uri? weightsRoute)
         var shelf = weightsRoute is null
             ? null
             : new WeightShelf(folder.Published, weightsRoute, settings.Run.Staleness + 2);
-        return new Workshop(fold, saving, shelf, lendsCopy: settings.Run.Staleness > 0) { TeamSettings = devices.Team };
+        return new Workshop(fold, saving, shelf, lendsCopy: settings.Run.Staleness > 0)
+        {
+            Team = { Settings = devices.Team },
+        };
     }
 
     private sealed record Resident(

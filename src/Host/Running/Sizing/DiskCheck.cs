@@ -11,7 +11,9 @@ internal static class DiskCheck
     /// <summary>The fp32 weights and their two moments.</summary>
     private const long CheckpointBytesPerParameter = 12;
 
-    /// <returns>Null if there is room for the checkpoints and the result; otherwise what is lacking, and the cure.</returns>
+    /// <returns>
+    /// Null if there is room for the checkpoints and the result; otherwise what is lacking, and the cure.
+    /// </returns>
     public static string? LackForRun(StrataSettings settings, ModelConfig model, string checkpoints, string result)
     {
         var models = settings.HasCritic ? 2 : 1;

@@ -9,19 +9,24 @@ using Strata.Model.Native;
 namespace Strata.Host.Running.Sizing;
 
 /// <summary>
-/// Fits a run into each device's free memory. It sizes the micro-batch and the KV cache where they are auto, and refuses
-/// a run that cannot fit, naming the settings that would help and by how much.
+/// Fits a run into each device's free memory. It sizes the micro-batch and the KV cache where they are auto, and
+/// refuses a run that cannot fit, naming the settings that would help and by how much.
 /// </summary>
 /// <param name="nodes">How many such processes the learner has.</param>
 internal sealed class MemoryPlan(ModelConfig model, DeviceSet devices, bool learns, bool generates, int nodes = 1)
 {
     private const string MicroBatch = "memory.micro-batch-tokens";
+    private const string KeptLayers = "memory.kept-layers";
     private const string Cache = "memory.cache-gib";
 
-    /// <summary>The rest is for what the estimate leaves out: libraries' workspaces, and the allocator's gaps.</summary>
+    /// <summary>
+    /// The rest is for what the estimate leaves out: libraries' workspaces, and the allocator's gaps.
+    /// </summary>
     private const double UsableShare = 0.92;
 
-    /// <summary>A CPU gains nothing from more than the usual sizes, and shares its memory with everything else.</summary>
+    /// <summary>
+    /// A CPU gains nothing from more than the usual sizes, and shares its memory with everything else.
+    /// </summary>
     private static readonly int[] LargerMicroBatches = [16_384, 8192];
 
     private int Ranks => nodes * devices.Count;
@@ -54,9 +59,13 @@ internal sealed class MemoryPlan(ModelConfig model, DeviceSet devices, bool lear
     public string Describe(StrataSettings sized)
     {
         var episodes = sized.Memory.Engine.Slots(model, sized.PrecisionOn(devices.First));
+        var learner = sized.Memory.Learner;
         string?[] parts =
         [
-            learns ? $"micro-batches of {sized.Memory.Learner.MicroBatchTokens:N0} tokens" : null,
+            learns ? $"micro-batches of {learner.MicroBatchTokens:N0} tokens" : null,
+            learns && learner.RecomputeActivations
+                ? $"{Math.Max(0, model.Layers - learner.KeptLayers)} layers recomputed"
+                : null,
             generates ? $"a cache of {episodes} episodes" : null,
         ];
         return $"Each device needs about {Units.Bytes(Estimate(sized, Ranks).Total)}, with "
@@ -68,7 +77,9 @@ internal sealed class MemoryPlan(ModelConfig model, DeviceSet devices, bool lear
 
     private long? AvailableTo(StrataSettings settings) => settings.Memory.Limit ?? devices.FreeBytes;
 
-    /// <summary>The cache comes first, since generation gains more from memory than learning does.</summary>
+    /// <summary>
+    /// In the order of what memory gains: the cache, layers that need not be recomputed, larger micro-batches.
+    /// </summary>
     private StrataSettings Size(StrataSettings settings, long available, int ranks)
     {
         var budget = (long)(UsableShare * available);
@@ -86,7 +97,14 @@ internal sealed class MemoryPlan(ModelConfig model, DeviceSet devices, bool lear
                 settings,
                 EpisodesThatFit(settings, budget - SecondGradient(settings, ranks), ranks)
             );
-        if (memory.SizesMicroBatch && learns && devices.First.IsCuda)
+        if (!learns || !devices.First.IsCuda)
+            return settings;
+        if (memory.SizesKeptLayers && memory.Learner.RecomputeActivations)
+        {
+            var mostFirst = Enumerable.Range(1, model.Layers).Reverse();
+            settings = mostFirst.Select(layers => With(settings, KeptLayers, layers)).FirstOrDefault(Fits, settings);
+        }
+        if (memory.SizesMicroBatch)
             return LargerMicroBatches
                 .Select(tokens => With(settings, MicroBatch, tokens))
                 .FirstOrDefault(Fits, settings);
@@ -147,7 +165,9 @@ internal sealed class MemoryPlan(ModelConfig model, DeviceSet devices, bool lear
     private long Needed(StrataSettings settings, int ranks) =>
         Estimate(settings, ranks).Total + SecondGradient(settings, ranks);
 
-    /// <summary>Fewer ranks must compute the others' steps again, which takes a second gradient for their shard.</summary>
+    /// <summary>
+    /// Fewer ranks must compute the others' steps again, which takes a second gradient for their shard.
+    /// </summary>
     private long SecondGradient(StrataSettings settings, int ranks) =>
         ranks < Ranks ? sizeof(float) * Sharding.LargestShard(model with { Lora = settings.Learning.Lora }, ranks) : 0;
 

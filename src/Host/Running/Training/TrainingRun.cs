@@ -38,6 +38,7 @@ internal sealed class TrainingRun(Invocation call, StrataSettings settings, RunF
 
     private async Task<RunStatus> StartAsync()
     {
+        settings = settings.With(folder.KeepStartingValues);
         ActorSystems.CheckFrameSize(settings);
         settings.Cluster.Protection.Allow(place.Listen);
         settings.Cluster.Protection.Allow(place.Http);
@@ -52,6 +53,7 @@ internal sealed class TrainingRun(Invocation call, StrataSettings settings, RunF
         new RunOwnership(folder, journal, admitted, TakesOver).Check();
         CheckDisk(inputs);
         using var retriever = await inputs.Search.OpenAsync(call);
+        await GenerationServers.CheckAsync(settings, place, call.Interrupted);
         await using var server = await NodeServer.StartAsync(place.Http, place.Listen, settings.Cluster.Protection);
         call.Interrupted.ThrowIfCancellationRequested();
 

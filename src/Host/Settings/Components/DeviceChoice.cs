@@ -17,8 +17,9 @@ internal sealed record DeviceChoice(string Names, int Threads, string Libtorch)
     /// <summary>For settings that come from a run's folder, which may have been written on another machine.</summary>
     public static void ForgetMachine(SettingSet values)
     {
-        values.Assign("device", "auto", "defaults");
-        values.Assign("libtorch", "", "defaults");
+        var defaults = new SettingSet();
+        foreach (var key in (string[])["device", "libtorch", "generator.urls", "generator.model"])
+            values.Adopt(defaults, key);
     }
 
     public DeviceSet Open() => DeviceSet.Open(Names, Threads, Libtorch);

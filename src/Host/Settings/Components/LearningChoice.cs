@@ -15,7 +15,8 @@ internal sealed record LearningChoice(
     CriticSettings Critic,
     Lora? Lora,
     bool MergesAdapters,
-    int MiniBatchPrompts
+    int MiniBatchPrompts,
+    ZeroAdvantageSample ZeroAdvantages
 )
 {
     public static LearningChoice Read(SettingSet values, RunSettings run, Sampling sampling) =>
@@ -25,7 +26,8 @@ internal sealed record LearningChoice(
             Critic: ReadCritic(values.Section("critic")),
             Lora: ReadLora(values.Section("lora"), Seed.Read(values)),
             MergesAdapters: values.Flag("lora.merge"),
-            MiniBatchPrompts: values.Whole("train.mini-batch", min: 0)
+            MiniBatchPrompts: values.Whole("train.mini-batch", min: 0),
+            ZeroAdvantages: new(values.Positive("loss.zero-advantage-share", max: 1), run.Seed)
         );
 
     private static Objective ReadObjective(SettingSection loss, RunSettings run, Sampling sampling)

@@ -17,12 +17,16 @@ internal sealed record MemoryChoice(MemorySettings Learner, EngineSettings Engin
     /// <inheritdoc cref="SizesMicroBatch"/>
     public bool SizesCache { get; private init; }
 
+    /// <inheritdoc cref="SizesMicroBatch"/>
+    public bool SizesKeptLayers { get; private init; }
+
     public static MemoryChoice Read(SettingSet values, EpisodeSettings episode)
     {
         var memory = values.Section("memory");
         var limit = memory.Number("limit-gib", min: 0, max: 1 << 20);
         var sizesMicroBatch = memory.IsAuto("micro-batch-tokens");
         var sizesCache = memory.IsAuto("cache-gib");
+        var sizesKeptLayers = memory.IsAuto("kept-layers");
         return new MemoryChoice(
             Learner: new MemorySettings(
                 MicroBatchTokens: sizesMicroBatch ? UsualMicroBatchTokens : memory.Whole("micro-batch-tokens", min: 1),
@@ -30,6 +34,7 @@ internal sealed record MemoryChoice(MemorySettings Learner, EngineSettings Engin
             )
             {
                 IsDeterministic = values.Flag("deterministic"),
+                KeptLayers = sizesKeptLayers ? 0 : memory.Whole("kept-layers", min: 0),
             },
             Engine: new EngineSettings(
                 MaxSequenceTokens: episode.SequenceTokens,
@@ -42,6 +47,7 @@ internal sealed record MemoryChoice(MemorySettings Learner, EngineSettings Engin
         {
             SizesMicroBatch = sizesMicroBatch,
             SizesCache = sizesCache,
+            SizesKeptLayers = sizesKeptLayers,
         };
     }
 

@@ -42,6 +42,12 @@ internal sealed class SettingSet
     public void Assign(string key, string value, string origin) =>
         Assign(new Assignment(key, [value], IsList: false, origin));
 
+    /// <summary>Takes another set's value.</summary>
+    public void Adopt(SettingSet other, string key) => Assign(other.values[key]);
+
+    /// <summary>Whether the value is a default or a built-in recipe's, as against the user's own.</summary>
+    public bool IsBuiltIn(string key) => values[key].Origin.Split(',')[0].Split(' ') is ["defaults"] or ["recipe", _];
+
     public string? Find(string key) =>
         values.GetValueOrDefault(key) is { IsList: false, Items: [var value] } ? value : null;
 
