@@ -20,15 +20,18 @@ public class ReturningNodeTests
         {
             // Time for the prompts to move, and to ask again from where they now are.
             await Task.Delay(TimeSpan.FromSeconds(6));
-            for (; MostChangesOfWriter(cluster) < times; await Task.Delay(TimeSpan.FromSeconds(1.5)))
+            while (MostChangesOfWriter(cluster) < times)
             {
                 Assert.Equal(0, cluster.Steps);
                 retriever.Hold();
+                // Letting more through before a busy node has written would finish the step.
+                for (var polls = 0; polls < 25 && MostChangesOfWriter(cluster) < times; polls++)
+                    await Task.Delay(200);
             }
         }
 
         cluster.AddNode("visitor", "rollout");
-        await cluster.UntilAsync(() => cluster.IsHosting("visitor"));
+        await cluster.UntilAsync(() => cluster.IsHosting("visitor") && retriever.CallsHeld == 2);
         await LetSearchesThroughUntilAStreamChangesWriterAsync(times: 1);
         cluster["visitor"].Signal("TERM");
         (await cluster["visitor"].ExitAsync()).Succeeded();

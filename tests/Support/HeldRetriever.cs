@@ -33,7 +33,10 @@ internal sealed class HeldRetriever : IDisposable
     /// </summary>
     public string[] Flags { get; }
 
-    public bool IsHolding => Volatile.Read(ref held) > 0;
+    /// <summary>A node makes one call at a time.</summary>
+    public int CallsHeld => Volatile.Read(ref held);
+
+    public bool IsHolding => CallsHeld > 0;
 
     public static async Task<HeldRetriever> StartAsync()
     {
