@@ -147,6 +147,19 @@ public sealed class GpuRunTests : IDisposable
         Assert.All(cluster.Names, name => PretendCuda.AssertNoViolation(cluster[name].Errors));
     }
 
+    [Fact]
+    public async Task Another_nodes_want_of_memory_stops_the_run_with_the_cause_and_is_not_taken_for_a_lost_rank()
+    {
+        using var cluster = new LocalCluster(silenceSeconds: 10);
+        string[] twoNodes = ["--learner-nodes", "2", .. Set("learner.exchange=gloo", "memory.limit-gib=80")];
+        cluster.AddTrain(2, "coordinator,learner,rollout", twoNodes, PretendCuda.Wrapper());
+        cluster.AddNode("small", "learner", wrapper: PretendCuda.Wrapper("PRETEND_CUDA_MIB=24"));
+        var failed = await cluster[LocalCluster.Train].ExitAsync(seconds: 90);
+        Assert.Equal(1, failed.ExitCode);
+        Assert.Matches(@"On 127\.0\.0\.1:\d+: cuda:0 ran out of memory while learning", failed.Errors);
+        Assert.DoesNotContain("lost a rank", failed.Errors);
+    }
+
     private static IEnumerable<string> Set(params string[] assignments) =>
         assignments.SelectMany(assignment => (string[])["--set", assignment]);
 }

@@ -90,6 +90,27 @@ public sealed class LearnerNodeTests
     }
 
     [Fact]
+    public async Task With_staleness_the_ranks_outlast_a_restart_of_the_coordinator_and_a_crash_of_the_database()
+    {
+        using var cluster = new LocalCluster(silenceSeconds: 2);
+        cluster.AddTrain(
+            1_000_000,
+            "coordinator",
+            [.. TwoNodes, "--set", "train.staleness=1", "--set", "train.samples=4"]
+        );
+        Array.ForEach(Learners[..2], name => cluster.AddNode(name, "learner,rollout"));
+        await cluster.ProgressAsync();
+
+        cluster.Restart(Train);
+        await cluster.ProgressAsync();
+        cluster.Database.Crash();
+        cluster.Database.Start();
+        await cluster.ProgressAsync();
+        await cluster.UntilAsync(() => RanksOfLastStep(cluster) == 2);
+        await cluster.AuditAsync();
+    }
+
+    [Fact]
     public async Task When_every_process_is_signalled_at_once_the_ranks_still_save_together()
     {
         using var cluster = new LocalCluster(silenceSeconds: 10);
