@@ -19,9 +19,10 @@ internal sealed class DeviceChecks(DeviceSet devices, ComputeDevice cpu, Precisi
 {
     private const int Turns = 8;
     private const int TurnTokens = 24;
+    private const string Question = "Search, then answer. Question: Who is the mayor of Furdo?";
     private readonly ModelFolder starter = ModelFolder.Open(DemoFiles.PathOf(DemoFiles.Starter));
 
-    private int[] Prompt => Tokenizer.Load(starter).Encode("Search, then answer. Question: Who is the mayor of Furdo?");
+    private int[] Prompt => field ??= Tokenizer.Load(starter).Encode(Question);
 
     private IEnumerable<Precision> Precisions => new[] { Precision.Fp32, precision }.Distinct();
 

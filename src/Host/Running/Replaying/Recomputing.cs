@@ -132,7 +132,7 @@ internal static class Recomputing
         if (files.All(File.Exists) && RunInputs.HashOf(files) == run.Record.Inputs["questions"])
             return new Schedule(policy.ReadQuestions(data.Questions, data.Encoding), run.Settings.Run);
         call.Terminal.Warn(
-            "The question files have moved or changed, so the schedule is not checked. " + "Name them with --questions."
+            "The question files have moved or changed, so the schedule is not checked. Name them with --questions."
         );
         return null;
     }
