@@ -11,9 +11,14 @@ var benchmarks = new Dictionary<string, Func<Bench, Task>>
 {
     ["step-paper"] = StepPaperBench.RunAsync,
     ["step-paper-skip"] = StepPaperBench.RunAsync,
+    ["step-paper-sampled"] = StepPaperBench.RunAsync,
+    ["step-paper-cached"] = StepPaperBench.RunAsync,
+    ["step-paper-all"] = StepPaperBench.RunAsync,
     ["step-demo"] = StepDemoBench.RunAsync,
     ["prefill"] = InferenceBench.RunAsync,
     ["decode"] = InferenceBench.RunAsync,
+    ["cache"] = CacheBench.RunAsync,
+    ["launches"] = LaunchesBench.RunAsync,
     ["learn"] = LearnBench.RunAsync,
     ["memory"] = MemoryBench.RunAsync,
     ["memory-full"] = MemoryBench.RunOneAsync,
@@ -26,22 +31,21 @@ var benchmarks = new Dictionary<string, Func<Bench, Task>>
 };
 
 var words = args.Where(argument => argument != "--json").ToList();
-var layers = 0;
-if (
-    !(words is [_] || (words is [_, "--layers", var count] && int.TryParse(count, out layers) && layers > 0))
-    || !benchmarks.TryGetValue(words[0], out var run)
-)
+var layers = TakeCount("--layers");
+var rounds = TakeCount("--rounds");
+if (words is not [var name] || !benchmarks.TryGetValue(name, out var run))
 {
     Console.Error.WriteLine(
-        $"Usage: bench NAME [--layers N] [--json], where NAME is one of: {string.Join(", ", benchmarks.Keys)}."
+        $"Usage: bench NAME [--layers N] [--rounds N] [--json], where NAME is one of: {string.Join(", ", benchmarks.Keys)}."
     );
     Console.Error.WriteLine("--layers cuts the model down for a quick look; its figures are not the benchmark's.");
     return 2;
 }
 
-using var bench = new Bench(words[0], new TerminalOutput(Console.Out, Console.Error, args.Contains("--json")))
+using var bench = new Bench(name, new TerminalOutput(Console.Out, Console.Error, args.Contains("--json")))
 {
-    Layers = layers > 0 ? layers : null,
+    Layers = layers,
+    Rounds = rounds,
 };
 try
 {
@@ -55,4 +59,14 @@ catch (InvalidDataException problem)
 {
     Console.Error.WriteLine(problem.Message);
     return 2;
+}
+
+// A flag with no count above 0 after it stays among the words, and so is refused.
+int? TakeCount(string flag)
+{
+    var at = words.IndexOf(flag);
+    if (at < 0 || !int.TryParse(words.ElementAtOrDefault(at + 1), out var count) || count < 1)
+        return null;
+    words.RemoveRange(at, 2);
+    return count;
 }

@@ -14,23 +14,36 @@ internal static class Shapes
     public static ModelFolder Qwen3B(Bench bench) =>
         Write(bench, width: 2048, feedForward: 11_008, layers: 36, heads: 16, Vocabulary);
 
+    /// <summary>The 3B's depth, for counts that do not depend on the width.</summary>
+    public static ModelFolder Narrow36Layers(Bench bench, int vocabulary, string family = "qwen2") =>
+        Write(bench, width: 32, feedForward: 32, layers: 36, heads: 4, vocabulary, family);
+
     public static int[] Tokens(Random random, int count, int vocabulary = Vocabulary) =>
         [.. Enumerable.Range(0, count).Select(_ => random.Next(1000, Math.Min(150_000, vocabulary)))];
 
-    private static ModelFolder Write(Bench bench, int width, int feedForward, int layers, int heads, int vocabulary)
+    private static ModelFolder Write(
+        Bench bench,
+        int width,
+        int feedForward,
+        int layers,
+        int heads,
+        int vocabulary,
+        string family = "qwen2"
+    )
     {
-        var folder = Directory.CreateDirectory(bench.PathOf($"qwen-{width}")).FullName;
+        var folder = Directory.CreateDirectory(bench.PathOf($"{family}-{width}")).FullName;
         File.WriteAllText(
             Path.Combine(folder, "config.json"),
             JsonSerializer.Serialize(
                 new
                 {
-                    model_type = "qwen2",
+                    model_type = family,
                     vocab_size = vocabulary,
                     hidden_size = width,
                     intermediate_size = feedForward,
                     num_hidden_layers = bench.Layers ?? layers,
                     num_attention_heads = heads,
+                    head_dim = width / heads,
                     num_key_value_heads = 2,
                     rope_theta = 1e6,
                     tie_word_embeddings = true,

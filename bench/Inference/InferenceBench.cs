@@ -14,7 +14,6 @@ internal static class InferenceBench
 {
     private const int Context = 256;
     private const int Steps = 16;
-    private const int Positions = 512;
 
     public static async Task RunAsync(Bench bench)
     {
@@ -22,22 +21,23 @@ internal static class InferenceBench
         await device.Run(() =>
         {
             var model = Shapes.Qwen05B(bench);
+            var positions = Context + Steps * Math.Max(16, (bench.Rounds ?? 0) + 1);
             using var weights = model.Load(device, Bench.PrecisionOn(device));
             GgufFile.Write(weights, bench.PathOf("model.gguf"));
             using var engine = new Engine(
                 weights,
                 Tokenizer.Load(model),
-                new EngineSettings(Positions, MaxEpisodes: 32)
+                new EngineSettings(positions, MaxEpisodes: 32)
             );
             var prompt = Shapes.Tokens(new Random(1), Context);
             foreach (var rows in bench.Name == "prefill" ? (int[])[1] : [1, 8, 32])
             {
-                using var llama = new LlamaCpp(bench.PathOf("model.gguf"), rows, Positions);
+                using var llama = new LlamaCpp(bench.PathOf("model.gguf"), rows, positions);
                 CompareLogits(bench, PlainForward.Logits(weights, prompt[..32])[^1], llama.Prefill(prompt[..32]));
                 if (bench.Name == "prefill")
                     Prefill(bench, engine, llama, prompt);
                 else
-                    Decode(bench, engine, llama, prompt, rows);
+                    Decode(bench, engine, llama, prompt, rows, positions);
             }
         });
     }
@@ -53,7 +53,7 @@ internal static class InferenceBench
     private static void Prefill(Bench bench, Engine engine, LlamaCpp llama, int[] prompt)
     {
         var times = Enumerable
-            .Range(0, 5)
+            .Range(0, bench.Rounds ?? 5)
             .Select(_ =>
             {
                 engine.Cancel();
@@ -62,10 +62,10 @@ internal static class InferenceBench
                 return (Ours: Bench.Seconds(() => engine.Step()), Theirs: Bench.Seconds(() => llama.Prefill(prompt)));
             })
             .ToList();
-        bench.Report(Context / times.Min(time => time.Ours), Context / times.Min(time => time.Theirs), "tokens/s");
+        bench.Report(times.Select(time => (Context / time.Ours, Context / time.Theirs)), "tokens/s");
     }
 
-    private static void Decode(Bench bench, Engine engine, LlamaCpp llama, int[] prompt, int rows)
+    private static void Decode(Bench bench, Engine engine, LlamaCpp llama, int[] prompt, int rows, int positions)
     {
         engine.Cancel();
         llama.Clear();
@@ -74,18 +74,21 @@ internal static class InferenceBench
         int[] tokens = [.. Enumerable.Range(2000, rows)];
         foreach (var token in tokens)
             engine.Add(
-                new GenerationRequest(token, [.. prompt, token], Positions - Context - 1, Sampling.Greedy, 0, [])
+                new GenerationRequest(token, [.. prompt, token], positions - Context - 1, Sampling.Greedy, 0, [])
             );
         for (var warmUp = 0; warmUp < 3; warmUp++)
             engine.Step();
 
         double Median(Action<int> step) =>
             Enumerable.Range(0, Steps).Select(at => Bench.Seconds(() => step(at))).Order().ElementAt(Steps / 2);
-        bench.Report(
-            rows / Median(_ => engine.Step()),
-            rows / Median(at => llama.Decode(tokens, Context + at)),
-            "tokens/s",
-            rows == 32 ? null : $"decode-{rows}"
-        );
+        var rounds = Enumerable
+            .Range(0, bench.Rounds ?? 3)
+            .Select(round =>
+                (
+                    rows / Median(_ => engine.Step()),
+                    rows / Median(at => llama.Decode(tokens, Context + round * Steps + at))
+                )
+            );
+        bench.Report(rounds, "tokens/s", rows == 32 ? null : $"decode-{rows}");
     }
 }

@@ -11,8 +11,11 @@ namespace Strata.Bench.Steps;
 internal sealed class BaselineGeneration(Weights weights, int slots, int positions) : IDisposable
 {
     private const int PrefillTokens = 2048;
-    private readonly KvCache cache = new(weights, slots, positions);
-    private readonly Decoder decoder = new(weights);
+    private readonly int pagesEach = PagePool.PagesFor(positions);
+    private readonly CachedDecoder decoder = new(
+        weights,
+        new EngineSettings(positions, slots, CacheBytes: long.MaxValue)
+    );
 
     public void Run(IReadOnlyList<ScriptedEpisode> episodes)
     {
@@ -44,23 +47,19 @@ internal sealed class BaselineGeneration(Weights weights, int slots, int positio
         }
     }
 
-    public void Dispose() => cache.Dispose();
+    public void Dispose() => decoder.Dispose();
 
     /// <summary>Samples a token for each row, and drops it in favour of the script's.</summary>
     private void Step(List<(int Slot, int Start, int[] Tokens)> rows)
     {
         using var scope = NewDisposeScope();
-        var chunks = rows.ConvertAll(row => new Chunk([], row.Slot, row.Start, row.Tokens.Length));
-        cache.Prepare(chunks.Max(chunk => chunk.End));
-        long end = 0;
-        var hidden = decoder.Forward(
-            new TokenBatch(
-                tensor(rows.SelectMany(row => row.Tokens).Select(id => (long)id).ToArray()),
-                new Rotary(weights, [.. rows.SelectMany(row => Enumerable.Range(row.Start, row.Tokens.Length))]),
-                new CachedAttention(weights, cache, chunks),
-                tensor(rows.Select(row => (end += row.Tokens.Length) - 1).ToArray())
-            )
-        );
-        Sampler.Draw(decoder.Logits(hidden), new Sampling(), [.. rows.Select(_ => 0.5)]);
+        Chunk ChunkOf((int Slot, int Start, int[] Tokens) row)
+        {
+            var pages = PagePool.PagesFor(row.Start + row.Tokens.Length);
+            return new Chunk([], [.. Enumerable.Range(row.Slot * pagesEach, pages)], row.Start, row.Tokens);
+        }
+        var plan = new BatchPlan(new Dictionary<int, int>(), BatchPlan.InOrder(rows.Select(ChunkOf)));
+        var logits = decoder.Logits(plan, [.. Enumerable.Range(0, rows.Count)]);
+        Sampler.Draw(logits, new Sampling(), [.. rows.Select(_ => 0.5)]);
     }
 }

@@ -83,7 +83,7 @@ internal static class BaselineTraining
     {
         using var scope = NewDisposeScope();
         long[] ids = [.. pack.SelectMany(example => example.Tokens)];
-        var decoder = new Decoder(weights);
+        var decoder = new Decoder(weights, FusedOperators.WherePossible);
         var hidden = decoder.Forward(
             new TokenBatch(
                 tensor(ids),
@@ -123,28 +123,14 @@ internal static class BaselineTraining
 
     private sealed class PackedAttention(long[] lengths) : IAttention
     {
-        public Tensor Attend(int layer, Tensor query, Tensor key, Tensor value)
+        public Tensor Attend(int layer, Tensor query, Tensor keysAndValues)
         {
-            Tensor[] Sequences(Tensor heads) =>
-                (heads.shape[1] == query.shape[1] ? heads : heads.repeat_interleave(query.shape[1] / heads.shape[1], 1))
-                    .transpose(0, 1)
-                    .unsqueeze(0)
-                    .split(lengths, 2);
-            return cat([
-                    .. Sequences(query)
-                        .Zip(Sequences(key), Sequences(value))
-                        .Select(sequence =>
-                            nn.functional.scaled_dot_product_attention(
-                                    sequence.First,
-                                    sequence.Second,
-                                    sequence.Third,
-                                    is_casual: true
-                                )
-                                .squeeze(0)
-                                .transpose(0, 1)
-                        ),
-                ])
-                .flatten(1);
+            Tensor[] Sequences(Tensor heads) => heads.transpose(0, 1).unsqueeze(0).split(lengths, 2);
+            var halves = keysAndValues.chunk(2, 1);
+            var outputs = Sequences(query)
+                .Zip(Sequences(halves[0]), Sequences(halves[1]))
+                .Select(sequence => FusedOperators.GroupedAttention(sequence.First, sequence.Second, sequence.Third));
+            return cat([.. outputs.Select(output => output.squeeze(0).transpose(0, 1))]).flatten(1);
         }
     }
 }

@@ -1,4 +1,3 @@
-using Strata.Model.Advantages;
 using Strata.Model.Generation;
 using Strata.Model.Learning;
 using Strata.Model.Native;
@@ -8,165 +7,134 @@ using static TorchSharp.torch;
 namespace Strata.Bench.Steps;
 
 /// <summary>
-/// One step at the Qwen2.5-0.5B shape: 2 prompts × 8, of 170 tokens, with 1–4 searches of about 420 tokens and 30–120
-/// tokens a turn. One group has equal rewards. The baseline is run once, and both of our variants are held against it.
+/// A <see cref="PaperStep"/> at the Qwen2.5-0.5B shape, generated and learnt in several ways. The ways take turns, and
+/// <c>step-paper-all</c> makes every comparison from the same rounds.
 /// </summary>
-internal static class StepPaperBench
+internal sealed class StepPaperBench(Bench bench, Trainer trainer)
 {
-    public const int Positions = 2560;
+    private const double SampledShare = 0.125;
     private static readonly Objective Objective = new(KlCoefficient: 0.001);
+
+    private static readonly (string Name, Way Ours, Way Baseline)[] Comparisons =
+    [
+        ("step-paper", Way.Whole, Way.SearchR1),
+        ("step-paper-skip", Way.Skipping, Way.SearchR1),
+        ("step-paper-sampled", Way.Sampled, Way.SearchR1),
+        ("step-paper-cached", Way.Sampled, Way.Cached),
+    ];
+
+    private readonly List<ScriptedEpisode> episodes = PaperStep.Script();
+
+    /// <summary>In the order in which they take their turns.</summary>
+    private enum Way
+    {
+        Whole,
+        Cached,
+        Sampled,
+        SearchR1,
+        Skipping,
+    }
 
     public static async Task RunAsync(Bench bench)
     {
         using var device = ComputeDevice.Open("cpu", Bench.Threads);
         await device.Run(() =>
         {
-            var model = Shapes.Qwen05B(bench);
-            using var trainer = new Trainer(
-                model,
-                device,
-                new TrainerSettings(
-                    Bench.PrecisionOn(device),
-                    new AdamWSettings(),
-                    new MemorySettings(Positions),
-                    KeepsReference: true
-                )
-            );
-            var episodes = Script();
-            var generating = Bench.Seconds(() =>
-            {
-                using var engine = new Engine(
-                    trainer.Policy,
-                    Tokenizer.Load(model),
-                    new EngineSettings(Positions, episodes.Count)
-                );
-                Play(engine, episodes);
-            });
-            var examples = episodes.ConvertAll(episode => episode.ToExample());
-            var ours = Update(trainer, () => trainer.Differentiate(examples, Objective));
-            var skipping = Update(trainer, () =>
-                trainer.Differentiate(examples, Objective with { SkipsZeroAdvantage = true })
-            );
-            bench.Terminal.Note(
-                $"Ours: {generating:0.0} s generating; "
-                    + $"{ours.Seconds:0.0} s learning, or {skipping.Seconds:0.0} s skipping."
-            );
-
-            var baselineGenerating = Bench.Seconds(() =>
-            {
-                using var generation = new BaselineGeneration(trainer.Policy, episodes.Count, Positions);
-                generation.Run(episodes);
-            });
-            var baseline = Update(trainer, () => BaselineTraining.Differentiate(trainer, examples, Objective));
-            bench.Terminal.Note(
-                $"Baseline: {baselineGenerating:0.0} s generating; {baseline.Seconds:0.0} s learning. "
-                    + "Its gradient's cosine with ours is "
-                    + $"{Cosine(baseline.Gradient, ours.Gradient):0.00000}, and "
-                    + $"{Cosine(baseline.Gradient, skipping.Gradient):0.00000} skipping, in "
-                    + $"{trainer.Policy.Precision}."
-            );
-
-            double tokens = examples.Sum(example => example.Tokens.Length);
-            foreach (
-                var (name, seconds) in new[]
-                {
-                    ("step-paper", ours.Seconds),
-                    ("step-paper-skip", skipping.Seconds),
-                }.OrderBy(variant => variant.Item1 == bench.Name)
-            )
-                bench.Report(
-                    tokens / (generating + seconds),
-                    tokens / (baselineGenerating + baseline.Seconds),
-                    "tokens/s",
-                    name
-                );
+            var memory = new MemorySettings(PaperStep.Positions);
+            var settings = new TrainerSettings(Bench.PrecisionOn(device), new(), memory, KeepsReference: true);
+            using var trainer = new Trainer(Shapes.Qwen05B(bench), device, settings);
+            new StepPaperBench(bench, trainer).Run();
         });
     }
 
-    /// <summary>The written tokens are place-holders until our engine has sampled them.</summary>
-    public static List<ScriptedEpisode> Script(int groups = 2, int vocabulary = Shapes.Vocabulary)
+    /// <summary>
+    /// One round takes one sample, which may be a short trajectory or a long one. So that it costs what a run's samples
+    /// do on average, it is the one whose length is nearest to the expected.
+    /// </summary>
+    private static List<Example> TypicalSample(List<Example> examples)
     {
-        var random = new Random(1);
-        int[] searches = [1, 2, 3, 4, 1, 2, 3, 4];
-        double[][] rewards =
-        [
-            [0, 0, 1, 1, 1, 1, 0, 0],
-            [0, 0, 0, 0, 0, 0, 0, 0],
-        ];
-        var advantages = new StratifiedAdvantage(0.6).Estimate([
-            .. Enumerable
-                .Range(0, groups)
-                .Select(group => rewards[group % 2].Zip(searches, (r, s) => new Outcome(r, s)).ToList()),
-        ]);
-        return
-        [
-            .. advantages.SelectMany(group =>
-            {
-                var prompt = Shapes.Tokens(random, 170, vocabulary);
-                return searches
-                    .Zip(group, (count, advantage) =>
-                        new ScriptedEpisode(
-                            prompt,
-                            [
-                                .. Enumerable
-                                    .Range(0, count + 1)
-                                    .Select(turn => new ScriptedTurn(
-                                        Shapes.Tokens(random, random.Next(30, 121), vocabulary),
-                                        Shapes.Tokens(random, turn < count ? random.Next(400, 441) : 0, vocabulary)
-                                    )),
-                            ],
-                            advantage
-                        )
-                    )
-                    .ToList();
-            }),
-        ];
+        var expected = SampledShare * examples.Where(e => e.Advantage == 0).Sum(e => e.Tokens.Length);
+        return Enumerable
+            .Range(0, 100)
+            .Select(seed => new ZeroAdvantageSample(SampledShare, (ulong)seed).Weigh([examples]).Single())
+            .MinBy(sample => Math.Abs(sample.Where(e => e.Weight > 1).Sum(e => e.Tokens.Length) - expected))!;
     }
 
-    /// <summary>Each episode takes its next turn as soon as its last has ended, as under the rollout actors.</summary>
-    public static void Play(Engine engine, List<ScriptedEpisode> episodes)
+    private static double Cosine(float[] a, float[] b) =>
+        a.Zip(b, (x, y) => (double)x * y).Sum() / Math.Sqrt(a.Sum(x => (double)x * x) * b.Sum(y => (double)y * y));
+
+    private void Run()
     {
-        (int Turn, Task<GeneratedTurn> Result) Ask(int index, int turn) =>
-            (
-                turn,
-                engine.Add(
-                    new GenerationRequest(
-                        index,
-                        episodes[index].ContextBefore(turn),
-                        episodes[index].Turns[turn].Written.Length,
-                        new Sampling(),
-                        Seeds.Derive(1, index, turn),
-                        []
-                    )
-                )
+        var chosen = Array.FindAll(Comparisons, one => bench.Name == one.Name || bench.Name == "step-paper-all");
+        List<Way> ways = [.. chosen.SelectMany(one => new[] { one.Ours, one.Baseline }).Distinct().Order()];
+        // Whoever touches memory first pays for mapping it, so the way that needs most goes first, untimed.
+        Learn(ways.Contains(Way.SearchR1) ? Way.SearchR1 : Way.Cached, [episodes[3].ToExample()]);
+
+        var rounds = Enumerable.Range(1, bench.Rounds ?? 2).Select(round => Round(round, ways)).ToList();
+        double tokens = episodes.Sum(episode => episode.ToExample().Tokens.Length);
+        foreach (var (name, ours, baseline) in chosen)
+            bench.Report(
+                rounds.ConvertAll(round => (tokens / round[ours], tokens / round[baseline])),
+                "tokens/s",
+                name
             );
-        var pending = Enumerable.Range(0, episodes.Count).ToDictionary(index => index, index => Ask(index, 0));
-        while (engine.Step())
+    }
+
+    /// <returns>The seconds of a whole step, in each way.</returns>
+    private Dictionary<Way, double> Round(int round, List<Way> ways)
+    {
+        // The baseline that keeps its cache generates with our engine, so it is given the very same time.
+        var withEngine = Bench.Seconds(GenerateWithEngine);
+        var examples = episodes.ConvertAll(episode => episode.ToExample());
+        var seconds = new Dictionary<Way, double>();
+        float[]? first = null;
+        foreach (var way in ways)
         {
-            foreach (var (index, (turn, result)) in pending.Where(entry => entry.Value.Result.IsCompleted).ToList())
-            {
-                result.Result.Tokens.CopyTo(episodes[index].Turns[turn].Written, 0);
-                pending.Remove(index);
-                if (turn + 1 < episodes[index].Turns.Count)
-                    pending[index] = Ask(index, turn + 1);
-            }
+            var generating = way == Way.SearchR1 ? Bench.Seconds(GenerateAsSearchR1) : withEngine;
+            var (learning, gradient) = Learn(way, examples);
+            first ??= gradient;
+            seconds[way] = generating + learning;
+            bench.Terminal.Note(
+                $"Round {round}, {way}: {generating:0.0} s generating and {learning:0.0} s learning. "
+                    + $"The gradient's cosine with the first is {Cosine(first, gradient):0.00000}."
+            );
         }
+        return seconds;
+    }
+
+    private void GenerateWithEngine()
+    {
+        var settings = new EngineSettings(PaperStep.Positions, episodes.Count);
+        using var engine = new Engine(trainer.Policy, Tokenizer.Load(trainer.Model), settings);
+        PaperStep.Play(engine, episodes);
+    }
+
+    private void GenerateAsSearchR1()
+    {
+        using var generation = new BaselineGeneration(trainer.Policy, episodes.Count, PaperStep.Positions);
+        generation.Run(episodes);
     }
 
     /// <summary>
-    /// The learning rate is 0, so that every variant starts from the same weights; the optimiser works just as hard.
+    /// The learning rate is 0, so that every way starts from the same weights; the optimiser works just as hard.
     /// </summary>
-    private static (double Seconds, float[] Gradient) Update(Trainer trainer, Func<LossReport> differentiate)
+    private (double Seconds, float[] Gradient) Learn(Way way, List<Example> examples)
     {
         LossReport? loss = null;
-        var seconds = Bench.Seconds(() => loss = differentiate());
+        var seconds = Bench.Seconds(() =>
+            loss = way switch
+            {
+                Way.Whole => trainer.Differentiate(examples, Objective),
+                Way.Sampled => trainer.Differentiate(TypicalSample(examples), Objective),
+                Way.Skipping => trainer.Differentiate(examples, Objective with { SkipsZeroAdvantage = true }),
+                Way.Cached => CachedBaselineTraining.Differentiate(trainer, examples, Objective),
+                _ => BaselineTraining.Differentiate(trainer, examples, Objective),
+            }
+        );
         using var scope = NewDisposeScope();
         var sample = cat([.. trainer.Gradients.Blocks.Select(block => block.view(-1).slice(0, 0, block.numel(), 37))])
             .data<float>()
             .ToArray();
         return (seconds + Bench.Seconds(() => trainer.Apply(loss!, learningRate: 0)), sample);
     }
-
-    private static double Cosine(float[] a, float[] b) =>
-        a.Zip(b, (x, y) => (double)x * y).Sum() / Math.Sqrt(a.Sum(x => (double)x * x) * b.Sum(y => (double)y * y));
 }

@@ -22,10 +22,16 @@ internal static class LearnBench
                 device,
                 new TrainerSettings(precision, new AdamWSettings(), new MemorySettings(2560), KeepsReference: false)
             );
-            var examples = StepPaperBench.Script()[..4].ConvertAll(episode => episode.ToExample());
-            trainer.Differentiate(examples[2..], new Objective());
-            var before = Peak(precision);
-            var seconds = Bench.Seconds(() => trainer.Differentiate(examples, new Objective()));
+            var examples = PaperStep.Script()[..4].ConvertAll(episode => episode.ToExample());
+            trainer.Differentiate(examples, new Objective());
+            List<double> peaks = [Peak(precision)];
+            var seconds = new List<double>();
+            while (seconds.Count < (bench.Rounds ?? 3))
+            {
+                seconds.Add(Bench.Seconds(() => trainer.Differentiate(examples, new Objective())));
+                peaks.Add(Peak(precision));
+                bench.Terminal.Note($"Round {seconds.Count}: {seconds[^1]:0.0} s in {precision}.");
+            }
 
             var (c, tree) = (model.Config, new PrefixTree());
             examples.ForEach(tree.Add);
@@ -43,11 +49,12 @@ internal static class LearnBench
                 tree.Tokens.Count * (c.Layers * qkv + (c.Layers - 1) * rest)
                 + tree.Targets.Count * (rest + (double)c.Width * c.Vocabulary)
                 + attention;
-            bench.Terminal.Note(
-                $"{tree.Tokens.Count:N0} tokens in {seconds:0.0} s, {tree.Tokens.Count / seconds:0} a second, in "
-                    + $"{precision}."
+            bench.Report(
+                seconds.Select(
+                    (time, round) => (6 * multiplications / time / 1e9, Math.Max(peaks[round], peaks[round + 1]))
+                ),
+                "GFLOP/s"
             );
-            bench.Report(6 * multiplications / seconds / 1e9, Math.Max(before, Peak(precision)), "GFLOP/s");
         });
     }
 

@@ -20,7 +20,6 @@ internal static class ScaleBench
     private const int Groups = 4;
     private const int Layers = 2;
     private const int Vocabulary = 16_384;
-    private const int Rounds = 3;
     private static readonly Objective Objective = new(KlCoefficient: 0.001);
 
     public static async Task RunAsync(Bench bench)
@@ -30,14 +29,15 @@ internal static class ScaleBench
         using var one = new Learner(model, "cpu");
         using var two = new Learner(model, "cpu,cpu");
         var rounds = new List<(Timing One, Timing Two)>();
-        for (var round = 1; round <= Rounds; round++)
+        for (var round = 1; round <= (bench.Rounds ?? 3); round++)
         {
             rounds.Add((await one.StepAsync(), await two.StepAsync()));
             bench.Terminal.Note($"Round {round}: one rank {rounds[^1].One}; two ranks {rounds[^1].Two}.");
         }
 
         var byRatio = rounds.OrderBy(round => round.One.Seconds / round.Two.Seconds).ToList();
-        var (alone, together) = byRatio[Rounds / 2];
+        var (median, last) = ((rounds.Count - 1) / 2, rounds.Count - 1);
+        var (alone, together) = byRatio[median];
         double RatioOf(int index) => byRatio[index].One.Seconds / byRatio[index].Two.Seconds;
         bench.Terminal.Result(
             new
@@ -46,14 +46,14 @@ internal static class ScaleBench
                 Ours = together.Tokens / together.Seconds,
                 Baseline = alone.Tokens / alone.Seconds,
                 Unit = "tokens/s",
-                Ratio = RatioOf(Rounds / 2),
+                Ratio = RatioOf(median),
                 LowestRatio = RatioOf(0),
-                HighestRatio = RatioOf(Rounds - 1),
+                HighestRatio = RatioOf(last),
                 together.BytesExchanged,
                 together.IdleShare,
             },
-            $"scale: {RatioOf(Rounds / 2):0.00}× in the median round, and from {RatioOf(0):0.00}× to "
-                + $"{RatioOf(Rounds - 1):0.00}×; {together.BytesExchanged:N0} bytes exchanged; "
+            $"scale: {RatioOf(median):0.00}× in the median round, and from {RatioOf(0):0.00}× to "
+                + $"{RatioOf(last):0.00}×; {together.BytesExchanged:N0} bytes exchanged; "
                 + $"the ranks were idle for {together.IdleShare:P1} of the step"
         );
     }
@@ -79,7 +79,7 @@ internal static class ScaleBench
         {
             this.model = model;
             devices = DeviceSet.Open(names, threads: 1);
-            var memory = new MemorySettings(StepPaperBench.Positions);
+            var memory = new MemorySettings(PaperStep.Positions);
             var trainer = new TrainerSettings(
                 Bench.PrecisionOn(devices.First),
                 new AdamWSettings(),
@@ -94,7 +94,7 @@ internal static class ScaleBench
         /// <summary>The learning rate is 0, so that every round does the same work.</summary>
         public async Task<Timing> StepAsync()
         {
-            var groups = StepPaperBench.Script(Groups, Vocabulary).Chunk(8).ToList();
+            var groups = PaperStep.Script(Groups, Vocabulary).Chunk(8).ToList();
             team.Publish(new());
             var clock = Stopwatch.StartNew();
             // Groups go round the devices as they come, since their lengths are not known beforehand.
@@ -149,9 +149,9 @@ internal static class ScaleBench
                         using var engine = new Engine(
                             weights,
                             Tokenizer.Load(model),
-                            new EngineSettings(StepPaperBench.Positions, episodes.Count)
+                            new EngineSettings(PaperStep.Positions, episodes.Count)
                         );
-                        StepPaperBench.Play(engine, episodes);
+                        PaperStep.Play(engine, episodes);
                     })
                 );
         }

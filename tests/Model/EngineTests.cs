@@ -32,6 +32,24 @@ public sealed class EngineTests : IDisposable
         ];
     }
 
+    internal static void AssertPlain(
+        Weights weights,
+        IEnumerable<(Example Example, List<double> LogProbabilities)> episodes,
+        double temperature,
+        double tolerance
+    )
+    {
+        foreach (var ((tokens, trained, _), found) in episodes)
+        {
+            var plain = PlainLoss.LogProbabilities(weights, tokens, temperature);
+            var expected = Enumerable
+                .Range(0, tokens.Length)
+                .Where(at => trained[at])
+                .Select(at => plain[at - 1][tokens[at]]);
+            Assert.Equal(expected, found, (a, b) => Math.Abs(a - b) < tolerance);
+        }
+    }
+
     [Theory]
     [InlineData("qwen2", 16, 2048, 0.7)]
     [InlineData("qwen3", 3, 7, 0.7)]
@@ -48,22 +66,14 @@ public sealed class EngineTests : IDisposable
         using var engine = EngineOf(trainer.Policy, slots, prefillTokens);
         var episodes = Play(engine, count: 14, new Sampling(temperature, 0.95));
 
-        foreach (
-            var (episode, learner) in episodes.Zip(
-                trainer.LogProbabilities([.. episodes.Select(e => e.Example)], temperature)
-            )
-        )
-        {
-            var (tokens, trained, _) = episode.Example;
-            var plain = PlainLoss.LogProbabilities(trainer.Policy, tokens, temperature);
-            var expected = Enumerable
-                .Range(0, tokens.Length)
-                .Where(at => trained[at])
-                .Select(at => plain[at - 1][tokens[at]])
-                .ToList();
-            Assert.Equal(expected, episode.LogProbabilities, (a, b) => Math.Abs(a - b) < 1e-4);
-            Assert.Equal(expected, learner, (a, b) => Math.Abs(a - b) < 1e-4);
-        }
+        AssertPlain(trainer.Policy, episodes, temperature, tolerance: 1e-4);
+        var learner = trainer.LogProbabilities([.. episodes.Select(e => e.Example)], temperature);
+        AssertPlain(
+            trainer.Policy,
+            episodes.Zip(learner, (e, scored) => (e.Example, scored.ToList())),
+            temperature,
+            1e-4
+        );
     }
 
     [Fact]
@@ -164,7 +174,7 @@ public sealed class EngineTests : IDisposable
     /// <summary>
     /// Three turns an episode, with shown tokens between. Episodes move on as they finish, so turns and prefills mix.
     /// </summary>
-    private static List<(Example Example, List<double> LogProbabilities)> Play(
+    internal static List<(Example Example, List<double> LogProbabilities)> Play(
         Engine engine,
         int count,
         Sampling sampling

@@ -111,8 +111,7 @@ public sealed class ShortcutTests : IDisposable
         double MergedLoss()
         {
             using Weights untouched = model.Load(TinyModels.Cpu, Precision.Fp64),
-                merged = untouched.Copy(Precision.Fp64);
-            merged.Absorb(trainer.Master);
+                merged = trainer.Master.Merged();
             return PlainLoss.Of(merged, untouched, examples, WithKl);
         }
         Assert.Equal(MergedLoss(), trainer.Differentiate(examples, WithKl).Loss, 1e-10);

@@ -171,6 +171,7 @@ public sealed class PolicyFold : IDisposable
             },
             MicroBatchTokens = update.MicroBatchTokens,
             RecomputedActivations = update.RecomputeActivations,
+            FusedOperators = update.FusedOperators,
             Threads = update.Threads,
             Ranks = update.Shares,
         };
@@ -183,6 +184,7 @@ public sealed class PolicyFold : IDisposable
         update.Shares = Math.Max(1, original.Ranks);
         update.MicroBatchTokens = original.MicroBatchTokens;
         update.RecomputeActivations = original.RecomputedActivations;
+        update.FusedOperators = original.FusedOperators;
         update.Threads = original.Threads;
     }
 

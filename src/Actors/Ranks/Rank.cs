@@ -130,6 +130,7 @@ internal sealed class Rank(RankSetup setup, ComputeDevice device, PolicyLender l
         {
             MicroBatchTokens = update.MicroBatchTokens,
             RecomputeActivations = update.RecomputeActivations,
+            IsFused = update.FusedOperators,
         };
     }
 

@@ -90,6 +90,7 @@ internal sealed class RankTeam(RankSetup setup, RankSet own, IReadOnlyList<ICanT
             KlCoefficient = klCoefficient,
             MicroBatchTokens = MicroBatchTokens,
             RecomputeActivations = setup.Trainer.Memory.RecomputeActivations,
+            FusedOperators = setup.Trainer.Memory.Operators == Operators.Fused,
             Threads = own.First.Device.Threads,
         };
 

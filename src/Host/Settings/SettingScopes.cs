@@ -34,6 +34,7 @@ internal static class SettingScopes
         "threads",
         "libtorch",
         "deterministic",
+        "fused-operators",
         "learner.",
         "generator.",
         "cluster.",
@@ -63,6 +64,7 @@ internal static class SettingScopes
     private static readonly string[] OfLearner =
     [
         "deterministic",
+        "fused-operators",
         "learner.",
         "model.",
         "lora.",

@@ -37,7 +37,7 @@ internal sealed class StrataSettings
         Reward = EpisodeChoice.ReadReward(values, extensions);
         Scoring = ScoringChoice.Read(values, extensions);
         Learning = LearningChoice.Read(values, Run, Sampling);
-        Memory = MemoryChoice.Read(values, Episode);
+        Memory = MemoryChoice.Read(values, Episode, hasLora: Learning.Lora is not null);
         Checkpoint = CheckpointSettings.Read(values);
         Sft = SftSettings.Read(values);
     }

@@ -1,28 +1,9 @@
-using Strata.Model.Files;
 using Strata.Model.Native;
 using Strata.Model.Text;
 using Strata.Model.Transformer;
 using static TorchSharp.torch;
 
 namespace Strata.Model.Generation;
-
-/// <param name="MaxSequenceTokens">The longest context plus turn.</param>
-/// <param name="MaxEpisodes">The most episodes that run at once; fewer if the cache's budget holds fewer.</param>
-/// <param name="PrefillTokens">The most context tokens read in one step.</param>
-public sealed record EngineSettings(
-    int MaxSequenceTokens,
-    int MaxEpisodes = 256,
-    long CacheBytes = 2L << 30,
-    int PrefillTokens = 2048
-)
-{
-    /// <summary>How many episodes the cache holds.</summary>
-    public int Slots(ModelConfig config, Precision precision) =>
-        (int)Math.Clamp(CacheBytes / BytesPerEpisode(config, precision), 1, MaxEpisodes);
-
-    internal long BytesPerEpisode(ModelConfig config, Precision precision) =>
-        config.CachedPerToken * precision.Bytes() * MaxSequenceTokens;
-}
 
 /// <summary>
 /// Generation with continuous batching: each step is schedule, run, sample. Use it only on the device's thread.
@@ -31,27 +12,29 @@ public sealed class Engine : IDisposable
 {
     private readonly Scheduler scheduler;
     private readonly StopCondition stop;
-    private readonly KvCache cache;
-    private Decoder decoder;
+    private readonly CachedDecoder decoder;
+    private readonly int maxTokens;
 
     public Engine(Weights weights, Tokenizer tokenizer, EngineSettings settings)
     {
-        var slots = settings.Slots(weights.Config, weights.Precision);
-        scheduler = new Scheduler(slots, settings.PrefillTokens);
+        scheduler = new Scheduler(settings.Admission(weights.Config, weights.Precision), settings.PrefillTokens);
         stop = new StopCondition(tokenizer);
-        cache = new KvCache(weights, slots, settings.MaxSequenceTokens);
-        decoder = new Decoder(weights);
+        decoder = new CachedDecoder(weights, settings);
+        maxTokens = settings.MaxSequenceTokens;
     }
 
     /// <summary>Tokens that have gone through the model, whether read or generated.</summary>
     public long TokensRun { get; private set; }
+
+    /// <inheritdoc cref="Scheduler.TokensEvicted"/>
+    internal long TokensEvicted => scheduler.TokensEvicted;
 
     /// <summary>Queues a turn. It completes during a later <see cref="Step"/>.</summary>
     public Task<GeneratedTurn> Add(GenerationRequest request)
     {
         ArgumentOutOfRangeException.ThrowIfZero(request.Context.Length);
         ArgumentOutOfRangeException.ThrowIfNegativeOrZero(request.MaxTokens);
-        ArgumentOutOfRangeException.ThrowIfGreaterThan(request.Context.Length + request.MaxTokens, cache.Positions);
+        ArgumentOutOfRangeException.ThrowIfGreaterThan(request.Context.Length + request.MaxTokens, maxTokens);
         var sequence = new Sequence(request);
         scheduler.Add(sequence);
         return sequence.Result.Task;
@@ -66,7 +49,7 @@ public sealed class Engine : IDisposable
     public void Use(Weights weights)
     {
         Cancel();
-        decoder = new Decoder(weights);
+        decoder.Weights = weights;
     }
 
     /// <summary>Cancels every turn, and forgets what is cached.</summary>
@@ -82,17 +65,18 @@ public sealed class Engine : IDisposable
         {
             using var scope = NewDisposeScope();
             using var noGradient = no_grad();
-            var drawing = plan
-                .Chunks.Where(chunk => chunk.IsLast)
-                .SelectMany((chunk, row) => chunk.Sequences.Select(sequence => (Row: (long)row, Sequence: sequence)))
+            TokensRun += plan.Chunks.Sum(chunk => chunk.Length);
+            var alike = plan
+                .Chunks.SelectMany((chunk, index) => chunk.IsLast ? chunk.Sequences.Select(turn => (index, turn)) : [])
+                .GroupBy(draw => draw.turn.Request.Sampling)
                 .ToList();
-            var logits = decoder.Logits(Run(plan));
-            foreach (var alike in drawing.GroupBy(draw => draw.Sequence.Request.Sampling))
-                Sample(
-                    logits.index_select(0, tensor(alike.Select(draw => draw.Row).ToArray(), device: logits.device)),
-                    alike.Key,
-                    [.. alike.Select(draw => draw.Sequence)]
-                );
+            var logits = decoder.Logits(plan, [.. alike.SelectMany(draws => draws).Select(draw => draw.index)]);
+            var firstRow = 0;
+            foreach (var draws in alike)
+            {
+                Sample(logits.narrow(0, firstRow, draws.Count()), draws.Key, [.. draws.Select(draw => draw.turn)]);
+                firstRow += draws.Count();
+            }
         }
         catch (Exception failure)
         {
@@ -106,45 +90,13 @@ public sealed class Engine : IDisposable
     public void Dispose()
     {
         Cancel();
-        cache.Dispose();
+        decoder.Dispose();
     }
 
     private List<Sequence> Reset()
     {
-        cache.Clear();
+        decoder.Clear();
         return scheduler.Clear();
-    }
-
-    private Tensor Run(BatchPlan plan)
-    {
-        cache.Prepare(plan.Chunks.Max(chunk => chunk.End));
-        foreach (var copy in plan.Copies)
-            cache.Copy(copy);
-
-        List<long> ids = [],
-            positions = [],
-            wanted = [];
-        foreach (var chunk in plan.Chunks)
-        {
-            for (var position = chunk.Start; position < chunk.End; position++)
-            {
-                ids.Add(chunk.Sequences[0].Tokens[position]);
-                positions.Add(position);
-            }
-            if (chunk.IsLast)
-                wanted.Add(ids.Count - 1);
-        }
-        TokensRun += ids.Count;
-
-        var weights = decoder.Weights;
-        return decoder.Forward(
-            new TokenBatch(
-                tensor(ids.ToArray(), device: weights.Device.Torch),
-                new Rotary(weights, [.. positions]),
-                new CachedAttention(weights, cache, plan.Chunks),
-                tensor(wanted.ToArray(), device: weights.Device.Torch)
-            )
-        );
     }
 
     private void Sample(Tensor logits, Sampling sampling, Sequence[] sequences)

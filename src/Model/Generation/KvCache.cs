@@ -4,56 +4,61 @@ using static TorchSharp.torch;
 
 namespace Strata.Model.Generation;
 
-/// <summary>Keys and values for a fixed number of slots. Attention reads them where they lie.</summary>
+/// <summary>Keys and values in pages. A token's row is its page × <see cref="PagePool.PageTokens"/> + its offset.</summary>
 internal sealed class KvCache : IDisposable
 {
-    /// <summary>[2 × layers, slots, KV heads, positions, head size]</summary>
+    /// <summary>
+    /// libtorch has no attention over pages, so a layer gathers those that it reads. Padding and sharing can make them
+    /// more than there are, and it gathers at most so many times the pages that there are.
+    /// </summary>
+    public const int GatheredAtOnce = 2;
+
+    /// <summary>[layers, pages, tokens of a page, 2 × KV heads, head size]</summary>
     private readonly Tensor store;
-    private readonly Tensor[] planes;
+    private readonly Tensor[] layers;
     private int cleared;
 
-    public KvCache(Weights weights, int slots, int positions)
+    public KvCache(Weights weights, int pages)
     {
         var config = weights.Config;
-        Positions = positions;
+        Pages = pages;
         store = empty(
-                [2 * config.Layers, slots, config.KvHeads, positions, config.HeadSize],
+                [config.Layers, pages, PagePool.PageTokens, 2 * config.KvHeads, config.HeadSize],
                 weights.Precision.ToScalarType(),
                 weights.Device.Torch
             )
             .DetachFromDisposeScope();
-        planes = [.. store.unbind().Select(plane => plane.DetachFromDisposeScope())];
+        layers = [.. store.unbind().Select(layer => layer.DetachFromDisposeScope())];
     }
 
-    public int Positions { get; }
-
-    /// <returns>[slots, KV heads, positions, head size]</returns>
-    public Tensor Keys(int layer) => planes[2 * layer];
-
-    /// <inheritdoc cref="Keys"/>
-    public Tensor Values(int layer) => planes[2 * layer + 1];
+    public int Pages { get; }
 
     /// <summary>
-    /// A mask does not hide a NaN, so memory is zeroed before attention can reach it, but no sooner: on a CPU, pages
-    /// never touched cost nothing.
+    /// A mask does not hide a NaN, so pages are zeroed before attention can reach them, but no sooner: on a CPU, memory
+    /// never touched costs nothing.
     /// </summary>
-    public void Prepare(int length)
+    public void Prepare(int lastPage)
     {
-        if (length <= cleared)
+        if (lastPage < cleared)
             return;
-        var end = Math.Min(Positions, length + 64);
-        store.narrow(3, cleared, end - cleared).zero_();
-        cleared = end;
+        store.narrow(1, cleared, lastPage + 1 - cleared).zero_();
+        cleared = lastPage + 1;
     }
 
-    public void Copy(PrefixCopy copy) =>
-        store.select(1, copy.To).narrow(2, 0, copy.Length).copy_(store.select(1, copy.From).narrow(2, 0, copy.Length));
+    public void Copy(Tensor from, Tensor to) => store.index_copy_(1, to, store.index_select(1, from));
+
+    /// <param name="keysAndValues">[rows, 2 × KV heads, head size]</param>
+    public void Write(int layer, Tensor rows, Tensor keysAndValues) =>
+        layers[layer].flatten(0, 1).index_copy_(0, rows, keysAndValues);
+
+    /// <returns>[the pages' tokens, 2 × KV heads, head size]</returns>
+    public Tensor Gather(int layer, Tensor pages) => layers[layer].index_select(0, pages).flatten(0, 1);
 
     public void Clear() => cleared = 0;
 
     public void Dispose()
     {
-        Array.ForEach(planes, plane => plane.Dispose());
+        Array.ForEach(layers, layer => layer.Dispose());
         store.Dispose();
     }
 }

@@ -1,156 +1,226 @@
-using System.Runtime.InteropServices;
-
 namespace Strata.Model.Generation;
 
-/// <summary>Copy the first <paramref name="Length"/> cached tokens of one slot to another.</summary>
-internal readonly record struct PrefixCopy(int From, int To, int Length);
-
-/// <summary>Run some tokens of a slot, from <paramref name="Start"/> on.</summary>
-/// <param name="Sequences">
-/// Those with exactly these tokens so far. Each draws its own next token from the same logits.
-/// </param>
-internal readonly record struct Chunk(IReadOnlyList<Sequence> Sequences, int Slot, int Start, int Length)
-{
-    public int End => Start + Length;
-
-    public bool IsLast => End == Sequences[0].Tokens.Length;
-}
-
-/// <param name="Chunks">Single tokens first, by slot; then the longer chunks.</param>
-internal sealed record BatchPlan(IReadOnlyList<PrefixCopy> Copies, IReadOnlyList<Chunk> Chunks);
-
 /// <summary>
-/// Decides what each step of the engine runs. An episode has a right to one slot of the KV cache from its first turn
-/// until it is released, and waits while all are spoken for. Nothing is computed twice: sequences with the same tokens
-/// run as one until they part, and whatever any slot holds of a context is copied.
+/// Decides what each step of the engine runs. Sequences with the same tokens run as one until they part, and whatever
+/// the cache holds of a context is used again. When pages run out, the episodes that came last give up their last pages,
+/// and read those tokens again later.
 /// </summary>
-internal sealed class Scheduler(int slotCount, int tokensPerStep)
+internal sealed class Scheduler(Admission admission, int tokensPerStep)
 {
     /// <summary>Waiting a step for another sequence's prefill pays only if it saves about this many tokens.</summary>
     private const int WorthWaitingFor = 16;
 
-    private readonly Slot[] slots = [.. Enumerable.Range(0, slotCount).Select(index => new Slot(index))];
+    private const long BeforeAll = -1;
 
-    /// <summary>The episodes under way, and the slot that each last ran in. Several may share one.</summary>
-    private readonly Dictionary<long, Slot?> episodes = [];
+    private readonly Dictionary<long, Episode> episodes = [];
+    private readonly List<CachedPrefix> prefixes = [];
     private readonly List<Sequence> waiting = [];
+    private PagePool pool = new(admission.Pages);
+    private Dictionary<int, int> copies = [];
+    private long nextPlace;
+    private bool isFull;
+
+    /// <summary>How many cached tokens have been taken from episodes under way.</summary>
+    public long TokensEvicted { get; private set; }
+
+    private IEnumerable<CachedPrefix> Running => prefixes.Where(prefix => prefix.Running.Count > 0);
 
     public void Add(Sequence sequence) => waiting.Add(sequence);
 
     public BatchPlan Schedule()
     {
-        Array.ForEach(slots, Regroup);
-        var copies = new List<PrefixCopy>();
-        waiting.RemoveAll(sequence => TryAdmit(sequence, copies));
-
-        var chunks = new List<Chunk>();
-        var budget = tokensPerStep;
-        foreach (var slot in slots.Where(slot => slot.Running.Count > 0))
-        {
-            var tokens = slot.Running[0].Tokens;
-            var pending = tokens.Length - slot.Cached.Count;
-            var length = pending == 1 ? 1 : Math.Min(pending, budget);
-            if (length == 0)
-                continue;
-            budget -= pending == 1 ? 0 : length;
-            chunks.Add(new Chunk(slot.Running, slot.Index, slot.Cached.Count, length));
-            slot.Cached.AddRange(tokens.Slice(slot.Cached.Count, length));
-        }
-        return new BatchPlan(copies, [.. chunks.OrderBy(chunk => chunk.Length > 1)]);
+        copies = [];
+        prefixes.ForEach(Regroup);
+        foreach (var prefix in Running.OrderBy(prefix => prefix.Place).ToList())
+            Grow(prefix);
+        StartWaitingTurns();
+        DropOldestSpares();
+        return new BatchPlan(copies, NextChunks());
     }
 
-    /// <summary>Gives up the episode's right to a slot, and cancels any turn that it has under way.</summary>
-    public void Release(long episode)
+    /// <summary>Gives up the episode's place, and cancels any turn that it has under way.</summary>
+    public void Release(long key)
     {
-        waiting.RemoveAll(sequence => sequence.Request.Episode == episode && sequence.Result.TrySetCanceled());
-        if (!episodes.Remove(episode, out var slot) || slot is null)
+        bool Cancel(Sequence turn) => turn.Request.Episode == key && turn.Result.TrySetCanceled();
+        waiting.RemoveAll(Cancel);
+        if (!episodes.Remove(key, out var episode) || episode.Prefix is null)
             return;
-        slot.Holders--;
-        slot.Running.RemoveAll(sequence => sequence.Request.Episode == episode && sequence.Result.TrySetCanceled());
+        prefixes.ForEach(prefix => prefix.Running.RemoveAll(Cancel));
+        episode.Prefix.Holders.Remove(episode.Place);
+        admission.NoteEnded(episode.Prefix.OwnPages);
     }
 
     /// <summary>Forgets what is cached, and returns the turns that were under way.</summary>
     public List<Sequence> Clear()
     {
-        List<Sequence> unfinished = [.. waiting, .. slots.SelectMany(slot => slot.Running)];
+        List<Sequence> unfinished = [.. waiting, .. prefixes.SelectMany(prefix => prefix.Running)];
         waiting.Clear();
         episodes.Clear();
-        for (var index = 0; index < slots.Length; index++)
-            slots[index] = new Slot(index);
+        prefixes.Clear();
+        pool = new PagePool(pool.Count);
+        isFull = false;
         return unfinished;
     }
 
-    /// <summary>
-    /// Drops the turns that have ended. Those that drew another token than the first must find another slot.
-    /// </summary>
-    private void Regroup(Slot slot)
+    /// <summary>Drops the turns that have ended. Those that drew another token than the first must fork.</summary>
+    private void Regroup(CachedPrefix prefix)
     {
-        slot.Running.RemoveAll(sequence => sequence.Result.Task.IsCompleted);
-        if (slot.Running is not [var first, _, ..])
+        prefix.Running.RemoveAll(sequence => sequence.Result.Task.IsCompleted);
+        if (prefix.Running is not [var first, _, ..])
             return;
-        var parted = slot.Running.FindAll(sequence => sequence.Tokens[^1] != first.Tokens[^1]);
-        slot.Running.RemoveAll(parted.Contains);
+        var parted = prefix.Running.FindAll(sequence => sequence.Tokens[^1] != first.Tokens[^1]);
+        prefix.Running.RemoveAll(parted.Contains);
         waiting.InsertRange(0, parted);
     }
 
-    private bool TryAdmit(Sequence sequence, List<PrefixCopy> copies)
+    /// <summary>Finds a page for the token that was just drawn, or else makes the turns wait.</summary>
+    private void Grow(CachedPrefix prefix)
     {
-        var episode = sequence.Request.Episode;
-        if (!episodes.TryGetValue(episode, out var own) && episodes.Count == slots.Length)
-            return false;
-        episodes[episode] = own;
-
-        // The last token is always run, for its logits.
-        var reusable = sequence.Tokens[..^1];
-        var (source, cached, coming) = (own ?? slots[0], (own ?? slots[0]).Shares(reusable), 0);
-        foreach (var slot in slots)
-        {
-            if (slot.Shares(reusable) is var shared && shared > cached)
-                (source, cached) = (slot, shared);
-            if (slot.Running is not [var other, ..])
-                continue;
-            if (other.Tokens.SequenceEqual(sequence.Tokens))
-                return Enter(sequence, slot);
-            coming = Math.Max(coming, other.Tokens.CommonPrefixLength(reusable));
-        }
-        if (coming >= cached + WorthWaitingFor)
-            return false;
-
-        // Going on from the very end of an idle slot takes nothing from the others who hold it. And if this episode
-        // shares its slot or has none, there are fewer slots in use than episodes, so one is free.
-        var target =
-            source.Running.Count == 0 && cached > 0 && cached == source.Cached.Count ? source
-            : own is { Holders: 1, Running.Count: 0 } ? own
-            : Array.Find(slots, slot => slot.Holders == 0);
-        if (target is null)
-            return false;
-        if (source != target && cached > 0)
-            copies.Add(new PrefixCopy(source.Index, target.Index, cached));
-        target.Cached.Clear();
-        target.Cached.AddRange(reusable[..cached]);
-        return Enter(sequence, target);
+        if (prefix.Running is [var first, ..] && !TryReserve(prefix, first.Tokens.Length, prefix.Place))
+            Suspend(prefix);
     }
 
-    private bool Enter(Sequence sequence, Slot slot)
+    /// <summary>In the order of their places, up to the first that finds no room.</summary>
+    private void StartWaitingTurns()
     {
-        episodes[sequence.Request.Episode]?.Holders -= 1;
-        episodes[sequence.Request.Episode] = slot;
-        slot.Holders++;
-        slot.Running.Add(sequence);
+        var admitted = waiting.Where(HasPlace).OrderBy(turn => turn.Place).ToList();
+        var blocked = admitted.Find(turn => !TryStart(turn, turn.Place));
+        // Earlier episodes that are idle may be waiting for this one, so with nothing else to run it takes their pages.
+        if (blocked is not null && !Running.Any())
+            TryStart(blocked, BeforeAll);
+        isFull = blocked is not null;
+    }
+
+    private bool HasPlace(Sequence turn)
+    {
+        if (!episodes.TryGetValue(turn.Request.Episode, out var episode))
+        {
+            if (!admission.Admits(episodes.Count, isFull))
+                return false;
+            episodes[turn.Request.Episode] = episode = new Episode(nextPlace++);
+        }
+        turn.Place = episode.Place;
         return true;
     }
 
-    private sealed class Slot(int index)
+    /// <param name="place">It may evict those after this place in line.</param>
+    /// <returns>False if there is no room. A turn that does better to wait for another's prefill is no failure.</returns>
+    private bool TryStart(Sequence turn, long place)
     {
-        public int Index => index;
+        // The last token is always run, for its logits.
+        var reusable = turn.Tokens[..^1];
+        var source = episodes[turn.Request.Episode].Prefix ?? new CachedPrefix(pool);
+        var cached = source.CommonLength(reusable);
+        var coming = 0;
+        foreach (var prefix in prefixes)
+        {
+            if (prefix.CommonLength(reusable) is var common && common > cached)
+                (source, cached) = (prefix, common);
+            if (prefix.Running is not [var other, ..])
+                continue;
+            if (other.Tokens.SequenceEqual(turn.Tokens))
+                return Enter(turn, prefix);
+            coming = Math.Max(coming, other.Tokens.CommonPrefixLength(reusable));
+        }
+        if (coming >= cached + WorthWaitingFor)
+            return true;
 
-        public List<int> Cached { get; } = [];
+        // Going on from the very end of an idle prefix takes nothing from the others who hold it.
+        if (source.Running.Count == 0 && cached > 0 && cached == source.Length)
+            return TryReserve(source, turn.Tokens.Length, place) && Enter(turn, source);
+        return TryFork(source, reusable[..cached], turn.Tokens.Length, place) is { } fork && Enter(turn, fork);
+    }
 
-        public List<Sequence> Running { get; } = [];
+    /// <summary>Shares the full pages of what the source has in common, and copies the rest.</summary>
+    private CachedPrefix? TryFork(CachedPrefix source, ReadOnlySpan<int> common, int length, long place)
+    {
+        var fork = source.Fork(common.Length);
+        var next = fork.Pages.Count;
+        // Making room may free this page, but nothing overwrites it before the copies are made.
+        int? partPage = fork.Length < common.Length ? source.Pages[next] : null;
+        if (!TryReserve(fork, length, place))
+        {
+            fork.DropAllPages();
+            return null;
+        }
+        if (partPage is { } page)
+            copies[fork.Pages[next]] = copies.GetValueOrDefault(page, page);
+        fork.Append(common[fork.Length..]);
+        prefixes.Add(fork);
+        return fork;
+    }
 
-        /// <summary>How many episodes last ran here.</summary>
-        public int Holders { get; set; }
+    private bool TryReserve(CachedPrefix prefix, int length, long place)
+    {
+        bool MayEvict(CachedPrefix other) =>
+            other != prefix
+            && other.Pages.Count > 0
+            && (other.Running.Count > 0 ? other.Place > place : other.Place >= place);
 
-        public int Shares(ReadOnlySpan<int> tokens) => CollectionsMarshal.AsSpan(Cached).CommonPrefixLength(tokens);
+        while (pool.Free < prefix.PagesMissingFor(length))
+        {
+            if (prefixes.Where(MayEvict).MaxBy(other => other.Place) is not { } last)
+                return false;
+            var before = last.Length;
+            Suspend(last);
+            while (last.Pages.Count > 0 && pool.Free < prefix.PagesMissingFor(length))
+                last.DropLastPage();
+            TokensEvicted += last.Holders.Count > 0 ? before - last.Length : 0;
+        }
+        prefix.Reserve(length);
+        return true;
+    }
+
+    private void Suspend(CachedPrefix prefix)
+    {
+        waiting.AddRange(prefix.Running);
+        prefix.Running.Clear();
+    }
+
+    private bool Enter(Sequence turn, CachedPrefix prefix)
+    {
+        var episode = episodes[turn.Request.Episode];
+        episode.Prefix?.Holders.Remove(episode.Place);
+        episode.Prefix = prefix;
+        prefix.Holders.Add(episode.Place);
+        prefix.Running.Add(turn);
+        waiting.Remove(turn);
+        return true;
+    }
+
+    /// <summary>What ended episodes leave may save a later one its prompt, but every turn has to look through it.</summary>
+    private void DropOldestSpares()
+    {
+        while (prefixes.Count > admission.Most && prefixes.Find(prefix => prefix.Place == long.MaxValue) is { } spare)
+        {
+            spare.DropAllPages();
+            prefixes.Remove(spare);
+        }
+    }
+
+    private List<Chunk> NextChunks()
+    {
+        var chunks = new List<Chunk>();
+        var budget = tokensPerStep;
+        foreach (var prefix in Running)
+        {
+            var pending = prefix.Running[0].Tokens[prefix.Length..];
+            var length = pending.Length == 1 ? 1 : Math.Min(pending.Length, budget);
+            if (length == 0)
+                continue;
+            budget -= pending.Length == 1 ? 0 : length;
+            chunks.Add(new Chunk(prefix.Running, prefix.Pages, prefix.Length, pending[..length].ToArray()));
+            prefix.Append(pending[..length]);
+        }
+        return BatchPlan.InOrder(chunks);
+    }
+
+    /// <summary>An episode keeps its place in line from its first turn until it is released.</summary>
+    private sealed class Episode(long place)
+    {
+        public long Place => place;
+
+        /// <summary>Where it last ran. Several episodes may share one.</summary>
+        public CachedPrefix? Prefix { get; set; }
     }
 }

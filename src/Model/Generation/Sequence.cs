@@ -10,6 +10,9 @@ internal sealed class Sequence(GenerationRequest request)
 
     public GenerationRequest Request => request;
 
+    /// <summary>Its episode's place in line, once it has one.</summary>
+    public long Place { get; set; }
+
     public TaskCompletionSource<GeneratedTurn> Result { get; } =
         new(TaskCreationOptions.RunContinuationsAsynchronously);
 

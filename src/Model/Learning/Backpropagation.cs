@@ -19,6 +19,10 @@ public sealed record MemorySettings(
     /// When recomputing, how many of the last layers keep their activations all the same. It changes no bit.
     /// </summary>
     internal int KeptLayers { get; init; }
+
+    internal bool IsFused { get; init; } = true;
+
+    internal Operators Operators => IsFused ? FusedOperators.WherePossible : Operators.Plain;
 }
 
 /// <returns>The loss of a chunk's targets, summed, from its rows of the decoder's output.</returns>
@@ -51,7 +55,7 @@ public sealed class Backpropagation
     )
     {
         (this.policy, this.gradients, this.memory, this.objective, this.otherLoss) = (
-            new Decoder(policy),
+            new Decoder(policy, memory.Operators),
             gradients,
             memory,
             objective,
@@ -64,7 +68,8 @@ public sealed class Backpropagation
                     reference
                         ?? throw new InvalidOperationException(
                             "A KL term needs a trainer that keeps the reference policy."
-                        )
+                        ),
+                    memory.Operators
                 );
         gradients.Clear();
         foreach (var (weight, gradient) in policy.Blocks.Zip(gradients.Blocks))
@@ -86,6 +91,22 @@ public sealed class Backpropagation
         }
     }
 
+    /// <summary>Adds the weights' own gradients to the wider sums, and frees them.</summary>
+    internal static void MoveGradients(Weights weights, Weights sums)
+    {
+        foreach (var (weight, sum) in weights.Blocks.Zip(sums.Blocks))
+        {
+            using var gradient = weight.grad;
+            if (gradient is null)
+                continue;
+            // On a CPU, adding across types first makes a wide copy, so it is done a slice at a time.
+            using var scope = NewDisposeScope();
+            foreach (var (wide, narrow) in sum.view(-1).split(1 << 22).Zip(gradient.reshape(-1).split(1 << 22)))
+                wide.add_(narrow, Scalars.Of(1));
+            weight.grad = null;
+        }
+    }
+
     /// <summary>The gradient is left as a sum over the tokens.</summary>
     internal LossSums Finish()
     {
@@ -99,7 +120,7 @@ public sealed class Backpropagation
             return;
         using var scope = NewDisposeScope();
         using var fixedOrder = memory.IsDeterministic ? Determinism.On(gradients.Device) : null;
-        var batch = new MicroBatch(tree, policy.Weights, memory.LogitsPerChunk);
+        var batch = new MicroBatch(tree, policy.Weights, memory);
         tree = new PrefixTree();
         var referenceLogp = reference is null ? null : batch.LogProbabilities(reference, objective.Temperature);
         Differentiate(batch.Tokens, hidden =>
@@ -189,19 +210,9 @@ public sealed class Backpropagation
         return objective.Evaluate(new TokenScores(logp, old, sampled, referenceLogp, entropy, advantage, weight), sums);
     }
 
-    /// <summary>Moves narrow gradients into the wide sums, and frees them.</summary>
     private void CollectGradients()
     {
-        foreach (var (weight, sum) in policy.Weights.Blocks.Zip(gradients.Blocks).Where(_ => SumsApart))
-        {
-            using var gradient = weight.grad;
-            if (gradient is null)
-                continue;
-            // On a CPU, adding across types first makes a wide copy, so it is done a slice at a time.
-            using var scope = NewDisposeScope();
-            foreach (var (wide, narrow) in sum.view(-1).split(1 << 22).Zip(gradient.reshape(-1).split(1 << 22)))
-                wide.add_(narrow, Scalars.Of(1));
-            weight.grad = null;
-        }
+        if (SumsApart)
+            MoveGradients(policy.Weights, gradients);
     }
 }

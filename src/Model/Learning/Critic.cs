@@ -31,11 +31,13 @@ internal sealed class Critic : IDisposable
 
     public Weights Head => TrainedHead.Policy;
 
+    private Decoder Decoder => new(Body.Policy, Body.Memory.Operators);
+
     /// <returns>For each example, the value of the state before each trained token.</returns>
     public double[][] Values(IReadOnlyList<Example> examples) => Body.PerToken(examples, batch =>
         {
             using var noGradient = no_grad();
-            var hidden = new Decoder(Body.Policy).Forward(batch.Tokens);
+            var hidden = Decoder.Forward(batch.Tokens);
             return [.. batch.Chunks.Select(chunk => ValuesOf(chunk, hidden.narrow(0, chunk.FirstRow, chunk.Rows)))];
         });
 
@@ -54,8 +56,8 @@ internal sealed class Critic : IDisposable
         {
             var update = (int)TrainedHead.Optimizer.Updates + 1;
             var rate = new LearningRate(Settings.LearningRate, Settings.WarmupUpdates).At(update);
-            Body.Trained.Step(norm, rate);
-            TrainedHead.Step(norm, rate);
+            Body.Trained.Step(norm, rate, Body.Memory.Operators);
+            TrainedHead.Step(norm, rate, Body.Memory.Operators);
         }
         Body.Trained.EndUpdate();
         return new UpdateReport(loss, norm, applied);
@@ -85,11 +87,7 @@ internal sealed class Critic : IDisposable
 
     private Tensor ValuesOf(TargetChunk chunk, Tensor rows) =>
         nn
-            .functional.linear(
-                new Decoder(Body.Policy).FinalState(rows).to_type(Head.Blocks[0].dtype),
-                Head.Blocks[0],
-                Head.Blocks[1]
-            )
+            .functional.linear(Decoder.FinalState(rows).to_type(Head.Blocks[0].dtype), Head.Blocks[0], Head.Blocks[1])
             .view(-1)
             .index_select(0, chunk.Cells.floor_divide(Scalars.Of((long)Head.Config.Vocabulary)));
 

@@ -1,6 +1,7 @@
 using Strata.Model.Files;
 using Strata.Model.Generation;
 using Strata.Model.Native;
+using Strata.Model.Transformer;
 
 namespace Strata.Model.Learning;
 
@@ -40,9 +41,10 @@ public sealed record MemoryEstimate(long State, long Activations, long KvCache)
         long size = precision.Bytes();
         var cache = generation is null
             ? 0
-            : generation.Slots(config, precision) * generation.BytesPerEpisode(config, precision);
+            : generation.Pages(config, precision) * EngineSettings.BytesPerPage(config, precision);
+        var merged = generation is { MergesAdapters: true } ? size * Projections(config) : 0;
         if (training is null)
-            return new MemoryEstimate(config.Parameters * size, 0, cache);
+            return new MemoryEstimate(config.Parameters * size + merged, 0, cache);
 
         var trained = config with { Lora = training.Lora };
         var gradient = 4 * trained.Parameters;
@@ -55,11 +57,18 @@ public sealed record MemoryEstimate(long State, long Activations, long KvCache)
         // Several ranks keep a gradient only during an update, and the critic's is gone before the policy's is made.
         var gradients = ranks == 1 ? models * gradient : gradient;
         var activations = ActivationsOf(config, precision, training, sequenceTokens);
-        return new MemoryEstimate(models * (ofOneModel + frozen) + reference + lent + gradients, activations, cache)
+        return new MemoryEstimate(
+            models * (ofOneModel + frozen) + reference + lent + merged + gradients,
+            activations,
+            cache
+        )
         {
             OnlyWhileLearning = ranks > 1 && sharesWeights ? gradient + activations : 0,
         };
     }
+
+    private static long Projections(ModelConfig config) =>
+        WeightLayout.Of(config).Where(block => block.IsProjection).Sum(block => block.Elements);
 
     private static long ActivationsOf(
         ModelConfig config,

@@ -46,7 +46,7 @@ internal sealed record TargetChunk(int FirstRow, int Rows, Target[] Targets, Ten
 /// </summary>
 internal sealed class MicroBatch
 {
-    public MicroBatch(PrefixTree tree, Weights weights, long logitsPerChunk)
+    public MicroBatch(PrefixTree tree, Weights weights, MemorySettings memory)
     {
         var device = weights.Device.Torch;
         var vocabulary = weights.Config.Vocabulary;
@@ -54,11 +54,11 @@ internal sealed class MicroBatch
         Tokens = new TokenBatch(
             tensor(tree.Tokens.ToArray(), device: device),
             new Rotary(weights, [.. tree.Positions]),
-            new TreeAttention(tree, device),
+            TreeAttention.Of(tree, weights, memory.Operators),
             tensor(rows.Select(row => (long)row.Key).ToArray(), device: device)
         );
 
-        var rowsPerChunk = (int)Math.Clamp(logitsPerChunk / vocabulary, 1, rows.Count);
+        var rowsPerChunk = (int)Math.Clamp(memory.LogitsPerChunk / vocabulary, 1, rows.Count);
         Chunks =
         [
             .. rows.Chunk(rowsPerChunk)

@@ -85,9 +85,9 @@ internal sealed class Trainable : IDisposable
         return Math.Sqrt(Sharding.Owners.Select((owner, block) => all[owner][block]).Sum());
     }
 
-    public void Step(double norm, double learningRate)
+    public void Step(double norm, double learningRate, Operators operators)
     {
-        Optimizer.Step(Total, norm, learningRate);
+        Optimizer.Step(Total, norm, learningRate, operators);
         RefreshPolicy();
     }
 

@@ -146,7 +146,7 @@ public sealed class Trainer : IDisposable
     }
 
     internal double[][] LogProbabilities(IReadOnlyList<Example> examples, double temperature, Weights under) =>
-        PerToken(examples, batch => batch.LogProbabilities(new Decoder(under), temperature));
+        PerToken(examples, batch => batch.LogProbabilities(new Decoder(under, Memory.Operators), temperature));
 
     /// <returns>For each example, a number for each of its trained tokens.</returns>
     internal double[][] PerToken(IReadOnlyList<Example> examples, Func<MicroBatch, Tensor[]> ofChunks) =>
@@ -164,7 +164,7 @@ public sealed class Trainer : IDisposable
         var norm = Trained.Norm();
         var applied = double.IsFinite(norm) && double.IsFinite(loss.Loss);
         if (applied)
-            Trained.Step(norm, learningRate);
+            Trained.Step(norm, learningRate, Memory.Operators);
         Trained.EndUpdate();
         return new UpdateReport(loss, norm, applied);
     }
@@ -183,7 +183,7 @@ public sealed class Trainer : IDisposable
             if (tree.Targets.Count == 0)
                 continue;
             using var scope = NewDisposeScope();
-            var batch = new MicroBatch(tree, Policy, Memory.LogitsPerChunk);
+            var batch = new MicroBatch(tree, Policy, Memory);
             foreach (var (chunk, values) in batch.Chunks.Zip(ofChunks(batch)))
             {
                 foreach (

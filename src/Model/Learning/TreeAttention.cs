@@ -1,3 +1,4 @@
+using Strata.Model.Native;
 using Strata.Model.Transformer;
 using static TorchSharp.torch;
 
@@ -15,9 +16,11 @@ internal sealed class TreeAttention : IAttention
 
     private readonly List<(Tensor Nodes, int Length)> buckets = [];
     private readonly Tensor outputOfNode;
+    private readonly bool copiesHeads;
 
-    public TreeAttention(PrefixTree tree, Device device)
+    private TreeAttention(PrefixTree tree, Device device, bool copiesHeads)
     {
+        this.copiesHeads = copiesHeads;
         var outputs = new long[tree.Tokens.Count];
         var offset = 0;
         var remaining = new Queue<Branch>(tree.Branches.OrderByDescending(branch => branch.Nodes.Length));
@@ -39,25 +42,40 @@ internal sealed class TreeAttention : IAttention
         outputOfNode = tensor(outputs, device: device);
     }
 
-    public Tensor Attend(int layer, Tensor query, Tensor key, Tensor value)
+    /// <summary>The fastest way that the device has.</summary>
+    public static IAttention Of(PrefixTree tree, Weights weights, Operators operators)
+    {
+        var device = weights.Device;
+        if (operators == Operators.Fused && VariableLengthAttention.WorksFor(weights))
+            return new BranchAttention(tree, device.Torch);
+        // A GPU's other kernels share no heads. It would fall back on one that keeps every score.
+        return new TreeAttention(tree, device.Torch, copiesHeads: operators == Operators.Plain || device.IsCuda);
+    }
+
+    public Tensor Attend(int layer, Tensor query, Tensor keysAndValues)
     {
         long heads = query.shape[1],
             size = query.shape[2];
+        var halves = keysAndValues.chunk(2, 1);
         var outputs = buckets.ConvertAll(bucket =>
         {
             // [branches, heads, length, head size]
-            Tensor Gather(Tensor source) =>
-                source
+            Tensor Gather(Tensor source)
+            {
+                var copies = copiesHeads ? heads / source.shape[1] : 1;
+                return source
                     .flatten(1)
                     .index_select(0, bucket.Nodes)
                     .view(-1, source.shape[1], 1, size)
-                    .expand(-1, -1, heads / source.shape[1], -1)
-                    .reshape(-1, bucket.Length, heads, size)
+                    .expand(-1, -1, copies, -1)
+                    .reshape(-1, bucket.Length, source.shape[1] * copies, size)
                     .transpose(1, 2);
-            return nn
-                .functional.scaled_dot_product_attention(Gather(query), Gather(key), Gather(value), is_casual: true)
-                .transpose(1, 2)
-                .reshape(-1, heads * size);
+            }
+            var (queries, keys, values) = (Gather(query), Gather(halves[0]), Gather(halves[1]));
+            var attended = copiesHeads
+                ? nn.functional.scaled_dot_product_attention(queries, keys, values, is_casual: true)
+                : FusedOperators.GroupedAttention(queries, keys, values);
+            return attended.transpose(1, 2).reshape(-1, heads * size);
         });
         return (outputs.Count == 1 ? outputs[0] : cat(outputs)).index_select(0, outputOfNode);
     }

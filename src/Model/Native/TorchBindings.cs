@@ -8,13 +8,18 @@ internal static class TorchBindings
 {
     public const string FileName = "libLibTorchSharp.so";
 
+    private static nint bindings;
+
     public static void Load(string path)
     {
-        var bindings = NativeLibrary.TryLoad(path, out var loaded) ? loaded : LoadWithoutNewerLibstdcxx(path);
+        bindings = NativeLibrary.TryLoad(path, out var loaded) ? loaded : LoadWithoutNewerLibstdcxx(path);
         NativeLibrary.SetDllImportResolver(typeof(torch).Assembly, (name, _, _) =>
             name == "LibTorchSharp" ? bindings : 0
         );
     }
+
+    /// <summary>A function of the libtorch that the bindings are linked to, and so one that takes their handles.</summary>
+    public static nint Export(string symbol) => NativeLibrary.GetExport(bindings, symbol);
 
     /// <summary>
     /// As it starts, TorchSharp opens the libtorch beside the program by its path, and a second libtorch aborts the

@@ -8,7 +8,7 @@ namespace Strata.Model.Transformer;
 internal interface IAttention
 {
     /// <param name="query">[tokens, heads, head size]</param>
-    /// <param name="key">[tokens, KV heads, head size], as is <paramref name="value"/>.</param>
+    /// <param name="keysAndValues">[tokens, 2 × KV heads, head size]: the keys' heads, and then the values'.</param>
     /// <returns>[tokens, heads × head size]</returns>
-    Tensor Attend(int layer, Tensor query, Tensor key, Tensor value);
+    Tensor Attend(int layer, Tensor query, Tensor keysAndValues);
 }

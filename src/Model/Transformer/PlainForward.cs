@@ -3,7 +3,7 @@ using static TorchSharp.torch;
 
 namespace Strata.Model.Transformer;
 
-/// <summary>One sequence through the decoder with no cache, batching or sharing.</summary>
+/// <summary>One sequence through the decoder with no cache, batching, sharing or fused operator.</summary>
 public static class PlainForward
 {
     /// <returns>A row of logits for each position.</returns>
@@ -41,7 +41,7 @@ public static class PlainForward
     {
         long[] positions = [.. Enumerable.Range(0, ids.Count)];
         var device = weights.Device.Torch;
-        var decoder = new Decoder(weights);
+        var decoder = new Decoder(weights, Operators.Plain);
         return decoder.Logits(
             decoder.Forward(
                 new TokenBatch(
@@ -56,15 +56,16 @@ public static class PlainForward
 
     private sealed class Causal : IAttention
     {
-        public Tensor Attend(int layer, Tensor query, Tensor key, Tensor value)
+        public Tensor Attend(int layer, Tensor query, Tensor keysAndValues)
         {
+            var halves = keysAndValues.chunk(2, 1);
             Tensor HeadsFirst(Tensor heads) =>
                 heads.repeat_interleave(query.shape[1] / heads.shape[1], 1).transpose(0, 1).unsqueeze(0);
             return nn
                 .functional.scaled_dot_product_attention(
                     HeadsFirst(query),
-                    HeadsFirst(key),
-                    HeadsFirst(value),
+                    HeadsFirst(halves[0]),
+                    HeadsFirst(halves[1]),
                     is_casual: true
                 )
                 .squeeze(0)

@@ -11,22 +11,45 @@ internal sealed class Rotary
 {
     private readonly Tensor cosines;
     private readonly Tensor signedSines;
+    private readonly Tensor cosinesOfAll;
+    private readonly Tensor signedSinesOfAll;
 
     public Rotary(Weights weights, long[] positions)
+        : this(weights.Config, Table(weights, positions)) { }
+
+    /// <param name="table">Rows of a <see cref="Table"/>, one for each token.</param>
+    public Rotary(ModelConfig config, Tensor table)
+    {
+        Tensor ForAllHeads(Tensor factors, double ofValues) =>
+            nn.functional.pad(
+                factors.expand(-1, config.Heads + config.KvHeads, -1),
+                [0, 0, 0, config.KvHeads],
+                value: ofValues
+            );
+
+        cosines = table.narrow(1, 0, 1);
+        signedSines = table.narrow(1, 1, 1);
+        cosinesOfAll = ForAllHeads(cosines, ofValues: 1);
+        signedSinesOfAll = ForAllHeads(signedSines, ofValues: 0);
+    }
+
+    /// <returns>[positions, 2, head size]: the cosines, and the sines with the sign that each takes.</returns>
+    public static Tensor Table(Weights weights, long[] positions)
     {
         var device = weights.Device.Torch;
         var wide = weights.Precision.Widened().ToScalarType();
-        var angles = outer(tensor(positions).to(wide, device), tensor(Frequencies(weights.Config)).to(wide, device))
-            .unsqueeze(1);
+        var angles = outer(tensor(positions).to(wide, device), tensor(Frequencies(weights.Config)).to(wide, device));
         Tensor cos = angles.cos(),
             sin = angles.sin();
-        cosines = cat([cos, cos], -1).to_type(weights.Precision.ToScalarType());
-        signedSines = cat([-sin, sin], -1).to_type(weights.Precision.ToScalarType());
+        return cat([cos, cos, -sin, sin], -1).view(positions.Length, 2, -1).to_type(weights.Precision.ToScalarType());
     }
 
     /// <param name="heads">[tokens, heads, head size]</param>
-    public Tensor Apply(Tensor heads) =>
-        addcmul(heads * cosines, heads.roll(heads.shape[^1] / 2, -1), signedSines, Scalars.Of(1));
+    public Tensor Apply(Tensor heads) => Rotate(heads, cosines, signedSines);
+
+    /// <summary>Queries, keys and values in one go. The values are turned by no angle.</summary>
+    /// <param name="heads">[tokens, heads + 2 × KV heads, head size]</param>
+    public Tensor ApplyToAll(Tensor heads) => Rotate(heads, cosinesOfAll, signedSinesOfAll);
 
     public static double[] Frequencies(ModelConfig config) =>
         [
@@ -35,6 +58,9 @@ internal sealed class Rotary
                 .Select(pair => Math.Pow(config.RopeTheta, -2.0 * pair / config.HeadSize))
                 .Select(frequency => config.RopeScaling is { } scaling ? Stretch(frequency, scaling) : frequency),
         ];
+
+    private static Tensor Rotate(Tensor heads, Tensor cosines, Tensor signedSines) =>
+        addcmul(heads * cosines, heads.roll(heads.shape[^1] / 2, -1), signedSines, Scalars.Of(1));
 
     /// <summary>Fast rotations stay, slow ones are slowed by the factor, and those between are blended.</summary>
     private static double Stretch(double frequency, RopeScaling scaling)

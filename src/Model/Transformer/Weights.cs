@@ -123,11 +123,19 @@ public sealed class Weights : IDisposable
                 pair.First.Parts.Select(part => part.Name).Zip(pair.Second.detach().split(pair.First.PartRows))
             );
 
-    /// <summary>Adds what adapters would add.</summary>
-    internal void Absorb(Weights adapters)
+    /// <summary>
+    /// The model that these adapters stand on, with what they would add. Only its projections take memory of their own.
+    /// </summary>
+    internal Weights Merged()
     {
-        foreach (var (block, value) in layout.Zip(Blocks))
-            adapters.AddTo(block, value);
+        Tensor BlockOf(int index)
+        {
+            var block = Frozen!.layout[index];
+            var value = block.IsProjection ? Frozen.Blocks[index].clone() : Frozen.Blocks[index].detach();
+            AddTo(block, value);
+            return value;
+        }
+        return new Weights(Frozen!.Config, Device, Frozen.Precision, frozen: null, blockOf: BlockOf);
     }
 
     /// <summary>Adds what these adapters would add to one block of the model that they stand on.</summary>

@@ -29,6 +29,10 @@ int is_refused(Call *call);
 // Returns the handle, or 0 if its device has no room for it.
 long finish_tensor(Call *call, long handle);
 void finish_array(Call *call);
+// For a caller that, unlike TorchSharp, never asks why a call failed.
+void print_pending_error(void);
+// How many times numbers have been copied from the host into a new tensor on a GPU.
+long count_uploads(void);
 
 long used_bytes(int device);
 long total_bytes(void);

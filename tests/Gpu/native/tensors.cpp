@@ -3,6 +3,7 @@
 #include <dlfcn.h>
 
 #include <algorithm>
+#include <atomic>
 #include <cstdint>
 #include <cstdio>
 #include <cstdlib>
@@ -36,6 +37,8 @@ struct Device {
 std::mutex &gate = *new std::mutex;
 auto &placements = *new std::unordered_map<long, Placement>;
 Device *const devices = new Device[DEVICES]();
+
+std::atomic<long> uploads;
 
 thread_local char *pending_error;
 thread_local long (*callers_allocator)(long);
@@ -178,6 +181,8 @@ int is_refused(Call *call) {
 }
 
 long finish_tensor(Call *call, long handle) {
+  bool is_from_host = call->has_host_tensor || strncmp(call->function, "THSTensor_new", 13) == 0;
+  if (call->target >= 0 && is_from_host) uploads++;
   if (!handle || place(handle, result_device(call))) return handle;
   call_real<void>("THSTensor_dispose", handle);
   fail("CUDA out of memory. GPU " + std::to_string(result_device(call)) +
@@ -189,6 +194,14 @@ void finish_array(Call *call) {
   for (long index = 0; index < returned_count; index++)
     returned_handles[index] = finish_tensor(call, returned_handles[index]);
 }
+
+void print_pending_error(void) {
+  if (pending_error) fprintf(stderr, "%s\n", pending_error);
+  free(pending_error);
+  pending_error = nullptr;
+}
+
+long count_uploads(void) { return uploads; }
 
 // What another process holds, as a retriever would, counts too.
 long used_bytes(int device) {

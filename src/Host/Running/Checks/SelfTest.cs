@@ -92,7 +92,10 @@ internal sealed class SelfTest(Invocation call, StrataSettings settings)
         loader.Load("demo");
         loader.Set($"train.steps={DemoSteps}");
         loader.Set("data.eval=[]");
-        foreach (var key in (string[])["device", "threads", "libtorch", "deterministic", "model.precision"])
+        foreach (
+            var key in (string[])
+                ["device", "threads", "libtorch", "deterministic", "fused-operators", "model.precision"]
+        )
             values.Assign(key, settings.Values.Text(key), "doctor");
         return call.SettingsOf(values);
     }

@@ -4,6 +4,7 @@ using Strata.Actors.Ranks;
 using Strata.Actors.Wire;
 using Strata.Host.Running.Sizing;
 using Strata.Host.Settings;
+using Strata.Host.Settings.Recipes;
 using Strata.Model.Collectives;
 using Strata.Model.Files;
 using Strata.Model.Native;
@@ -32,9 +33,7 @@ internal sealed class NodeDevices
                 "sampling.top-p",
                 "1 with --generator, since vLLM's log-probabilities include that cut"
             );
-        Sized = plan.Fit(
-            usesServers ? settings.With(values => values.Assign("memory.max-episodes", "1", "--generator")) : settings
-        );
+        Sized = plan.Fit(usesServers ? settings.With(GenerateElsewhere) : settings);
         Team = learns && settings.Team.Nodes > 1 ? TeamAt(place) : null;
         MemoryNote = devices.First.IsCuda && (learns || generates) ? plan.Describe(Sized) : null;
     }
@@ -51,6 +50,12 @@ internal sealed class NodeDevices
     public string? MemoryNote { get; }
 
     public LearningSettings Learning => Sized.LearningOn(All.First) with { Rehearsal = plan.RehearsalOf(Sized) };
+
+    private static void GenerateElsewhere(SettingSet values)
+    {
+        values.Assign("memory.max-episodes", "1", "--generator");
+        values.Assign("memory.merge-adapters", "false", "--generator");
+    }
 
     private TeamSettings TeamAt(NodePlace place)
     {

@@ -3,6 +3,7 @@ using Strata.Host.Settings;
 using Strata.Host.Settings.Recipes;
 using Strata.Host.Terminal;
 using Strata.Model.Files;
+using Strata.Model.Generation;
 using Strata.Model.Learning;
 using Strata.Model.Native;
 
@@ -18,6 +19,7 @@ internal sealed class MemoryPlan(ModelConfig model, DeviceSet devices, bool lear
     private const string MicroBatch = "memory.micro-batch-tokens";
     private const string KeptLayers = "memory.kept-layers";
     private const string Cache = "memory.cache-gib";
+    private const string Merging = "memory.merge-adapters";
 
     /// <summary>
     /// The rest is for what the estimate leaves out: libraries' workspaces, and the allocator's gaps.
@@ -58,7 +60,8 @@ internal sealed class MemoryPlan(ModelConfig model, DeviceSet devices, bool lear
 
     public string Describe(StrataSettings sized)
     {
-        var episodes = sized.Memory.Engine.Slots(model, sized.PrecisionOn(devices.First));
+        var engine = sized.Memory.Engine;
+        var cachedTokens = (long)engine.Pages(model, sized.PrecisionOn(devices.First)) * PagePool.PageTokens;
         var learner = sized.Memory.Learner;
         string?[] parts =
         [
@@ -66,7 +69,8 @@ internal sealed class MemoryPlan(ModelConfig model, DeviceSet devices, bool lear
             learns && learner.RecomputeActivations
                 ? $"{Math.Max(0, model.Layers - learner.KeptLayers)} layers recomputed"
                 : null,
-            generates ? $"a cache of {episodes} episodes" : null,
+            generates ? $"a cache of {cachedTokens:N0} tokens" : null,
+            generates && engine.MergesAdapters ? "adapters merged for generation" : null,
         ];
         return $"Each device needs about {Units.Bytes(Estimate(sized, Ranks).Total)}, with "
             + $"{string.Join(" and ", parts.OfType<string>())}.";
@@ -78,13 +82,16 @@ internal sealed class MemoryPlan(ModelConfig model, DeviceSet devices, bool lear
     private long? AvailableTo(StrataSettings settings) => settings.Memory.Limit ?? devices.FreeBytes;
 
     /// <summary>
-    /// In the order of what memory gains: the cache, layers that need not be recomputed, larger micro-batches.
+    /// In the order of what memory gains: the cache, merged adapters, layers that need not be recomputed, larger
+    /// micro-batches.
     /// </summary>
     private StrataSettings Size(StrataSettings settings, long available, int ranks)
     {
         var budget = (long)(UsableShare * available);
         bool Fits(StrataSettings tried) => Needed(tried, ranks) <= budget;
         var memory = settings.Memory;
+        if (memory.SizesMerging && memory.Engine.MergesAdapters && !Fits(WithUsualCache(settings)))
+            settings = Changed(settings, $"{Merging}=false");
         var smallest = memory.SizesCache ? WithEpisodes(settings, 1) : settings;
         if (memory.SizesMicroBatch && !Fits(smallest))
             settings = With(
@@ -110,6 +117,12 @@ internal sealed class MemoryPlan(ModelConfig model, DeviceSet devices, bool lear
                 .FirstOrDefault(Fits, settings);
         return settings;
     }
+
+    /// <summary>Where a GPU's cache is auto, one for all the episodes at a quarter of the greatest length.</summary>
+    private StrataSettings WithUsualCache(StrataSettings settings) =>
+        settings.Memory.SizesCache && devices.First.IsCuda
+            ? WithEpisodes(settings, Math.Max(1, settings.Memory.Engine.MaxEpisodes / 4))
+            : settings;
 
     private long EpisodesThatFit(StrataSettings settings, long budget, int ranks)
     {
@@ -138,6 +151,7 @@ internal sealed class MemoryPlan(ModelConfig model, DeviceSet devices, bool lear
             "loss.kl=0",
             "train.staleness=0",
             "memory.cache-gib=1",
+            $"{Merging}=false",
             $"{MicroBatch}={settings.Episode.SequenceTokens}",
             $"episode.sequence-tokens={Math.Max(16, settings.Episode.SequenceTokens / 2)}",
         ];

@@ -20,13 +20,18 @@ internal sealed record MemoryChoice(MemorySettings Learner, EngineSettings Engin
     /// <inheritdoc cref="SizesMicroBatch"/>
     public bool SizesKeptLayers { get; private init; }
 
-    public static MemoryChoice Read(SettingSet values, EpisodeSettings episode)
+    /// <summary>Whether it is auto. Until it has been sized, a run with LoRA merges.</summary>
+    public bool SizesMerging { get; private init; }
+
+    public static MemoryChoice Read(SettingSet values, EpisodeSettings episode, bool hasLora)
     {
         var memory = values.Section("memory");
         var limit = memory.Number("limit-gib", min: 0, max: 1 << 20);
         var sizesMicroBatch = memory.IsAuto("micro-batch-tokens");
         var sizesCache = memory.IsAuto("cache-gib");
         var sizesKeptLayers = memory.IsAuto("kept-layers");
+        var sizesMerging = memory.IsAuto("merge-adapters");
+        var isFused = values.Flag("fused-operators");
         return new MemoryChoice(
             Learner: new MemorySettings(
                 MicroBatchTokens: sizesMicroBatch ? UsualMicroBatchTokens : memory.Whole("micro-batch-tokens", min: 1),
@@ -34,6 +39,7 @@ internal sealed record MemoryChoice(MemorySettings Learner, EngineSettings Engin
             )
             {
                 IsDeterministic = values.Flag("deterministic"),
+                IsFused = isFused,
                 KeptLayers = sizesKeptLayers ? 0 : memory.Whole("kept-layers", min: 0),
             },
             Engine: new EngineSettings(
@@ -41,13 +47,18 @@ internal sealed record MemoryChoice(MemorySettings Learner, EngineSettings Engin
                 MaxEpisodes: memory.Whole("max-episodes", min: 1, max: 8192),
                 CacheBytes: Bytes(sizesCache ? UsualCacheGib : memory.Positive("cache-gib", max: 4096)),
                 PrefillTokens: memory.Whole("prefill-tokens", min: 1)
-            ),
+            )
+            {
+                IsFused = isFused,
+                MergesAdapters = sizesMerging ? hasLora : memory.Flag("merge-adapters"),
+            },
             Limit: limit > 0 ? Bytes(limit) : null
         )
         {
             SizesMicroBatch = sizesMicroBatch,
             SizesCache = sizesCache,
             SizesKeptLayers = sizesKeptLayers,
+            SizesMerging = sizesMerging,
         };
     }
 

@@ -1,0 +1,101 @@
+using Strata.Model.Native;
+using Strata.Model.Transformer;
+using static TorchSharp.torch;
+
+namespace Strata.Model.Generation;
+
+/// <summary>Some chunks of a step, whose pages are gathered and attended to at once.</summary>
+internal abstract class CacheRead(IReadOnlyList<Chunk> chunks)
+{
+    public int Queries { get; } = chunks.Sum(chunk => chunk.Length);
+
+    public Tensor Pages { get; protected set; } = null!;
+
+    /// <summary>Makes its tensors, once the indices have been sent.</summary>
+    public abstract void Prepare(IndexUpload indices, Weights weights);
+
+    /// <param name="query">[queries, heads, head size]</param>
+    /// <param name="gathered">[the pages' tokens, 2 × KV heads, head size]</param>
+    /// <returns>For each query, its heads in order.</returns>
+    public abstract Tensor Attend(Tensor query, Tensor gathered);
+
+    protected static IEnumerable<int> PagesOf(Chunk chunk) => chunk.Pages.Take(PagePool.PagesFor(chunk.End));
+}
+
+/// <summary>Any chunks, end to end, on a device that has <see cref="VariableLengthAttention"/>.</summary>
+internal sealed class VariableLengthRead(IReadOnlyList<Chunk> chunks, IndexUpload upload) : CacheRead(chunks)
+{
+    private readonly Range pages = upload.Add(chunks.SelectMany(PagesOf));
+    private readonly Range bounds = upload.Add([
+        .. VariableLengthAttention.StartsOf(chunks.Select(chunk => chunk.Length)),
+        .. VariableLengthAttention.StartsOf(chunks.Select(chunk => PagePool.PagesFor(chunk.End) * PagePool.PageTokens)),
+        .. chunks.Select(chunk => (long)chunk.End),
+    ]);
+    private readonly int count = chunks.Count;
+    private readonly int mostQueries = chunks.Max(chunk => chunk.Length);
+    private readonly int mostKeys = chunks.Max(chunk => chunk.End);
+    private VariableLengthAttention attention = null!;
+
+    public override void Prepare(IndexUpload indices, Weights weights)
+    {
+        Pages = indices[pages];
+        var parts = indices[bounds].to_type(int32).split([count + 1, count + 1, count]);
+        attention = new VariableLengthAttention(parts[0], parts[1], parts[2], mostQueries, mostKeys);
+    }
+
+    public override Tensor Attend(Tensor query, Tensor gathered) => attention.Attend(query, gathered);
+}
+
+/// <summary>
+/// On any device: single tokens whose contexts are padded to the first one's, or else one longer chunk.
+/// </summary>
+internal sealed class MaskedRead : CacheRead
+{
+    private readonly Range pages;
+    private readonly Range positions;
+    private readonly int length;
+    private readonly bool isDecoding;
+    private Tensor mask = null!;
+
+    public MaskedRead(IReadOnlyList<Chunk> chunks, IndexUpload upload)
+        : base(chunks)
+    {
+        var pagesEach = PagePool.PagesFor(chunks[0].End);
+        length = pagesEach * PagePool.PageTokens;
+        isDecoding = chunks[0].Length == 1;
+        pages = upload.Add(
+            chunks.SelectMany(chunk =>
+                PagesOf(chunk).Concat(Enumerable.Repeat(chunk.Pages[0], pagesEach)).Take(pagesEach)
+            )
+        );
+        positions = upload.Add(chunks.SelectMany(chunk => Enumerable.Range(chunk.Start, chunk.Length)));
+    }
+
+    public override void Prepare(IndexUpload indices, Weights weights)
+    {
+        Pages = indices[pages];
+        var device = weights.Device.Torch;
+        var isLater = arange(Scalars.Of(length), device: device) > indices[positions].unsqueeze(1);
+        // [queries, length]: 0 up to each query's own position, −∞ beyond.
+        mask = zeros([Queries, length], weights.Precision.ToScalarType(), device)
+            .masked_fill_(isLater, Scalars.Of(double.NegativeInfinity));
+    }
+
+    public override Tensor Attend(Tensor query, Tensor gathered)
+    {
+        var (kvHeads, headSize) = (gathered.shape[1] / 2, gathered.shape[2]);
+        var grouped = query.view(Queries, kvHeads, -1, headSize);
+        if (isDecoding)
+        {
+            // Query heads that share a KV head become query rows, so no head is copied.
+            var rows = gathered.view(Queries, length, -1, headSize).transpose(1, 2).chunk(2, 1);
+            return nn.functional.scaled_dot_product_attention(grouped, rows[0], rows[1], mask.view(-1, 1, 1, length));
+        }
+
+        // KV heads act as the batch, and each is broadcast to its query heads.
+        var heads = gathered.transpose(0, 1).unsqueeze(1).expand(-1, grouped.shape[2], -1, -1).chunk(2, 0);
+        return nn
+            .functional.scaled_dot_product_attention(grouped.permute(1, 2, 0, 3), heads[0], heads[1], mask)
+            .permute(2, 0, 1, 3);
+    }
+}

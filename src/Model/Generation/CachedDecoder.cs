@@ -1,0 +1,80 @@
+using Strata.Model.Native;
+using Strata.Model.Transformer;
+using static TorchSharp.torch;
+
+namespace Strata.Model.Generation;
+
+/// <summary>Runs what the scheduler has planned, on some weights and a KV cache.</summary>
+internal sealed class CachedDecoder : IDisposable
+{
+    private readonly EngineSettings settings;
+    private readonly Operators operators;
+    private readonly KvCache cache;
+    private readonly Tensor rotations;
+    private Weights? merged;
+
+    public CachedDecoder(Weights weights, EngineSettings settings)
+    {
+        this.settings = settings;
+        Weights = weights;
+        operators = settings.IsFused ? FusedOperators.WherePossible : Operators.Plain;
+        using var scope = NewDisposeScope();
+        var table = Rotary.Table(weights, [.. Enumerable.Range(0, settings.MaxSequenceTokens)]);
+        cache = new KvCache(weights, settings.Pages(weights.Config, weights.Precision));
+        rotations = table.DetachFromDisposeScope();
+    }
+
+    /// <summary>Call <see cref="Clear"/> when they are replaced, or change.</summary>
+    public Weights Weights { get; set; }
+
+    /// <param name="drawing">Chunks of the plan, by their indices. One may come several times.</param>
+    /// <returns>For each of those, the logits after its last token.</returns>
+    public Tensor Logits(BatchPlan plan, IReadOnlyList<int> drawing)
+    {
+        if (settings.MergesAdapters && Weights.Config.Lora is not null)
+            merged ??= Weights.Merged();
+        var decoder = new Decoder(merged ?? Weights, operators) { AddsInPlace = operators == Operators.Fused };
+        List<int> distinct = [.. drawing.Distinct()];
+        var rowOfChunk = distinct.Index().ToDictionary(row => row.Item, row => row.Index);
+        var indices = new IndexUpload();
+        var rows = indices.Add(drawing.Select(chunk => rowOfChunk[chunk]));
+        var logits = decoder.Logits(decoder.Forward(Upload(plan, distinct, indices)));
+        return distinct.Count == drawing.Count ? logits : logits.index_select(0, indices[rows]);
+    }
+
+    /// <summary>Forgets all that came from the weights.</summary>
+    public void Clear()
+    {
+        cache.Clear();
+        merged?.Dispose();
+        merged = null;
+    }
+
+    public void Dispose()
+    {
+        Clear();
+        cache.Dispose();
+        rotations.Dispose();
+    }
+
+    private TokenBatch Upload(BatchPlan plan, List<int> drawing, IndexUpload indices)
+    {
+        var chunks = plan.Chunks;
+        var starts = VariableLengthAttention.StartsOf(chunks.Select(chunk => chunk.Length));
+        var ids = indices.Add(chunks.SelectMany(chunk => chunk.Tokens));
+        var positions = indices.Add(chunks.SelectMany(chunk => Enumerable.Range(chunk.Start, chunk.Length)));
+        var wanted = indices.Add(drawing.Select(chunk => starts[chunk + 1] - 1));
+        var copyFrom = indices.Add(plan.Copies.Values);
+        var copyTo = indices.Add(plan.Copies.Keys);
+        var isVariableLength = operators == Operators.Fused && VariableLengthAttention.WorksFor(Weights);
+        var attention = new CachedAttention(cache, chunks, indices, isVariableLength);
+        indices.Send(Weights.Device.Torch);
+
+        attention.Prepare(Weights);
+        cache.Prepare(lastPage: chunks.SelectMany(chunk => chunk.Pages).Concat(plan.Copies.Keys).Max());
+        if (plan.Copies.Count > 0)
+            cache.Copy(indices[copyFrom], indices[copyTo]);
+        var rotary = new Rotary(Weights.Config, rotations.index_select(0, indices[positions]));
+        return new TokenBatch(indices[ids], rotary, attention, indices[wanted]);
+    }
+}

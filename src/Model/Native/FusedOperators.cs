@@ -1,0 +1,44 @@
+using static TorchSharp.torch;
+
+namespace Strata.Model.Native;
+
+/// <summary>Two ways to the same result, which round differently.</summary>
+internal enum Operators
+{
+    /// <summary>Each formula as it is written, an operation at a time.</summary>
+    Plain,
+
+    /// <summary>libtorch's fused operators, which a GPU runs with far fewer launches.</summary>
+    Fused,
+}
+
+/// <summary>The fused operators that every device has. Gradients flow through them as through any other.</summary>
+internal static class FusedOperators
+{
+    /// <summary>They can be reached only where Strata loads libtorch itself, which is on Linux.</summary>
+    public static Operators WherePossible => TorchRuntime.Libtorch is null ? Operators.Plain : Operators.Fused;
+
+    /// <summary>Over the last dimension, summed in at least fp32.</summary>
+    public static Tensor RmsNorm(Tensor input, Tensor weight, double epsilon) =>
+        new OperatorCall("aten::rms_norm")
+            .Tensor(input)
+            .Shape(weight.shape[0])
+            .Optional(weight)
+            .Optional(epsilon)
+            .RunForFirstOf(results: 1);
+
+    /// <summary>Causal attention in which query heads share KV heads, with no copy of those.</summary>
+    /// <param name="query">[batch, heads, length, head size]</param>
+    /// <param name="key">[batch, KV heads, length, head size], as is <paramref name="value"/>.</param>
+    public static Tensor GroupedAttention(Tensor query, Tensor key, Tensor value) =>
+        new OperatorCall("aten::scaled_dot_product_attention")
+            .Tensor(query)
+            .Tensor(key)
+            .Tensor(value)
+            .Absent() // attn_mask
+            .Number(0) // dropout_p
+            .Flag(true) // is_causal
+            .Absent() // scale
+            .Flag(true) // enable_gqa
+            .RunForFirstOf(results: 1);
+}
