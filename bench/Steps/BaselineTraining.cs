@@ -47,6 +47,7 @@ internal static class BaselineTraining
                         reference[index],
                         entropy!,
                         advantage,
+                        ones_like(logp),
                         ones_like(logp)
                     ),
                     sums

@@ -57,7 +57,16 @@ internal static class CachedBaselineTraining
             var (logp, entropy) = chunk.Score(policy, RowsOf(rows), objective.Temperature, trainEntropy: false);
             var advantage = chunk.PerTarget(target => target.Example.Advantage, logp);
             var old = logp.detach();
-            var scores = new TokenScores(logp, old, old, referenceLogp, entropy, advantage, ones_like(old));
+            var scores = new TokenScores(
+                logp,
+                old,
+                old,
+                referenceLogp,
+                entropy,
+                advantage,
+                ones_like(old),
+                ones_like(old)
+            );
             (objective.Evaluate(scores, sums) / sums.Tokens).backward();
         }
         autograd.backward(output, rows.grad!);

@@ -48,16 +48,20 @@ internal sealed class StepPaperBench(Bench bench, Trainer trainer)
     }
 
     /// <summary>
-    /// One round takes one sample, which may be a short trajectory or a long one. So that it costs what a run's samples
-    /// do on average, it is the one whose length is nearest to the expected.
+    /// One round takes one sample, which may be of short trajectories or long ones. So that it costs what a run's samples
+    /// do on average, it is the one whose lengths are nearest to the expected.
     /// </summary>
     private static List<Example> TypicalSample(List<Example> examples)
     {
-        var expected = SampledShare * examples.Where(e => e.Advantage == 0).Sum(e => e.Tokens.Length);
+        double tokens = examples.Sum(example => example.Tokens.Length);
+        double ErrorOf(List<Example> sample, Func<Example, double> weight) =>
+            Math.Abs(sample.Sum(example => weight(example) * example.Tokens.Length) - tokens);
         return Enumerable
-            .Range(0, 100)
-            .Select(seed => new ZeroAdvantageSample(SampledShare, (ulong)seed).Weigh([examples]).Single())
-            .MinBy(sample => Math.Abs(sample.Where(e => e.Weight > 1).Sum(e => e.Tokens.Length) - expected))!;
+            .Range(0, 1000)
+            .Select(seed => new GradientSample(SampledShare, SampledShare, (ulong)seed).Weigh([examples]).Single())
+            .MinBy(sample =>
+                ErrorOf(sample, example => example.Weight) + ErrorOf(sample, example => example.KlWeight)
+            )!;
     }
 
     private static double Cosine(float[] a, float[] b) =>

@@ -59,6 +59,17 @@ public sealed class FirstRunTests : IDisposable
         );
     }
 
+    [Theory]
+    [InlineData("memory.limit-gib=40", true)]
+    [InlineData("memory.limit-gib=26", false)]
+    public void Generation_gets_merged_adapters_only_where_they_fit(string limit, bool isMerged)
+    {
+        var settings = SettingsOf("qwen2.5-7b", "lora.rank=16", "model.precision=bf16", limit);
+        using var cpu = DeviceSet.Open("cpu");
+        var sized = new MemoryPlan(Qwen7B, cpu, learns: true, generates: true).Fit(settings);
+        Assert.Equal(isMerged, sized.Memory.Engine.MergesAdapters);
+    }
+
     [Fact]
     public async Task Adapters_are_merged_on_a_device_with_no_room_for_a_second_model()
     {
@@ -190,10 +201,12 @@ public sealed class FirstRunTests : IDisposable
         Assert.Equal(used, SearchChoice.Read(values, new Extensions()).EncoderDevice);
     }
 
-    private static StrataSettings SettingsOf(string recipe)
+    private static StrataSettings SettingsOf(string recipe, params string[] assignments)
     {
         var values = new SettingSet();
-        new RecipeLoader(values).Load(recipe);
+        var loader = new RecipeLoader(values);
+        loader.Load(recipe);
+        Array.ForEach(assignments, loader.Set);
         return new StrataSettings(values, new Extensions());
     }
 

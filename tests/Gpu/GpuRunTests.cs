@@ -92,7 +92,10 @@ public sealed class GpuRunTests : IDisposable
         Assert.False(Directory.Exists(Run));
 
         var fitted = await PretendCuda.RunAsync(train, "PRETEND_CUDA_MIB=1000", "PRETEND_CUDA_TAKEN_MIB=960");
-        Assert.Matches("micro-batches of 384 tokens and a cache of ([1-9],)?[0-9]{3} tokens", fitted.Succeeded().Errors);
+        Assert.Matches(
+            "micro-batches of 384 tokens and a cache of ([1-9],)?[0-9]{3} tokens",
+            fitted.Succeeded().Errors
+        );
     }
 
     [Fact]

@@ -12,15 +12,19 @@ public sealed class CheaperGradientTests : IDisposable
 
     public void Dispose() => scratch.Dispose();
 
-    [Fact]
-    public void The_mean_of_the_sampled_gradients_is_the_full_one()
+    [Theory]
+    [InlineData(1, 4, 4096)]
+    [InlineData(0.5, 8, 4096)]
+    [InlineData(0.25, 16, 20)]
+    public void The_mean_of_the_sampled_gradients_is_the_full_one(double klShare, int kinds, int microBatchTokens)
     {
         using var trainer = TinyModels.Trainer(TinyModels.Random(scratch));
         // Away from the reference policy, so that the KL term has a gradient.
         trainer.Update(TinyModels.Examples(1), WithKl, learningRate: 0.05);
+        trainer.Memory = new MemorySettings(microBatchTokens, LogitsPerChunk: 17 * 5);
         var examples = TinyModels
             .Examples(2)
-            .Select((example, at) => at < 2 ? example : example with { Advantage = 0 })
+            .Select((example, at) => at % 3 == 0 ? example : example with { Advantage = 0 })
             .ToList();
         double[] GradientOf(IEnumerable<Example> chosen)
         {
@@ -30,18 +34,18 @@ public sealed class CheaperGradientTests : IDisposable
 
         List<Example> SampleOf(int seed) =>
             [
-                .. new ZeroAdvantageSample(Share: 0.25, (ulong)seed)
+                .. new GradientSample(ZeroAdvantageShare: 0.25, klShare, (ulong)seed)
                     .Weigh([examples[..4], examples[4..]])
                     .SelectMany(group => group),
             ];
         var samples = Enumerable
-            .Range(0, 4000)
+            .Range(0, 1000 * kinds)
             .Select(SampleOf)
-            .GroupBy(sample => string.Join(' ', sample.Select(e => e.Weight)))
+            .GroupBy(sample => string.Join(' ', sample.Select(e => (e.Weight, e.KlWeight))))
             .ToList();
 
-        // There are four samples, each as likely as the others, so the expectation is their plain mean.
-        Assert.Equal(4, samples.Count);
+        // Each sample is as likely as the others, so the expectation is their plain mean.
+        Assert.Equal(kinds, samples.Count);
         Assert.All(samples, alike => Assert.InRange(alike.Count(), 900, 1100));
         var gradients = samples.ConvertAll(alike => GradientOf(alike.First()));
         var full = GradientOf(examples);

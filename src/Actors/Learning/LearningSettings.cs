@@ -19,7 +19,7 @@ public sealed record LearningSettings(
     internal Rehearsal? Rehearsal { get; init; }
 
     /// <summary>Each step's own is drawn from this one's seed.</summary>
-    internal ZeroAdvantageSample ZeroAdvantages { get; init; } = new(Share: 1, Seed: 0);
+    internal GradientSample Sample { get; init; } = new(ZeroAdvantageShare: 1, KlShare: 1, Seed: 0);
 
     /// <summary>
     /// Whether trajectories with no advantage add nothing at all. To a critic, an advantage is only a score.
@@ -27,14 +27,15 @@ public sealed record LearningSettings(
     internal bool CanSkipExactly(StepPlan plan) =>
         plan.KlCoefficient == 0 && Objective.EntropyCoefficient == 0 && Trainer.Critic is null;
 
-    internal ZeroAdvantageSample ZeroAdvantagesOf(StepPlan plan, bool skipsExactly) =>
+    internal GradientSample SampleOf(StepPlan plan, bool skipsExactly) =>
         new(
-            Share: (skipsExactly, Trainer.Critic) switch
+            ZeroAdvantageShare: (skipsExactly, Trainer.Critic) switch
             {
                 (true, _) => 0,
-                (_, null) when !CanSkipExactly(plan) => ZeroAdvantages.Share,
+                (_, null) when !CanSkipExactly(plan) => Sample.ZeroAdvantageShare,
                 _ => 1,
             },
-            Seed: Seeds.Derive(ZeroAdvantages.Seed, plan.Branch, plan.Step)
+            KlShare: Trainer.Critic is null ? Sample.KlShare : 1,
+            Seed: Seeds.Derive(Sample.Seed, plan.Branch, plan.Step)
         );
 }

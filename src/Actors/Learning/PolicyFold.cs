@@ -122,7 +122,7 @@ public sealed class PolicyFold : IDisposable
     {
         var update = LoadedTeam().NewUpdate(plan.LearningRate, plan.KlCoefficient);
         if (GoesGroupByGroup(plan, update))
-            Accumulate(plan, update, ExamplesOf(plan, groups, settings.CanSkipExactly(plan)), isInterrupted);
+            Accumulate(plan, update, groups, settings.SampleOf(plan, settings.CanSkipExactly(plan)), isInterrupted);
     }
 
     /// <param name="isInterrupted">Asked between groups. A step of several updates cannot be interrupted.</param>
@@ -139,9 +139,10 @@ public sealed class PolicyFold : IDisposable
         if (original is not null)
             RepeatOrderOfSums(original, update);
         var skipsExactly = original?.SkippedExactly ?? settings.CanSkipExactly(plan);
-        var examples = ExamplesOf(plan, groups, skipsExactly);
+        var sample = settings.SampleOf(plan, skipsExactly);
+        var examples = StepExamples.Of(groups, sample);
         var input = GoesGroupByGroup(plan, update)
-            ? new UpdateInput([], Accumulate(plan, update, examples, isInterrupted))
+            ? new UpdateInput([], Accumulate(plan, update, groups, sample, isInterrupted))
             : new UpdateInput(StepExamples.MiniBatches(examples, MiniBatchOf(plan), update.Shares, settings.Objective));
         if (input is { MiniBatches: [], Begun: null } || isInterrupted())
             return null;
@@ -199,19 +200,14 @@ public sealed class PolicyFold : IDisposable
     private bool GoesGroupByGroup(StepPlan plan, UpdateWeights update) =>
         Team!.Size == 1 && update.Shares == 1 && MiniBatchOf(plan) >= plan.Prompts && !Team.Trainer.NeedsWholeStep;
 
-    private List<List<Example>> ExamplesOf(
-        StepPlan plan,
-        IReadOnlyList<ScoredTrajectory[]> groups,
-        bool skipsExactly
-    ) => [.. StepExamples.Of(groups, settings.ZeroAdvantagesOf(plan, skipsExactly))];
-
     private int MiniBatchOf(StepPlan plan) => settings.MiniBatchPrompts == 0 ? plan.Prompts : settings.MiniBatchPrompts;
 
     /// <returns>Null if it was interrupted. A later call goes on from there.</returns>
     private Backpropagation? Accumulate(
         StepPlan plan,
         UpdateWeights update,
-        List<List<Example>> groups,
+        IReadOnlyList<ScoredTrajectory[]> groups,
+        GradientSample sample,
         Func<bool> isInterrupted
     )
     {
@@ -221,8 +217,11 @@ public sealed class PolicyFold : IDisposable
         {
             using var threads = Device.UseThreads(update.Threads);
             var (_, gradient, taken) = earlier ?? (plan, Team!.Own.First.Begin(update), 0);
-            for (; taken < groups.Count && !isInterrupted(); taken++)
-                gradient.Add(groups[taken]);
+            foreach (var examples in StepExamples.Of(groups, sample, from: taken).TakeWhile(_ => !isInterrupted()))
+            {
+                gradient.Add(examples);
+                taken++;
+            }
             begun = (plan, gradient, taken);
         });
         return begun!.Value.Groups < groups.Count ? null : begun.Value.Gradient;

@@ -6,9 +6,16 @@ namespace Strata.Actors.Learning;
 /// <summary>Trajectories as the loss sees them.</summary>
 internal static class StepExamples
 {
-    /// <returns>Group by group.</returns>
-    public static IEnumerable<List<Example>> Of(IReadOnlyList<ScoredTrajectory[]> groups, ZeroAdvantageSample sample) =>
-        sample.Weigh(groups.Select(group => group.Select(Of).ToList()));
+    /// <returns>Group by group, from the one of that index on.</returns>
+    public static IEnumerable<List<Example>> Of(
+        IReadOnlyList<ScoredTrajectory[]> groups,
+        GradientSample sample,
+        int from = 0
+    ) =>
+        sample.Weigh(
+            groups.Skip(from).Select(group => group.Select(Of).ToList()),
+            earlier: groups.Take(from).SelectMany(group => group).Select(scored => scored.Advantage)
+        );
 
     /// <summary>Cuts a step into mini-batches of so many prompts, and deals each one's groups into shares.</summary>
     public static List<IReadOnlyList<Example>> MiniBatches(

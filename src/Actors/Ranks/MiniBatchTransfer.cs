@@ -32,6 +32,7 @@ internal static class MiniBatchTransfer
             SamplerLogProbabilities = { example.SamplerLogProbabilities ?? [] },
             Share = example.Share,
             Weight = example.Weight,
+            KlWeight = example.KlWeight,
         };
 
     private static Example ToExample(ExampleRecord record) =>
@@ -40,5 +41,6 @@ internal static class MiniBatchTransfer
             SamplerLogProbabilities = record.SamplerLogProbabilities is [_, ..] sampled ? [.. sampled] : null,
             Share = record.Share,
             Weight = record.Weight,
+            KlWeight = record.KlWeight,
         };
 }

@@ -14,7 +14,7 @@ internal static class SettingScopes
     /// those runs did. Unless the user says otherwise, a run keeps the value that it began with.
     /// </summary>
     public static IReadOnlyList<(string Key, string Earlier)> KeptFromStart { get; } =
-    [("eval.sample", "0"), ("loss.zero-advantage-share", "1")];
+    [("eval.sample", "0"), ("loss.zero-advantage-share", "1"), ("loss.kl-share", "1")];
 
     private static readonly string[] OfProcess =
     [

@@ -103,7 +103,7 @@ internal sealed class StrataSettings
         );
         return new LearningSettings(trainer, Learning.Objective, Learning.MiniBatchPrompts, Scoring)
         {
-            ZeroAdvantages = Learning.ZeroAdvantages,
+            Sample = Learning.Sample,
         };
     }
 }

@@ -16,7 +16,7 @@ internal abstract class CacheRead(IReadOnlyList<Chunk> chunks)
 
     /// <param name="query">[queries, heads, head size]</param>
     /// <param name="gathered">[the pages' tokens, 2 × KV heads, head size]</param>
-    /// <returns>For each query, its heads in order.</returns>
+    /// <returns>[queries, heads × head size]</returns>
     public abstract Tensor Attend(Tensor query, Tensor gathered);
 
     protected static IEnumerable<int> PagesOf(Chunk chunk) => chunk.Pages.Take(PagePool.PagesFor(chunk.End));
@@ -43,7 +43,7 @@ internal sealed class VariableLengthRead(IReadOnlyList<Chunk> chunks, IndexUploa
         attention = new VariableLengthAttention(parts[0], parts[1], parts[2], mostQueries, mostKeys);
     }
 
-    public override Tensor Attend(Tensor query, Tensor gathered) => attention.Attend(query, gathered);
+    public override Tensor Attend(Tensor query, Tensor gathered) => attention.Attend(query, gathered).flatten(1);
 }
 
 /// <summary>
@@ -54,7 +54,7 @@ internal sealed class MaskedRead : CacheRead
     private readonly Range pages;
     private readonly Range positions;
     private readonly int length;
-    private readonly bool isDecoding;
+    private readonly int count;
     private Tensor mask = null!;
 
     public MaskedRead(IReadOnlyList<Chunk> chunks, IndexUpload upload)
@@ -62,7 +62,7 @@ internal sealed class MaskedRead : CacheRead
     {
         var pagesEach = PagePool.PagesFor(chunks[0].End);
         length = pagesEach * PagePool.PageTokens;
-        isDecoding = chunks[0].Length == 1;
+        count = chunks.Count;
         pages = upload.Add(
             chunks.SelectMany(chunk =>
                 PagesOf(chunk).Concat(Enumerable.Repeat(chunk.Pages[0], pagesEach)).Take(pagesEach)
@@ -75,27 +75,25 @@ internal sealed class MaskedRead : CacheRead
     {
         Pages = indices[pages];
         var device = weights.Device.Torch;
-        var isLater = arange(Scalars.Of(length), device: device) > indices[positions].unsqueeze(1);
-        // [queries, length]: 0 up to each query's own position, −∞ beyond.
-        mask = zeros([Queries, length], weights.Precision.ToScalarType(), device)
-            .masked_fill_(isLater, Scalars.Of(double.NegativeInfinity));
+        var headsPerKv = weights.Config.Heads / weights.Config.KvHeads;
+        var isLater = arange(Scalars.Of(length), device: device) > indices[positions].view(count, 1, -1, 1, 1);
+        // [chunks, 1, rows, length]: 0 up to each row's own position, −∞ beyond. A single token's rows share theirs.
+        mask = zeros(isLater.shape, weights.Precision.ToScalarType(), device)
+            .masked_fill_(isLater, Scalars.Of(double.NegativeInfinity))
+            .expand(-1, -1, -1, headsPerKv, -1)
+            .flatten(2, 3);
     }
 
+    /// <summary>Query heads that share a KV head become query rows, so no head is copied.</summary>
     public override Tensor Attend(Tensor query, Tensor gathered)
     {
         var (kvHeads, headSize) = (gathered.shape[1] / 2, gathered.shape[2]);
-        var grouped = query.view(Queries, kvHeads, -1, headSize);
-        if (isDecoding)
-        {
-            // Query heads that share a KV head become query rows, so no head is copied.
-            var rows = gathered.view(Queries, length, -1, headSize).transpose(1, 2).chunk(2, 1);
-            return nn.functional.scaled_dot_product_attention(grouped, rows[0], rows[1], mask.view(-1, 1, 1, length));
-        }
-
-        // KV heads act as the batch, and each is broadcast to its query heads.
-        var heads = gathered.transpose(0, 1).unsqueeze(1).expand(-1, grouped.shape[2], -1, -1).chunk(2, 0);
+        var rows = query.view(count, Queries / count, kvHeads, -1, headSize).transpose(1, 2).flatten(2, 3);
+        var halves = gathered.view(count, length, -1, headSize).transpose(1, 2).chunk(2, 1);
         return nn
-            .functional.scaled_dot_product_attention(grouped.permute(1, 2, 0, 3), heads[0], heads[1], mask)
-            .permute(2, 0, 1, 3);
+            .functional.scaled_dot_product_attention(rows, halves[0], halves[1], mask)
+            .view(count, kvHeads, Queries / count, -1, headSize)
+            .transpose(1, 2)
+            .reshape(Queries, -1);
     }
 }

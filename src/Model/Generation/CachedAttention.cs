@@ -38,7 +38,7 @@ internal sealed class CachedAttention : IAttention
             outputs.Add(output.MoveToOuterDisposeScope());
             offset += read.Queries;
         }
-        return (outputs is [var only] ? only : cat(outputs)).flatten(1);
+        return outputs is [var only] ? only : cat(outputs);
     }
 
     private static IEnumerable<int> RowsOf(Chunk chunk) =>

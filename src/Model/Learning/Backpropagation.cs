@@ -122,7 +122,9 @@ public sealed class Backpropagation
         using var fixedOrder = memory.IsDeterministic ? Determinism.On(gradients.Device) : null;
         var batch = new MicroBatch(tree, policy.Weights, memory);
         tree = new PrefixTree();
-        var referenceLogp = reference is null ? null : batch.LogProbabilities(reference, objective.Temperature);
+        var referenceLogp = reference is null
+            ? null
+            : ReferenceScores.Of(batch, reference, memory, objective.Temperature);
         Differentiate(batch.Tokens, hidden =>
             cat([.. batch.Chunks.Select((chunk, index) => ChunkGradient(chunk, hidden, referenceLogp?[index]))])
         );
@@ -207,7 +209,9 @@ public sealed class Backpropagation
             target.Example.TokenAdvantages?[target.Ordinal] ?? target.Example.Advantage
         );
         var weight = PerTarget(target => target.Example.Weight);
-        return objective.Evaluate(new TokenScores(logp, old, sampled, referenceLogp, entropy, advantage, weight), sums);
+        var klWeight = PerTarget(target => target.Example.KlWeight);
+        var scores = new TokenScores(logp, old, sampled, referenceLogp, entropy, advantage, weight, klWeight);
+        return objective.Evaluate(scores, sums);
     }
 
     private void CollectGradients()

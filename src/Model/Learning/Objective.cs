@@ -15,7 +15,8 @@ internal sealed record TokenScores(
     Tensor? Reference,
     Tensor Entropy,
     Tensor Advantage,
-    Tensor Weight
+    Tensor Weight,
+    Tensor KlWeight
 );
 
 /// <summary>
@@ -56,7 +57,7 @@ public sealed record Objective(
             * (ImportanceCap > 0 ? gap.exp().Clamped(0, ImportanceCap) : ones_like(gap));
 
         var d = scores.Reference is null ? zeros_like(logp) : scores.Reference.Minus(logp).Clamped(-20, 20);
-        var kl = d.exp().Minus(d).Plus(-1).Clamped(-10, 10);
+        var kl = d.exp().Minus(d).Plus(-1).Clamped(-10, 10) * scores.KlWeight;
 
         var loss = policy.Plus(kl.Times(KlCoefficient)).Minus(scores.Entropy.Times(EntropyCoefficient));
         sums.Add(scores.Weight, [loss, policy, kl, scores.Entropy, isClipped.to_type(logp.dtype), logp, gap.abs()]);

@@ -76,6 +76,21 @@ internal sealed class DeviceChecks(DeviceSet devices, ComputeDevice cpu, Precisi
         return $"log-probabilities are off the CPU's by {string.Join(" and ", distances)}";
     }
 
+    /// <summary>Either kind is right. The checks above have held whichever is used against the CPU.</summary>
+    public async Task<string> AttentionAsync()
+    {
+        bool IsVariableLength(ComputeDevice device)
+        {
+            using var weights = starter.Load(device, precision);
+            return memory.Operators == Operators.Fused && VariableLengthAttention.WorksFor(weights);
+        }
+        var found = await Task.WhenAll(devices.Select(device => device.Run(() => IsVariableLength(device))));
+        return found.All(isUsed => isUsed)
+            ? "variable-length FlashAttention"
+            : $"padded on {found.Count(isUsed => !isUsed)} of {found.Length}: FlashAttention needs fused-operators, "
+                + "16-bit numbers and a GPU from Ampere on";
+    }
+
     public async Task<string> ExchangeAsync()
     {
         // One device exchanges with a rank on the CPU, which shows at least that the path works.
@@ -96,8 +111,8 @@ internal sealed class DeviceChecks(DeviceSet devices, ComputeDevice cpu, Precisi
         var products = new List<double>();
         foreach (var device in devices)
             products.Add(await device.Run(() => Probes.ProductSpeed(device, precision)) / 1e12);
-        var clock = Stopwatch.StartNew();
-        var turns = await devices.First.Run(() => Generate(devices.First, precision));
+        var clock = new Stopwatch();
+        var turns = await devices.First.Run(() => Generate(devices.First, precision, clock));
         var step = clock.Elapsed.TotalMilliseconds / turns.Max(turn => turn.Tokens.Length);
         var type = $"{precision}".ToLowerInvariant();
         return $"{products.Min():0.00} to {products.Max():0.00} TFLOP/s in {type} products; "
@@ -132,19 +147,22 @@ internal sealed class DeviceChecks(DeviceSet devices, ComputeDevice cpu, Precisi
     }
 
     /// <summary>Hot sampling, so that the turns part from each other and use the cache in earnest.</summary>
-    private GeneratedTurn[] Generate(ComputeDevice device, Precision type)
+    /// <param name="clock">Runs while the engine does.</param>
+    private GeneratedTurn[] Generate(ComputeDevice device, Precision type, Stopwatch? clock = null)
     {
         using var weights = starter.Load(device, type);
         using var engine = new Engine(
             weights,
             Tokenizer.Load(starter),
-            new EngineSettings(Prompt.Length + TurnTokens, Turns)
+            new EngineSettings(Prompt.Length + TurnTokens, Turns) { IsFused = memory.IsFused }
         );
         var turns = Enumerable
             .Range(0, Turns)
             .Select(turn => engine.Add(new(turn, Prompt, TurnTokens, new Sampling(Temperature: 2), (ulong)turn, [])))
             .ToList();
+        clock?.Start();
         while (engine.Step()) { }
+        clock?.Stop();
         return Task.WhenAll(turns).GetAwaiter().GetResult();
     }
 

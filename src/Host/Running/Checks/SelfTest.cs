@@ -25,6 +25,7 @@ internal sealed class SelfTest(Invocation call, StrataSettings settings)
             ("logits", () => OnDevicesAsync(checks => checks.LogitsAsync())),
             ("gradient", () => OnDevicesAsync(checks => checks.GradientAsync())),
             ("generation", () => OnDevicesAsync(checks => checks.GenerationAsync())),
+            ("attention", () => OnDevicesAsync(checks => checks.AttentionAsync())),
             ("exchange", () => OnDevicesAsync(checks => checks.ExchangeAsync())),
             ("speed", () => OnDevicesAsync(checks => checks.SpeedAsync())),
             ("training", TrainAsync),

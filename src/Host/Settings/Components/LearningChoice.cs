@@ -16,7 +16,7 @@ internal sealed record LearningChoice(
     Lora? Lora,
     bool MergesAdapters,
     int MiniBatchPrompts,
-    ZeroAdvantageSample ZeroAdvantages
+    GradientSample Sample
 )
 {
     public static LearningChoice Read(SettingSet values, RunSettings run, Sampling sampling) =>
@@ -27,7 +27,11 @@ internal sealed record LearningChoice(
             Lora: ReadLora(values.Section("lora"), Seed.Read(values)),
             MergesAdapters: values.Flag("lora.merge"),
             MiniBatchPrompts: values.Whole("train.mini-batch", min: 0),
-            ZeroAdvantages: new(values.Positive("loss.zero-advantage-share", max: 1), run.Seed)
+            Sample: new GradientSample(
+                ZeroAdvantageShare: values.Positive("loss.zero-advantage-share", max: 1),
+                KlShare: values.Positive("loss.kl-share", max: 1),
+                run.Seed
+            )
         );
 
     private static Objective ReadObjective(SettingSection loss, RunSettings run, Sampling sampling)

@@ -1,0 +1,46 @@
+using Strata.Model.Transformer;
+using static TorchSharp.torch;
+
+namespace Strata.Model.Learning;
+
+/// <summary>The reference policy's log-probabilities, computed only for the examples that have a KL term.</summary>
+internal static class ReferenceScores
+{
+    /// <returns>
+    /// For each chunk, a number for each target, which means nothing if that has no KL term. Null if none has.
+    /// </returns>
+    public static Tensor[]? Of(MicroBatch batch, Decoder reference, MemorySettings memory, double temperature)
+    {
+        List<Example> examples =
+        [
+            .. TargetsOf(batch).Select(target => target.Example).Distinct<Example>(ReferenceEqualityComparer.Instance),
+        ];
+        var chosen = examples.FindAll(example => example.KlWeight > 0);
+        if (chosen.Count == examples.Count)
+            return batch.LogProbabilities(reference, temperature);
+        if (chosen.Count == 0)
+            return null;
+
+        var tree = new PrefixTree();
+        var places = new Dictionary<Example, long[]>(ReferenceEqualityComparer.Instance);
+        foreach (var example in chosen)
+        {
+            tree.Add(example);
+            places[example] = new long[example.TrainedCount];
+        }
+        var part = new MicroBatch(tree, reference.Weights, memory);
+        foreach (var (place, target) in TargetsOf(part).Index())
+            places[target.Example][target.Ordinal] = place;
+
+        var scores = cat(part.LogProbabilities(reference, temperature));
+        long[] wanted =
+        [
+            .. TargetsOf(batch).Select(target => places.GetValueOrDefault(target.Example)?[target.Ordinal] ?? 0),
+        ];
+        return scores
+            .index_select(0, tensor(wanted, device: scores.device))
+            .split([.. batch.Chunks.Select(chunk => (long)chunk.Targets.Length)]);
+    }
+
+    private static IEnumerable<Target> TargetsOf(MicroBatch batch) => batch.Chunks.SelectMany(chunk => chunk.Targets);
+}
