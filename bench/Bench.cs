@@ -53,7 +53,9 @@ internal sealed class Bench(string name, TerminalOutput terminal) : IDisposable
             $"{name}: {ours:N0} against {baseline:N0} {unit}, {baseline / ours:0.00}×"
         );
 
-    /// <summary>The rates of the median round, or of the lower of the middle two, and the spread of the ratio.</summary>
+    /// <summary>
+    /// The rates of the median round, or of the lower of the middle two, and the spread of the ratio.
+    /// </summary>
     public void Report(IEnumerable<(double Ours, double Baseline)> rounds, string unit, string? part = null)
     {
         var byRatio = rounds.OrderBy(round => round.Ours / round.Baseline).ToList();

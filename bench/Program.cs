@@ -36,7 +36,8 @@ var rounds = TakeCount("--rounds");
 if (words is not [var name] || !benchmarks.TryGetValue(name, out var run))
 {
     Console.Error.WriteLine(
-        $"Usage: bench NAME [--layers N] [--rounds N] [--json], where NAME is one of: {string.Join(", ", benchmarks.Keys)}."
+        $"Usage: bench NAME [--layers N] [--rounds N] [--json], where NAME is one of: "
+            + $"{string.Join(", ", benchmarks.Keys)}."
     );
     Console.Error.WriteLine("--layers cuts the model down for a quick look; its figures are not the benchmark's.");
     return 2;

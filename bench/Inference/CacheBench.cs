@@ -6,8 +6,8 @@ using Strata.Model.Text;
 namespace Strata.Bench.Inference;
 
 /// <summary>
-/// How many of step-paper's episodes the engine holds at their full lengths before it first evicts, in whole groups. The
-/// baseline gives each episode room for the limit of 4,096 tokens. The budget is 56 of those, as 8 GiB are at 3B.
+/// How many of step-paper's episodes the engine holds at their full lengths before it first evicts, in whole groups.
+/// The baseline gives each episode room for the limit of 4,096 tokens. The budget is 56 of those, as 8 GiB are at 3B.
 /// </summary>
 internal static class CacheBench
 {

@@ -44,7 +44,9 @@ internal static class LaunchesBench
         });
     }
 
-    /// <summary>Groups of eight with prompts of many lengths. They part from each other, and end one after another.</summary>
+    /// <summary>
+    /// Groups of eight with prompts of many lengths. They part from each other, and end one after another.
+    /// </summary>
     private static List<int> Count(Weights weights, Tokenizer tokenizer, EngineSettings settings)
     {
         using var engine = new Engine(weights, tokenizer, settings);

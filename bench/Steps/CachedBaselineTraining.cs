@@ -5,9 +5,9 @@ using static TorchSharp.torch;
 namespace Strata.Bench.Steps;
 
 /// <summary>
-/// The update of a trainer that wastes nothing, on the same decoder and optimiser as ours. A prompt is computed once for
-/// a micro-batch, logits are taken only where a token is trained, and there is no old-policy pass. Every trajectory is
-/// trained, and every token goes through every layer.
+/// The update of a trainer that wastes nothing, on the same decoder and optimiser as ours. A prompt is computed once
+/// for a micro-batch, logits are taken only where a token is trained, and there is no old-policy pass. Every trajectory
+/// is trained, and every token goes through every layer.
 /// </summary>
 internal static class CachedBaselineTraining
 {

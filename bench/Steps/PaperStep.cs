@@ -4,8 +4,8 @@ using Strata.Model.Generation;
 namespace Strata.Bench.Steps;
 
 /// <summary>
-/// A step like the paper's: 2 prompts × 8, of 170 tokens, with 1–4 searches of about 420 tokens and 30–120 tokens a turn.
-/// One group in two has equal rewards.
+/// A step like the paper's: 2 prompts × 8, of 170 tokens, with 1–4 searches of about 420 tokens and 30–120 tokens a
+/// turn. One group in two has equal rewards.
 /// </summary>
 internal static class PaperStep
 {

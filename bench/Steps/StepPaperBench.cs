@@ -48,8 +48,8 @@ internal sealed class StepPaperBench(Bench bench, Trainer trainer)
     }
 
     /// <summary>
-    /// One round takes one sample, which may be of short trajectories or long ones. So that it costs what a run's samples
-    /// do on average, it is the one whose lengths are nearest to the expected.
+    /// One round takes one sample, which may be of short trajectories or long ones. So that it costs what a run's
+    /// samples do on average, it is the one whose lengths are nearest to the expected.
     /// </summary>
     private static List<Example> TypicalSample(List<Example> examples)
     {

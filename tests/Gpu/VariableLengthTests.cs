@@ -8,7 +8,9 @@ using Strata.Tests.Model;
 
 namespace Strata.Tests.Gpu;
 
-/// <summary>The attention that only a GPU has, under <see cref="PretendCuda"/> and <see cref="FlashStandIn"/>.</summary>
+/// <summary>
+/// The attention that only a GPU has, under <see cref="PretendCuda"/> and <see cref="FlashStandIn"/>.
+/// </summary>
 public sealed class VariableLengthTests : IDisposable
 {
     private readonly Scratch scratch = new();

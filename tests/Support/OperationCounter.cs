@@ -4,8 +4,8 @@ using Strata.Model.Native;
 namespace Strata.Tests.Support;
 
 /// <summary>
-/// Counts the operations that this thread asks of libtorch, through libtorch's own profiling hook. One that only makes a
-/// view or allocates would launch nothing on a GPU, and is not counted.
+/// Counts the operations that this thread asks of libtorch, through libtorch's own profiling hook. One that only makes
+/// a view or allocates would launch nothing on a GPU, and is not counted.
 /// </summary>
 internal static unsafe class OperationCounter
 {
@@ -73,7 +73,9 @@ internal static unsafe class OperationCounter
         tally.HasWork = false;
     }
 
-    /// <summary>The layout of <c>at::RecordFunctionCallback</c>. The first of the scopes is that of operators.</summary>
+    /// <summary>
+    /// The layout of <c>at::RecordFunctionCallback</c>. The first of the scopes is that of operators.
+    /// </summary>
     [StructLayout(LayoutKind.Sequential, Size = 40)]
     private struct Callbacks
     {

@@ -1,8 +1,8 @@
 namespace Strata.Model.Generation;
 
 /// <summary>
-/// Decides how many episodes may be under way at once. An episode starts small and grows, so admitting by the pages that
-/// are free would end in evicting most of them. It goes by how many pages recent episodes had at their end.
+/// Decides how many episodes may be under way at once. An episode starts small and grows, so admitting by the pages
+/// that are free would end in evicting most of them. It goes by how many pages recent episodes had at their end.
 /// </summary>
 /// <param name="fewest">So many are always admitted.</param>
 /// <param name="longestPages">What an episode of the greatest length takes.</param>

@@ -15,7 +15,9 @@ public sealed record EngineSettings(
 {
     internal bool IsFused { get; init; } = true;
 
-    /// <summary>Whether LoRA's adapters are added to a copy of the projections, which then need one product each.</summary>
+    /// <summary>
+    /// Whether LoRA's adapters are added to a copy of the projections, which then need one product each.
+    /// </summary>
     internal bool MergesAdapters { get; init; }
 
     /// <summary>How many episodes of the greatest length the budget is for. It holds more that are shorter.</summary>

@@ -4,7 +4,9 @@ using static TorchSharp.torch;
 
 namespace Strata.Model.Generation;
 
-/// <summary>Keys and values in pages. A token's row is its page × <see cref="PagePool.PageTokens"/> + its offset.</summary>
+/// <summary>
+/// Keys and values in pages. A token's row is its page × <see cref="PagePool.PageTokens"/> + its offset.
+/// </summary>
 internal sealed class KvCache : IDisposable
 {
     /// <summary>

@@ -2,8 +2,8 @@ namespace Strata.Model.Generation;
 
 /// <summary>
 /// Decides what each step of the engine runs. Sequences with the same tokens run as one until they part, and whatever
-/// the cache holds of a context is used again. When pages run out, the episodes that came last give up their last pages,
-/// and read those tokens again later.
+/// the cache holds of a context is used again. When pages run out, the episodes that came last give up their last
+/// pages, and read those tokens again later.
 /// </summary>
 internal sealed class Scheduler(Admission admission, int tokensPerStep)
 {
@@ -104,7 +104,9 @@ internal sealed class Scheduler(Admission admission, int tokensPerStep)
     }
 
     /// <param name="place">It may evict those after this place in line.</param>
-    /// <returns>False if there is no room. A turn that does better to wait for another's prefill is no failure.</returns>
+    /// <returns>
+    /// False if there is no room. A turn that does better to wait for another's prefill is no failure.
+    /// </returns>
     private bool TryStart(Sequence turn, long place)
     {
         // The last token is always run, for its logits.
@@ -188,7 +190,9 @@ internal sealed class Scheduler(Admission admission, int tokensPerStep)
         return true;
     }
 
-    /// <summary>What ended episodes leave may save a later one its prompt, but every turn has to look through it.</summary>
+    /// <summary>
+    /// What ended episodes leave may save a later one its prompt, but every turn has to look through it.
+    /// </summary>
     private void DropOldestSpares()
     {
         while (prefixes.Count > admission.Most && prefixes.Find(prefix => prefix.Place == long.MaxValue) is { } spare)

@@ -4,8 +4,8 @@ using static TorchSharp.torch;
 namespace Strata.Model.Learning;
 
 /// <summary>
-/// What <see cref="TreeAttention"/> computes, on a device that has <see cref="VariableLengthAttention"/>. The nodes that
-/// a branch owns lie together, and are its last, so only keys and values have to be gathered.
+/// What <see cref="TreeAttention"/> computes, on a device that has <see cref="VariableLengthAttention"/>. The nodes
+/// that a branch owns lie together, and are its last, so only keys and values have to be gathered.
 /// </summary>
 internal sealed class BranchAttention : IAttention
 {

@@ -9,7 +9,9 @@ namespace Strata.Model.Learning;
 /// <param name="ZeroAdvantageShare">
 /// The chance that a trajectory with no advantage, which has only those terms, is trained; 0 leaves them all out.
 /// </param>
-/// <param name="KlShare">The chance that any other gets its KL term, which takes a pass of the reference policy.</param>
+/// <param name="KlShare">
+/// The chance that any other gets its KL term, which takes a pass of the reference policy.
+/// </param>
 internal sealed record GradientSample(double ZeroAdvantageShare, double KlShare, ulong Seed)
 {
     /// <param name="earlier">The advantages of the step's trajectories before these groups.</param>

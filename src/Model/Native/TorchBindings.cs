@@ -18,7 +18,9 @@ internal static class TorchBindings
         );
     }
 
-    /// <summary>A function of the libtorch that the bindings are linked to, and so one that takes their handles.</summary>
+    /// <summary>
+    /// A function of the libtorch that the bindings are linked to, and so one that takes their handles.
+    /// </summary>
     public static nint Export(string symbol) => NativeLibrary.GetExport(bindings, symbol);
 
     /// <summary>
