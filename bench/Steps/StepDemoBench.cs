@@ -44,7 +44,7 @@ internal static class StepDemoBench
         var steps = (await run.Journal.RunAsync()).Steps.Skip(WarmUp).ToList();
 
         using var device = ComputeDevice.Open("cpu", Bench.Threads);
-        using var retriever = await new SearchSource(settings).OpenAsync(call);
+        using var retriever = await new SearchSource(call, settings).OpenAsync(call);
         using var trainer = await device.Run(() =>
             new Trainer(policy.Folder, device, settings.LearningOn(device).Trainer)
         );

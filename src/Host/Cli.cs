@@ -16,7 +16,7 @@ internal static class Cli
         var terminal = new TerminalOutput(around.Output, around.Error, json: false);
         if (parsed.Errors.Count > 0 && parsed.Action?.ClearsParseErrors != true)
         {
-            terminal.Note($"{parsed.Errors[0].Message} See \"{NameOf(parsed.CommandResult.Command)} --help\".");
+            terminal.Note($"{UsageErrors.CauseOf(parsed)} See \"{NameOf(parsed.CommandResult.Command)} --help\".");
             return 2;
         }
 

@@ -38,7 +38,7 @@ public class TagAgentTests
         ]);
         Assert.Equal(["capital\nof France"], queries);
         Assert.Equal(
-            "\n\n<information>Doc 1(Title: \"Paris\") A city.\nOn the Seine.\nDoc 2(Title: Lyon)</information>\n\n",
+            "\n\n<information>Doc 1(Title: \"Paris\") A city.\nOn the Seine.\nDoc 2(Title: \"\") Lyon</information>\n\n",
             episode.Segments[1].Text
         );
         Assert.Equal((1, 1, "paris"), (episode.Result!.Reward, episode.Result.Searches, episode.Result.Answer));

@@ -1,6 +1,7 @@
 using Strata.Actors.Learning;
 using Strata.Actors.Replaying;
 using Strata.Actors.Runs;
+using Strata.Host.Inputs;
 using Strata.Host.Running.Replaying;
 using Strata.Host.Settings;
 using Strata.Host.Settings.Components;
@@ -29,7 +30,10 @@ internal sealed class RunningAudit(LocalCluster cluster) : IDisposable
         );
         var (settings, policy) = (run.Settings, run.InitialModel());
         fold ??= new PolicyFold(policy.Folder, TinyModels.Cpu, settings.LearningOn(TinyModels.Cpu));
-        var schedule = new Schedule(policy.ReadQuestions(settings.Data.Questions, ""), settings.Run);
+        var schedule = new Schedule(
+            policy.ReadQuestions(new([.. settings.Data.Questions.Select(InputPaths.Resolve)])),
+            settings.Run
+        );
         var history = await run.HistoryAsync();
         await foreach (
             var step in new Verifier(

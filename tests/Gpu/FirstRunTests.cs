@@ -169,7 +169,8 @@ public sealed class FirstRunTests : IDisposable
     [Fact]
     public async Task A_disk_with_no_room_for_the_checkpoints_is_refused_before_the_folder_is_made()
     {
-        var vast = TinyModels.Random(scratch, vocabulary: 2_000_000_000, changes: """{"hidden_size": 16384}""").Path;
+        const string sizes = """{"hidden_size": 65536, "intermediate_size": 1000000, "num_hidden_layers": 256}""";
+        var vast = TinyModels.Random(scratch, vocabulary: 1000, changes: sizes).Path;
         File.Copy(Path.Combine(TinyModels.Starter.Path, "tokenizer.json"), Path.Combine(vast, "tokenizer.json"));
         string[] unlimited = ["--set", "model.random-weights=true", "--set", "memory.limit-gib=1048576"];
         var result = await StrataCli.RunAsync([

@@ -59,6 +59,42 @@ public sealed class FormatTests : IDisposable
         await AssertSoundAsync(run, steps: 24);
     }
 
+    /// <summary>
+    /// Its golds are stored as text, its rows have earlier messages, its template and tokenizer were misread, and its
+    /// turns name tags in thoughts, box their answers and hedge between yes and no.
+    /// </summary>
+    [Fact]
+    public async Task A_run_that_the_first_release_misread_resumes_and_verifies_by_that_releases_rules()
+    {
+        var misread = Path.Combine(folder, "misread");
+        var run = Path.Combine(misread, "run");
+        string[] inputs =
+        [
+            "--model",
+            Path.Combine(misread, "model"),
+            "--questions",
+            Path.Combine(misread, "questions.jsonl"),
+        ];
+        Assert.True((bool)(await RunFolders.VerifyAsync(run, inputs)).Verdict["sound"]!);
+
+        var resumed = await StrataCli.RunAsync([
+            "train",
+            Path.Combine(misread, "recipe.hocon"),
+            "--run",
+            run,
+            "--steps",
+            "3",
+            "--corpus",
+            Path.Combine(folder, "corpus.jsonl"),
+            "--set",
+            @"episode.instructions=hm\n{question}",
+            .. inputs,
+        ]);
+        Assert.Contains("first release's rules", resumed.Succeeded().Errors);
+        await AssertSoundAsync(run, steps: 3);
+        Assert.False((bool)(await RunFolders.VerifyAsync(run, "--set", "rules=2")).Verdict["sound"]!);
+    }
+
     [Fact]
     public async Task A_folder_of_format_1_that_is_behind_or_ahead_of_its_journal_is_refused()
     {

@@ -77,11 +77,9 @@ public class TextTests
     }
 
     [Theory]
-    [InlineData("{{ '[INST] ' + messages[0].content + ' [/INST]' }}")]
-    [InlineData(
-        "{{ '<|im_start|>' + m.content + '<|im_end|>' }}{% if add_generation_prompt %}{{ '<|im_start|>assistant\\n<think>\\n' }}{% endif %}"
-    )]
-    public void An_unknown_template_is_refused_until_it_is_overridden(string jinja)
+    [InlineData("{% include 'other' %}")]
+    [InlineData("{{ messages[0].content|wordwrap }}")]
+    public void A_template_that_cannot_be_evaluated_is_refused_until_it_is_overridden(string jinja)
     {
         using var scratch = new Scratch();
         var model = TinyModels.Random(scratch);

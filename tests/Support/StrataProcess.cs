@@ -55,6 +55,10 @@ internal sealed class StrataProcess : IDisposable
         }
     }
 
+    /// <summary>On Linux, whether it has that file open.</summary>
+    public bool HasOpened(string path) =>
+        Tools.Run("ls", "-l", $"/proc/{process.Id}/fd").Output.Contains(path, StringComparison.Ordinal);
+
     public void Kill()
     {
         process.Kill(entireProcessTree: true);

@@ -14,7 +14,8 @@ namespace Strata.Actors.Methods;
 /// </summary>
 public sealed partial class IrcotAgent(EpisodeText text, EpisodeSettings settings) : IAgent
 {
-    public Episode Begin(Question question) => new(question, text.Prompt(settings.Instructions.Around(question)), []);
+    public Episode Begin(Question question) =>
+        new(question, text.Prompt(settings.Instructions.Around(question), question), []);
 
     public Move NextMove(Episode episode) =>
         episode.Segments switch
@@ -52,10 +53,10 @@ public sealed partial class IrcotAgent(EpisodeText text, EpisodeSettings setting
             ' ',
             episode.Segments.Where(s => s.Kind == SegmentKind.Generated).Select(FirstSentence)
         );
-        var prompt = settings
-            .Instructions.Around(episode.Question)
-            .Select(message => message with { Content = Passages(episode) + message.Content });
-        return settings.TurnAfter([.. text.Prompt(prompt), .. text.Tokenizer.Encode(chain)], [".\n"]);
+        List<PromptMessage> messages = [.. settings.Instructions.Around(episode.Question)];
+        messages[^1] = messages[^1] with { Content = Passages(episode) + messages[^1].Content };
+        var prompt = text.PromptQuoting(messages, Passages(episode), episode.Question.Text);
+        return settings.TurnAfter([.. prompt, .. text.Tokenizer.Encode(chain)], [".\n"]);
     }
 
     /// <summary>A full stop after an initial or a title ends no sentence.</summary>

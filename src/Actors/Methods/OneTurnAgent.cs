@@ -16,7 +16,8 @@ public sealed class OneTurnAgent(EpisodeText text, EpisodeSettings settings, boo
     private const string Opening = "<answer>";
     private readonly TagAgent searching = new(text, settings);
 
-    public Episode Begin(Question question) => new(question, text.Prompt(settings.Instructions.Around(question)), []);
+    public Episode Begin(Question question) =>
+        new(question, text.Prompt(settings.Instructions.Around(question), question), []);
 
     public Move NextMove(Episode episode) =>
         episode.Segments switch

@@ -16,7 +16,8 @@ namespace Strata.Actors.Methods;
 /// </param>
 public sealed class SearchO1Agent(EpisodeText text, EpisodeSettings settings, string reader) : IAgent
 {
-    public Episode Begin(Question question) => new(question, text.Prompt(settings.Instructions.Around(question)), []);
+    public Episode Begin(Question question) =>
+        new(question, text.Prompt(settings.Instructions.Around(question), question), []);
 
     public Move NextMove(Episode episode)
     {

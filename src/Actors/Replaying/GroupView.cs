@@ -3,6 +3,7 @@ using Strata.Actors.Journal;
 using Strata.Actors.Stratifying;
 using Strata.Actors.Wire;
 using Strata.Model.Advantages;
+using Strata.Search.Questions;
 
 namespace Strata.Actors.Replaying;
 
@@ -73,7 +74,9 @@ public sealed partial record GroupView(
             San: san,
             Advantage: trained.Scored.Advantage,
             Answer: result.HasAnswer ? result.Answer : null,
-            Parts: [.. trained.Episode.Segments.SelectMany(PartsOf).Where(part => part.Text.Length > 0)]
+            Parts: FirstRules.For(trained.Episode.Question, () =>
+                trained.Episode.Segments.SelectMany(PartsOf).Where(part => part.Text.Length > 0).ToList()
+            )
         );
     }
 

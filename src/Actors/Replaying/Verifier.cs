@@ -101,10 +101,14 @@ public sealed class Verifier(
     private string? DifferenceOf(TrainedEpisode trained)
     {
         var journaled = trained.Episode;
-        if (
-            schedule is not null
-            && !schedule.At(trained.Step, trained.Slot).ToRecord().Equals(journaled.Question.ToRecord())
-        )
+        // The source may be the name of a file or folder, which can change without harm.
+        var scheduled = schedule is null
+            ? null
+            : schedule.At(trained.Step, trained.Slot) with
+            {
+                Source = journaled.Question.Source,
+            };
+        if (scheduled?.ToRecord().Equals(journaled.Question.ToRecord()) == false)
             return "its question is not the scheduled one";
         var episode = agent.Begin(journaled.Question);
         if (!episode.PromptTokens.SequenceEqual(journaled.PromptTokens))
@@ -112,7 +116,7 @@ public sealed class Verifier(
 
         foreach (var (index, segment) in journaled.Segments.Index())
         {
-            var fits = agent.NextMove(episode) switch
+            var fits = episode.NextMoveOf(agent) switch
             {
                 Move.Generate turn => segment.Kind == SegmentKind.Generated
                     && segment.Tokens.Count <= turn.MaxTokens
@@ -126,9 +130,9 @@ public sealed class Verifier(
             episode = episode.With(segment);
         }
 
-        if (agent.NextMove(episode) is not Move.Finish finish)
+        if (episode.NextMoveOf(agent) is not Move.Finish finish)
             return "it ends too soon";
-        var result = episode.Score(finish.Answer, reward);
+        var result = episode.Score(finish.Answer, reward, text);
         if (result.Equals(journaled.Result))
             return null;
         return result.Reward != journaled.Result!.Reward

@@ -34,12 +34,26 @@ public sealed record Episode(
         };
 
     /// <param name="answer">Null if the model gave none.</param>
-    public EpisodeResult Score(string? answer, IReward reward)
+    public EpisodeResult Score(string? answer, IReward reward) =>
+        FirstRules.For(Question, () => Score(answer, reward, beginsInThought: false));
+
+    /// <summary>Likewise, telling the reward whether the prompt has opened a thought.</summary>
+    internal EpisodeResult Score(string? answer, IReward reward, EpisodeText text) =>
+        FirstRules.For(Question, () =>
+            Score(answer, reward, !Question.UsesFirstRules && text.EndsInThought(PromptTokens))
+        );
+
+    /// <summary>What the agent does next, by the rules of this episode's run.</summary>
+    internal Move NextMoveOf(IAgent agent) => FirstRules.For(Question, () => agent.NextMove(this));
+
+    private EpisodeResult Score(string? answer, IReward reward, bool beginsInThought)
     {
         var turns = Segments.Where(segment => segment.Kind == SegmentKind.Generated).Select(segment => segment.Text);
         var result = new EpisodeResult
         {
-            Reward = reward.Score(new Attempt(Question, answer, [.. turns], Searches)),
+            Reward = reward.Score(
+                new Attempt(Question, answer, [.. turns], Searches) { BeginsInThought = beginsInThought }
+            ),
             ExactMatch = AnswerScores.ExactMatch(answer, Question.Answers),
             F1 = AnswerScores.F1(answer, Question.Answers),
             Searches = Searches,

@@ -2,6 +2,8 @@ using Strata.Actors.Wire;
 using Strata.Model.Generation;
 using Strata.Model.Learning;
 using Strata.Model.Text;
+using Strata.Model.Text.Jinja;
+using Strata.Search.Protocol;
 using Strata.Search.Questions;
 
 namespace Strata.Actors.Rollouts;
@@ -11,31 +13,31 @@ public sealed class EpisodeText(Tokenizer tokenizer, ChatTemplate template)
 {
     public Tokenizer Tokenizer => tokenizer;
 
+    /// <summary>All of the messages' text is data.</summary>
     public int[] Prompt(IEnumerable<PromptMessage> messages) =>
-        template.Encode([.. messages.Select(message => new ChatMessage(message.Role, message.Content))], tokenizer);
+        template.Encode([.. messages.Select(ChatMessageOf)], tokenizer);
 
+    /// <summary>
+    /// Where tags such as <c>search</c> are special tokens, the messages name them by those, except within the
+    /// question.
+    /// </summary>
+    public int[] Prompt(IEnumerable<PromptMessage> messages, Question question) =>
+        PromptQuoting(messages, question.Text);
+
+    /// <summary>A hint may name tags. In information, only the pair around the hits counts.</summary>
     public Segment Shown(SegmentKind kind, string text) =>
-        new()
-        {
-            Kind = kind,
-            Tokens = { tokenizer.Encode(text) },
-            Text = text,
-        };
+        SegmentOf(kind, kind == SegmentKind.Information ? AsInformation(text) : WithTags(text));
 
     /// <summary>Too long a body is cut so that the closing text stays.</summary>
     public Segment Information(string opening, string body, string closing, int maxTokens)
     {
-        var whole = Shown(SegmentKind.Information, opening + body + closing);
+        var start = MarkedText.Concat([WithTags(opening), MarkedText.Data(body)]);
+        var whole = SegmentOf(SegmentKind.Information, MarkedText.Concat([start, WithTags(closing)]));
         if (whole.Tokens.Count <= maxTokens)
             return whole;
-        var end = tokenizer.Encode(closing);
-        int[] tokens =
-        [
-            .. tokenizer
-                .Encode(opening + body)
-                .Take(Math.Max(tokenizer.Encode(opening).Length, maxTokens - end.Length)),
-            .. end,
-        ];
+        var end = tokenizer.Encode(WithTags(closing));
+        var kept = Math.Max(tokenizer.Encode(WithTags(opening)).Length, maxTokens - end.Length);
+        int[] tokens = [.. tokenizer.Encode(start).Take(kept), .. end];
         return new Segment
         {
             Kind = SegmentKind.Information,
@@ -62,11 +64,50 @@ public sealed class EpisodeText(Tokenizer tokenizer, ChatTemplate template)
         List<(int[] Tokens, bool Written)> parts =
         [
             ([.. prompt], false),
-            .. demonstration.Parts.Select(part => (tokenizer.Encode(part.Text), part.Written)),
+            .. demonstration.Parts.Select(part => (tokenizer.Encode(MarksOf(part)), part.Written)),
         ];
         return new Example(
             [.. parts.SelectMany(part => part.Tokens)],
             [.. parts.SelectMany(part => part.Tokens.Select(_ => part.Written))]
         );
+    }
+
+    internal string Render(IEnumerable<PromptMessage> messages) => template.Render([.. messages.Select(ChatMessageOf)]);
+
+    /// <param name="quoted">Texts within the messages that are data.</param>
+    internal int[] PromptQuoting(IEnumerable<PromptMessage> messages, params string[] quoted) =>
+        template.Encode([.. messages.Select(message => ChatMessageOf(message).AsInstructions(quoted))], tokenizer);
+
+    /// <summary>Whether the chat template has opened a thought for the model, as QwQ's does.</summary>
+    internal bool EndsInThought(IReadOnlyList<int> prompt) =>
+        tokenizer
+            .Decode(prompt.TakeLast(16), showControls: true)
+            .TrimEnd()
+            .EndsWith("<think>", StringComparison.Ordinal);
+
+    private Segment SegmentOf(SegmentKind kind, MarkedText text) =>
+        new()
+        {
+            Kind = kind,
+            Tokens = { tokenizer.Encode(text) },
+            Text = text.Value,
+        };
+
+    private static ChatMessage ChatMessageOf(PromptMessage message) => new(message.Role, message.Content);
+
+    private static MarkedText WithTags(string text) => new(text, Trust.Tags);
+
+    private static MarkedText MarksOf(DemonstrationPart part) =>
+        part.Written || part.IsHint ? WithTags(part.Text) : AsInformation(part.Text);
+
+    private static MarkedText AsInformation(string text)
+    {
+        var (opening, closing) = (TagProtocol.InformationOpening.Trim(), TagProtocol.InformationClosing.Trim());
+        var trimmed = text.AsSpan().Trim();
+        if (!trimmed.StartsWith(opening) || !trimmed.EndsWith(closing))
+            return MarkedText.Data(text);
+        var start = text.IndexOf(opening, StringComparison.Ordinal) + opening.Length;
+        var end = text.LastIndexOf(closing, StringComparison.Ordinal);
+        return MarkedText.Concat([WithTags(text[..start]), MarkedText.Data(text[start..end]), WithTags(text[end..])]);
     }
 }

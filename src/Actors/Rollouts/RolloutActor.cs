@@ -49,12 +49,12 @@ internal sealed class RolloutActor : ReceiveActor
         try
         {
             var progress = new RolloutProgressed { Sample = task.Sample, Segments = { news() } };
-            var move = services.Agent.NextMove(episode.After(progress));
-            for (; move is Move.Append append; move = services.Agent.NextMove(episode.After(progress)))
+            var move = episode.After(progress).NextMoveOf(services.Agent);
+            for (; move is Move.Append append; move = episode.After(progress).NextMoveOf(services.Agent))
                 progress.Segments.Add(append.Segment);
             episode = episode.After(progress);
             if (move is Move.Finish finish)
-                progress.Result = episode.Score(finish.Answer, services.Reward);
+                progress.Result = episode.Score(finish.Answer, services.Reward, services.Text);
             if (progress.Segments.Count > 0 || progress.Result is not null)
                 Context.Parent.Tell(progress);
             Make(move);

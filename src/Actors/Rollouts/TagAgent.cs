@@ -16,7 +16,8 @@ public sealed class TagAgent(EpisodeText text, EpisodeSettings settings) : IAgen
         0
     ).Tokens.Count;
 
-    public Episode Begin(Question question) => new(question, text.Prompt(settings.Instructions.For(question)), []);
+    public Episode Begin(Question question) =>
+        new(question, text.Prompt(settings.Instructions.For(question), question), []);
 
     public Move NextMove(Episode episode)
     {

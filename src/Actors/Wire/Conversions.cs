@@ -11,18 +11,20 @@ public static class Conversions
             Text = question.Text,
             Answers = { question.Answers },
             Source = question.Source,
-            Prompt =
-            {
-                question.Prompt.Select(message => new MessageRecord { Role = message.Role, Content = message.Content }),
-            },
+            Prompt = { question.Prompt.Select(RecordOf) },
+            History = { question.History.Select(RecordOf) },
+            SecondRules = !question.UsesFirstRules,
         };
 
     public static Question ToQuestion(this QuestionRecord record) =>
-        new(
-            record.Id,
-            record.Text,
-            record.Answers,
-            record.Source,
-            [.. record.Prompt.Select(m => new PromptMessage(m.Role, m.Content))]
-        );
+        new(record.Id, record.Text, record.Answers, record.Source, [.. record.Prompt.Select(MessageOf)])
+        {
+            History = [.. record.History.Select(MessageOf)],
+            UsesFirstRules = !record.SecondRules,
+        };
+
+    private static MessageRecord RecordOf(PromptMessage message) =>
+        new() { Role = message.Role, Content = message.Content };
+
+    private static PromptMessage MessageOf(MessageRecord record) => new(record.Role, record.Content);
 }

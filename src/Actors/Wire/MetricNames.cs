@@ -9,6 +9,10 @@ internal static class MetricNames
     public const string Entropy = "actor/entropy_loss";
     public const string GradientNorm = "actor/grad_norm";
     public const string FailedEpisodes = "env/failed_episodes";
+    public const string Answered = "env/finish_ratio";
+    public const string Turns = "env/number_of_actions/mean";
+    public const string CutTurns = "env/truncated_turns";
+    public const string CutInformation = "env/truncated_information";
     public const string Between = "strata/variance_between";
     public const string Within = "strata/variance_within";
     public const string ZeroAdvantages = "critic/advantages/zero_share";

@@ -16,13 +16,14 @@ internal static class AdvantagesCommand
             file,
         };
         var options = new SettingOptions(command, [SettingFlag.Alpha, SettingFlag.Encoding]);
-        return command.Runs(call => Run(call.Terminal, call.SettingsOf(options.Read(call)), call.Get(file)));
+        return command.Runs(call => Run(call, call.SettingsOf(options.Read(call)), call.Get(file)));
     }
 
-    private static void Run(TerminalOutput terminal, StrataSettings settings, string path)
+    private static void Run(Invocation call, StrataSettings settings, string path)
     {
+        var terminal = call.Terminal;
         var rows = RowReader
-            .Read(path, new RowLayout(["reward"]), settings.Data.Encoding)
+            .Read(path, new RowLayout(["reward"]) { Cancellation = call.Interrupted }, settings.Data.Encoding)
             .Select(row =>
                 (Row: row, Prompt: PromptOf(row), Outcome: new Outcome(row.Number("reward"), SearchesOf(row)))
             )

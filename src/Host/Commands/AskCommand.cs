@@ -25,6 +25,8 @@ internal static class AskCommand
             throw new InvalidDataException("The question is empty. Give one, in quotes.");
         var policy = PolicyFiles.ToPlay(settings);
         var question = policy.Fitting(new Question("0", text, [], "", []), "QUESTION");
+        foreach (var doubt in PromptDoubts.Of(policy.Folder, settings, [question]))
+            call.Terminal.Warn(doubt);
         var episode = await Episodes.PlayAsync(call, settings, policy, [question], call.Interrupted).SingleAsync();
         if (episode.Result is null)
             throw new RunFailedException("The episode failed.");

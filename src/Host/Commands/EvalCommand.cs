@@ -27,6 +27,8 @@ internal static class EvalCommand
 
     private static async Task RunAsync(Invocation call, StrataSettings settings, string? output)
     {
+        if (output is not null)
+            OwnFiles.RequireNoInput(output, settings);
         using var predictions = output is null ? null : new OutputFile(output);
         var scores = await ModelEvaluation.ScoreAsync(call, settings, episode =>
             predictions?.Writer.WriteLine(JsonSerializer.Serialize(RowOf(episode), TerminalOutput.JsonOptions))
@@ -47,7 +49,7 @@ internal static class EvalCommand
             Em = episode.Result?.ExactMatch,
             episode.Result?.F1,
             episode.Searches,
-            episode.Question.Prompt,
+            Prompt = episode.Question.StoredPrompt,
             Segments = Transcript.Segments(episode),
         };
 }

@@ -46,10 +46,14 @@ internal static class IndexCommand
         if (encoder.Folder.Length == 0 && (hnsw || faiss is not null))
             throw new InvalidDataException("--hnsw and --faiss need an encoder for the queries. Pass --encoder DIR.");
 
+        var corpus = new DataReader(call, settings).Corpus(search.Corpus).Path;
+        if (Directory.Exists(corpus) && OwnFiles.IsWithin(folder, corpus))
+            throw new InvalidDataException($"{folder}: it is inside the corpus. Choose a folder outside {corpus}.");
+
         IndexManifest manifest;
         using (var progress = new IndexProgressLine(call.Terminal))
         {
-            manifest = new IndexBuilder(InputPaths.Resolve(search.Corpus), folder)
+            manifest = new IndexBuilder(corpus, folder)
             {
                 Dense =
                     encoder.Folder.Length == 0
@@ -64,6 +68,7 @@ internal static class IndexCommand
                             search.EncoderDevice
                         ),
                 LegacyEncoding = settings.Data.Encoding,
+                Columns = settings.Data.Columns,
                 Progress = progress.Show,
             }.Build(call.Interrupted);
         }

@@ -1,8 +1,6 @@
 using System.CommandLine;
 using Strata.Host.Inputs;
 using Strata.Host.Settings;
-using Strata.Search.Corpus;
-using Strata.Search.Questions;
 
 namespace Strata.Host.Commands;
 
@@ -16,21 +14,22 @@ internal static class InspectCommand
             OfFile("questions", "Show a question file. With --json, every row.", Questions),
             OfFile("corpus", "Show a corpus. With --json, every passage.", Corpus),
             InspectModelCommand.Create(),
+            InspectPromptCommand.Create(),
         };
 
-    private static Command OfFile(string name, string description, Action<Invocation, string, string> show)
+    private static Command OfFile(string name, string description, Action<Invocation, DataReader, string> show)
     {
         var file = new Argument<string>("FILE");
         var command = new Command(name, description) { file };
         var options = new SettingOptions(command, [SettingFlag.Encoding]);
         return command.Runs(call =>
-            show(call, InputPaths.Resolve(call.Get(file)), call.SettingsOf(options.Read(call)).Data.Encoding)
+            show(call, new DataReader(call, call.SettingsOf(options.Read(call))), call.Get(file))
         );
     }
 
-    private static void Questions(Invocation call, string path, string encoding)
+    private static void Questions(Invocation call, DataReader data, string path)
     {
-        var questions = QuestionReader.Read(path, encoding);
+        var questions = data.Questions([path]).Read();
         foreach (var (index, q) in questions.Index())
         {
             call.Terminal.Result(
@@ -41,6 +40,7 @@ internal static class InspectCommand
                     q.Answers,
                     q.Source,
                     OwnPrompt = q.Prompt.Count > 0,
+                    Prompt = q.StoredPrompt,
                 },
                 index < RowsShown ? $"{q.Id} [{q.Source}] {q.Text}\n    {string.Join(" | ", q.Answers)}" : null
             );
@@ -54,10 +54,10 @@ internal static class InspectCommand
         );
     }
 
-    private static void Corpus(Invocation call, string path, string encoding)
+    private static void Corpus(Invocation call, DataReader data, string path)
     {
         long count = 0;
-        foreach (var passage in CorpusReader.Read(path, encoding))
+        foreach (var passage in data.Corpus(path).Read())
         {
             call.Interrupted.ThrowIfCancellationRequested();
             call.Terminal.Result(

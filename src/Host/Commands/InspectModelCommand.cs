@@ -28,7 +28,7 @@ internal static class InspectModelCommand
 
     private static async Task RunAsync(TerminalOutput terminal, StrataSettings settings, string path, string? ids)
     {
-        var model = ModelFolder.Open(InputPaths.Resolve(path), settings.Model.RandomSeed);
+        var model = PolicyFiles.Open(settings, path);
         var c = model.Config;
         var hasWeights = Directory.EnumerateFiles(model.Path, "model*.safetensors*").Any();
         var weightBytes = hasWeights ? model.CheckWeightFiles().Sum(file => new FileInfo(file).Length) : 0;

@@ -1,5 +1,6 @@
 using System.CommandLine;
 using Strata.Actors.Replaying;
+using Strata.Host.Inputs;
 using Strata.Host.Running.Replaying;
 using Strata.Host.Settings;
 
@@ -119,6 +120,8 @@ internal sealed class ReplayCommand
         // A fork's settings are the new run's. The old run is rebuilt with its own.
         bool IsOfOldRun(string key) => call.Get(fork) is null || SettingScopes.MayChangeOnResume(key);
         var run = new SavedRun(call.Get(folder), values => options.Apply(call, values, IsOfOldRun), call);
+        if (call.Get(export) is { } exported)
+            OwnFiles.RequireNoInput(exported, run.Settings);
         var history = await run.HistoryAsync();
         var asked = StepAsked(call, last: history.Steps.Count);
         var steps = history.Steps.Where(applied => asked is null || applied.Plan.Step == asked).ToList();

@@ -1,4 +1,5 @@
 using System.CommandLine;
+using Strata.Host.Inputs;
 using Strata.Host.Running.Folders;
 using Strata.Host.Running.Replaying;
 using Strata.Host.Settings;
@@ -36,6 +37,7 @@ internal static class ReportCommand
             foreach (var path in paths)
             {
                 var run = new SavedRun(path, values => options.Apply(call, values), call);
+                OwnFiles.RequireNoInput(call.Get(output)!, run.Settings);
                 runs.Add(await RunReport.ViewAsync(run, namesDiffer ? run.Folder.Name : path));
             }
 

@@ -50,6 +50,7 @@ internal sealed class SavedModelOptions
             {
                 values.Assign("model.random-weights", "false", "defaults");
                 DeviceChoice.ForgetMachine(values);
+                Rules.UseCurrent(values);
             }));
     }
 }

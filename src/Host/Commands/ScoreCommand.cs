@@ -1,5 +1,6 @@
 using System.CommandLine;
 using Strata.Host.Settings;
+using Strata.Host.Settings.Components;
 using Strata.Host.Terminal;
 using Strata.Search.Files;
 using Strata.Search.Questions;
@@ -14,22 +15,25 @@ internal static class ScoreCommand
         var file = new Argument<string>("FILE") { Description = "JSON Lines of prediction and golden_answers." };
         var command = new Command("score", "Score predictions by exact match and F1.") { file };
         var options = new SettingOptions(command, [SettingFlag.Encoding]);
-        return command.Runs(call =>
-            Run(call.Terminal, call.Get(file), call.SettingsOf(options.Read(call)).Data.Encoding)
-        );
+        return command.Runs(call => Run(call, call.Get(file), call.SettingsOf(options.Read(call)).Data));
     }
 
-    private static void Run(TerminalOutput terminal, string path, string encoding)
+    private static void Run(Invocation call, string path, DataFiles data)
     {
+        var terminal = call.Terminal;
+        var tally = new Tally();
         var scored = RowReader
-            .Read(path, new RowLayout(["prediction"]), encoding)
+            .Read(path, new RowLayout(["prediction"]) { Cancellation = call.Interrupted }, data.Encoding)
             .Select(row =>
             {
                 var prediction = PredictionOf(row);
-                var gold = GoldAnswers.Require(row);
+                var gold = GoldAnswers.Require(Cell.Of(row), data.Columns);
+                foreach (var doubt in GoldAnswers.Doubts(Cell.Of(row), gold, data.Columns))
+                    tally.Add(row, doubt);
                 return (Row: row, Em: AnswerScores.ExactMatch(prediction, gold), F1: AnswerScores.F1(prediction, gold));
             })
             .ToList();
+        tally.Report(scored.Count, terminal.Warn);
         foreach (var (row, em, f1) in scored)
             terminal.Result(row.With(("em", em), ("f1", f1)), text: null);
         terminal.Text(

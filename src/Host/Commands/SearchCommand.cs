@@ -1,8 +1,6 @@
 using System.CommandLine;
 using Strata.Host.Inputs;
 using Strata.Host.Settings;
-using Strata.Search.Files;
-using Strata.Search.Questions;
 
 namespace Strata.Host.Commands;
 
@@ -36,16 +34,11 @@ internal static class SearchCommand
             throw new InvalidDataException("Give either a QUERY or --questions FILE.");
         List<string> queries = query is not null
             ? [query]
-            :
-            [
-                .. settings
-                    .Data.Questions.SelectMany(path =>
-                        RowReader.Read(InputPaths.Resolve(path), QuestionReader.Layout, settings.Data.Encoding)
-                    )
-                    .Select((row, index) => QuestionReader.FromRow(row, index, needsAnswers: false).Text),
-            ];
+            : new DataReader(call, settings)
+                .Questions(settings.Data.Questions)
+                .Read((_, question) => question.Text, needsAnswers: _ => false);
 
-        using var retriever = await new SearchSource(settings).OpenAsync(call);
+        using var retriever = await new SearchSource(call, settings).OpenAsync(call);
         call.Terminal.Note($"Searching with {retriever.Description}.");
         foreach (var batch in queries.Chunk(settings.Search.Searcher.BatchSize))
         {

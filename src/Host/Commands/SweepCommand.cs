@@ -1,4 +1,5 @@
 using System.CommandLine;
+using Strata.Host.Inputs;
 using Strata.Host.Lab.Tabular;
 using Strata.Host.Settings;
 using Strata.Host.Terminal;
@@ -31,6 +32,8 @@ internal static class SweepCommand
     {
         if (seed is < 0 or > 1_000_000_000)
             throw new InvalidDataException($"--seed is {seed}. It must be from 0 to 1000000000.");
+        if (output is not null)
+            OwnFiles.RequireUnowned(output);
         using var map = output is null ? null : new OutputFile(output);
         var points = Sweep.Run([.. Enumerable.Range(seed, 10)], call.Interrupted);
         map?.Writer.Write(SweepMap.Draw(points));

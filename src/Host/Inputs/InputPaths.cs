@@ -1,3 +1,5 @@
+using Strata.Model.Files;
+
 namespace Strata.Host.Inputs;
 
 internal static class InputPaths
@@ -10,6 +12,23 @@ internal static class InputPaths
         if (path.StartsWith("~/", StringComparison.Ordinal))
             return Path.Combine(Environment.GetFolderPath(Environment.SpecialFolder.UserProfile), path[2..]);
         return path;
+    }
+
+    /// <summary>Likewise, and finds the model of a finished run, or one in the Hugging Face cache.</summary>
+    public static string ResolveModel(string path)
+    {
+        if (path.Length == 0)
+            throw new InvalidDataException("No model. Pass --model DIR, a Hugging Face folder.");
+        var folder = HubCache.Resolve(Resolve(path));
+        if (!File.Exists(Path.Combine(folder, "run.hocon")) || File.Exists(Path.Combine(folder, "config.json")))
+            return folder;
+        var model = Path.Combine(folder, "model");
+        return Directory.Exists(model)
+            ? model
+            : throw new InvalidDataException(
+                $"{folder}: this run has not finished, so it has no model yet. "
+                    + $"Name one of the folders in {Path.Combine(folder, "checkpoints")}."
+            );
     }
 
     /// <summary>A form that means the same from any folder.</summary>

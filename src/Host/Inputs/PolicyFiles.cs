@@ -12,23 +12,22 @@ namespace Strata.Host.Inputs;
 /// </summary>
 internal sealed class PolicyFiles
 {
-    private readonly EpisodeSettings episode;
+    private readonly StrataSettings settings;
+    private readonly HashSet<string> doubtsShown = [];
 
     /// <param name="withoutWeights">A folder of the model's other files, for a node that is sent the weights.</param>
     public PolicyFiles(StrataSettings settings, string? withoutWeights = null)
     {
-        if (settings.Model.Path.Length == 0)
-            throw new InvalidDataException("No model. Pass --model DIR, a Hugging Face folder.");
-        episode = settings.Episode;
-        Folder = ModelFolder.Open(withoutWeights ?? InputPaths.Resolve(settings.Model.Path), settings.Model.RandomSeed);
+        this.settings = settings;
+        Folder = Open(settings, withoutWeights);
         WeightFiles = withoutWeights is null ? Folder.CheckWeightFiles() : [];
-        if (episode.SequenceTokens > Folder.Config.MaxPositions)
+        if (Episode.SequenceTokens > Folder.Config.MaxPositions)
             throw settings.Values.Invalid(
                 "episode.sequence-tokens",
                 $"at most {Folder.Config.MaxPositions}, the positions that {Folder.Path} has"
             );
-        Text = new EpisodeText(Tokenizer.Load(Folder), ChatTemplates.For(Folder, settings.Model.ChatTemplate));
-        Agent = settings.Agent.Make(Text, episode);
+        Text = new EpisodeText(Tokenizer.Load(Folder), TemplateOf(Folder, settings));
+        Agent = settings.Agent.Make(Text, Episode);
     }
 
     public ModelFolder Folder { get; }
@@ -39,39 +38,75 @@ internal sealed class PolicyFiles
 
     public IAgent Agent { get; }
 
-    /// <summary>
-    /// Reads and merges question files, refusing any question that leaves the model no room to write.
-    /// </summary>
-    public List<Question> ReadQuestions(IEnumerable<string> paths, string encoding) =>
-        [
-            .. paths.SelectMany(path =>
-                QuestionReader
-                    .Read(InputPaths.Resolve(path), encoding)
-                    .Select((question, row) => Fitting(question, $"{path}, row {row + 1}"))
-            ),
-        ];
+    private EpisodeSettings Episode => settings.Episode;
+
+    /// <param name="path">By default, the settings' own.</param>
+    public static ModelFolder Open(StrataSettings settings, string? path = null) =>
+        ModelFolder.Open(
+            InputPaths.ResolveModel(path ?? settings.Model.Path),
+            settings.Model.RandomSeed,
+            settings.UsesFirstRules
+        );
+
+    public static ChatTemplate TemplateOf(ModelFolder model, StrataSettings settings) =>
+        ChatTemplates.For(model, settings.Model.ChatTemplate, settings.Model.TemplateOptions);
 
     /// <summary>For playing episodes. Where servers write the turns, the folder needs no weights.</summary>
     public static PolicyFiles ToPlay(StrataSettings settings) =>
-        settings.Generator.Urls.Count > 0 && settings.Model.Path.Length > 0
-            ? new(settings, withoutWeights: InputPaths.Resolve(settings.Model.Path))
-            : new(settings);
+        new(settings, withoutWeights: settings.Generator.Urls.Count > 0 ? settings.Model.Path : null);
+
+    /// <summary>PEFT loads adapters only onto a whole model.</summary>
+    public void RequireWholeBase()
+    {
+        if (
+            Folder.Adapted is not null
+            && settings.Learning is { Lora: not null, MergesAdapters: false }
+            && !settings.UsesFirstRules
+        )
+            throw settings.Values.Invalid(
+                "lora.merge",
+                $"true, since {Folder.Path} is adapters itself, and no base for more"
+            );
+    }
+
+    /// <summary>A row is bad if the chat template refuses it, or if it leaves the model no room to write.</summary>
+    public List<Question> ReadQuestions(QuestionFiles files)
+    {
+        var questions = files.Read((row, question) => Fitting(question, row.Place));
+        foreach (var doubt in PromptDoubts.Of(Folder, settings, questions).Where(doubtsShown.Add))
+            files.Warn(doubt);
+        return questions;
+    }
 
     public Question Fitting(Question question, string place)
     {
-        // A token is at least a byte, so only a long prompt has to be counted.
-        const int templateBytes = 256;
-        if (
-            episode
-                .Instructions.For(question)
-                .Sum(message => Encoding.UTF8.GetByteCount(message.Content) + templateBytes) < episode.SequenceTokens
-        )
-            return question;
-        return Agent.Begin(question).Length is var length && length < episode.SequenceTokens
+        var length = At(place, () => TokensAtMost(question));
+        return length < Episode.SequenceTokens
             ? question
             : throw new InvalidDataException(
-                $"{place}: the prompt has {length} tokens, but episode.sequence-tokens is {episode.SequenceTokens}. "
+                $"{place}: the prompt has {length} tokens, but episode.sequence-tokens is {Episode.SequenceTokens}. "
                     + "Raise it, or shorten the question."
             );
+    }
+
+    /// <summary>Names the row in what a chat template says of it.</summary>
+    public static T At<T>(string place, Func<T> layOut)
+    {
+        try
+        {
+            return layOut();
+        }
+        catch (InvalidDataException refusal)
+        {
+            throw new InvalidDataException($"{place}: {refusal.Message}", refusal);
+        }
+    }
+
+    /// <summary>A token is at least a byte, so only a long prompt has to be counted.</summary>
+    private int TokensAtMost(Question question)
+    {
+        const int marginBytes = 64;
+        var bytes = marginBytes + Encoding.UTF8.GetByteCount(Text.Render(Episode.Instructions.For(question)));
+        return bytes < Episode.SequenceTokens ? bytes : Agent.Begin(question).Length;
     }
 }

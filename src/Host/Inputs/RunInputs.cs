@@ -10,7 +10,7 @@ namespace Strata.Host.Inputs;
 /// <summary>Everything that a run reads, checked and identified before any work.</summary>
 internal sealed class RunInputs
 {
-    public RunInputs(StrataSettings settings)
+    public RunInputs(Invocation call, StrataSettings settings)
     {
         if (!settings.Agent.CanTrain)
             throw settings.Values.Invalid(
@@ -20,14 +20,20 @@ internal sealed class RunInputs
         Policy = new PolicyFiles(settings);
         if (settings.Data.Questions.Count == 0)
             throw new InvalidDataException("Nothing to train on. Pass --questions FILE.");
-        Questions = Policy.ReadQuestions(settings.Data.Questions, settings.Data.Encoding);
-        Evaluation = Policy.ReadQuestions(settings.Data.Evaluation, settings.Data.Encoding);
-        Search = new SearchSource(settings);
+        Policy.RequireWholeBase();
+        var data = new DataReader(call, settings);
+        var (training, evaluation) = (
+            data.Questions(settings.Data.Questions),
+            data.Questions(settings.Data.Evaluation)
+        );
+        Questions = Policy.ReadQuestions(training);
+        Evaluation = Policy.ReadQuestions(evaluation);
+        Search = new SearchSource(call, settings);
         Hashes = new Dictionary<string, string>
         {
-            ["model"] = HashOf(Policy),
-            ["questions"] = HashOf(settings.Data.Questions.Select(InputPaths.Resolve)),
-            ["eval"] = HashOf(settings.Data.Evaluation.Select(InputPaths.Resolve)),
+            ["model"] = HashOf(Policy, call.Interrupted),
+            ["questions"] = HashOf(training.Files, call.Interrupted),
+            ["eval"] = HashOf(evaluation.Files, call.Interrupted),
             ["search"] = Search.Identity,
         };
     }
@@ -51,11 +57,13 @@ internal sealed class RunInputs
         return Evaluation.Count(question => trained.Contains(AnswerText.Normalize(question.Text)));
     }
 
-    public static string HashOf(PolicyFiles policy) =>
-        HashOf([.. policy.Folder.DescriptionFiles, .. policy.WeightFiles]);
+    public static string HashOf(PolicyFiles policy, CancellationToken cancellation = default) =>
+        HashOf([.. policy.Folder.DescriptionFiles, .. policy.WeightFiles], cancellation);
 
-    public static string HashOf(IEnumerable<string> files) =>
+    public static string HashOf(IEnumerable<string> files, CancellationToken cancellation) =>
         Convert.ToHexStringLower(
-            SHA256.HashData(Encoding.ASCII.GetBytes(string.Join('\n', files.Select(InputFile.Sha256))))
+            SHA256.HashData(
+                Encoding.ASCII.GetBytes(string.Join('\n', files.Select(file => InputFile.Sha256(file, cancellation))))
+            )
         );
 }

@@ -2,7 +2,6 @@ using Strata.Host.Settings;
 using Strata.Host.Settings.Components;
 using Strata.Host.Settings.Security;
 using Strata.Host.Terminal;
-using Strata.Search.Files;
 using Strata.Search.Indexes;
 using Strata.Search.Remote;
 using Strata.Search.Retrieval;
@@ -16,14 +15,16 @@ internal sealed class SearchSource
 {
     private const string None = "none";
     private readonly SearchChoice choice;
-    private readonly string encoding;
+    private readonly DataFiles data;
+    private readonly bool usesFirstRules;
     private readonly string? corpusSha256;
     private readonly Protection protection;
 
-    public SearchSource(StrataSettings settings)
+    public SearchSource(Invocation call, StrataSettings settings)
     {
         choice = settings.Search;
-        encoding = settings.Data.Encoding;
+        data = settings.Data;
+        usesFirstRules = settings.UsesFirstRules;
         protection = settings.Cluster.Protection;
         if (!settings.Agent.Searches)
         {
@@ -43,7 +44,7 @@ internal sealed class SearchSource
                 "--corpus searches with BM25. For dense search, run \"strata index --encoder DIR\" and pass --index."
             );
 
-        corpusSha256 = choice.Corpus.Length > 0 ? InputFile.Sha256(InputPaths.Resolve(choice.Corpus)) : null;
+        corpusSha256 = choice.Corpus.Length > 0 ? new DataReader(call, settings).Corpus(choice.Corpus).Sha256() : null;
         Identity = choice switch
         {
             _ when corpusSha256 is not null => new IndexManifest
@@ -88,15 +89,18 @@ internal sealed class SearchSource
             return IndexFolder.Open(InputPaths.Resolve(choice.Index), encoder, choice.EncoderDevice);
         }
 
+        // The first release took some columns otherwise, so its indexes serve only its own runs.
+        var rules = usesFirstRules ? "" : "-rules2";
         var folder = UserCache.PathOf(
             "indexes",
-            $"bm25-v{IndexManifest.FormatVersion}-{corpusSha256[..32]}{Uri.EscapeDataString(encoding)}"
+            $"bm25-v{IndexManifest.FormatVersion}-{corpusSha256[..32]}{Uri.EscapeDataString(data.Encoding)}{rules}"
         );
         using var progress = new IndexProgressLine(call.Terminal);
         new IndexBuilder(InputPaths.Resolve(choice.Corpus), folder)
         {
             CorpusSha256 = corpusSha256,
-            LegacyEncoding = encoding,
+            LegacyEncoding = data.Encoding,
+            Columns = data.Columns,
             Progress = progress.Show,
         }.Build(call.Interrupted);
         return IndexFolder.Open(folder);

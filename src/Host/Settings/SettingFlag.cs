@@ -10,10 +10,11 @@ internal sealed record SettingFlag(string Name, string Key, string? Value, strin
     public static SettingFlag Method { get; } =
         new("--method", "episode.agent", "M", $"One of: {string.Join(", ", BuiltIn.Methods)}.");
 
-    public static SettingFlag Model { get; } = new("--model", "model.path", "DIR", "A Hugging Face model folder.");
+    public static SettingFlag Model { get; } =
+        new("--model", "model.path", "DIR", "A Hugging Face folder, a cached model's id, or a run.");
 
     public static SettingFlag Questions { get; } =
-        new("--questions", "data.questions", "FILE", "Question files.", Many: true);
+        new("--questions", "data.questions", "FILE", "Question files, folders or patterns.", Many: true);
 
     public static SettingFlag Eval { get; } =
         new("--eval", "data.eval", "FILE", "Question files to evaluate on.", Many: true);
@@ -60,7 +61,7 @@ internal sealed record SettingFlag(string Name, string Key, string? Value, strin
     public static SettingFlag TopK { get; } = new("--top-k", "search.top-k", "K", "Passages for each query.");
 
     public static SettingFlag Corpus { get; } =
-        new("--corpus", "search.corpus", "FILE", "A corpus. To search it, a BM25 index is built once and cached.");
+        new("--corpus", "search.corpus", "FILE", "A corpus file or a folder of documents. Its BM25 index is cached.");
 
     public static SettingFlag Index { get; } = new("--index", "search.index", "DIR", "An index folder.");
 

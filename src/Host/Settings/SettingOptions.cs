@@ -89,7 +89,17 @@ internal sealed class SettingOptions
                 takes?.Invoke(assignment.Split('=')[0].Trim()) != false
             )
         )
+        {
             new RecipeLoader(settings).Set(assignment);
+            WarnIfUnused(call, SettingSet.Normalize(assignment.Split('=')[0].Trim()));
+        }
+    }
+
+    private static void WarnIfUnused(Invocation call, string key)
+    {
+        var command = call.Arguments.CommandResult.Command.Name;
+        if (!SettingUse.IsUsedBy(command, key))
+            call.Terminal.Warn($"--set {key} has no effect: \"{command}\" does not use it.");
     }
 
     private string[] ValuesOf(Invocation call, SettingFlag flag) =>

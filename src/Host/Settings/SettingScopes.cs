@@ -14,7 +14,7 @@ internal static class SettingScopes
     /// those runs did. Unless the user says otherwise, a run keeps the value that it began with.
     /// </summary>
     public static IReadOnlyList<(string Key, string Earlier)> KeptFromStart { get; } =
-    [("eval.sample", "0"), ("loss.zero-advantage-share", "1"), ("loss.kl-share", "1")];
+    [("rules", "1"), ("eval.sample", "0"), ("loss.zero-advantage-share", "1"), ("loss.kl-share", "1")];
 
     private static readonly string[] OfProcess =
     [
@@ -85,6 +85,6 @@ internal static class SettingScopes
     /// <summary>If a resume changes one of these, a learner that is still up has to be made anew.</summary>
     public static bool IsOfLearner(string key) => Holds(OfLearner, key);
 
-    private static bool Holds(string[] entries, string key) =>
+    public static bool Holds(string[] entries, string key) =>
         entries.Any(entry => entry.EndsWith('.') ? key.StartsWith(entry, StringComparison.Ordinal) : key == entry);
 }

@@ -23,6 +23,7 @@ internal sealed class StrataSettings
     {
         this.extensions = extensions;
         Values = values;
+        UsesFirstRules = Rules.AreFirst(values);
         Device = DeviceChoice.Read(values);
         Model = ModelChoice.Read(values);
         Data = DataFiles.Read(values);
@@ -43,6 +44,8 @@ internal sealed class StrataSettings
     }
 
     public SettingSet Values { get; }
+
+    public bool UsesFirstRules { get; }
 
     public DeviceChoice Device { get; }
 

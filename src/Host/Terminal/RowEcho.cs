@@ -17,7 +17,7 @@ internal static class RowEcho
         }
         catch (Exception error) when (error is JsonException or InvalidOperationException)
         {
-            throw row.Error(@"a \u escape is half of a surrogate pair. Complete or remove it.");
+            throw row.HalfAPair();
         }
         foreach (var (key, value) in figures)
             echo[key] = value;

@@ -1,3 +1,4 @@
+using System.Buffers;
 using System.Globalization;
 using System.Text;
 using System.Text.Encodings.Web;
@@ -16,6 +17,9 @@ internal sealed class TerminalOutput(TextWriter output, TextWriter errors, bool 
     };
 
     private const string EraseLine = "\r\u001b[2K";
+    private static readonly SearchValues<char> Reordering = SearchValues.Create(
+        "\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069"
+    );
     private readonly bool live = errors == Console.Error && !Console.IsErrorRedirected;
     private readonly Lock writing = new();
     private string status = "";
@@ -29,7 +33,7 @@ internal sealed class TerminalOutput(TextWriter output, TextWriter errors, bool 
     public void Result(object row, string? text)
     {
         if (json)
-            Write(output, JsonSerializer.Serialize(row, JsonOptions));
+            Write(output, WithoutReordering(JsonSerializer.Serialize(row, JsonOptions)));
         else if (text is not null)
             Write(output, Printable(text));
     }
@@ -114,7 +118,15 @@ internal sealed class TerminalOutput(TextWriter output, TextWriter errors, bool 
             else
                 printable.Append(character);
         }
-        return printable.ToString();
+        return WithoutReordering(printable.ToString());
+    }
+
+    /// <summary>Spells out the characters that reverse what follows them, in a form that JSON also reads.</summary>
+    private static string WithoutReordering(string text)
+    {
+        return text.AsSpan().ContainsAny(Reordering)
+            ? string.Concat(text.Select(c => Reordering.Contains(c) ? $"\\u{(int)c:x4}" : $"{c}"))
+            : text;
     }
 
     private void Write(TextWriter writer, string line)

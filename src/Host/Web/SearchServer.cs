@@ -12,7 +12,7 @@ internal static class SearchServer
     {
         var protection = settings.Cluster.Protection;
         protection.Allow(endpoint);
-        using var retriever = await new SearchSource(settings).OpenAsync(call);
+        using var retriever = await new SearchSource(call, settings).OpenAsync(call);
         await using var server = await WebServer.StartAsync(endpoint, protection, routes =>
         {
             var retrieve = RetrieveRoute.Handler(() => retriever, settings.Search.Searcher.TopK);

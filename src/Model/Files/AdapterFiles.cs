@@ -18,6 +18,36 @@ internal static class AdapterFiles
         "down_proj",
     ];
 
+    /// <summary>Options that are read here, or that change nothing once the adapters are trained.</summary>
+    private static readonly string[] Known =
+    [
+        "r",
+        "lora_alpha",
+        "use_rslora",
+        "target_modules",
+        "base_model_name_or_path",
+        "revision",
+        "task_type",
+        "inference_mode",
+        "lora_dropout",
+        "auto_mapping",
+        "peft_version",
+        "megatron_core",
+        "qalora_group_size",
+        "runtime_config",
+        "eva_config",
+    ];
+
+    /// <summary>
+    /// Any other option must be off, or have one of these values. PiSSA and its kin also change the base.
+    /// </summary>
+    private static readonly Dictionary<string, string[]> Harmless = new()
+    {
+        ["peft_type"] = ["LORA"],
+        ["bias"] = ["none"],
+        ["init_lora_weights"] = ["true", "gaussian", "eva", "orthogonal"],
+    };
+
     public static void WriteConfig(Lora lora, string basePath, string folder)
     {
         var config = new JsonObject
@@ -36,24 +66,36 @@ internal static class AdapterFiles
     }
 
     /// <returns>Null unless the folder holds adapters in place of whole weights.</returns>
-    public static (Lora Lora, string BasePath)? Describe(string folder)
+    public static (Lora Lora, string BasePath, string Revision)? Describe(string folder, bool usesFirstRules = false)
     {
         if (
             Directory.EnumerateFiles(folder, $"{WeightFiles.ModelStem}.safetensors*").Any()
             || JsonFile.ReadIfPresent(Path.Combine(folder, ConfigName)) is not { } file
         )
             return null;
-        if (
-            file.Optional("use_rslora", false)
-            || file.Optional("use_dora", false)
-            || !Targets.ToHashSet().SetEquals(file.Required<string[]>("target_modules"))
-        )
-            throw file.Error(
-                "only plain LoRA on all seven projections can be read. Merge these adapters into their model with PEFT."
-            );
+        const string cure = "Merge these adapters into their model with PEFT.";
+        if (!usesFirstRules && file.Root.FirstOrDefault(option => !IsUnderstood(option)) is { Key: { } unknown })
+            throw file.Error($"\"{unknown}\": {file.Shown(unknown)} is not supported. {cure}");
+        if ($"{file.Root["target_modules"]}" != "all-linear" && !Targets.ToHashSet().SetEquals(TargetsOf(file)))
+            throw file.Error($"\"target_modules\" must be all seven projections, and nothing else. {cure}");
+
+        var rank = file.Required<int>("r");
+        if (rank is < 1 or > 65_536)
+            throw file.Error("\"r\" must be from 1 to 65536. Correct it.");
+        // Rank-stabilised LoRA divides α by the root of the rank, and not by the rank.
+        var alpha = file.Required<double>("lora_alpha") * (file.Optional("use_rslora", false) ? Math.Sqrt(rank) : 1);
         return (
-            new Lora(file.Required<int>("r"), file.Required<double>("lora_alpha")),
-            file.Required<string>("base_model_name_or_path")
+            new Lora(rank, alpha),
+            file.Required<string>("base_model_name_or_path"),
+            file.Optional("revision", "main")
         );
     }
+
+    private static string[] TargetsOf(JsonFile file) =>
+        file.Root["target_modules"] is JsonArray ? file.Required<string[]>("target_modules") : [];
+
+    private static bool IsUnderstood(KeyValuePair<string, JsonNode?> option) =>
+        Known.Contains(option.Key)
+        || option.Value is null or JsonObject { Count: 0 } or JsonArray { Count: 0 }
+        || Harmless.GetValueOrDefault(option.Key, []).Append("false").Contains($"{option.Value}");
 }

@@ -17,7 +17,7 @@ internal sealed class BlockReader : IDisposable
             random = new RandomWeights(model.Config, seed);
             return;
         }
-        stored = WeightFiles.Locate(model.Path, model.Config with { Lora = model.Adapted?.Lora });
+        stored = model.LocateWeights();
         if (model.Adapted is var (lora, baseModel))
             adapted = (lora, new BlockReader(baseModel));
     }

@@ -26,7 +26,7 @@ internal sealed class JsonFile(string path, JsonObject root)
         try
         {
             return
-                JsonNode.Parse(File.ReadAllText(path), documentOptions: new() { AllowDuplicateProperties = false })
+                JsonNode.Parse(ReadText(path), documentOptions: new() { AllowDuplicateProperties = false })
                     is JsonObject root
                 ? new JsonFile(path, root)
                 : throw new InvalidDataException($"{path}, line 1: expected a JSON object. Copy the file again.");
@@ -41,6 +41,17 @@ internal sealed class JsonFile(string path, JsonObject root)
         }
     }
 
+    /// <summary>The largest tokenizers have about 35 MiB.</summary>
+    public static string ReadText(string path)
+    {
+        const int maxMebibytes = 256;
+        using var file = File.OpenRead(path);
+        if (!file.CanSeek || file.Length > maxMebibytes << 20)
+            throw new InvalidDataException($"{path}: over {maxMebibytes} MiB. Check that this is the right file.");
+        using var reader = new StreamReader(file);
+        return reader.ReadToEnd();
+    }
+
     public T Required<T>(string key) =>
         root[key] is null ? throw Error($"\"{key}\" is missing. Add it.") : Optional<T>(key, default!);
 
@@ -50,13 +61,17 @@ internal sealed class JsonFile(string path, JsonObject root)
         {
             return root[key] is { } value ? value.Deserialize<T>() ?? fallback : fallback;
         }
-        catch (JsonException)
+        catch (Exception error) when (error is JsonException or InvalidOperationException)
         {
-            throw Error($"\"{key}\" cannot be {root[key]!.ToJsonString()}. Correct it or copy the file again.");
+            throw Error($"\"{key}\" cannot be {Shown(key)}. Correct it or copy the file again.");
         }
     }
 
     public JsonFile? Section(string key) => root[key] is JsonObject section ? new JsonFile(path, section) : null;
+
+    /// <summary>The objects in a list.</summary>
+    public IEnumerable<JsonFile> Sections(string key) =>
+        (root[key] as JsonArray ?? []).OfType<JsonObject>().Select(section => new JsonFile(path, section));
 
     /// <summary>A token id, or a list of them.</summary>
     public int[] Ids(string key) =>
@@ -66,6 +81,16 @@ internal sealed class JsonFile(string path, JsonObject root)
             JsonArray => Required<int[]>(key),
             _ => [Required<int>(key)],
         };
+
+    /// <summary>A value as it is written, cut short.</summary>
+    public string Shown(string key)
+    {
+        var json =
+            root[key] is JsonValue value && value.TryGetValue(out JsonElement raw)
+                ? raw.GetRawText()
+                : root[key]?.ToJsonString() ?? "null";
+        return json.Length > 80 ? $"{json[..80]}…" : json;
+    }
 
     public InvalidDataException Error(string message) => new($"{path}: {message}");
 }

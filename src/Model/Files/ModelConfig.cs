@@ -53,28 +53,30 @@ public sealed record ModelConfig
     {
         var family = file.Required<string>("model_type");
         RefuseUnknown(file, family);
-        int Positive(string key, int? fallback = null) =>
+        // The limits are far above any real model, and keep a wrong number from filling memory.
+        int Size(string key, int max, int? fallback = null) =>
             (fallback is { } value ? file.Optional(key, value) : file.Required<int>(key)) is > 0 and var number
+            && number <= max
                 ? number
-                : throw file.Error($"\"{key}\" must be above 0. Correct it.");
+                : throw file.Error($"\"{key}\" must be above 0, and at most {max:N0}. Correct it.");
 
         // Transformers 5 moved theta and scaling into "rope_parameters".
         var rope = file.Section("rope_parameters") ?? file.Section("rope_scaling");
         var theta = file.Optional("rope_theta", 10_000.0);
         var attentionBias = file.Optional("attention_bias", false);
-        int width = Positive("hidden_size"),
-            heads = Positive("num_attention_heads");
+        int width = Size("hidden_size", max: 65_536),
+            heads = Size("num_attention_heads", max: 1024);
         var config = new ModelConfig
         {
             Family = family,
-            Vocabulary = Positive("vocab_size"),
+            Vocabulary = Size("vocab_size", max: 4_000_000),
             Width = width,
-            FeedForwardWidth = Positive("intermediate_size"),
-            Layers = Positive("num_hidden_layers"),
+            FeedForwardWidth = Size("intermediate_size", max: 1_000_000),
+            Layers = Size("num_hidden_layers", max: 1024),
             Heads = heads,
-            KvHeads = Positive("num_key_value_heads", heads),
-            HeadSize = Positive("head_dim", family == "qwen3" ? 128 : width / heads),
-            MaxPositions = Positive("max_position_embeddings", family == "llama" ? 2048 : 32_768),
+            KvHeads = Size("num_key_value_heads", max: 1024, heads),
+            HeadSize = Size("head_dim", max: 4096, family == "qwen3" ? 128 : width / heads),
+            MaxPositions = Size("max_position_embeddings", max: int.MaxValue, family == "llama" ? 2048 : 32_768),
             NormEpsilon = file.Optional("rms_norm_eps", 1e-6),
             RopeTheta = rope?.Optional("rope_theta", theta) ?? theta,
             RopeScaling = rope is null ? null : ReadScaling(rope),
@@ -84,6 +86,8 @@ public sealed record ModelConfig
             FeedForwardBias = family == "llama" && file.Optional("mlp_bias", false),
             InitializerRange = file.Optional("initializer_range", 0.02),
         };
+        if (config is not { NormEpsilon: >= 0 and <= 1, RopeTheta: > 0 and < 1e30, InitializerRange: >= 0 and < 1e30 })
+            throw file.Error("\"rms_norm_eps\", \"rope_theta\" or \"initializer_range\" is out of range. Correct it.");
         return config.Heads % config.KvHeads == 0 && config.HeadSize % 2 == 0
             ? config
             : throw file.Error(

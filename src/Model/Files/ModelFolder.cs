@@ -11,6 +11,7 @@ namespace Strata.Model.Files;
 public sealed class ModelFolder
 {
     private const string ConfigName = "config.json";
+    private const int MaxAdapterDepth = 16;
 
     private static readonly string[] CompanionNames =
     [
@@ -26,12 +27,26 @@ public sealed class ModelFolder
     ];
 
     private readonly JsonFile configFile;
+    private readonly Lazy<string?> amendedTokenizer;
+    private bool isTyingChecked;
 
-    private ModelFolder(string path, long? randomSeed)
+    /// <param name="depth">How many folders of adapters stand on this one.</param>
+    private ModelFolder(string path, long? randomSeed, bool usesFirstRules, int depth)
     {
         Path = path;
         RandomSeed = randomSeed;
-        Adapted = AdapterFiles.Describe(path) is var (lora, basePath) ? (lora, Open(basePath)) : null;
+        UsesFirstRules = usesFirstRules;
+        if (AdapterFiles.Describe(path, usesFirstRules) is var (lora, basePath, revision))
+        {
+            if (depth > MaxAdapterDepth)
+                throw new InvalidDataException(
+                    $"{path}: these adapters stand on themselves. Make \"base_model_name_or_path\" a whole model."
+                );
+            Adapted = (lora, new ModelFolder(HubCache.Resolve(basePath, revision), null, usesFirstRules, depth + 1));
+        }
+        amendedTokenizer = new(() =>
+            File.Exists(PathOf(TokenizerFiles.Name)) ? new TokenizerFiles(this).TextToSave() : null
+        );
         configFile = JsonFile.Read(PathOf(ConfigName));
         Config = ModelConfig.Read(configFile);
         var generation = JsonFile.ReadIfPresent(PathOf("generation_config.json"));
@@ -50,16 +65,19 @@ public sealed class ModelFolder
 
     internal long? RandomSeed { get; }
 
+    /// <summary>Whether its files are read as the first release read them, for a run which that began.</summary>
+    internal bool UsesFirstRules { get; }
+
     /// <summary>Null unless the folder holds adapters.</summary>
     internal (Lora Lora, ModelFolder Base)? Adapted { get; }
 
+    /// <param name="path">A folder, or the id of a model in the local Hugging Face cache.</param>
     /// <param name="randomSeed">When given, the weights are drawn from this seed and the folder needs none.</param>
     public static ModelFolder Open(string path, long? randomSeed = null) =>
-        Directory.Exists(path)
-            ? new ModelFolder(path, randomSeed)
-            : throw new InvalidDataException(
-                $"{path}: no such folder. Give a local Hugging Face model folder; Strata downloads nothing."
-            );
+        Open(path, randomSeed, usesFirstRules: false);
+
+    internal static ModelFolder Open(string path, long? randomSeed, bool usesFirstRules) =>
+        new(HubCache.Resolve(path), randomSeed, usesFirstRules, depth: 0);
 
     /// <summary>
     /// The files that hold the weights, checked against the configuration; none when the weights are random.
@@ -70,12 +88,17 @@ public sealed class ModelFolder
             :
             [
                 .. Adapted?.Base.CheckWeightFiles() ?? [],
-                .. WeightFiles
-                    .Locate(Path, Config with { Lora = Adapted?.Lora })
-                    .Values.Select(tensor => tensor.Path)
-                    .Distinct()
-                    .Order(StringComparer.Ordinal),
+                .. LocateWeights().Values.Select(tensor => tensor.Path).Distinct().Order(StringComparer.Ordinal),
             ];
+
+    internal Dictionary<string, StoredTensor> LocateWeights()
+    {
+        var located = WeightFiles.Locate(Path, Config with { Lora = Adapted?.Lora });
+        if (Config.TiedEmbeddings && Adapted is null && !UsesFirstRules && !isTyingChecked)
+            WeightFiles.RequireTied(Path);
+        isTyingChecked = true;
+        return located;
+    }
 
     public Weights Load(ComputeDevice device, Precision precision)
     {
@@ -139,6 +162,15 @@ public sealed class ModelFolder
     {
         foreach (var name in CompanionNames.Where(name => File.Exists(PathOf(name))))
             File.WriteAllBytes(System.IO.Path.Combine(folder, name), File.ReadAllBytes(PathOf(name)));
+        // Libraries that read tokenizer.json alone must find every token there.
+        if (amendedTokenizer.Value is { } tokenizer)
+            File.WriteAllText(System.IO.Path.Combine(folder, TokenizerFiles.Name), tokenizer);
+        // With a config.json beside them, transformers would take adapters for a whole model.
+        if (lora is not null)
+        {
+            AdapterFiles.WriteConfig(lora, Path, folder);
+            return;
+        }
 
         var config = configFile.Root.DeepClone().AsObject();
         config[config.ContainsKey("dtype") ? "dtype" : "torch_dtype"] = precision switch
@@ -149,8 +181,6 @@ public sealed class ModelFolder
             _ => "float32",
         };
         File.WriteAllText(System.IO.Path.Combine(folder, ConfigName), config.ToJsonString(JsonFile.Indented) + "\n");
-        if (lora is not null)
-            AdapterFiles.WriteConfig(lora, Path, folder);
     }
 
     /// <summary>Adapters may leave the configuration and tokenizer to their base.</summary>

@@ -66,6 +66,26 @@ internal static class SafeTensorsFile
             );
     }
 
+    public static bool AreSame(StoredTensor one, StoredTensor other)
+    {
+        if (one.Type != other.Type || one.End - one.Start != other.End - other.Start)
+            return false;
+        using var first = File.OpenRead(one.Path);
+        using var second = File.OpenRead(other.Path);
+        first.Position = one.Start;
+        second.Position = other.Start;
+        var (firstBytes, secondBytes) = (new byte[ChunkElements], new byte[ChunkElements]);
+        for (var left = one.End - one.Start; left > 0; left -= ChunkElements)
+        {
+            var count = (int)Math.Min(left, ChunkElements);
+            first.ReadExactly(firstBytes, 0, count);
+            second.ReadExactly(secondBytes, 0, count);
+            if (!firstBytes.AsSpan(0, count).SequenceEqual(secondBytes.AsSpan(0, count)))
+                return false;
+        }
+        return true;
+    }
+
     /// <summary>Fills a contiguous tensor of any type and device, a chunk at a time.</summary>
     public static void ReadInto(StoredTensor stored, Tensor target)
     {
@@ -127,14 +147,16 @@ internal static class SafeTensorsFile
                     .Where(entry => entry.Name != "__metadata__")
                     .Select(entry =>
                     {
-                        var offsets = entry.Value.GetProperty("data_offsets");
+                        var offsets = entry.Value.GetProperty("data_offsets").Deserialize<long[]>();
+                        if (offsets is not [>= 0 and var start, < 1L << 60 and var end] || end < start)
+                            throw new FormatException("The offsets are no range.");
                         return new StoredTensor(
                             path,
                             entry.Name,
                             entry.Value.GetProperty("dtype").ToString(),
                             [.. entry.Value.GetProperty("shape").EnumerateArray().Select(size => size.GetInt64())],
-                            8 + header.Length + offsets[0].GetInt64(),
-                            8 + header.Length + offsets[1].GetInt64()
+                            8 + header.Length + start,
+                            8 + header.Length + end
                         );
                     }),
             ];

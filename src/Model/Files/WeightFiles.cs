@@ -25,7 +25,7 @@ internal static class WeightFiles
                 .. shards
                     .Distinct()
                     .Order(StringComparer.Ordinal)
-                    .Select(shard => Path.Combine(folder, Path.GetFileName(shard))),
+                    .Select(shard => Path.Combine(folder, Path.GetFileName(shard) ?? "")),
             ];
         }
         throw new InvalidDataException(
@@ -78,6 +78,26 @@ internal static class WeightFiles
                 $"{extra.Path}: config.json has no place for {extra.Name}. Check that it belongs to them."
             )
             : located;
+    }
+
+    /// <summary>
+    /// Where both of two tied tensors are stored and differ, transformers 4 uses one for both and transformers 5 uses
+    /// each, so neither reading is safe.
+    /// </summary>
+    public static void RequireTied(string folder)
+    {
+        var pair = Paths(folder)
+            .SelectMany(SafeTensorsFile.List)
+            .Where(tensor => tensor.Name is WeightLayout.HeadName or WeightLayout.EmbeddingName)
+            .DistinctBy(tensor => tensor.Name);
+        if (pair.ToList() is [var one, var other] && !SafeTensorsFile.AreSame(one, other))
+        {
+            throw new InvalidDataException(
+                $"{Path.Combine(folder, "config.json")}: \"tie_word_embeddings\" is true, but the stored "
+                    + $"{WeightLayout.HeadName} differs from {WeightLayout.EmbeddingName}. "
+                    + "Set it to false to use both, as transformers 5 does."
+            );
+        }
     }
 
     public static void ReadInto(Weights weights, string folder, string? stem = null)

@@ -1,24 +1,18 @@
-using System.Text;
 using System.Text.RegularExpressions;
+using Strata.Model.Text.Jinja;
 
 namespace Strata.Model.Text;
-
-public sealed record ChatMessage(string Role, string Content);
-
-/// <summary>A piece of a rendered chat. Only markup may hold control tokens.</summary>
-internal readonly record struct ChatPiece(string Text, bool IsMarkup);
 
 /// <summary>Lays out messages as a model expects them, up to the point where it starts to write.</summary>
 public sealed partial class ChatTemplate
 {
-    private readonly Func<IReadOnlyList<ChatMessage>, IEnumerable<ChatPiece>> layOut;
+    private readonly Func<IReadOnlyList<ChatMessage>, IEnumerable<MarkedText>> layOut;
 
-    private ChatTemplate(string name, Func<IReadOnlyList<ChatMessage>, IEnumerable<ChatPiece>> layOut) =>
+    private ChatTemplate(string name, Func<IReadOnlyList<ChatMessage>, IEnumerable<MarkedText>> layOut) =>
         (Name, this.layOut) = (name, layOut);
 
     /// <summary>The messages' contents and nothing else.</summary>
-    public static ChatTemplate None { get; } =
-        new("none", messages => [Data(string.Join("\n\n", messages.Select(m => m.Content)))]);
+    public static ChatTemplate None { get; } = new("none", messages => [Joined(messages)]);
 
     public string Name { get; }
 
@@ -26,7 +20,7 @@ public sealed partial class ChatTemplate
         new("chatml", messages =>
             WithSystem(messages, defaultSystem)
                 .SelectMany(m =>
-                    new[] { Markup("<|im_start|>"), Data($"{m.Role}\n{m.Content}"), Markup("<|im_end|>\n") }
+                    new[] { Markup("<|im_start|>"), Data($"{m.Role}\n"), m.MarkedContent, Markup("<|im_end|>\n") }
                 )
                 .Append(Markup("<|im_start|>assistant\n"))
         );
@@ -50,7 +44,7 @@ public sealed partial class ChatTemplate
                                     ? "Cutting Knowledge Date: December 2023\nToday Date: 26 Jul 2024\n\n"
                                     : ""
                             ),
-                            Data(m.Content.Trim()),
+                            Trimmed(m.MarkedContent),
                             Markup("<|eot_id|>"),
                         }
                 )
@@ -65,59 +59,34 @@ public sealed partial class ChatTemplate
     public static ChatTemplate Custom(string pattern) => new("custom", messages =>
         {
             var separate = pattern.Contains("{system}", StringComparison.Ordinal);
-            var contents = messages.ToLookup(
-                m => separate && m.Role == "system" ? "{system}" : "{user}",
-                m => m.Content
-            );
+            var contents = messages.ToLookup(m => separate && m.Role == "system" ? "{system}" : "{user}");
             return Placeholder()
                 .Split(pattern)
-                .Select(part =>
-                    part is "{system}" or "{user}" ? Data(string.Join("\n\n", contents[part])) : Markup(part)
-                );
+                .Select(part => part is "{system}" or "{user}" ? Joined(contents[part]) : Markup(part));
         });
 
-    public string Render(IReadOnlyList<ChatMessage> messages) =>
-        string.Concat(layOut(messages).Select(piece => piece.Text));
+    public string Render(IReadOnlyList<ChatMessage> messages) => MarkedText.Concat(layOut(messages)).Value;
 
     /// <summary>The ids of <see cref="Render"/>, except that a control token's name in a message stays text.</summary>
-    public int[] Encode(IReadOnlyList<ChatMessage> messages, Tokenizer tokenizer)
-    {
-        List<int> ids = this == None ? [.. tokenizer.StartTokens] : [];
-        var text = new StringBuilder();
-        foreach (var (piece, isMarkup) in layOut(messages))
-        {
-            var rest = piece;
-            while (isMarkup && FirstControl(rest, tokenizer) is var (start, control))
-            {
-                ids.AddRange(tokenizer.Encode(text.Append(rest[..start]).ToString()));
-                ids.Add(tokenizer.Controls[control]);
-                text.Clear();
-                rest = rest[(start + control.Length)..];
-            }
-            text.Append(rest);
-        }
-        return [.. ids, .. tokenizer.Encode(text.ToString())];
-    }
+    public int[] Encode(IReadOnlyList<ChatMessage> messages, Tokenizer tokenizer) =>
+        [.. this == None ? tokenizer.StartTokens : [], .. tokenizer.Encode(MarkedText.Concat(layOut(messages)))];
 
-    private static (int Start, string Control)? FirstControl(string markup, Tokenizer tokenizer) =>
-        tokenizer
-            .Controls.Keys.Select(control =>
-                (Start: markup.IndexOf(control, StringComparison.Ordinal), Control: control)
-            )
-            .Where(found => found.Start >= 0)
-            .OrderBy(found => found.Start)
-            .ThenByDescending(found => found.Control.Length)
-            .Cast<(int, string)?>()
-            .FirstOrDefault();
+    internal static ChatTemplate Of(JinjaTemplate template) => new("jinja", messages => [template.Render(messages)]);
+
+    private static MarkedText Joined(IEnumerable<ChatMessage> messages) =>
+        MarkedText.Join(Data("\n\n"), messages.Select(message => message.MarkedContent));
+
+    private static MarkedText Trimmed(MarkedText text) =>
+        text.Slice(text.Length - text.Value.TrimStart().Length, text.Value.Trim().Length);
 
     private static IEnumerable<ChatMessage> WithSystem(IReadOnlyList<ChatMessage> messages, string? content) =>
         content is null || messages is [{ Role: "system" }, ..]
             ? messages
             : messages.Prepend(new ChatMessage("system", content));
 
-    private static ChatPiece Markup(string text) => new(text, IsMarkup: true);
+    private static MarkedText Markup(string text) => MarkedText.Markup(text);
 
-    private static ChatPiece Data(string text) => new(text, IsMarkup: false);
+    private static MarkedText Data(string text) => MarkedText.Data(text);
 
     [GeneratedRegex(@"(\{system\}|\{user\})")]
     private static partial Regex Placeholder();

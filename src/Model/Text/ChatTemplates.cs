@@ -1,93 +1,64 @@
 using System.Text.Json.Nodes;
-using System.Text.RegularExpressions;
 using Strata.Model.Files;
 
 namespace Strata.Model.Text;
 
-/// <summary>
-/// Recognises a model's Jinja chat template. No Jinja is run, so one that does anything unfamiliar is refused.
-/// </summary>
-public static partial class ChatTemplates
+/// <summary>Chooses the template that a model's prompts are laid out with.</summary>
+public static class ChatTemplates
 {
+    private const string Setting = "model.chat-template";
+
     /// <param name="choice">
-    /// <c>auto</c>, <c>none</c>, <c>chatml</c>, <c>llama3</c>, or a pattern that holds <c>{user}</c>.
+    /// <c>auto</c> for the model's own; <c>none</c>, <c>chatml</c> or <c>llama3</c>; a pattern that holds
+    /// <c>{user}</c>; or the text of a Jinja template.
     /// </param>
     public static ChatTemplate For(ModelFolder model, string choice = "auto") =>
+        For(model, choice, new TemplateOptions());
+
+    internal static ChatTemplate For(ModelFolder model, string choice, TemplateOptions options) =>
         choice switch
         {
-            "auto" => Recognize(model),
+            "auto" => OwnOf(model, options),
             "none" => ChatTemplate.None,
             "chatml" => ChatTemplate.ChatMl(),
             "llama3" => ChatTemplate.Llama3(dated: false),
             _ when choice.Contains("{user}", StringComparison.Ordinal) => ChatTemplate.Custom(choice),
+            _ when choice.Contains("{{", StringComparison.Ordinal) => Evaluated(model, Setting, choice, options),
             _ => throw new InvalidDataException(
-                $"Unknown chat template \"{choice}\". Use auto, none, chatml, llama3 or a pattern with {{user}}."
+                $"Unknown chat template \"{choice}\". "
+                    + "Use auto, none, chatml, llama3, a .jinja file or a pattern with {user}."
             ),
         };
 
-    private static ChatTemplate Recognize(ModelFolder model)
+    /// <returns>The file that has the model's own template, and its text; null if it has none.</returns>
+    internal static (string Path, string? Source) Read(ModelFolder model)
+    {
+        var separate = model.PathOf("chat_template.jinja");
+        if (File.Exists(separate))
+            return (separate, JsonFile.ReadText(separate));
+        var path = model.PathOf(TokenizerFiles.ConfigName);
+        var config = JsonFile.ReadIfPresent(path);
+        if (config?.Root["chat_template"] is not JsonArray named)
+            return (path, config?.Optional<string?>("chat_template", null));
+        var usual = named.OfType<JsonObject>().FirstOrDefault(one => one["name"]?.ToString() == "default")?["template"];
+        return usual is not null || model.UsesFirstRules
+            ? (path, usual?.ToString())
+            : throw config.Error($"none of its chat templates is named \"default\". Give one with {Setting}.");
+    }
+
+    private static ChatTemplate OwnOf(ModelFolder model, TemplateOptions options)
     {
         var (path, source) = Read(model);
         if (string.IsNullOrWhiteSpace(source))
             return ChatTemplate.None;
-
-        // A line break in a Jinja string may be written out or escaped.
-        source = LineBreakEscape().Replace(source, "\n");
-        bool Has(string text) => source.Contains(text, StringComparison.Ordinal);
-        var opening = source[Math.Max(0, source.LastIndexOf("add_generation_prompt", StringComparison.Ordinal))..];
-        var opensPlainly =
-            !opening.Contains("<think>", StringComparison.Ordinal)
-            || opening.Contains("enable_thinking is false", StringComparison.Ordinal);
-
-        if (opensPlainly && Has("<|eot_id|>") && Llama3Opening().IsMatch(opening))
-            return ChatTemplate.Llama3(dated: Has("Cutting Knowledge Date: December 2023"));
-        if (
-            opensPlainly
-            && Has("<|im_end|>")
-            && ChatMlOpening().IsMatch(opening)
-            && !Has("bos_token")
-            && !Has("strftime_now")
-            && !Has("set system")
-        )
-        {
-            var system = DefaultSystem().Match(source);
-            return ChatTemplate.ChatMl(
-                system.Success ? system.Groups[1].Value.Replace(@"\\", @"\", StringComparison.Ordinal) : null
-            );
-        }
-        throw new InvalidDataException(
-            $"{path}: the chat template is neither ChatML nor Llama 3 as Strata knows them. "
-                + "Set model.chat-template to a pattern such as \"<s>[INST] {user} [/INST]\", or to none, chatml or "
-                + "llama3."
-        );
+        return model.UsesFirstRules ? FirstTemplates.Recognize(path, source) : Evaluated(model, path, source, options);
     }
 
-    private static (string Path, string? Source) Read(ModelFolder model)
+    /// <summary>It is tried at once, so that one which cannot be evaluated is refused before any work.</summary>
+    private static ChatTemplate Evaluated(ModelFolder model, string place, string source, TemplateOptions options)
     {
-        var separate = model.PathOf("chat_template.jinja");
-        if (File.Exists(separate))
-            return (separate, File.ReadAllText(separate));
-        var path = model.PathOf("tokenizer_config.json");
-        var template = JsonFile.ReadIfPresent(path)?.Root["chat_template"];
-        return (
-            path,
-            (
-                template is JsonArray named
-                    ? named.FirstOrDefault(t => t?["name"]?.ToString() == "default")?["template"]
-                    : template
-            )?.ToString()
-        );
+        var template = ChatTemplate.Of(new JinjaTemplate(place, source, TokenizerFiles.NamedTokens(model), options));
+        template.Render([new ChatMessage("user", "Who wrote Emma?")]);
+        return template;
     }
-
-    [GeneratedRegex(@"(?<!\\)\\n")]
-    private static partial Regex LineBreakEscape();
-
-    [GeneratedRegex("""['"]<\|im_start\|>assistant\n['"]""")]
-    private static partial Regex ChatMlOpening();
-
-    [GeneratedRegex("""['"]<\|start_header_id\|>assistant<\|end_header_id\|>\n\n['"]""")]
-    private static partial Regex Llama3Opening();
-
-    [GeneratedRegex("""<\|im_start\|>system\n([^'"]+?)<\|im_end\|>""")]
-    private static partial Regex DefaultSystem();
 }

@@ -1,66 +1,75 @@
 using System.Text.Json.Nodes;
+using System.Text.RegularExpressions;
 using Strata.Model.Files;
+using Strata.Model.Text.Jinja;
 using Tokenizers.HuggingFace.Errors;
 using NativeTokenizer = Tokenizers.HuggingFace.Tokenizer.Tokenizer;
 
 namespace Strata.Model.Text;
 
 /// <summary>
-/// A model's <c>tokenizer.json</c>. Text is always data: it never encodes to a control token. Safe to share between
-/// threads.
+/// A model's tokenizer. Text is always data: it never encodes to a control token. Safe to share between threads.
 /// </summary>
-public sealed class Tokenizer
+public sealed partial class Tokenizer
 {
     private readonly NativeTokenizer whole;
-    private readonly Lazy<NativeTokenizer> withoutControls;
-    private readonly HashSet<int> controlIds;
+    private readonly Lazy<NativeTokenizer> withoutReserved;
+    private readonly bool usesFirstRules;
+
+    /// <summary>
+    /// What data cannot spell: the special tokens, and other added ones of the form <c>&lt;|…|&gt;</c>.
+    /// </summary>
+    private readonly Dictionary<string, int> reserved;
+    private readonly HashSet<int> reservedIds;
+    private readonly Regex reservedName;
+
+    /// <summary>The special tokens that are among <see cref="ProtocolTags"/>, and the rest.</summary>
+    private readonly HashSet<int> tagIds;
+    private readonly HashSet<int> hiddenIds;
 
     private Tokenizer(ModelFolder model)
     {
-        var path = model.PathOf("tokenizer.json");
-        var file = JsonFile.Read(path);
-        var added = (file.Root["added_tokens"] as JsonArray ?? [])
-            .OfType<JsonObject>()
-            .Select(token => new JsonFile(path, token))
+        usesFirstRules = model.UsesFirstRules;
+        var files = new TokenizerFiles(model);
+        var added = files
+            .File.Sections("added_tokens")
+            .Select(token =>
+                (
+                    Text: token.Required<string>("content"),
+                    Id: token.Required<int>("id"),
+                    IsSpecial: token.Optional("special", false)
+                )
+            )
+            .Where(token => token.Text.Length > 0)
+            .DistinctBy(token => token.Text)
             .ToList();
-        Controls = added
-            .Where(token => token.Optional("special", false))
-            .ToDictionary(token => token.Required<string>("content"), token => token.Required<int>("id"));
-        controlIds = [.. Controls.Values];
-        try
-        {
-            // Some files carry the truncation or padding of the script that saved them.
-            whole =
-                file.Root["truncation"] is null && file.Root["padding"] is null
-                    ? NativeTokenizer.FromFile(path)
-                    : LoadEdited(file.Root);
-        }
-        catch (TokenizerLoadFileException error)
-        {
-            throw new InvalidDataException($"{path}: not a tokenizer ({error.Message}). Copy the file again.", error);
-        }
-        withoutControls = new(() => LoadEdited(RemoveControls(JsonFile.Read(path).Root)));
-
-        var size = Math.Max(
-            (file.Root["model"]?["vocab"] as JsonObject)?.Count ?? 0,
-            added.Select(t => t.Required<int>("id") + 1).DefaultIfEmpty().Max()
+        Controls = added.Where(token => token.IsSpecial).ToDictionary(token => token.Text, token => token.Id);
+        reserved = added
+            .Where(token => token.IsSpecial || (!usesFirstRules && ControlForm().IsMatch(token.Text)))
+            .ToDictionary(token => token.Text, token => token.Id);
+        reservedIds = [.. reserved.Values];
+        reservedName = new Regex(
+            string.Join(
+                '|',
+                reserved.Keys.OrderByDescending(name => name.Length).Select(Regex.Escape).DefaultIfEmpty("(?!)")
+            )
         );
-        if (size > model.Config.Vocabulary)
-            throw file.Error(
-                $"it has {size} tokens but the model only {model.Config.Vocabulary}. Use the model's own tokenizer."
+        tagIds = usesFirstRules
+            ? []
+            : [.. Controls.Where(token => ProtocolTags.All.Contains(token.Key)).Select(token => token.Value)];
+        hiddenIds = [.. Controls.Values.Except(tagIds)];
+
+        whole = LoadWhole(model, files);
+        withoutReserved = new(() => LoadEdited(RemoveReserved(new TokenizerFiles(model).File.Root)));
+        if (files.Size > model.Config.Vocabulary)
+            throw files.File.Error(
+                $"it has {files.Size} tokens but the model only {model.Config.Vocabulary}. "
+                    + "Use the model's own tokenizer."
             );
 
-        var settings = JsonFile.ReadIfPresent(model.PathOf("tokenizer_config.json"));
-        var end = settings?.Section("eos_token")?.Required<string>("content")
-            ?? settings?.Optional("eos_token", "")
-            ?? "";
-        EndTokens = new HashSet<int>(
-            Controls.TryGetValue(end, out var endId) ? [.. model.EndTokens, endId] : model.EndTokens
-        );
-        StartTokens =
-        [
-            .. Encode(whole, "a", addSpecialTokens: true).TakeWhile(controlIds.Contains).Except(Encode("a")),
-        ];
+        var named = TokenizerFiles.NamedTokens(model);
+        EndTokens = new HashSet<int>([.. model.EndTokens, .. IdsOf(EndName(files, named))]);
+        StartTokens = StartOf(files, named);
     }
 
     /// <summary>The ids of the special tokens, by their text.</summary>
@@ -77,30 +86,120 @@ public sealed class Tokenizer
     public int[] Encode(string text)
     {
         var ids = Encode(whole, text);
-        return ids.Any(controlIds.Contains) ? Encode(withoutControls.Value, text) : ids;
+        if (!ids.Any(reservedIds.Contains))
+            return ids;
+        ids = Encode(withoutReserved.Value, text);
+        if (usesFirstRules || !ids.Any(reservedIds.Contains))
+            return ids;
+        // A special token may be a word of the vocabulary too, which only a cut within its name keeps from forming.
+        List<int> cuts =
+        [
+            0,
+            .. reservedName.Matches(text).Select(name => name.Index + (char.IsSurrogate(name.Value[0]) ? 2 : 1)),
+            text.Length,
+        ];
+        return
+        [
+            .. cuts.Zip(cuts.Skip(1))
+                .SelectMany(piece => Encode(withoutReserved.Value, text[piece.First..piece.Second])),
+        ];
     }
 
+    /// <summary>Tags such as <c>search</c> always show, even where they are special tokens.</summary>
     public string Decode(IEnumerable<int> ids, bool showControls = false) =>
-        whole.Decode(ids.Select(id => (uint)id), skipSpecialTokens: !showControls);
+        whole.Decode(
+            ids.Where(id => showControls || !hiddenIds.Contains(id)).Select(id => (uint)id),
+            skipSpecialTokens: false
+        );
+
+    /// <summary>
+    /// The ids that transformers gives for the whole text, unless a special token is spelled by text that may not.
+    /// </summary>
+    internal int[] Encode(MarkedText text)
+    {
+        bool IsAllowed(Match name) =>
+            text.TrustOf(name.Index, name.Length)
+            >= (tagIds.Contains(reserved[name.Value]) ? Trust.Tags : Trust.Markup);
+        var names = reservedName.Matches(text.Value);
+        var allowed = names.Where(IsAllowed).ToList();
+        if (
+            !usesFirstRules
+            && allowed.Count == names.Count
+            && Encode(whole, text.Value) is var ids
+            && HasOnly(ids, allowed)
+        )
+            return ids;
+
+        var pieces = new List<int>();
+        var start = 0;
+        foreach (var name in allowed)
+        {
+            pieces.AddRange([.. Encode(text.Value[start..name.Index]), reserved[name.Value]]);
+            start = name.Index + name.Length;
+        }
+        return [.. pieces, .. Encode(text.Value[start..])];
+    }
+
+    /// <summary>A normaliser can make a special token of text that does not spell it.</summary>
+    private bool HasOnly(int[] ids, List<Match> allowed)
+    {
+        var next = 0;
+        foreach (var id in ids.Where(reservedIds.Contains))
+        {
+            next = allowed.FindIndex(next, name => reserved[name.Value] == id) + 1;
+            if (next == 0)
+                return false;
+        }
+        return true;
+    }
+
+    private int[] IdsOf(string? control) => Controls.TryGetValue(control ?? "", out var id) ? [id] : [];
+
+    private string? EndName(TokenizerFiles files, Dictionary<string, string> named) =>
+        usesFirstRules && files.Config?.Root["eos_token"] is null ? null : named.GetValueOrDefault("eos_token");
+
+    /// <summary>
+    /// Llama's classes in transformers go by <c>add_bos_token</c>, whatever <c>tokenizer.json</c> says.
+    /// </summary>
+    private int[] StartOf(TokenizerFiles files, Dictionary<string, string> named)
+    {
+        if (
+            !usesFirstRules && files.Config?.Optional("tokenizer_class", "") is "LlamaTokenizer" or "LlamaTokenizerFast"
+        )
+            return files.Config.Optional("add_bos_token", true) ? IdsOf(named.GetValueOrDefault("bos_token")) : [];
+        return [.. Encode(whole, "a", addSpecialTokens: true).TakeWhile(reservedIds.Contains).Except(Encode("a"))];
+    }
 
     private static int[] Encode(NativeTokenizer tokenizer, string text, bool addSpecialTokens = false) =>
         text.Length == 0 ? [] : [.. tokenizer.Encode(text, addSpecialTokens).First().Ids.Select(id => (int)id)];
 
+    private static NativeTokenizer LoadWhole(ModelFolder model, TokenizerFiles files)
+    {
+        try
+        {
+            // Some files carry the truncation or padding of the script that saved them.
+            return
+                files.IsAmended || files.File.Root["truncation"] is not null || files.File.Root["padding"] is not null
+                ? LoadEdited(files.File.Root)
+                : NativeTokenizer.FromFile(model.PathOf(TokenizerFiles.Name));
+        }
+        catch (TokenizerLoadFileException error)
+        {
+            throw files.File.Error($"not a tokenizer ({error.Message}). Copy the file again.");
+        }
+    }
+
     /// <summary>
     /// Added tokens outside the vocabulary are numbered by their order, so those are renamed, not removed.
     /// </summary>
-    private static JsonObject RemoveControls(JsonObject root)
+    private JsonObject RemoveReserved(JsonObject root)
     {
         var added = root["added_tokens"]!.AsArray();
-        var vocabularySize = root["model"]?["vocab"] switch
+        foreach (
+            var token in added.OfType<JsonObject>().Where(token => reservedIds.Contains((int)token["id"]!)).ToList()
+        )
         {
-            JsonObject map => map.Count,
-            JsonArray list => list.Count,
-            _ => 0,
-        };
-        foreach (var token in added.OfType<JsonObject>().Where(token => (bool?)token["special"] == true).ToList())
-        {
-            if ((int)token["id"]! < vocabularySize)
+            if ((int)token["id"]! < TokenizerFiles.VocabularySize(root))
                 added.Remove(token);
             else
                 token["content"] = $"\uE000{Guid.NewGuid():N}";
@@ -123,4 +222,8 @@ public sealed class Tokenizer
             File.Delete(path);
         }
     }
+
+    /// <summary>DeepSeek's tokenizers write the bars in full width, and do not mark the roles as special.</summary>
+    [GeneratedRegex(@"\A<[|\uFF5C].+[|\uFF5C]>\z")]
+    private static partial Regex ControlForm();
 }

@@ -23,9 +23,18 @@ public static class InputFile
         }
     }
 
-    public static string Sha256(string path)
+    public static string Sha256(string path) => Sha256(path, CancellationToken.None);
+
+    internal static string Sha256(string path, CancellationToken cancellation)
     {
         using var file = Open(path);
-        return Convert.ToHexStringLower(SHA256.HashData(file));
+        using var hash = IncrementalHash.CreateHash(HashAlgorithmName.SHA256);
+        var block = new byte[1 << 18];
+        while (file.Read(block) is > 0 and var count)
+        {
+            cancellation.ThrowIfCancellationRequested();
+            hash.AppendData(block, 0, count);
+        }
+        return Convert.ToHexStringLower(hash.GetHashAndReset());
     }
 }

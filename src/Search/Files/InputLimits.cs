@@ -10,6 +10,14 @@ public static class InputLimits
 
     public const int Nesting = 64;
 
+    /// <summary>Blank lines and the like, between one record and the next.</summary>
+    internal const int BytesWithoutRecord = 2 * RecordBytes;
+
+    /// <summary>
+    /// How many times its size a gzip file may unpack to, beyond its first 64 MiB. Real text gives 3 to 20.
+    /// </summary>
+    internal const int Expansion = 200;
+
     internal static InvalidDataException TooLong(string path, long line) =>
         new(
             $"{path}, line {line}: the record is over {RecordBytes >> 20} MiB. "

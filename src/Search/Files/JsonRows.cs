@@ -27,7 +27,7 @@ internal static class JsonRows
                 var line = input.Line;
                 record.ResetWrittenCount();
                 CopyObject(input, record, line);
-                yield return new Row(input.Path, line, Parse(input, record.WrittenSpan, line), RowFormat.Json);
+                yield return Parse(input, record.WrittenSpan, line);
                 continue;
             }
 
@@ -37,7 +37,8 @@ internal static class JsonRows
                 _ = (input.Read(), input.Read()); // Files joined with cat keep their byte-order marks.
             else if (next is not (' ' or '\t' or '\r' or '\n' or ',' or 0x1a))
                 throw new InvalidDataException(
-                    $"{input.Path}, line {input.Line}: expected a JSON object, starting with {{. Correct or remove the line."
+                    $"{input.Path}, line {input.Line}: expected a JSON object, starting with {{. "
+                        + "Correct or remove the line."
                 );
             input.Read();
         }
@@ -76,22 +77,50 @@ internal static class JsonRows
         } while (depth > 0);
     }
 
-    private static JsonElement Parse(TextInput input, ReadOnlySpan<byte> record, long line)
+    private static Row Parse(TextInput input, ReadOnlySpan<byte> record, long line)
     {
         input.RequireUtf8(record, line);
         try
         {
-            return JsonElement.Parse(record, Options);
+            var row = new Row(input.Path, line, JsonElement.Parse(record, Options), RowFormat.Json);
+            if (record.IndexOf(@"\ud"u8) >= 0 || record.IndexOf(@"\uD"u8) >= 0)
+                RequireWholeNames(row, row.Value);
+            return row;
         }
         catch (JsonException error)
         {
             if (NonFiniteNumbers.TryReplaceWithNull(record) is { } replaced)
-                return Parse(input, replaced, line);
+                return Parse(input, replaced, line) with { HasNonFinite = true };
             throw new InvalidDataException(
                 $"{input.Path}, line {line + error.LineNumber}: "
                     + $"not valid JSON ({error.Message.Split(" LineNumber")[0].TrimEnd('.')}). Correct it.",
                 error
             );
+        }
+    }
+
+    /// <summary>
+    /// A value with half of a surrogate pair is refused only if it is used, but every name is compared.
+    /// </summary>
+    private static void RequireWholeNames(Row row, JsonElement value)
+    {
+        try
+        {
+            var children = value.ValueKind switch
+            {
+                JsonValueKind.Array => value.EnumerateArray(),
+                JsonValueKind.Object => value
+                    .EnumerateObject()
+                    .Where(field => field.Name is not null)
+                    .Select(field => field.Value),
+                _ => [],
+            };
+            foreach (var child in children)
+                RequireWholeNames(row, child);
+        }
+        catch (InvalidOperationException)
+        {
+            throw row.HalfAPair();
         }
     }
 }

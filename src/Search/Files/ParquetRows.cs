@@ -1,136 +1,116 @@
-using System.Text;
+using System.Buffers;
 using System.Text.Json;
-using System.Text.Json.Nodes;
-using Parquet;
-using Parquet.Data;
-using Parquet.Schema;
+using Apache.Arrow;
+using Apache.Arrow.Ipc;
+using ParquetSharp.Arrow;
 
 namespace Strata.Search.Files;
 
 /// <summary>
-/// Parquet rows as JSON. Only the wanted columns are read: Search-R1's <c>metadata</c> is most of its files.
+/// Parquet rows as JSON. Only the wanted columns are read, since Search-R1's <c>metadata</c> is most of its files. The
+/// others are there as null, so that an error can name them.
 /// </summary>
-internal static class ParquetRows
+internal sealed class ParquetRows : IDisposable
 {
-    private const string ListStep = "[]";
+    private const int BatchRows = 1024;
+    private readonly string path;
+    private readonly FileReader reader;
+    private readonly IArrowArrayStream batches;
+    private readonly ArrowValues values;
+    private readonly List<string> unread;
 
-    public static IEnumerable<Row> Read(string path, IReadOnlyList<string>? columns)
+    private ParquetRows(string path, Stream file, RowLayout layout)
+    {
+        this.path = path;
+        values = new ArrowValues(layout.UsesFirstRules);
+        using var properties = ArrowReaderProperties.GetDefault();
+        properties.BatchSize = BatchRows;
+        // Otherwise it holds the whole file in memory.
+        properties.PreBuffer = false;
+        reader = new FileReader(file, arrowProperties: properties, leaveOpen: true);
+
+        using var parquet = reader.ParquetReader;
+        var schema = parquet.FileMetaData.Schema;
+        var leaves = Enumerable
+            .Range(0, schema.NumColumns)
+            .Select(index =>
+                (Index: index, Column: schema.ColumnRoot(index).Name, Lists: schema.Column(index).MaxRepetitionLevel)
+            )
+            .ToLookup(leaf => IsWanted(leaf.Column, layout) && (leaf.Lists <= 1 || !layout.UsesFirstRules));
+        unread = [.. leaves[false].Select(leaf => leaf.Column).Except(leaves[true].Select(leaf => leaf.Column))];
+        batches = reader.GetRecordBatchReader(columns: [.. leaves[true].Select(leaf => leaf.Index)]);
+    }
+
+    public static IEnumerable<Row> Read(string path, RowLayout layout)
     {
         using var file = InputFile.Open(path);
-        var reader = Guarded(path, () => ParquetReader.CreateAsync(file));
-        var leaves = reader
-            .Schema.Fields.SelectMany(field => Leaves(field, [field.Name]))
-            .Where(leaf => leaf.Field.MaxRepetitionLevel <= 1 && (columns is null || IsWanted(leaf.Steps, columns)))
-            .ToList();
+        using var rows = Guarded(path, () => new ParquetRows(path, file, layout));
         long number = 0;
-        for (var group = 0; group < reader.RowGroupCount; group++)
+        while (Guarded(path, rows.NextBatch) is { } batch)
         {
-            foreach (var row in Guarded(path, () => ReadGroup(reader, group, leaves)))
-                yield return new Row(path, ++number, JsonSerializer.SerializeToElement(row), RowFormat.Parquet);
+            using (batch)
+            {
+                for (var index = 0; index < batch.Length; index++)
+                    yield return new Row(path, ++number, rows.ValueOf(batch, index, number), RowFormat.Parquet);
+            }
         }
     }
 
-    private static bool IsWanted(string[] steps, IReadOnlyList<string> columns)
+    public void Dispose()
     {
-        var name = string.Join('.', steps.Where(step => step != ListStep).Select(Row.NormalizeKey)) + ".";
-        return columns.Any(column => name.StartsWith(column + ".", StringComparison.Ordinal));
+        batches.Dispose();
+        reader.Dispose();
     }
 
-    private static IEnumerable<(DataField Field, string[] Steps)> Leaves(Field field, string[] steps) =>
-        field switch
-        {
-            DataField data =>
-            [
-                (data, data.MaxRepetitionLevel > 0 && !steps.Contains(ListStep) ? [.. steps, ListStep] : steps),
-            ],
-            ListField list => Leaves(list.Item, [.. steps, ListStep]),
-            StructField parent => parent.Fields.SelectMany(child => Leaves(child, [.. steps, child.Name])),
-            _ => [],
-        };
+    private RecordBatch? NextBatch() => batches.ReadNextRecordBatchAsync().AsTask().GetAwaiter().GetResult();
 
-    private static async Task<JsonObject[]> ReadGroup(
-        ParquetReader reader,
-        int index,
-        List<(DataField Field, string[] Steps)> leaves
-    )
+    private static bool IsWanted(string column, RowLayout layout) =>
+        layout.Columns is null
+        || layout.Columns.Any(wanted =>
+            $"{Row.NormalizeKey(wanted)}.".StartsWith($"{Row.NormalizeKey(column)}.", StringComparison.Ordinal)
+        );
+
+    private JsonElement ValueOf(RecordBatch batch, int index, long number)
     {
-        using var group = reader.OpenRowGroupReader(index);
-        JsonObject[] rows = [.. Enumerable.Range(0, checked((int)group.RowCount)).Select(_ => new JsonObject())];
-        foreach (var (field, steps) in leaves)
+        var json = new ArrayBufferWriter<byte>();
+        using var writer = new Utf8JsonWriter(json, new JsonWriterOptions { MaxDepth = InputLimits.Nesting });
+        writer.WriteStartObject();
+        foreach (var (field, column) in batch.Schema.FieldsList.Zip(batch.Arrays))
         {
-            using var column = await group.ReadRawColumnDataBaseAsync(field).ConfigureAwait(false);
-            if (ValuesOf(column) is { } valueAt)
-                Scatter(column, field, steps, valueAt, rows);
+            try
+            {
+                writer.WritePropertyName(field.Name);
+                values.Write(writer, column, index);
+            }
+            catch (Exception error)
+                when (error
+                        is NotSupportedException
+                            or InvalidOperationException
+                            or ArgumentException
+                            or OverflowException
+                            or IndexOutOfRangeException
+                )
+            {
+                throw new InvalidDataException(
+                    $"{path}, row {number}: "
+                        + $"column \"{field.Name}\" cannot be read ({error.Message.TrimEnd('.')}). Store it as text.",
+                    error
+                );
+            }
         }
-        return rows;
+        unread.ForEach(writer.WriteNull);
+        writer.WriteEndObject();
+        writer.Flush();
+        return JsonElement.Parse(json.WrittenSpan);
     }
 
-    /// <summary>A repetition level of 0 starts a row, and only a full definition level has a value.</summary>
-    private static void Scatter(
-        RawColumnData column,
-        DataField field,
-        string[] steps,
-        Func<int, JsonNode?> valueAt,
-        JsonObject[] rows
-    )
-    {
-        var repetitions = field.MaxRepetitionLevel > 0 ? column.RepetitionLevels : [];
-        var definitions = field.MaxDefinitionLevel > 0 ? column.DefinitionLevels : [];
-        for (
-            int entry = 0, row = -1, item = 0, value = 0;
-            entry < (repetitions.IsEmpty ? rows.Length : repetitions.Length);
-            entry++
-        )
-        {
-            (row, item) = repetitions.IsEmpty || repetitions[entry] == 0 ? (row + 1, 0) : (row, item + 1);
-            if (definitions.IsEmpty || definitions[entry] == field.MaxDefinitionLevel)
-                Place(rows[row], steps, item, valueAt(value++));
-        }
-    }
-
-    private static void Place(JsonNode parent, ReadOnlySpan<string> steps, int item, JsonNode? value)
-    {
-        var child =
-            steps.Length == 1 ? value
-            : steps[1] == ListStep ? new JsonArray()
-            : new JsonObject();
-        if (parent is JsonArray list)
-        {
-            while (list.Count <= item)
-                list.Add(null);
-            child = list[item] ??= child;
-        }
-        else
-        {
-            child = parent[steps[0]] ??= child;
-        }
-        if (steps.Length > 1)
-            Place(child!, steps[1..], item, value);
-    }
-
-    private static Func<int, JsonNode?>? ValuesOf(RawColumnData column) =>
-        column switch
-        {
-            RawColumnData<ReadOnlyMemory<char>> text => index => text.Values[index].ToString(),
-            RawColumnData<ReadOnlyMemory<byte>> bytes => index => Encoding.UTF8.GetString(bytes.Values[index].Span),
-            RawColumnData<long> numbers => index => numbers.Values[index],
-            RawColumnData<int> numbers => index => numbers.Values[index],
-            RawColumnData<short> numbers => index => numbers.Values[index],
-            RawColumnData<double> numbers => index =>
-                double.IsFinite(numbers.Values[index]) ? numbers.Values[index] : null,
-            RawColumnData<float> numbers => index =>
-                float.IsFinite(numbers.Values[index]) ? numbers.Values[index] : null,
-            RawColumnData<bool> flags => index => flags.Values[index],
-            _ => null,
-        };
-
-    private static T Guarded<T>(string path, Func<Task<T>> read)
+    private static T Guarded<T>(string path, Func<T> read)
     {
         try
         {
-            return Task.Run(read).GetAwaiter().GetResult();
+            return read();
         }
-        catch (Exception error) when (error is not OutOfMemoryException)
+        catch (Exception error) when (error is not (OutOfMemoryException or DllNotFoundException))
         {
             throw new InvalidDataException(
                 $"{path}: the Parquet file is cut off or damaged ({error.Message.TrimEnd('.')}). Copy it again.",

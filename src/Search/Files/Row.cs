@@ -9,6 +9,9 @@ namespace Strata.Search.Files;
 /// <param name="Line">The line that it starts on or, in Parquet, its row; from 1.</param>
 public sealed record Row(string Path, long Line, JsonElement Value, RowFormat Format)
 {
+    /// <summary>Whether a NaN or an infinity in it has been read as null.</summary>
+    internal bool HasNonFinite { get; init; }
+
     /// <summary>The first of these keys that has a value. A dot reaches into an object.</summary>
     public JsonElement? Find(params ReadOnlySpan<string> keys)
     {
@@ -41,7 +44,7 @@ public sealed record Row(string Path, long Line, JsonElement Value, RowFormat Fo
             found =
                 found is null || JsonElement.DeepEquals(found.Value, property.Value)
                     ? property.Value
-                    : throw Error($"\"{key}\" is given twice, with different values. Keep one.");
+                    : throw GivenTwice(key);
         }
         return found;
     }
@@ -73,27 +76,50 @@ public sealed record Row(string Path, long Line, JsonElement Value, RowFormat Fo
         }
         catch (InvalidOperationException)
         {
-            throw Error(@"a \u escape is half of a surrogate pair. Complete or remove it.");
+            throw HalfAPair();
         }
     }
 
-    public double Number(string key) =>
-        Text(key) is not { } text ? throw Missing(key, key)
-        : double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out var number)
-        && double.IsFinite(number)
-            ? number
-        : throw Error($"\"{key}\" is \"{text}\". Give a finite number, with a point for decimals.");
-
-    public InvalidDataException Missing(string what, params string[] expected)
+    public double Number(string key)
     {
-        static string Quoted(IEnumerable<string> names) => string.Join(", ", names.Select(name => $"\"{name}\""));
-        var choices = expected.Length == 1 ? Quoted(expected) : $"{Quoted(expected[..^1])} or {Quoted(expected[^1..])}";
-        var found = Quoted(Value.EnumerateObject().Take(20).Select(property => property.Name));
-        return Error($"no {what}. Expected {choices} with a value; found {(found.Length > 0 ? found : "nothing")}.");
+        if (
+            double.TryParse(Text(key), NumberStyles.Float, CultureInfo.InvariantCulture, out var number)
+            && double.IsFinite(number)
+        )
+            return number;
+        throw Cell.Of(this).Spellings(key).FirstOrDefault() is { } cell
+            ? Error($"{cell.Complaint()}. Give a finite number, with a point for decimals.")
+            : Missing(key, key);
     }
 
-    public InvalidDataException Error(string message) =>
-        new($"{Path}, {(Format == RowFormat.Parquet ? "row" : "line")} {Line}: {message}");
+    public InvalidDataException Missing(string what, params string[] expected) => Missing(what, expected, expected, "");
+
+    /// <param name="named">The columns to suggest.</param>
+    /// <param name="tried">If one of these is there, the fault is in its value.</param>
+    /// <param name="cure">Follows the list of columns.</param>
+    internal InvalidDataException Missing(string what, string[] named, IEnumerable<string> tried, string cure)
+    {
+        if (tried.SelectMany(Cell.Of(this).Spellings).FirstOrDefault() is { } unusable)
+            return Error($"no {what}: {unusable.Complaint()}. Give it some text.");
+        var choices = named.Length == 1 ? Quoted(named) : $"{Quoted(named[..^1])} or {Quoted(named[^1..])}";
+        var found = Quoted(Value.EnumerateObject().Select(property => property.Name));
+        return Error(
+            $"no {what}. Expected {choices}; found {(found.Length > 0 ? found : "nothing")}. {cure}".TrimEnd()
+        );
+    }
+
+    internal InvalidDataException GivenTwice(string key) =>
+        Error($"\"{key}\" is given twice, with different values. Keep one.");
+
+    internal InvalidDataException HalfAPair() =>
+        Error(@"a \u escape is half of a surrogate pair. Complete or remove it.");
+
+    internal string Place => $"{Path}, {(Format == RowFormat.Parquet ? "row" : "line")} {Line}";
+
+    internal static string Quoted(IEnumerable<string> names) =>
+        string.Join(", ", names.Take(20).Select(name => $"\"{name}\""));
+
+    public InvalidDataException Error(string message) => new($"{Place}: {message}");
 
     internal static string NormalizeKey(string key) =>
         key.Trim().ToLowerInvariant().Replace(' ', '_').Replace('-', '_');

@@ -10,7 +10,13 @@ public sealed record RowLayout(
     IReadOnlyList<string> HeaderColumns,
     IReadOnlyList<string>? Columns = null,
     Func<IReadOnlyList<string>, string[]?>? ColumnsWithoutHeader = null
-);
+)
+{
+    internal CancellationToken Cancellation { get; init; }
+
+    /// <summary>Whether to read only what the first release could.</summary>
+    internal bool UsesFirstRules { get; init; }
+}
 
 /// <summary>
 /// Streams the rows of Parquet, JSON Lines, a JSON array, CSV or TSV. The format is told from the content.
@@ -21,10 +27,9 @@ public static class RowReader
     public static IEnumerable<Row> Read(string path, RowLayout layout, string? legacyEncoding = null)
     {
         var any = false;
-        foreach (
-            var row in IsParquet(path) ? ParquetRows.Read(path, layout.Columns) : ReadText(path, layout, legacyEncoding)
-        )
+        foreach (var row in IsParquet(path) ? ParquetRows.Read(path, layout) : ReadText(path, layout, legacyEncoding))
         {
+            layout.Cancellation.ThrowIfCancellationRequested();
             any = true;
             yield return row;
         }
@@ -36,14 +41,17 @@ public static class RowReader
 
     private static IEnumerable<Row> ReadText(string path, RowLayout layout, string? legacyEncoding)
     {
-        using var input = TextInput.Open(path, legacyEncoding);
+        using var input = TextInput.Open(path, legacyEncoding, layout.Cancellation);
         if (input.Preview.StartsWith("version https://git-lfs"u8))
             throw new InvalidDataException($"{path}: this is a Git LFS pointer, not the data. Run \"git lfs pull\".");
         if (input.Preview.StartsWith("PAR1"u8))
             throw new InvalidDataException($"{path}: a Parquet file cannot be read from an archive. Unpack it.");
         var isJson = input.Preview.TrimStart(" \t\r\n"u8) is [] or [(byte)'{' or (byte)'[', ..];
         foreach (var row in isJson ? JsonRows.Read(input) : TableRows.Read(input, layout))
+        {
+            input.MarkRecord();
             yield return row;
+        }
     }
 
     private static bool IsParquet(string path)

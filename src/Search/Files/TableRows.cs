@@ -54,7 +54,10 @@ internal static class TableRows
             {
                 string[] cells = [.. text.Split(delimiter).Select(cell => cell.Trim().Trim('"'))];
                 string[] names = [.. cells.Select(Row.NormalizeKey)];
-                if (names.Count(name => name.Length > 0) > 1 && names.Intersect(layout.HeaderColumns).Any())
+                if (
+                    names.Count(name => name.Length > 0) > 1
+                    && names.Intersect(layout.HeaderColumns.Select(Row.NormalizeKey)).Any()
+                )
                     return (delimiter, names.AsSpan().TrimEnd("").ToArray(), []);
                 if (seen.Count == 1 && layout.ColumnsWithoutHeader?.Invoke(cells) is { } implied)
                     return (delimiter, implied, [.. seen]);
@@ -63,7 +66,9 @@ internal static class TableRows
         throw new InvalidDataException(
             $"{input.Path}, line {seen.FirstOrDefault((1, "")).Item1}: "
                 + "neither Parquet, JSON nor a table with a header. "
-                + $"For CSV or TSV, add a header row with a column named \"{layout.HeaderColumns[0]}\"."
+                + $"It begins \"{string.Concat(seen.Take(1).SelectMany(first => first.Text.Take(120)))}\". "
+                + $"For CSV or TSV, add a header row with a column named \"{layout.HeaderColumns[0]}\", "
+                + "or name your own in data.columns."
         );
     }
 

@@ -12,8 +12,11 @@ public sealed class TextInput : IDisposable
     private readonly byte[] buffer = new byte[1 << 16];
     private int position;
     private int length;
+    private long bytesSinceRecord;
 
     private TextInput(string path, Stream stream) => (Path, this.stream) = (path, stream);
+
+    private CancellationToken Cancellation { get; init; }
 
     public string Path { get; }
 
@@ -21,7 +24,10 @@ public sealed class TextInput : IDisposable
     public long Line { get; private set; } = 1;
 
     /// <param name="legacyEncoding">The code page to use if the file has no byte-order mark and is not UTF-8.</param>
-    public static TextInput Open(string path, string? legacyEncoding = null)
+    public static TextInput Open(string path, string? legacyEncoding = null) =>
+        Open(path, legacyEncoding, CancellationToken.None);
+
+    internal static TextInput Open(string path, string? legacyEncoding, CancellationToken cancellation)
     {
         var stream = Unpack(path);
         var encoding = MarkedEncoding(stream.Head);
@@ -29,7 +35,7 @@ public sealed class TextInput : IDisposable
             encoding is null
             && !string.IsNullOrEmpty(legacyEncoding)
             && CodePage(legacyEncoding) is var legacy
-            && !IsUtf8(path)
+            && !Guarded(path, 1, () => IsUtf8(path, cancellation))
         )
             encoding = legacy;
 
@@ -38,7 +44,10 @@ public sealed class TextInput : IDisposable
             encoding is null or UTF8Encoding
                 ? stream
                 : Encoding.CreateTranscodingStream(stream, encoding, Encoding.UTF8)
-        );
+        )
+        {
+            Cancellation = cancellation,
+        };
         if (input.Preview.StartsWith(Encoding.UTF8.Preamble))
             input.position += Encoding.UTF8.Preamble.Length;
         return input;
@@ -62,6 +71,9 @@ public sealed class TextInput : IDisposable
     /// <summary>The bytes that come next; empty only at the end.</summary>
     internal ReadOnlySpan<byte> Preview =>
         position < length || Fill() ? buffer.AsSpan(position, length - position) : [];
+
+    /// <summary>Says that something of use was read. A long stretch without any is refused.</summary>
+    internal void MarkRecord() => bytesSinceRecord = 0;
 
     internal int Peek() => position < length || Fill() ? buffer[position] : End;
 
@@ -128,8 +140,15 @@ public sealed class TextInput : IDisposable
 
     private bool Fill()
     {
+        Cancellation.ThrowIfCancellationRequested();
         position = 0;
         length = Guarded(Path, Line, () => stream.ReadAtLeast(buffer, buffer.Length, throwOnEndOfStream: false));
+        bytesSinceRecord += length;
+        if (bytesSinceRecord > InputLimits.BytesWithoutRecord)
+            throw new InvalidDataException(
+                $"{Path}, line {Line}: no record in the last {InputLimits.BytesWithoutRecord >> 20} MiB. "
+                    + "Check that this is the right file."
+            );
         return length > 0;
     }
 
@@ -138,6 +157,14 @@ public sealed class TextInput : IDisposable
         try
         {
             return read();
+        }
+        catch (WholeGzipStream.ExpansionException error)
+        {
+            throw new InvalidDataException(
+                $"{path}, after line {line}: it unpacks to over {InputLimits.Expansion} times its size. "
+                    + "If it is the right file, unpack it first.",
+                error
+            );
         }
         catch (Exception error) when (error is InvalidDataException or EndOfStreamException or DecoderFallbackException)
         {
@@ -200,7 +227,7 @@ public sealed class TextInput : IDisposable
         }
     }
 
-    private static bool IsUtf8(string path)
+    private static bool IsUtf8(string path, CancellationToken cancellation)
     {
         using var reader = new StreamReader(
             Unpack(path),
@@ -210,7 +237,8 @@ public sealed class TextInput : IDisposable
         );
         try
         {
-            for (var block = new char[1 << 16]; reader.Read(block) > 0; ) { }
+            for (var block = new char[1 << 16]; reader.Read(block) > 0; )
+                cancellation.ThrowIfCancellationRequested();
             return true;
         }
         catch (DecoderFallbackException)

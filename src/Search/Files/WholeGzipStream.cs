@@ -9,13 +9,19 @@ namespace Strata.Search.Files;
 internal sealed class WholeGzipStream : ForwardStream
 {
     private static readonly byte[] Marker = Guid.NewGuid().ToByteArray();
+    private readonly WithMarker packed;
     private readonly GZipStream gzip;
     private readonly byte[] window = new byte[1 << 16];
     private int start;
     private int end;
+    private long unpacked;
 
     public WholeGzipStream(Stream compressed)
-        : base(compressed) => gzip = new GZipStream(new WithMarker(compressed), CompressionMode.Decompress);
+        : base(compressed)
+    {
+        packed = new WithMarker(compressed);
+        gzip = new GZipStream(packed, CompressionMode.Decompress);
+    }
 
     public override int Read(Span<byte> buffer)
     {
@@ -30,6 +36,9 @@ internal sealed class WholeGzipStream : ForwardStream
                     ? 0
                     : throw new EndOfStreamException("the gzip data does not end properly");
             end += read;
+            unpacked += read;
+            if (unpacked > (64 << 20) + InputLimits.Expansion * packed.BytesRead)
+                throw new ExpansionException();
         }
         var count = Math.Min(buffer.Length, end - start - Marker.Length);
         window.AsSpan(start, count).CopyTo(buffer);
@@ -40,6 +49,7 @@ internal sealed class WholeGzipStream : ForwardStream
     protected override void Dispose(bool disposing)
     {
         gzip.Dispose();
+        packed.Dispose();
         base.Dispose(disposing);
     }
 
@@ -55,12 +65,20 @@ internal sealed class WholeGzipStream : ForwardStream
         }
     }
 
+    internal sealed class ExpansionException : Exception;
+
     private sealed class WithMarker(Stream source) : ForwardStream(source)
     {
         private readonly MemoryStream member = Compress(Marker);
 
-        public override int Read(Span<byte> buffer) =>
-            source.Read(buffer) is > 0 and var count ? count : member.Read(buffer);
+        public long BytesRead { get; private set; }
+
+        public override int Read(Span<byte> buffer)
+        {
+            var count = source.Read(buffer);
+            BytesRead += count;
+            return count > 0 ? count : member.Read(buffer);
+        }
 
         private static MemoryStream Compress(byte[] bytes)
         {

@@ -34,10 +34,18 @@ public sealed class IndexBuilder(string corpus, string folder)
 
     public Action<IndexProgress> Progress { get; init; } = _ => { };
 
+    internal Columns Columns { get; init; } = new();
+
     public IndexManifest Build(CancellationToken cancellation = default)
     {
         using var encoder = Dense is null ? null : new TextEncoder(Dense.Encoder, Dense.Device);
-        var wanted = Wanted();
+        var files = new CorpusFiles(corpus)
+        {
+            Encoding = LegacyEncoding,
+            Columns = Columns,
+            Cancellation = cancellation,
+        };
+        var wanted = Wanted(CorpusSha256 ?? files.Sha256());
         if (Existing(wanted) is { Complete: true } complete)
             return complete.Encoder == wanted.Encoder && complete.Faiss == wanted.Faiss
                 ? complete
@@ -47,9 +55,7 @@ public sealed class IndexBuilder(string corpus, string folder)
         using var held = Lock(cancellation);
         var manifest = Existing(wanted) ?? wanted.WriteTo(folder);
         if (manifest.Passages is null)
-            manifest = (wanted with { Passages = PassageStore.Write(ReadCorpus(cancellation), folder) }).WriteTo(
-                folder
-            );
+            manifest = (wanted with { Passages = PassageStore.Write(ReadCorpus(files), folder) }).WriteTo(folder);
         if (manifest.Complete)
             return manifest;
 
@@ -58,7 +64,7 @@ public sealed class IndexBuilder(string corpus, string folder)
         if (encoder is null)
             Bm25Index.Build(passages, folder, Stage("indexing"), cancellation);
         else
-            BuildDense(passages, encoder, wanted.VectorsPath(folder), Stage, cancellation);
+            BuildDense(passages, encoder, wanted, Stage, cancellation);
         return Finish(wanted, passages.Count);
     }
 
@@ -69,11 +75,12 @@ public sealed class IndexBuilder(string corpus, string folder)
     private void BuildDense(
         PassageStore passages,
         TextEncoder encoder,
-        string path,
+        IndexManifest wanted,
         Func<string, Action<int>> stage,
         CancellationToken cancellation
     )
     {
+        var path = wanted.VectorsPath(folder);
         if (Dense!.Faiss is null)
             CorpusVectors.Encode(
                 passages,
@@ -90,14 +97,14 @@ public sealed class IndexBuilder(string corpus, string folder)
         catch (InvalidDataException)
         {
             // Marks the folder as holding nothing of worth, so that the corrected command may use it.
-            Wanted().WriteTo(folder);
+            wanted.WriteTo(folder);
             throw;
         }
         if (Dense.Approximate)
             HnswGraph.Build(vectors, folder, stage("linking"), cancellation);
     }
 
-    private IndexManifest Wanted()
+    private IndexManifest Wanted(string corpusSha256)
     {
         using var faiss = Dense?.Faiss is { } path ? new FaissFlatFile(path) : null;
         return new IndexManifest
@@ -106,8 +113,8 @@ public sealed class IndexBuilder(string corpus, string folder)
                 Dense is null ? IndexKind.Bm25
                 : Dense.Approximate ? IndexKind.Hnsw
                 : IndexKind.Flat,
-            CorpusName = Path.GetFileName(corpus),
-            CorpusSha256 = CorpusSha256 ?? InputFile.Sha256(corpus),
+            CorpusName = Path.GetFileName(Path.TrimEndingDirectorySeparator(corpus)),
+            CorpusSha256 = corpusSha256,
             Encoder = Dense is null ? null : Dense.Encoder with { Folder = Path.GetFullPath(Dense.Encoder.Folder) },
             EncoderSha256 = Dense is null ? null : new EncoderFiles(Dense.Encoder.Folder).Sha256(),
             Faiss = faiss is null ? null : Path.GetFullPath(Dense!.Faiss!),
@@ -115,13 +122,13 @@ public sealed class IndexBuilder(string corpus, string folder)
         };
     }
 
-    private IEnumerable<Passage> ReadCorpus(CancellationToken cancellation) =>
-        CorpusReader
-            .Read(corpus, LegacyEncoding)
+    private IEnumerable<Passage> ReadCorpus(CorpusFiles files) =>
+        files
+            .Read()
             .Select(
                 (passage, row) =>
                 {
-                    cancellation.ThrowIfCancellationRequested();
+                    files.Cancellation.ThrowIfCancellationRequested();
                     Progress(new("reading", row + 1, 0));
                     return passage;
                 }

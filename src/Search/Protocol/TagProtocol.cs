@@ -1,4 +1,5 @@
 using System.Text.RegularExpressions;
+using Strata.Search.Questions;
 using Strata.Search.Retrieval;
 
 namespace Strata.Search.Protocol;
@@ -26,17 +27,33 @@ public static partial class TagProtocol
     /// </param>
     public static AgentAction Parse(string turn) => Locate(turn)?.Action ?? new AgentAction(ActionKind.None, "");
 
-    /// <summary>The turn's action and where it stands, tags included; null if it has none.</summary>
-    public static (AgentAction Action, Range Range)? Locate(string turn) =>
-        Action().Match(turn) is { Success: true } match
-            ? (
-                new AgentAction(
-                    match.Groups[1].Value == "search" ? ActionKind.Search : ActionKind.Answer,
-                    match.Groups[2].Value.Trim()
-                ),
-                match.Index..(match.Index + match.Length)
-            )
+    /// <summary>
+    /// The turn's action and where it stands, tags included; null if it has none. It is the first pair of tags outside
+    /// a finished thought or, failing that, the last <c>\boxed{}</c> there.
+    /// </summary>
+    public static (AgentAction Action, Range Range)? Locate(string turn)
+    {
+        if (FirstRules.Apply)
+            return FirstPair().Match(turn) is { Success: true } pair ? ActionOf(turn, pair) : null;
+
+        var spoken = Thought().Replace(turn, thought => new string(' ', thought.Length));
+        var openThought = spoken.IndexOf("<think>", StringComparison.Ordinal) is >= 0 and var at ? at : turn.Length;
+        // Models search within a thought, and forget to close one. But they also remind themselves of the tags there.
+        bool MayBeInThought(Match pair) =>
+            pair.Index > openThought || (spoken == turn && !string.IsNullOrWhiteSpace(turn[..pair.Index]));
+        bool IsOnlyNamed(Match pair) => MayBeInThought(pair) && Filler().IsMatch(pair.Groups[2].Value);
+        if (InnermostPair().Matches(spoken).FirstOrDefault(pair => !IsOnlyNamed(pair)) is { } found)
+        {
+            var (action, range) = ActionOf(turn, found);
+            return (
+                action.Kind == ActionKind.Answer ? action with { Content = Boxes.Unwrap(action.Content) } : action,
+                range
+            );
+        }
+        return Boxes.Last(spoken[..openThought]) is var (answer, place)
+            ? (new AgentAction(ActionKind.Answer, answer), place)
             : null;
+    }
 
     /// <summary>The text that goes between the information tags.</summary>
     public static string Format(IEnumerable<Hit> hits) =>
@@ -45,6 +62,23 @@ public static partial class TagProtocol
             )
             .Trim();
 
+    private static (AgentAction Action, Range Range) ActionOf(string turn, Match pair)
+    {
+        var kind = pair.Groups[1].Value == "search" ? ActionKind.Search : ActionKind.Answer;
+        var content = turn.Substring(pair.Groups[2].Index, pair.Groups[2].Length);
+        return (new AgentAction(kind, content.Trim()), pair.Index..(pair.Index + pair.Length));
+    }
+
     [GeneratedRegex(@"<(search|answer)>(.*?)</\1>", RegexOptions.Singleline)]
-    private static partial Regex Action();
+    private static partial Regex FirstPair();
+
+    [GeneratedRegex(@"<(search|answer)>((?:(?!<\1>).)*?)</\1>", RegexOptions.Singleline)]
+    private static partial Regex InnermostPair();
+
+    /// <summary>The chat template, or an earlier turn, may have opened it.</summary>
+    [GeneratedRegex(@"<think>.*?</think>|\A(?:(?!<think>).)*?</think>", RegexOptions.Singleline)]
+    private static partial Regex Thought();
+
+    [GeneratedRegex(@"\A[\s`'""]*(?:and|\.\.\.|…)[\s`'""]*\z")]
+    private static partial Regex Filler();
 }

@@ -1,10 +1,13 @@
-using System.Text.Json;
 using Strata.Search.Files;
 
 namespace Strata.Search.Questions;
 
 /// <param name="Written">Whether the model is to learn to write this, as against being shown it.</param>
-public sealed record DemonstrationPart(string Text, bool Written);
+public sealed record DemonstrationPart(string Text, bool Written)
+{
+    /// <summary>Whether it is our own words to the model, as against passages.</summary>
+    internal bool IsHint { get; init; }
+}
 
 /// <summary>A question and what should follow it, for supervised training.</summary>
 public sealed record Demonstration(Question Question, IReadOnlyList<DemonstrationPart> Parts)
@@ -12,48 +15,34 @@ public sealed record Demonstration(Question Question, IReadOnlyList<Demonstratio
     /// <summary>
     /// A row with <c>segments</c> is a whole episode. Any other teaches its first answer, with no search.
     /// </summary>
-    public static List<Demonstration> Read(string path, string? legacyEncoding = null)
+    public static List<Demonstration> Read(string path, string? legacyEncoding = null) =>
+        Read(new QuestionFiles([path]) { Encoding = legacyEncoding }, (_, demonstration) => demonstration);
+
+    /// <param name="make">Throws <see cref="InvalidDataException"/> for a bad row.</param>
+    internal static List<T> Read<T>(QuestionFiles files, Func<Row, Demonstration, T> make)
     {
-        var layout = QuestionReader.Layout with { Columns = [.. QuestionReader.Layout.Columns!, "segments"] };
-        return
-        [
-            .. RowReader
-                .Read(path, layout, legacyEncoding)
-                .Select(
-                    (row, index) =>
-                    {
-                        var segments = row.Find("segments");
-                        var question = QuestionReader.FromRow(row, index, needsAnswers: segments is null);
-                        return new Demonstration(
-                            question,
-                            segments is { } list
-                                ? PartsOf(row, list)
-                                : [new($"<answer> {question.Answers[0]} </answer>", true)]
-                        );
-                    }
-                ),
-        ];
+        const string column = "segments";
+        List<DemonstrationPart> PartsFor(Row row, Question question) =>
+            Cell.Of(row).Find(column) is { } segments
+                ? PartsOf(row, segments)
+                : [new($"<answer> {question.Answers[0]} </answer>", Written: true)];
+        return files.Read(
+            (row, question) => make(row, new Demonstration(question, PartsFor(row, question))),
+            needsAnswers: row => Cell.Of(row).Find(column) is null,
+            column
+        );
     }
 
-    private static List<DemonstrationPart> PartsOf(Row row, JsonElement segments)
+    private static List<DemonstrationPart> PartsOf(Row row, Cell segments)
     {
         const string form =
             "\"segments\" must be a list of {\"kind\": \"generated\", \"information\" or \"hint\", \"text\": …}";
-        if (segments.ValueKind != JsonValueKind.Array)
-            throw row.Error($"{form}. Correct it.");
-        List<DemonstrationPart> parts =
-        [
-            .. segments
-                .EnumerateArray()
-                .Select(segment =>
-                {
-                    var fields = row with { Value = segment };
-                    return
-                        (fields.Text("kind"), fields.Text("text")) is ("generated" or "information" or "hint", { } text)
-                        ? new DemonstrationPart(text, fields.Text("kind") == "generated")
-                        : throw row.Error($"{form}. Correct it.");
-                }),
-        ];
+        var parts = (segments.Items ?? throw row.Error($"{form}. Correct it.")).ConvertAll(segment =>
+            (segment.FindText("kind"), segment.FindText("text"))
+                is (("generated" or "information" or "hint") and var kind, { } text)
+                ? new DemonstrationPart(text, kind == "generated") { IsHint = kind == "hint" }
+                : throw row.Error($"{form}. Correct it.")
+        );
         return parts.Any(part => part.Written)
             ? parts
             : throw row.Error("no segment is \"generated\", so there is nothing to learn. Add one.");

@@ -1,6 +1,16 @@
 namespace Strata.Search.Questions;
 
-public sealed record PromptMessage(string Role, string Content);
+public sealed record PromptMessage(string Role, string Content)
+{
+    internal bool TeachesSearch => Content.Contains("<search>", StringComparison.Ordinal);
+
+    /// <summary>The messages before the user's last; all of them if there is none.</summary>
+    internal static List<PromptMessage> BeforeQuestion(IReadOnlyList<PromptMessage> messages)
+    {
+        List<PromptMessage> all = [.. messages];
+        return all.FindLastIndex(message => message.Role == "user") is >= 0 and var last ? all[..last] : all;
+    }
+}
 
 /// <param name="Id">For people to read. It need not be unique, and nothing is keyed by it.</param>
 /// <param name="Source">The benchmark, under its one name.</param>
@@ -11,4 +21,14 @@ public sealed record Question(
     IReadOnlyList<string> Answers,
     string Source,
     IReadOnlyList<PromptMessage> Prompt
-);
+)
+{
+    /// <summary>The system message and earlier turns of a row whose own prompt is not used.</summary>
+    public IReadOnlyList<PromptMessage> History { get; init; } = [];
+
+    /// <summary>Whether it belongs to a run that the first release began.</summary>
+    internal bool UsesFirstRules { get; init; }
+
+    /// <summary>A <c>prompt</c> column from which this question would be read again.</summary>
+    internal IReadOnlyList<PromptMessage> StoredPrompt => History.Count > 0 ? [.. History, new("user", Text)] : Prompt;
+}

@@ -1,5 +1,3 @@
-using System.Globalization;
-using System.Text.Json;
 using Strata.Search.Files;
 
 namespace Strata.Search.Questions;
@@ -7,68 +5,16 @@ namespace Strata.Search.Questions;
 /// <summary>Reads the layouts of Search-R1, verl, FlashRAG and the benchmarks' own releases.</summary>
 public static class QuestionReader
 {
-    private static readonly string[] QuestionKeys = ["question", "query", "extra_info.question"];
-    private static readonly string[] IdKeys = ["id", "_id", "question_id", "qid", "extra_info.index"];
-    private static readonly string[] SourceKeys = ["data_source", "source", "dataset"];
+    public static RowLayout Layout { get; } = NewReader().Layout;
 
-    public static RowLayout Layout { get; } =
-        new(
-            ["question", "questions", "query", "prompt"],
-            [.. QuestionKeys, .. IdKeys, .. SourceKeys, .. GoldAnswers.Keys, GoldAnswers.AliasesKey, "prompt"],
-            first =>
-                first is [var question, var answer] && (question.EndsWith('?') || PythonList.Parse(answer) is not null)
-                    ? ["question", "answer"]
-                    : null
-        );
-
+    /// <param name="path">A file, a folder of shards, or a pattern with <c>*</c>.</param>
     /// <param name="legacyEncoding">The code page for a text file that is not Unicode.</param>
     public static List<Question> Read(string path, string? legacyEncoding = null) =>
-        [.. RowReader.Read(path, Layout, legacyEncoding).Select((row, index) => FromRow(row, index))];
+        new QuestionFiles([path]) { Encoding = legacyEncoding }.Read();
 
     /// <param name="index">The id, for a row that has none.</param>
-    public static Question FromRow(Row row, int index, bool needsAnswers = true)
-    {
-        var prompt = PromptOf(row);
-        var teachesSearch = prompt.Any(message => message.Content.Contains("<search>", StringComparison.Ordinal));
-        var text = (row.Text([.. QuestionKeys, "questions"]) ?? QuestionIn(prompt, teachesSearch))?.Trim();
-        return new Question(
-            row.Text(IdKeys) ?? index.ToString(CultureInfo.InvariantCulture),
-            string.IsNullOrEmpty(text) ? throw row.Missing("question", "question", "query", "prompt") : text,
-            needsAnswers ? GoldAnswers.Require(row) : GoldAnswers.Of(row),
-            row.Text(SourceKeys) is { Length: > 0 } source ? Sources.Canonical(source) : Sources.OfFile(row.Path),
-            teachesSearch ? prompt : []
-        );
-    }
+    public static Question FromRow(Row row, int index, bool needsAnswers = true) =>
+        NewReader().Read(row, index, Sources.OfFile(row.Path), needsAnswers);
 
-    private static List<PromptMessage> PromptOf(Row row)
-    {
-        string? Field(JsonElement message, string key) =>
-            row.Child(message, key) is { } value ? row.TextOf(value) : null;
-        return row.Find("prompt") switch
-        {
-            { ValueKind: JsonValueKind.Array } messages =>
-            [
-                .. messages
-                    .EnumerateArray()
-                    .Select(message => new PromptMessage(
-                        Field(message, "role") ?? "user",
-                        Field(message, "content")
-                            ?? throw row.Error(
-                                "a message of \"prompt\" has no text. Give each a \"role\" and a \"content\"."
-                            )
-                    )),
-            ],
-            { ValueKind: JsonValueKind.String } text => [new PromptMessage("user", row.TextOf(text)!)],
-            _ => [],
-        };
-    }
-
-    private static string? QuestionIn(List<PromptMessage> prompt, bool hasInstructions)
-    {
-        const string label = "Question:";
-        var content = prompt.LastOrDefault(message => message.Role == "user")?.Content;
-        return hasInstructions && content?.LastIndexOf(label, StringComparison.Ordinal) is >= 0 and int at
-            ? content[(at + label.Length)..]
-            : content;
-    }
+    private static QuestionRows NewReader() => new(new Columns(), new Tally());
 }

@@ -39,6 +39,49 @@ public static partial class Sources
             ?? stem;
     }
 
+    /// <summary>
+    /// Likewise for files that are read together. Shards share a name, and files of one name in several folders are
+    /// named after their folders.
+    /// </summary>
+    /// <param name="sets">Each path that the user gave, with its files.</param>
+    internal static Dictionary<string, string> OfFiles(IEnumerable<(string Path, List<string> Files)> sets)
+    {
+        var named = sets.SelectMany(set =>
+            set.Files.Select(file => (File: file, Name: NameOf(file, isShard: file != set.Path)))
+        );
+        var sources = new Dictionary<string, string>();
+        foreach (var alike in named.GroupBy(file => file.Name, file => file.File))
+        {
+            var folders = alike.Select(FoldersOf).DistinctBy(folder => string.Join('/', folder)).ToList();
+            // The nearest level at which the folders differ, as in a/data/test.jsonl and b/data/test.jsonl.
+            var level = Enumerable
+                .Range(0, folders.Max(folder => folder.Length))
+                .FirstOrDefault(
+                    up => folders.Select(folder => folder.ElementAtOrDefault(up)).Distinct().Count() > 1,
+                    -1
+                );
+            var isBenchmark = Rank(alike.Key) < Benchmarks.Length;
+            foreach (var file in alike)
+                sources[file] = isBenchmark
+                    ? alike.Key
+                    : Canonical(FoldersOf(file).ElementAtOrDefault(level) ?? alike.Key);
+        }
+        return sources;
+    }
+
+    private static string NameOf(string file, bool isShard)
+    {
+        var name = OfFile(file);
+        var number = ShardNumber().Match(name);
+        if (!number.Success || !(isShard || number.Value.Contains("-of-", StringComparison.Ordinal)))
+            return name;
+        return name[..number.Index] is not ("" or "part" or "shard" or "data") and var stem ? stem : FoldersOf(file)[0];
+    }
+
+    /// <summary>The nearest first.</summary>
+    private static string[] FoldersOf(string file) =>
+        [.. Enumerable.Reverse(Path.GetFullPath(file).Split(Path.DirectorySeparatorChar)).Skip(1)];
+
     /// <summary>The paper's column order; other sources follow.</summary>
     public static int Rank(string source) =>
         Array.FindIndex(Benchmarks, b => b.Name == source) is >= 0 and var rank ? rank : Benchmarks.Length;
@@ -47,6 +90,9 @@ public static partial class Sources
     public static string Title(string source) => Benchmarks.FirstOrDefault(b => b.Name == source).Title ?? source;
 
     private static string? Find(string spelling) => Benchmarks.FirstOrDefault(b => b.Spellings.Contains(spelling)).Name;
+
+    [GeneratedRegex(@"(?:(?:\A|[-_]|(?<=part|shard))\d+(?:-of-\d+(?:-[0-9a-f]+)?)?)\z")]
+    private static partial Regex ShardNumber();
 
     [GeneratedRegex("[^a-z0-9]+")]
     private static partial Regex NotAlphanumeric();

@@ -1,20 +1,26 @@
+using Strata.Search.Protocol;
+using Strata.Search.Questions;
+
 namespace Strata.Search.Rewards;
 
-/// <summary>How well an answer fits the best of the gold answers. An empty answer scores 0.</summary>
+/// <summary>
+/// How well an answer fits the best of the gold answers. An empty answer scores 0, and of a boxed one only what is in
+/// the box counts.
+/// </summary>
 public static class AnswerScores
 {
     public static double ExactMatch(string? answer, IEnumerable<string> gold) =>
-        !string.IsNullOrWhiteSpace(answer) && gold.Select(AnswerText.Normalize).Contains(AnswerText.Normalize(answer))
-            ? 1
-            : 0;
+        Best(answer, gold, (given, expected) => given.SequenceEqual(expected) ? 1 : 0);
 
-    public static double F1(string? answer, IEnumerable<string> gold)
-    {
-        if (string.IsNullOrWhiteSpace(answer))
-            return 0;
-        var words = AnswerText.Words(answer);
-        return gold.Select(expected => F1(words, AnswerText.Words(expected))).DefaultIfEmpty().Max();
-    }
+    /// <summary>As in HotpotQA, "yes" and "no" are right or wrong, so that saying both earns nothing.</summary>
+    public static double F1(string? answer, IEnumerable<string> gold) =>
+        Best(answer, gold, (given, expected) =>
+            (IsVerdict(given) || IsVerdict(expected)) && !given.SequenceEqual(expected) ? 0 : F1(given, expected)
+        );
+
+    /// <summary>Those that a reward may pay for: any full stop matches one that normalises to nothing.</summary>
+    internal static IEnumerable<string> Rewarded(IEnumerable<string> gold) =>
+        FirstRules.Apply ? gold : gold.Where(answer => !AnswerWords.IsVoid(answer));
 
     /// <summary>Whether a gold answer stands in the text as whole words, in any letter case.</summary>
     public static bool Mentions(string text, IEnumerable<string> gold) =>
@@ -34,6 +40,17 @@ public static class AnswerScores
             }
             return false;
         });
+
+    private static double Best(string? answer, IEnumerable<string> gold, Func<string[], string[], double> score)
+    {
+        static string[] WordsOf(string text) => AnswerText.Words(FirstRules.Apply ? text : Boxes.Unwrap(text));
+        if (string.IsNullOrWhiteSpace(answer))
+            return 0;
+        var words = WordsOf(answer);
+        return gold.Select(expected => score(words, WordsOf(expected))).DefaultIfEmpty().Max();
+    }
+
+    private static bool IsVerdict(string[] words) => words is ["yes" or "no" or "noanswer"] && !FirstRules.Apply;
 
     private static double F1(string[] answer, string[] gold)
     {

@@ -10,10 +10,13 @@ public sealed class FormatAndF1Reward : IReward
 {
     private const double ForFormatAlone = 0.1;
 
-    public double Score(Attempt attempt) =>
-        attempt.Answer is null || !attempt.Turns.All(IsWellFormed) ? 0
-        : AnswerScores.F1(attempt.Answer, attempt.Question.Answers) is > 0 and var f1 ? f1
-        : ForFormatAlone;
+    public double Score(Attempt attempt)
+    {
+        var turns = attempt.Turns.Select((turn, at) => at == 0 && attempt.BeginsInThought ? $"<think>{turn}" : turn);
+        if (attempt.Answer is null || !turns.All(IsWellFormed))
+            return 0;
+        return new F1Reward().Score(attempt) is > 0 and var f1 ? f1 : ForFormatAlone;
+    }
 
     private static bool IsWellFormed(string turn) =>
         TagProtocol.Parse(turn).Kind != ActionKind.None

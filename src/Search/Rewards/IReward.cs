@@ -7,7 +7,11 @@ namespace Strata.Search.Rewards;
 /// </summary>
 /// <param name="Answer">Null if the model gave none.</param>
 /// <param name="Turns">The text of each turn.</param>
-public sealed record Attempt(Question Question, string? Answer, IReadOnlyList<string> Turns, int Searches);
+public sealed record Attempt(Question Question, string? Answer, IReadOnlyList<string> Turns, int Searches)
+{
+    /// <summary>Whether the chat template has opened a thought, which the first turn is then to close.</summary>
+    public bool BeginsInThought { get; init; }
+}
 
 /// <summary>Scores an episode. It must depend on nothing else, or the run cannot be replayed.</summary>
 public interface IReward
@@ -17,10 +21,12 @@ public interface IReward
 
 public sealed class ExactMatchReward : IReward
 {
-    public double Score(Attempt attempt) => AnswerScores.ExactMatch(attempt.Answer, attempt.Question.Answers);
+    public double Score(Attempt attempt) =>
+        AnswerScores.ExactMatch(attempt.Answer, AnswerScores.Rewarded(attempt.Question.Answers));
 }
 
 public sealed class F1Reward : IReward
 {
-    public double Score(Attempt attempt) => AnswerScores.F1(attempt.Answer, attempt.Question.Answers);
+    public double Score(Attempt attempt) =>
+        AnswerScores.F1(attempt.Answer, AnswerScores.Rewarded(attempt.Question.Answers));
 }

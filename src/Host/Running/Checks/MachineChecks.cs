@@ -97,7 +97,7 @@ internal static class MachineChecks
 
     private static async Task<string> SearchAsync(Invocation call, StrataSettings settings)
     {
-        using var retriever = await new SearchSource(settings).OpenAsync(call);
+        using var retriever = await new SearchSource(call, settings).OpenAsync(call);
         await retriever.CheckAsync(call.Interrupted);
         return retriever.Description;
     }

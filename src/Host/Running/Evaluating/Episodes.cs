@@ -3,6 +3,7 @@ using Strata.Actors.Evaluation;
 using Strata.Actors.Generation;
 using Strata.Actors.Nodes;
 using Strata.Actors.Rollouts;
+using Strata.Actors.Wire;
 using Strata.Host.Inputs;
 using Strata.Host.Running.Folders;
 using Strata.Host.Running.Nodes;
@@ -27,6 +28,8 @@ internal static class Episodes
             return null;
         if (model.StartsWith(DemoFiles.Prefix, StringComparison.Ordinal))
             return "demo";
+        if (Path.Combine(InputPaths.Resolve(model), RunFolder.SettingsName) is var own && File.Exists(own))
+            return own;
         var parent = Directory.GetParent(Path.TrimEndingDirectorySeparator(InputPaths.Absolute(model)));
         var run = parent?.Name == RunFolder.CheckpointsName ? parent.Parent : parent;
         return run is not null && Path.Combine(run.FullName, RunFolder.SettingsName) is var path && File.Exists(path)
@@ -44,7 +47,7 @@ internal static class Episodes
     {
         using var logger = Logging.Start(call.Terminal, folder: null);
         using var owned = new Owned();
-        var retriever = owned.Add(await new SearchSource(settings).OpenAsync(call));
+        var retriever = owned.Add(await new SearchSource(call, settings).OpenAsync(call));
         var generator =
             settings.Generator.Urls.Count > 0
                 ? await GenerationServers.ForEvaluationAsync(settings, policy, owned, cancellation)
@@ -60,11 +63,18 @@ internal static class Episodes
             settings.Run.Seed
         );
 
+        var (searches, cut) = (0, 0);
         var system = ActorSystems.Local();
         try
         {
             await foreach (var episode in Evaluator.Play(system, setup, questions, cancellation))
+            {
+                searches += episode.Searches;
+                cut += episode.Segments.Count(segment => segment is { Kind: SegmentKind.Information, Truncated: true });
                 yield return episode;
+            }
+            if (cut > 0)
+                call.Terminal.Warn(EarlySigns.OfCutHits(cut, searches, settings.Episode));
         }
         finally
         {

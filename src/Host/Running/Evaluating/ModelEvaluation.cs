@@ -19,7 +19,7 @@ internal static class ModelEvaluation
         var policy = PolicyFiles.ToPlay(settings);
         if (settings.Data.Evaluation.Count == 0)
             throw new InvalidDataException("Nothing to evaluate. Pass --questions FILE.");
-        var questions = policy.ReadQuestions(settings.Data.Evaluation, settings.Data.Encoding);
+        var questions = policy.ReadQuestions(new DataReader(call, settings).Questions(settings.Data.Evaluation));
 
         var results = new List<(string Source, EpisodeResult? Result)>();
         await foreach (var episode in Episodes.PlayAsync(call, settings, policy, questions, call.Interrupted))

@@ -60,7 +60,8 @@ internal sealed class RunFolder(string root)
         url.Length > 0 ? JournalLocation.Postgres(url) : JournalLocation.Sqlite(Path.Combine(root, "journal.db"));
 
     /// <summary>
-    /// Gives a resumed run the values that it began with, where only a default or a recipe has changed.
+    /// Gives a resumed run the values that it began with, where only a default, a recipe or how a flag is read has
+    /// changed.
     /// </summary>
     public void KeepStartingValues(SettingSet settings)
     {
@@ -68,6 +69,8 @@ internal sealed class RunFolder(string root)
             return;
         var earlier = RunRecord.Read(Settings).Settings;
         foreach (var (key, _) in SettingScopes.KeptFromStart.Where(kept => settings.IsBuiltIn(kept.Key)))
+            settings.Adopt(earlier, key);
+        foreach (var key in earlier.Keys.Where(key => settings.AsTyped(key) is { } typed && typed == earlier.Find(key)))
             settings.Adopt(earlier, key);
     }
 

@@ -15,6 +15,11 @@ internal sealed record RunRecord(string Id, SettingSet Settings, IReadOnlyDictio
 
     public static RunRecord New(SettingSet settings, IReadOnlyDictionary<string, string> inputs)
     {
+        if (
+            settings.Text("model.path") is { Length: > 0 } model
+            && !model.StartsWith(DemoFiles.Prefix, StringComparison.Ordinal)
+        )
+            settings.Assign("model.path", InputPaths.ResolveModel(model), RunFolder.SettingsName);
         foreach (var key in SettingScopes.Paths)
             settings.Assign(
                 new Assignment(

@@ -33,7 +33,7 @@ internal sealed class Provisioning(Invocation call, NodePlace place, Herald hera
         applyOwn(values);
         var settings = call.SettingsOf(values);
 
-        var inputs = place.Has(Roles.Coordinator) ? new RunInputs(settings) : null;
+        var inputs = place.Has(Roles.Coordinator) ? new RunInputs(call, settings) : null;
         var (policy, hashes) = inputs is null
             ? await ModelAloneAsync(settings, cancellation)
             : (inputs.Policy, inputs.Hashes);
@@ -76,7 +76,7 @@ internal sealed class Provisioning(Invocation call, NodePlace place, Herald hera
                 new Dictionary<string, string>()
             );
         var policy = new PolicyFiles(settings);
-        return (policy, new Dictionary<string, string> { ["model"] = RunInputs.HashOf(policy) });
+        return (policy, new Dictionary<string, string> { ["model"] = RunInputs.HashOf(policy, cancellation) });
     }
 
     private async Task<IRetriever?> RetrieverAsync(StrataSettings settings, RunRecord record, RunInputs? inputs)
@@ -91,7 +91,7 @@ internal sealed class Provisioning(Invocation call, NodePlace place, Herald hera
                 settings.Cluster.Protection.Client(offer.Token, new ToLiveCoordinator(herald))
             );
 
-        var source = inputs?.Search ?? new SearchSource(settings);
+        var source = inputs?.Search ?? new SearchSource(call, settings);
         var usesRetriever = settings.Search.Retriever.Length > 0 || record.Settings.Text("search.retriever").Length > 0;
         if (source.Identity != record.Inputs["search"] && !usesRetriever)
             throw new InvalidDataException(

@@ -69,7 +69,7 @@ internal static class EpisodeListing
                 Question = episode.Question.Text,
                 GoldenAnswers = episode.Question.Answers,
                 Prediction = Transcript.AnswerOf(episode),
-                episode.Question.Prompt,
+                Prompt = episode.Question.StoredPrompt,
                 Segments = Transcript.Segments(episode),
             };
             if (file is not null)

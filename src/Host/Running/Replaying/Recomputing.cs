@@ -5,9 +5,11 @@ using Strata.Actors.Runs;
 using Strata.Host.Inputs;
 using Strata.Host.Running.Folders;
 using Strata.Host.Settings;
+using Strata.Host.Settings.Components;
 using Strata.Host.Settings.Recipes;
 using Strata.Host.Terminal;
 using Strata.Model.Native;
+using Strata.Search.Questions;
 
 namespace Strata.Host.Running.Replaying;
 
@@ -74,6 +76,7 @@ internal static class Recomputing
             recipe = Path.Combine(output, "recipe.hocon");
         values.Assign("train.skip-prompts", $"{old.SkippedPrompts + history.Steps.Count * old.Prompts}", "fork");
         values.Assign("train.steps", $"{Math.Max(1, old.Steps - history.Steps.Count)}", "fork");
+        Rules.UseCurrent(values);
         change(values);
         values.Assign("model.path", model, "fork");
         values.Assign("model.random-weights", "false", "fork");
@@ -127,13 +130,24 @@ internal static class Recomputing
     /// </summary>
     private static Schedule? ScheduleOf(Invocation call, SavedRun run, PolicyFiles policy)
     {
-        var data = run.Settings.Data;
-        var files = run.Settings.Data.Questions.Select(InputPaths.Resolve).ToList();
-        if (files.All(File.Exists) && RunInputs.HashOf(files) == run.Record.Inputs["questions"])
-            return new Schedule(policy.ReadQuestions(data.Questions, data.Encoding), run.Settings.Run);
+        var files = new DataReader(call, run.Settings).Questions(run.Settings.Data.Questions) with { Warn = _ => { } };
+        if (HashIfPresent(files) == run.Record.Inputs["questions"])
+            return new Schedule(policy.ReadQuestions(files), run.Settings.Run);
         call.Terminal.Warn(
             "The question files have moved or changed, so the schedule is not checked. Name them with --questions."
         );
         return null;
+    }
+
+    private static string? HashIfPresent(QuestionFiles files)
+    {
+        try
+        {
+            return RunInputs.HashOf(files.Files, files.Cancellation);
+        }
+        catch (InvalidDataException)
+        {
+            return null;
+        }
     }
 }

@@ -8,7 +8,6 @@ using Strata.Host.Settings.Security;
 using Strata.Host.Terminal;
 using Strata.Host.Web;
 using Strata.Host.Web.Completions;
-using Strata.Model.Files;
 using Strata.Model.Native;
 using Strata.Model.Text;
 
@@ -44,9 +43,7 @@ internal static class ModelServing
 
     private static async Task<ServedModel> LoadAsync(StrataSettings settings, DeviceSet devices)
     {
-        if (settings.Model.Path.Length == 0)
-            throw new InvalidDataException("No model. Pass --model DIR, a Hugging Face folder.");
-        var model = ModelFolder.Open(InputPaths.Resolve(settings.Model.Path), settings.Model.RandomSeed);
+        var model = PolicyFiles.Open(settings);
         if (settings.Episode.SequenceTokens > model.Config.MaxPositions)
         {
             if (!settings.Values.IsBuiltIn("episode.sequence-tokens"))
@@ -59,7 +56,7 @@ internal static class ModelServing
             );
         }
         var tokenizer = Tokenizer.Load(model);
-        var template = ChatTemplates.For(model, settings.Model.ChatTemplate);
+        var template = PolicyFiles.TemplateOf(model, settings);
         var engine = new MemoryPlan(model.Config, devices, learns: false, generates: true).Fit(settings).Memory.Engine;
         var weights = await devices.First.Run(() => model.Load(devices.First, settings.PrecisionOn(devices.First)));
         return new ServedModel(settings.Model.Path, weights, tokenizer, template, engine);

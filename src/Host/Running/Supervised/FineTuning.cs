@@ -3,6 +3,7 @@ using Strata.Host.Settings;
 using Strata.Host.Terminal;
 using Strata.Model.Generation;
 using Strata.Model.Learning;
+using Strata.Search.Files;
 using Strata.Search.Questions;
 
 namespace Strata.Host.Running.Supervised;
@@ -20,7 +21,11 @@ internal static class FineTuning
             );
         OutputFolder.RequireEmpty(output);
         var policy = new PolicyFiles(settings);
-        var examples = settings.Data.Questions.SelectMany(path => Examples(path, policy, settings)).ToList();
+        policy.RequireWholeBase();
+        var examples = Demonstration.Read(
+            new DataReader(call, settings).Questions(settings.Data.Questions),
+            (row, demonstration) => ExampleOf(row, demonstration, policy, settings.Episode.SequenceTokens)
+        );
 
         var stepsPerEpoch = (examples.Count + settings.Sft.Batch - 1) / settings.Sft.Batch;
         var steps = stepsGiven ?? stepsPerEpoch * settings.Sft.Epochs;
@@ -46,22 +51,14 @@ internal static class FineTuning
         return SupervisedRun.RunAsync(call, settings, policy.Folder, plan, output);
     }
 
-    private static IEnumerable<Example> Examples(string path, PolicyFiles policy, StrataSettings settings)
+    private static Example ExampleOf(Row row, Demonstration demonstration, PolicyFiles policy, int limit)
     {
-        var limit = settings.Episode.SequenceTokens;
-        foreach (
-            var (row, demonstration) in Demonstration.Read(InputPaths.Resolve(path), settings.Data.Encoding).Index()
-        )
-        {
-            var example = policy.Text.ExampleOf(demonstration, policy.Agent.Begin(demonstration.Question).PromptTokens);
-            if (example.Tokens.Length > limit)
-            {
-                throw new InvalidDataException(
-                    $"{path}, row {row + 1}: {example.Tokens.Length} tokens, but episode.sequence-tokens is "
-                        + $"{limit}. Raise it, or shorten the row."
-                );
-            }
-            yield return example;
-        }
+        var prompt = PolicyFiles.At(row.Place, () => policy.Agent.Begin(demonstration.Question).PromptTokens);
+        var example = policy.Text.ExampleOf(demonstration, prompt);
+        return example.Tokens.Length <= limit
+            ? example
+            : throw row.Error(
+                $"{example.Tokens.Length} tokens, but episode.sequence-tokens is {limit}. Raise it, or shorten the row."
+            );
     }
 }

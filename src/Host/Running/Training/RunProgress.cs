@@ -3,22 +3,25 @@ using Strata.Actors.Evaluation;
 using Strata.Actors.Learning;
 using Strata.Actors.Nodes;
 using Strata.Actors.Wire;
+using Strata.Host.Inputs;
 using Strata.Host.Running.Nodes;
+using Strata.Host.Settings;
 using Strata.Host.Terminal;
 
 namespace Strata.Host.Running.Training;
 
 /// <summary>Follows a run as a client of the run actor, and shows how it goes.</summary>
-internal sealed class RunProgress(TerminalOutput terminal, int steps)
+internal sealed class RunProgress(TerminalOutput terminal, StrataSettings settings)
 {
     private const int StepsAveraged = 10;
     private readonly Queue<double> recentSeconds = new();
     private int? shown;
     private int evaluationShown = -1;
     private string missingShown = "";
+    private bool hasShownCutHits;
 
     /// <summary>What the run last said.</summary>
-    public RunStatus Latest { get; private set; } = new() { Steps = steps };
+    public RunStatus Latest { get; private set; } = new() { Steps = settings.Run.Steps };
 
     /// <returns>True once the run has ended; false if this process is interrupted or put out first.</returns>
     public async Task<bool> FollowAsync(Peers peers, Membership membership, CancellationToken interrupted)
@@ -79,6 +82,7 @@ internal sealed class RunProgress(TerminalOutput terminal, int steps)
         {
             ShowEvaluation(status.LastEvaluation, upTo: step.Step - 1);
             ShowStep(step, status.Steps);
+            ShowEarlySigns(step);
             shown = step.Step;
         }
         ShowEvaluation(status.LastEvaluation, upTo: shown.Value);
@@ -96,6 +100,17 @@ internal sealed class RunProgress(TerminalOutput terminal, int steps)
             + $"searches {metrics[StepMetrics.Searches]:0.00}  strata {string.Join(' ', strata), -24} "
             + $"{Pace(step, last)}";
         terminal.Note(line.TrimEnd());
+    }
+
+    private void ShowEarlySigns(StepCompleted step)
+    {
+        List<string> signs = step.Step == 1 ? [.. EarlySigns.OfFirstStep(step.Metrics, settings)] : [];
+        if (!hasShownCutHits && EarlySigns.OfCutHits(step.Metrics, settings) is { } cut)
+        {
+            hasShownCutHits = true;
+            signs.Add($"Step {step.Step}: {cut}");
+        }
+        signs.ForEach(sign => Serilog.Log.Warning("{Sign}", sign));
     }
 
     /// <summary>Empty for a step that was begun before a restart, whose time is not known.</summary>

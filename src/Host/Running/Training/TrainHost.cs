@@ -24,7 +24,7 @@ internal sealed class TrainHost(
 {
     private static readonly TimeSpan JoinPatience = TimeSpan.FromSeconds(15);
     private readonly ResidentLearner learner = new(call, place.IsCluster ? server.WeightsAddress : null);
-    private readonly RunProgress progress = new(call.Terminal, materials.Settings.Run.Steps);
+    private readonly RunProgress progress = new(call.Terminal, materials.Settings);
 
     private enum Ending
     {

@@ -44,7 +44,7 @@ internal sealed class TrainingRun(Invocation call, StrataSettings settings, RunF
         settings.Cluster.Protection.Allow(place.Http);
         var journal = OpenJournal();
         using var devices = settings.Device.Open();
-        var inputs = new RunInputs(settings);
+        var inputs = new RunInputs(call, settings);
         var fitted = new NodeDevices(devices, settings, inputs.Policy.Folder.Config, place);
         var wanted = RecordOf(inputs, journal, devices.First);
         var admitted = folder.Admit(wanted, journal);
@@ -77,6 +77,16 @@ internal sealed class TrainingRun(Invocation call, StrataSettings settings, RunF
                 inputs.Evaluation.Count
             );
         }
+
+        if (settings.UsesFirstRules)
+            logger.Warning(
+                "This run goes on by the first release's rules, which misread some files, chat templates and answers. "
+                    + "\"strata replay DIR --fork NEW\" goes on from it by today's."
+            );
+        if (settings.Model.ChatTemplate != "auto")
+            logger.Warning("model.chat-template is not saved with the model. Give the same to whatever serves it.");
+        if (!File.Exists(folder.Metrics) || new FileInfo(folder.Metrics).Length == 0)
+            call.Terminal.Note(FirstPrompt.Of(inputs.Policy, inputs.Questions[0]));
 
         var token = settings.Cluster.Protection.Certificates?.Token ?? Secrets.TokenIn(folder.Root);
         var materials = new RunMaterials(

@@ -44,6 +44,6 @@ internal static class EpisodeChoice
 
     private static Instructions ReadInstructions(SettingSet values, string key) =>
         values.Text(key).Contains(Instructions.Placeholder, StringComparison.Ordinal)
-            ? new Instructions(values.Text(key))
+            ? new Instructions(values.Text(key)) { System = values.Text("episode.system") }
             : throw values.Invalid(key, $"a text that holds {Instructions.Placeholder}");
 }

@@ -1,5 +1,7 @@
+using System.Globalization;
 using Strata.Host.Settings.Recipes;
 using Strata.Model.Native;
+using Strata.Model.Text;
 
 namespace Strata.Host.Settings.Components;
 
@@ -9,6 +11,7 @@ internal sealed record ModelChoice(
     string Path,
     long? RandomSeed,
     string ChatTemplate,
+    TemplateOptions TemplateOptions,
     Precision? Precision,
     Precision SavePrecision
 )
@@ -24,8 +27,30 @@ internal sealed record ModelChoice(
             Path: model.Text("path"),
             RandomSeed: model.Flag("random-weights") ? Seed.Read(values) : null,
             ChatTemplate: model.Text("chat-template"),
+            TemplateOptions: new TemplateOptions { Thinking = ReadThinking(values), Date = ReadDate(model) },
             Precision: model.Choice<Precision?>("precision", ("auto", null), Fp32, Bf16),
             SavePrecision: model.Choice("save-precision", Fp32, Bf16, Fp16)
         );
     }
+
+    private static bool? ReadThinking(SettingSet values) =>
+        values.Choice<bool?>(
+            "episode.thinking",
+            ("auto", null),
+            ("on", true),
+            ("off", false),
+            ("true", true),
+            ("false", false)
+        );
+
+    private static DateOnly ReadDate(SettingSection model) =>
+        DateOnly.TryParseExact(
+            model.Text("template-date"),
+            "yyyy-MM-dd",
+            CultureInfo.InvariantCulture,
+            DateTimeStyles.None,
+            out var date
+        )
+            ? date
+            : throw model.Invalid("template-date", "a date such as 2024-07-26");
 }

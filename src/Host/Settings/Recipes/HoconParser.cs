@@ -6,7 +6,11 @@ namespace Strata.Host.Settings.Recipes;
 
 /// <summary>One assignment, and where it was made.</summary>
 /// <param name="Items">One for a plain value.</param>
-internal sealed record Assignment(string Key, IReadOnlyList<string> Items, bool IsList, string Origin);
+internal sealed record Assignment(string Key, IReadOnlyList<string> Items, bool IsList, string Origin)
+{
+    /// <summary>What the first release took the value for, where that differs.</summary>
+    public string? AsTyped { get; init; }
+}
 
 /// <summary>
 /// Reads HOCON into assignments, in order: objects, dotted keys, lists, the three kinds of string, comments,
@@ -22,6 +26,10 @@ internal sealed class HoconParser(
     Func<string, string?> lookUp
 )
 {
+    /// <summary>Without a limit, a few lines that each repeat the one before would fill any memory.</summary>
+    private const int MaxSubstituted = 4 << 20;
+
+    private long substituted;
     private int at;
     private int line = 1;
 
@@ -108,17 +116,17 @@ internal sealed class HoconParser(
     private string? Text(string stops)
     {
         StringBuilder? value = null;
-        var spaces = "";
+        var spaces = new StringBuilder();
         while (Next != '\0' && !stops.Contains(Next, StringComparison.Ordinal) && !AtComment())
         {
             if (char.IsWhiteSpace(Next))
             {
-                spaces += text[at++];
+                spaces.Append(text[at++]);
             }
             else if (Piece() is { } piece)
             {
                 (value ??= new StringBuilder()).Append(spaces).Append(piece);
-                spaces = "";
+                spaces.Clear();
             }
         }
         return value?.ToString();
@@ -157,7 +165,7 @@ internal sealed class HoconParser(
         {
             return JsonSerializer.Deserialize<string>(text[start..++at])!;
         }
-        catch (JsonException)
+        catch (Exception error) when (error is JsonException or ArgumentException)
         {
             throw Error(@"the string has an invalid escape. Write a backslash as \\, or use / in paths.");
         }
@@ -171,7 +179,11 @@ internal sealed class HoconParser(
             throw Error("this ${ is never closed. Add the }.");
         var key = text[at..close].Trim();
         at = close + 1;
-        return lookUp(key)
+        var value = lookUp(key);
+        substituted += value?.Length ?? 0;
+        if (substituted > MaxSubstituted)
+            throw Error($"the substitutions come to over {MaxSubstituted >> 20} MiB of text. Remove some.");
+        return value
             ?? (
                 optional
                     ? null

@@ -1,3 +1,4 @@
+using Strata.Model.Files;
 using Strata.Search.Files;
 
 namespace Strata.Host.Settings.Recipes;
@@ -11,6 +12,7 @@ internal sealed class RecipeLoader(SettingSet settings)
     public const string RecordPrefix = "run.";
 
     private const string MethodPrefix = "method:";
+    private const string TemplateKey = "model.chat-template";
     private const int MaxIncludes = 64;
     private int includes;
 
@@ -33,16 +35,30 @@ internal sealed class RecipeLoader(SettingSet settings)
     public void LoadText(string name, string text, string folder = "") =>
         new HoconParser(name, text, Assign, (other, origin) => Load(other, folder, origin), LookUp).Parse();
 
-    /// <summary>The value is taken as typed, unless it is in quotes or is a list in brackets.</summary>
+    /// <summary>
+    /// The value is taken as typed, unless it is in quotes or is a list in brackets. In text for the model, <c>\n</c>
+    /// is a line break, and <c>\\n</c> a backslash and an n.
+    /// </summary>
     public void Set(string assignment)
     {
         if (assignment.Split('=', 2) is not [{ Length: > 0 } key, var value])
             throw new InvalidDataException($"--set {assignment}: expected KEY=VALUE, as in --set train.prompts=8.");
         if (value is ['"', .., '"'] || (value.StartsWith('[') && settings.IsList(key.Trim())))
             LoadText($"--set {key}", assignment);
+        else if (IsForModel(SettingSet.Normalize(key.Trim())))
+            AssignSetting(
+                new Assignment(key.Trim(), [WithLineBreaks(value)], IsList: false, "--set") { AsTyped = value }
+            );
         else
             settings.Assign(key.Trim(), value, "--set");
     }
+
+    private static bool IsForModel(string key) =>
+        key is TemplateKey or "episode.instructions" or "episode.retry-hint" or "episode.system"
+        || key.StartsWith("prompts.", StringComparison.Ordinal);
+
+    private static string WithLineBreaks(string value) =>
+        string.Join(@"\n", value.Split(@"\\n").Select(part => part.Replace(@"\n", "\n", StringComparison.Ordinal)));
 
     private void Load(string recipe, string folder, string? origin)
     {
@@ -59,6 +75,8 @@ internal sealed class RecipeLoader(SettingSet settings)
         }
         else if (File.Exists(path))
         {
+            settings.Files.Add(path);
+            RequireNoYaml(path);
             LoadText(path, TextInput.ReadAll(path), Path.GetDirectoryName(path)!);
         }
         else
@@ -75,7 +93,40 @@ internal sealed class RecipeLoader(SettingSet settings)
         if (assignment.Key.StartsWith(RecordPrefix, StringComparison.Ordinal))
             Record[assignment.Key[RecordPrefix.Length..]] = string.Join(' ', assignment.Items);
         else
-            settings.Assign(assignment);
+            AssignSetting(assignment);
+    }
+
+    /// <summary>A template's file is replaced by its text, so that a run's record and its nodes have that.</summary>
+    private void AssignSetting(Assignment assignment)
+    {
+        var namesTemplate =
+            SettingSet.Normalize(assignment.Key) == TemplateKey
+            && assignment.Items is [var file]
+            && file.EndsWith(".jinja", StringComparison.OrdinalIgnoreCase);
+        if (namesTemplate)
+            settings.Files.Add(assignment.Items[0]);
+        settings.Assign(namesTemplate ? assignment with { Items = [TemplateIn(assignment.Items[0])] } : assignment);
+    }
+
+    /// <summary>Jinja drops one line break at the end, so none may be added.</summary>
+    private static string TemplateIn(string path)
+    {
+        InputFile.Open(path).Dispose();
+        return JsonFile.ReadText(path);
+    }
+
+    /// <summary>Flat YAML happens to be HOCON too, and is left to the parser.</summary>
+    private static void RequireNoYaml(string path)
+    {
+        var lines = TextInput.ReadAll(path).Split('\n');
+        var isYaml = Path.GetExtension(path).ToLowerInvariant() is ".yaml" or ".yml";
+        if (isYaml && Array.FindIndex(lines, line => line.TrimEnd() is "---" or [not '#', .., ':']) is >= 0 and var at)
+        {
+            throw new InvalidDataException(
+                $"{path}, line {at + 1}: this is YAML, and a recipe is HOCON, with lines such as train.prompts = 8. "
+                    + "docs/search-r1.md gives our names for verl's settings."
+            );
+        }
     }
 
     private string? LookUp(string key) => settings.Find(key) ?? Environment.GetEnvironmentVariable(key);

@@ -22,15 +22,19 @@ internal sealed class SettingSet
 
     public IEnumerable<string> Keys => values.Keys;
 
+    /// <summary>The recipes and templates that were read to make these.</summary>
+    public List<string> Files { get; } = [];
+
+    public static string Normalize(string key) => key.ToLowerInvariant().Replace('_', '-');
+
     public SettingSection Section(string name) => new(this, name);
 
     public void Assign(Assignment assignment)
     {
-        var key = assignment.Key.ToLowerInvariant().Replace('_', '-');
+        var key = Normalize(assignment.Key);
         if (!values.TryGetValue(key, out var current))
             throw new InvalidDataException(
-                $"{assignment.Origin}: unknown setting \"{assignment.Key}\". "
-                    + $"Did you mean \"{Spelling.Nearest(key, Keys)}\"?"
+                $"{assignment.Origin}: unknown setting \"{assignment.Key}\". " + SettingNames.AdviceOn(key, Keys)
             );
         if (assignment.IsList && !current.IsList)
             throw new InvalidDataException(
@@ -47,6 +51,8 @@ internal sealed class SettingSet
 
     /// <summary>Whether the value is a default or a built-in recipe's, as against the user's own.</summary>
     public bool IsBuiltIn(string key) => values[key].Origin.Split(',')[0].Split(' ') is ["defaults"] or ["recipe", _];
+
+    public string? AsTyped(string key) => values[key].AsTyped;
 
     public string? Find(string key) =>
         values.GetValueOrDefault(key) is { IsList: false, Items: [var value] } ? value : null;
@@ -109,6 +115,7 @@ internal sealed class SettingSet
         var copy = new SettingSet();
         foreach (var assignment in values.Values)
             copy.Assign(assignment);
+        copy.Files.AddRange(Files);
         return copy;
     }
 

@@ -3,8 +3,18 @@ namespace Strata.Host.Settings.Recipes;
 internal static class Spelling
 {
     /// <summary>A key given without its section counts as well spelled.</summary>
-    public static string Nearest(string word, IEnumerable<string> known) =>
-        known.MinBy(key => Math.Min(Distance(word, key), 1 + Distance(word.Split('.')[^1], key.Split('.')[^1])))!;
+    /// <returns>Null if none is near enough to be a slip of the hand.</returns>
+    public static string? Nearest(string word, IEnumerable<string> known)
+    {
+        var name = word.Split('.')[^1];
+        var slips = name.Length < 5 ? 1 : 2;
+        int DistanceTo(string key) =>
+            word.Contains('.', StringComparison.Ordinal) ? Distance(word, key) : Distance(word, key.Split('.')[^1]);
+        var all = known.ToList();
+        if (all.Where(key => DistanceTo(key) <= slips).MinBy(DistanceTo) is { } near)
+            return near;
+        return all.Where(key => key.Split('.')[^1] == name).ToList() is [var only] ? only : null;
+    }
 
     private static int Distance(string a, string b)
     {

@@ -2,6 +2,7 @@ using System.Text.Json;
 using System.Text.Json.Nodes;
 using Strata.Model.Generation;
 using Strata.Model.Text;
+using Strata.Model.Text.Jinja;
 
 namespace Strata.Host.Web.Completions;
 
@@ -77,7 +78,11 @@ internal sealed class CompletionRequest
     private static int[] Prompt(JsonObject body, ServedModel served)
     {
         if (body["prompt"]?.GetValueKind() == JsonValueKind.String)
-            return [.. served.Tokenizer.StartTokens, .. served.Tokenizer.Encode(body.Take("prompt", ""))];
+            return
+            [
+                .. served.Tokenizer.StartTokens,
+                .. served.Tokenizer.Encode(new MarkedText(body.Take("prompt", ""), Trust.Tags)),
+            ];
         var ids = body.Take<int[]>("prompt", []);
         return ids.All(id => id >= 0 && id < served.Vocabulary)
             ? ids
@@ -92,7 +97,7 @@ internal sealed class CompletionRequest
             var role = message?.Take("role", "");
             if (role is not ("system" or "developer" or "user" or "assistant"))
                 throw new InvalidDataException("Each message needs the role system, user or assistant.");
-            messages.Add(new ChatMessage(role == "developer" ? "system" : role, ContentOf(message!)));
+            messages.Add(new ChatMessage(role == "developer" ? "system" : role, ContentOf(message!)).AsInstructions());
             RefuseTheRest(message!);
         }
         return messages.Count > 0 ? messages : throw new InvalidDataException("\"messages\" is missing or empty.");

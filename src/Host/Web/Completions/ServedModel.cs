@@ -132,7 +132,7 @@ internal sealed class ServedModel : IPolicySource, IDisposable
         {
             if (Models.Contains(name) || adapters.Count == MaxAdapters)
                 throw new InvalidDataException($"{name} is loaded already, or {MaxAdapters} adapters are. Unload one.");
-            if (!Directory.Exists(folder) || AdapterFiles.Describe(folder) is not var (lora, _))
+            if (!Directory.Exists(folder) || AdapterFiles.Describe(folder) is not var (lora, _, _))
                 throw new InvalidDataException($"{folder}: no adapters in PEFT's format are there.");
             WeightFiles.Locate(folder, weights.Config with { Lora = lora });
             var loaded = await weights.Device.Run(() =>

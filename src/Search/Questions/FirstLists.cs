@@ -3,8 +3,10 @@ using System.Text.RegularExpressions;
 
 namespace Strata.Search.Questions;
 
-/// <summary>A list of strings or numbers as Python, NumPy (no commas) or JSON prints it.</summary>
-internal static partial class PythonList
+/// <summary>
+/// A list of strings or numbers as Python, NumPy (no commas) or JSON prints it. See <see cref="FirstRules"/>.
+/// </summary>
+internal static partial class FirstLists
 {
     /// <returns>Null if the text is anything else.</returns>
     public static IEnumerable<string>? Parse(string text) =>

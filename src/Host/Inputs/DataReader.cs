@@ -1,0 +1,29 @@
+using Strata.Host.Settings;
+using Strata.Search.Corpus;
+using Strata.Search.Questions;
+
+namespace Strata.Host.Inputs;
+
+/// <summary>The user's data files, to be read as the settings say, with warnings shown and Ctrl-C heeded.</summary>
+internal sealed class DataReader(Invocation call, StrataSettings settings)
+{
+    public QuestionFiles Questions(IEnumerable<string> paths) =>
+        new([.. paths.Select(InputPaths.Resolve)])
+        {
+            Encoding = settings.Data.Encoding,
+            Columns = settings.Data.Columns,
+            SkipsBadRows = settings.Data.SkipsBadRows,
+            UsesFirstRules = settings.UsesFirstRules,
+            Warn = call.Terminal.Warn,
+            Cancellation = call.Interrupted,
+        };
+
+    public CorpusFiles Corpus(string path) =>
+        new CorpusFiles(InputPaths.Resolve(path))
+        {
+            Encoding = settings.Data.Encoding,
+            Columns = settings.Data.Columns,
+            Warn = call.Terminal.Warn,
+            Cancellation = call.Interrupted,
+        }.Checked();
+}

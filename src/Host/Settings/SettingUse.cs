@@ -1,0 +1,72 @@
+namespace Strata.Host.Settings;
+
+/// <summary>Which settings each command uses. An entry is a key, or a section with its dot.</summary>
+internal static class SettingUse
+{
+    private static readonly string[] Device = ["device", "threads", "libtorch", "deterministic", "fused-operators"];
+    private static readonly string[] Reading = ["rules", "data.encoding", "data.columns.", "data.bad-rows"];
+    private static readonly string[] Searching = [.. Reading, "search.", "encoder.", "security.", "device"];
+
+    private static readonly string[] Prompting =
+    [
+        "rules",
+        "model.path",
+        "model.chat-template",
+        "model.template-date",
+        "episode.agent",
+        "episode.instructions",
+        "episode.system",
+        "episode.thinking",
+        "prompts.",
+    ];
+
+    private static readonly string[] Generating =
+    [
+        .. Device,
+        "seed",
+        "model.random-weights",
+        "model.precision",
+        "memory.cache-gib",
+        "memory.max-episodes",
+        "memory.prefill-tokens",
+        "memory.limit-gib",
+    ];
+
+    private static readonly string[] Playing = [.. Prompting, .. Generating, .. Searching, "episode.", "generator."];
+    private static readonly string[] Learning = ["model.", "lora.", "optimizer.", "memory.", "episode.sequence-tokens"];
+
+    /// <summary>A command that is not here takes a run's settings whole.</summary>
+    private static readonly Dictionary<string, string[]> ByCommand = new()
+    {
+        ["eval"] = [.. Playing, "data.eval"],
+        ["ask"] = Playing,
+        ["sft"] = [.. Device, .. Reading, .. Prompting, .. Learning, "seed", "sft.", "data.questions"],
+        ["serve"] =
+        [
+            .. Generating,
+            "rules",
+            "model.path",
+            "model.chat-template",
+            "model.template-date",
+            "episode.thinking",
+            "episode.sequence-tokens",
+            "memory.merge-adapters",
+            "security.",
+        ],
+        ["advantages"] = ["advantage.", "data.encoding"],
+        ["score"] = ["data.encoding", "data.columns.answers"],
+        ["questions"] = Reading,
+        ["corpus"] = ["data.encoding", "data.columns.title", "data.columns.text"],
+        ["prompt"] = Prompting,
+        ["model"] = [.. Device, .. Learning, "rules", "seed", "loss.kl"],
+        ["index"] = [.. Reading, "search.corpus", "encoder.", "device"],
+        ["search"] = [.. Searching, "data.questions"],
+        ["serve-search"] = Searching,
+        ["report"] = ["journal."],
+    };
+
+    public static bool IsUsedBy(string command, string key) =>
+        ByCommand.TryGetValue(command, out var used)
+            ? SettingScopes.Holds(used, key)
+            : command != "train" || !SettingScopes.Holds(["sft."], key);
+}

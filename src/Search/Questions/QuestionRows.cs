@@ -1,0 +1,142 @@
+using System.Globalization;
+using System.Text.RegularExpressions;
+using Strata.Search.Files;
+
+namespace Strata.Search.Questions;
+
+/// <summary>Makes a question of a row.</summary>
+/// <param name="tally">Told of anything in a row that is not used, or may be misread.</param>
+internal sealed partial class QuestionRows(Columns columns, Tally tally)
+{
+    private const string Label = "Question:";
+    private static readonly string[] LaterQuestionKeys = ["problem", "task_question", "question_text"];
+    private readonly string[] questionKeys = Columns.NamedOr(
+        columns.Question,
+        ["question", "query", "extra_info.question", "questions"]
+    );
+    private readonly string[] promptKeys = Columns.NamedOr(columns.Prompt, ["prompt", "messages"]);
+    private readonly string[] idKeys = Columns.NamedOr(
+        columns.Id,
+        ["id", "_id", "question_id", "qid", "extra_info.index", "task_id"]
+    );
+    private readonly string[] sourceKeys = Columns.NamedOr(columns.Source, ["data_source", "source", "dataset"]);
+
+    public RowLayout Layout =>
+        new(
+            [.. questionKeys.Concat(promptKeys).Concat(LaterQuestionKeys).Select(key => key.Split('.')[0])],
+            [
+                .. questionKeys,
+                .. LaterQuestionKeys,
+                .. promptKeys,
+                .. idKeys,
+                .. sourceKeys,
+                .. Columns.NamedOr(columns.Answers, [.. GoldAnswers.Keys, .. GoldAnswers.AliasKeys]),
+            ],
+            first =>
+                first is [var question, var answer]
+                && (question.EndsWith('?') || (answer.StartsWith('[') && PythonValue.TryParse(answer) is not null))
+                    ? ["question", "answer"]
+                    : null
+        );
+
+    /// <param name="index">The id, for a row that has none.</param>
+    /// <param name="source">For a row that names none.</param>
+    public Question Read(Row row, int index, string source, bool needsAnswers)
+    {
+        var cells = Cell.Of(row);
+        RequireNamed(cells);
+        var promptCell = cells.Find(promptKeys);
+        var asked = cells.Find(questionKeys)
+            ?? (promptCell is null && columns.Question.Count == 0 ? cells.Find(LaterQuestionKeys) : null);
+        var askedAsChat = asked is null ? null : PromptCell.AsChat(asked);
+        var messages = promptCell is null ? askedAsChat ?? [] : PromptCell.Read(promptCell);
+        var teachesSearch = messages.Any(message => message.TeachesSearch);
+
+        var given = asked is null || askedAsChat is not null ? null : asked.Text ?? PromptCell.OnlyText(asked);
+        var text = (given ?? QuestionIn(messages, teachesSearch))?.Trim();
+        if (string.IsNullOrEmpty(text))
+            throw row.Missing(
+                "question",
+                Columns.NamedOr(columns.Question, ["question", "query", "prompt"]),
+                [.. questionKeys, .. promptKeys],
+                "Name the column with --set data.columns.question=NAME."
+            );
+
+        var answers = needsAnswers ? GoldAnswers.Require(cells, columns) : GoldAnswers.Of(cells, columns);
+        foreach (
+            var doubt in Doubts(text, messages, teachesSearch)
+                .Concat(needsAnswers ? GoldAnswers.Doubts(cells, answers, columns) : [])
+        )
+            tally.Add(row, doubt);
+        return new Question(
+            cells.FindText(idKeys) ?? index.ToString(CultureInfo.InvariantCulture),
+            text,
+            answers,
+            cells.FindText(sourceKeys) is { Length: > 0 } named ? Sources.Canonical(named) : source,
+            teachesSearch ? messages : []
+        )
+        {
+            History = teachesSearch ? [] : PromptMessage.BeforeQuestion(messages),
+        };
+    }
+
+    /// <summary>A row can do without these, so a misspelt name would go unnoticed.</summary>
+    private void RequireNamed(Cell cells)
+    {
+        foreach (
+            var key in columns
+                .Prompt.Concat(columns.Source)
+                .Concat(columns.Id)
+                .Concat(columns.Question)
+                .Concat(columns.Answers)
+        )
+        {
+            if (!cells.Spellings(key).Any())
+                tally.Add(cells.Row, $"there is no column \"{key}\", which data.columns names.");
+        }
+    }
+
+    /// <summary>
+    /// What stands before the label is left out only if it instructs: it may be a passage to be read.
+    /// </summary>
+    private static string? QuestionIn(List<PromptMessage> messages, bool teachesSearch)
+    {
+        var content = messages.LastOrDefault(message => message.Role == "user")?.Content;
+        if (content?.LastIndexOf(Label, StringComparison.Ordinal) is not (>= 0 and int at))
+            return content;
+        var before = content[..at];
+        var instructs =
+            string.IsNullOrWhiteSpace(before) || (Instruction().IsMatch(before) && !PassageLabel().IsMatch(before));
+        return teachesSearch || instructs ? content[(at + Label.Length)..] : content;
+    }
+
+    private static IEnumerable<string> Doubts(string text, List<PromptMessage> messages, bool teachesSearch)
+    {
+        if (text.Length % 4 == 0 && Base64().IsMatch(text))
+            yield return "the question looks encrypted or encoded, as BrowseComp's are. "
+                + "Decrypt the file with its own script.";
+        if (messages.Any(message => message.Content.Contains("\boxed{", StringComparison.Ordinal)) && teachesSearch)
+            yield return @"the \b of the prompt's \boxed has become a backspace. The model is shown it so, "
+                + @"and either form of box is read.";
+        if (teachesSearch || messages.Count == 0)
+            yield break;
+        var last = messages.LastOrDefault(message => message.Role == "user")?.Content.Trim();
+        if (last is not null && last != text && last != $"{Label} {text}")
+            yield return "the prompt does not teach <search>, "
+                + "so episode.instructions replace its wording around the question.";
+        if (messages[^1].Role != "user" && last is not null)
+            yield return "the messages after the user's last are left out, since the model is to write them.";
+    }
+
+    [GeneratedRegex(
+        @"<[|/]?\w+\|?>|oxed\{|\b(?:search|tools?|answer|reason(?:ing)?|think|respond|reply)\b",
+        RegexOptions.IgnoreCase
+    )]
+    private static partial Regex Instruction();
+
+    [GeneratedRegex(@"\b(?:context|passages?|documents?|text|article|table)(?: ?\d+)?:", RegexOptions.IgnoreCase)]
+    private static partial Regex PassageLabel();
+
+    [GeneratedRegex(@"\A(?=.*[0-9+/=])(?=.*[a-z])(?=.*[A-Z])[A-Za-z0-9+/]{16,}={0,2}\z")]
+    private static partial Regex Base64();
+}
