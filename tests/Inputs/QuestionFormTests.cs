@@ -55,6 +55,7 @@ public sealed class QuestionFormTests : IDisposable
     [Theory]
     [InlineData("\"answer\": \"['a', 'b\"", "looks like a list")]
     [InlineData("\"answer\": \"{'name': 'a'}\"", "looks like a list or a record")]
+    [InlineData("\"answer\": \"Any of ['x', 'y']\"", "looks like a list")]
     [InlineData("\"answer\": \"A-\"", "earns no reward")]
     [InlineData("\"answer\": \"a1\", \"second_answer\": \"b\"", "\"second_answer\" is not used")]
     public async Task A_doubtful_gold_earns_a_warning_with_its_line_and_count(string field, string warning)
@@ -64,6 +65,15 @@ public sealed class QuestionFormTests : IDisposable
             .Errors;
         Assert.Contains("q.jsonl, line 2 (1 of 2 rows)", errors);
         Assert.Contains(warning, errors);
+    }
+
+    [Fact]
+    public async Task A_role_is_read_in_any_spelling()
+    {
+        const string row =
+            """{"prompt": [{"role": "System", "content": "S"}, {"role": " human", "content": "Q?"}], "answer": "x"}""";
+        var prompt = (await InspectAsync(scratch.Write("q.jsonl", row))).Last["prompt"]!.AsArray();
+        Assert.Equal(["system", "user"], prompt.Select(message => (string)message!["role"]!));
     }
 
     [Fact]

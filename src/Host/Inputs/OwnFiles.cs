@@ -1,6 +1,8 @@
 using System.Text.RegularExpressions;
 using Strata.Host.Settings;
+using Strata.Host.Settings.Components;
 using Strata.Search.Files;
+using Strata.Search.Indexes;
 
 namespace Strata.Host.Inputs;
 
@@ -20,7 +22,7 @@ internal static partial class OwnFiles
     {
         RequireUnowned(output);
         string[] written = [RealPath(output), RealPath(WholeFile.PartialOf(output))];
-        var named = settings.Data.Questions.Concat(settings.Data.Evaluation).Append(settings.Search.Corpus);
+        var named = settings.Data.Questions.Concat(settings.Data.Evaluation).Concat(SearchedBy(settings.Search));
         var inputs = named
             .Where(path => path.Length > 0)
             .Select(InputPaths.Resolve)
@@ -62,6 +64,13 @@ internal static partial class OwnFiles
             RealPath(folder) + Path.DirectorySeparatorChar,
             StringComparison.Ordinal
         );
+
+    /// <summary>An index may use an encoder and vectors that lie elsewhere.</summary>
+    private static IEnumerable<string> SearchedBy(SearchChoice search)
+    {
+        var index = search.Index.Length > 0 ? IndexManifest.ReadIfPresent(InputPaths.Resolve(search.Index)) : null;
+        return [search.Corpus, search.Encoder.Folder, index?.Faiss ?? "", index?.Encoder?.Folder ?? ""];
+    }
 
     /// <summary>A run's inputs need not still be there for it to be replayed.</summary>
     private static List<string> FilesOf(string path)

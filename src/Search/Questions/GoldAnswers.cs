@@ -128,7 +128,7 @@ public static partial class GoldAnswers
         || (expectsList && text.Text!.TrimStart()[0] is not ('(' or '{'))
         || text.Text!.Contains("array(", StringComparison.Ordinal);
 
-    [GeneratedRegex("""\A(?:[\[({]+\s*['"]|(?:np\.)?array\(|\[\s*\{|\[\p{L}[^\]]*,[^\]]*\]\z)""")]
+    [GeneratedRegex("""\A(?:[\[({]+\s*['"]|(?:np\.)?array\(|\[\s*\{|\[\p{L}[^\]]*,[^\]]*\]\z)|\[['"].*['"]\]""")]
     private static partial Regex Serialised();
 
     [GeneratedRegex(@"(?:_answers?|\Aanswers?_?(?:\d+|list|text))\z")]

@@ -51,10 +51,18 @@ internal static partial class PromptCell
         var content = message.Find("content") ?? throw NoText(message);
         var parts = content.Items?.ConvertAll(part => part.FindText("text") ?? part.Text);
         return new PromptMessage(
-            message.FindText("role") ?? "user",
+            RoleOf(message),
             content.Text ?? (parts?.Contains(null) == false ? string.Concat(parts) : throw NoText(message))
         );
     }
+
+    private static string RoleOf(Cell message) =>
+        message.FindText("role")?.Trim().ToLowerInvariant() switch
+        {
+            null or "human" => "user",
+            "gpt" => "assistant",
+            var role => role,
+        };
 
     private static InvalidDataException NoText(Cell cell) =>
         cell.Row.Error($"a message of \"{cell.Name}\" is not text. Give each a \"role\" and a \"content\" of text.");
