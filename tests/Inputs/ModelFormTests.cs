@@ -72,6 +72,11 @@ public sealed class ModelFormTests : IDisposable
         var folder = Qwen3Base(scratch);
         Assert.Equal([151_667], Tokenizer.Load(ModelFolder.Open(folder)).Encode("<think>"));
         var config = Path.Combine(folder, "tokenizer_config.json");
+        File.WriteAllText(
+            config,
+            File.ReadAllText(config).Replace("\"unk_token\": null", "\"unk_token\": \"<think>\"")
+        );
+        Assert.Equal(151_667, Tokenizer.Load(ModelFolder.Open(folder)).Controls["<think>"]);
         File.WriteAllText(config, File.ReadAllText(config).Replace("\"151668\"", "\"151700\""));
         Assert.Contains(
             "\"</think>\" the id 151700",

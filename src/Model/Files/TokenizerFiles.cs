@@ -104,9 +104,12 @@ internal sealed class TokenizerFiles
                     $"it gives \"{text}\" the id {id}, but with {Name} that would be {IdOf(text)}. "
                         + "Use the model's own files."
                 );
+            var isNew = !added.ContainsKey(text);
             var entry = added.GetValueOrDefault(text) ?? Add(text, token.Optional("special", false));
             foreach (var flag in Flags.Where(flag => token.Root[flag] is not null))
                 Set(entry, flag, token.Required<bool>(flag));
+            if (isNew && special.Contains(text))
+                Set(entry, "special", true);
         }
         // One that the model has no row for, as a padding token may be, can never be sampled or shown.
         foreach (var text in special.Where(text => !added.ContainsKey(text) && IdOf(text) < model.Config.Vocabulary))
