@@ -76,8 +76,10 @@ internal sealed class RecipeLoader(SettingSet settings)
         else if (File.Exists(path))
         {
             settings.Files.Add(path);
-            RequireNoYaml(path);
-            LoadText(path, TextInput.ReadAll(path), Path.GetDirectoryName(path)!);
+            // A pipe can be read only once.
+            var text = TextInput.ReadAll(path);
+            RequireNoYaml(path, text);
+            LoadText(path, text, Path.GetDirectoryName(path)!);
         }
         else
         {
@@ -116,9 +118,9 @@ internal sealed class RecipeLoader(SettingSet settings)
     }
 
     /// <summary>Flat YAML happens to be HOCON too, and is left to the parser.</summary>
-    private static void RequireNoYaml(string path)
+    private static void RequireNoYaml(string path, string text)
     {
-        var lines = TextInput.ReadAll(path).Split('\n');
+        var lines = text.Split('\n');
         var isYaml = Path.GetExtension(path).ToLowerInvariant() is ".yaml" or ".yml";
         if (isYaml && Array.FindIndex(lines, line => line.TrimEnd() is "---" or [not '#', .., ':']) is >= 0 and var at)
         {
