@@ -42,6 +42,7 @@ internal static class Cli
             SweepCommand.Create(),
             AdvantagesCommand.Create(),
             ScoreCommand.Create(),
+            CompareCommand.Create(),
             InspectCommand.Create(),
             IndexCommand.Create(),
             SearchCommand.Create(),

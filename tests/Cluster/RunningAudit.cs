@@ -40,7 +40,7 @@ internal sealed class RunningAudit(LocalCluster cluster) : IDisposable
                 fold,
                 policy.Agent,
                 policy.Text,
-                settings.Reward,
+                settings.Reward.InProcess,
                 settings.Scoring,
                 schedule
             ).VerifyAsync(history)

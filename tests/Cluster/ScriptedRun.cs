@@ -104,7 +104,7 @@ internal sealed class ScriptedRun : IAsyncDisposable
         var rollout = new RolloutSetup(
             Policy.Agent,
             Policy.Text,
-            Settings.Reward,
+            Settings.Reward.InProcess,
             scripted,
             scripted,
             Settings.Search.Searcher,

@@ -1,6 +1,6 @@
 using System.Text.Json.Nodes;
 using Strata.Host.Inputs;
-using Strata.Host.Terminal;
+using Strata.Host.Running.Evaluating;
 using Strata.Search.Questions;
 
 namespace Strata.Tests.Host;
@@ -65,7 +65,7 @@ public sealed class EvalTests : IDisposable
     public void Intervals_are_wilsons(double share, int count, double low, double high) =>
         Assert.Equal(
             (low, high),
-            ScoreTable.Interval(share, count) is var (l, h) ? (Math.Round(l, 4), Math.Round(h, 4)) : default
+            Interval.OfShare(share, count) is var (_, l, h) ? (Math.Round(l, 4), Math.Round(h, 4)) : default
         );
 
     [Fact]

@@ -85,8 +85,8 @@ public sealed class MethodTests : IDisposable
             ["<search> Emma </search>", turn],
             1
         );
-        Assert.Equal(ofResearch, SettingsOf("research").Reward.Score(attempt), 1e-4);
-        Assert.Equal(ofGrpo, SettingsOf("grpo").Reward.Score(attempt));
+        Assert.Equal(ofResearch, SettingsOf("research").Reward.InProcess.Score(attempt), 1e-4);
+        Assert.Equal(ofGrpo, SettingsOf("grpo").Reward.InProcess.Score(attempt));
     }
 
     [Theory]

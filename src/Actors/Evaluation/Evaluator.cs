@@ -2,6 +2,7 @@ using System.Threading.Channels;
 using Akka.Actor;
 using Strata.Actors.Nodes;
 using Strata.Actors.Rollouts;
+using Strata.Model.Generation;
 using Strata.Search.Questions;
 
 namespace Strata.Actors.Evaluation;
@@ -13,6 +14,20 @@ public static class Evaluator
         ActorSystem system,
         RolloutSetup setup,
         IReadOnlyList<Question> questions,
+        CancellationToken cancellation
+    ) =>
+        PlaySeeded(
+            system,
+            setup,
+            [.. questions.Select((question, row) => (question, Seeds.Derive(setup.Seed, row)))],
+            cancellation
+        );
+
+    /// <summary>Likewise, with each episode's own seed, so that it does not matter which others are played.</summary>
+    internal static IAsyncEnumerable<Episode> PlaySeeded(
+        ActorSystem system,
+        RolloutSetup setup,
+        IReadOnlyList<(Question Question, ulong Seed)> questions,
         CancellationToken cancellation
     )
     {

@@ -4,7 +4,6 @@ using Akka.Event;
 using Strata.Actors.Nodes;
 using Strata.Actors.Rollouts;
 using Strata.Actors.Wire;
-using Strata.Model.Generation;
 using Strata.Search.Questions;
 
 namespace Strata.Actors.Evaluation;
@@ -17,13 +16,17 @@ internal sealed class EvaluatorActor : ReceiveActor
     private readonly Dictionary<int, Episode> open = [];
     private readonly HashSet<int> ended = [];
     private readonly RolloutServices services;
-    private readonly IReadOnlyList<Question> questions;
+    private readonly IReadOnlyList<(Question Question, ulong Seed)> questions;
     private readonly RolloutSetup setup;
     private readonly ChannelWriter<Episode> output;
     private int started;
     private int written;
 
-    public EvaluatorActor(RolloutSetup setup, IReadOnlyList<Question> questions, ChannelWriter<Episode> output)
+    public EvaluatorActor(
+        RolloutSetup setup,
+        IReadOnlyList<(Question Question, ulong Seed)> questions,
+        ChannelWriter<Episode> output
+    )
     {
         this.setup = setup;
         this.questions = questions;
@@ -37,7 +40,7 @@ internal sealed class EvaluatorActor : ReceiveActor
         });
         Receive<RolloutFailed>(failed =>
         {
-            if (attempts.Retry(failed, $"Question {questions[failed.Sample].Id}"))
+            if (attempts.Retry(failed, $"Question {questions[failed.Sample].Question.Id}"))
                 Spawn(failed.Sample);
             else
                 End(failed.Sample);
@@ -62,7 +65,7 @@ internal sealed class EvaluatorActor : ReceiveActor
     {
         for (; started < questions.Count && open.Count - ended.Count < Window; started++)
         {
-            open[started] = services.Agent.Begin(questions[started]);
+            open[started] = services.Agent.Begin(questions[started].Question);
             Spawn(started);
         }
         if (written == questions.Count && output.TryComplete())
@@ -73,7 +76,7 @@ internal sealed class EvaluatorActor : ReceiveActor
         Context.ActorOf(
             RolloutActor.Props(
                 services,
-                new RolloutTask(row, open[row], setup.Sampling, Seeds.Derive(setup.Seed, row), new PolicyRef())
+                new RolloutTask(row, open[row], setup.Sampling, questions[row].Seed, new PolicyRef())
             )
         );
 }

@@ -58,6 +58,7 @@ public static class StepMetrics
         var segments = all.SelectMany(scored => scored.Trajectory.Segments).ToLookup(segment => segment.Kind);
         var turns = segments[SegmentKind.Generated].ToList();
         double generated = turns.Sum(turn => turn.Tokens.Count);
+        var lengths = all.ConvertAll(scored => ResponseLength(scored.Trajectory));
         double Mean(Func<Trajectory, double> of) => all.Average(scored => of(scored.Trajectory));
         double PerToken(Func<LossReport, double> of) =>
             updates.Sum(update => of(update.Loss) * update.Loss.ScoredTokens)
@@ -67,7 +68,9 @@ public static class StepMetrics
         {
             [Reward] = Mean(t => t.Result.Reward),
             ["critic/exact_match"] = Mean(t => t.Result.ExactMatch),
-            ["critic/advantages/mean"] = all.Average(scored => scored.Advantage),
+            ["critic/score/mean"] = Mean(t => t.Result.Reward),
+            ["critic/advantages/mean"] =
+                all.Sum(scored => scored.Advantage * ResponseLength(scored.Trajectory)) / Math.Max(1, lengths.Sum()),
             [ZeroAdvantages] = all.Average(scored => scored.Advantage == 0 ? 1.0 : 0),
             [Searches] = Mean(t => t.Result.Searches),
             [MetricNames.Answered] = Mean(t => t.Result.HasAnswer ? 1 : 0),
@@ -76,7 +79,11 @@ public static class StepMetrics
             [MetricNames.CutTurns] = turns.Count(turn => turn.Truncated),
             [MetricNames.CutInformation] = segments[SegmentKind.Information].Count(segment => segment.Truncated),
             [FailedEpisodes] = plan.Prompts * plan.Samples - all.Count,
-            ["response_length/mean"] = generated / all.Count,
+            ["response_length/mean"] = lengths.Average(),
+            ["response_length/max"] = lengths.Max(),
+            ["response_length/min"] = lengths.Min(),
+            ["generated_length/mean"] = generated / all.Count,
+            ["prompt_length/mean"] = Mean(t => t.PromptTokens.Count),
             [Repetition] =
                 turns.Sum(turn => turn.Tokens.Where((token, at) => at > 0 && token == turn.Tokens[at - 1]).Count())
                 / Math.Max(1, generated),
@@ -112,6 +119,14 @@ public static class StepMetrics
             metrics[StratumShare(stratum.Key)] = (double)stratum.Count() / all.Count;
             metrics[StratumReward(stratum.Key)] = stratum.Average(outcome => outcome.Reward);
         }
+        if (segments[SegmentKind.Information].Sum(segment => segment.Queries) is > 0 and var queries)
+            metrics["env/queries"] = (double)queries / all.Count;
+        foreach (var (name, mean) in SourceMeans.FiguresOf(all.Select(scored => scored.Trajectory.Result)))
+            metrics[$"reward/{name}"] = mean;
         return metrics;
     }
+
+    /// <summary>Search-R1's response is all that follows the prompt, passages included.</summary>
+    private static double ResponseLength(Trajectory trajectory) =>
+        trajectory.Segments.Sum(segment => segment.Tokens.Count);
 }

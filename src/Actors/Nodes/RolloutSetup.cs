@@ -5,6 +5,7 @@ using Strata.Actors.Searching;
 using Strata.Model.Generation;
 using Strata.Search.Retrieval;
 using Strata.Search.Rewards;
+using Strata.Search.Rewards.Outside;
 
 namespace Strata.Actors.Nodes;
 
@@ -20,13 +21,22 @@ public sealed record RolloutSetup(
     ulong Seed
 )
 {
-    /// <param name="notify">Passes on the searcher's warnings.</param>
-    internal RolloutServices Start(IActorRefFactory parent, Action<string>? notify = null) =>
-        new(
+    /// <summary>An outside reward, which takes the place of <see cref="Reward"/>.</summary>
+    internal Rewarder? Rewarder { get; init; }
+
+    /// <param name="notify">Passes on the searcher's and the rewarder's warnings.</param>
+    internal RolloutServices Start(IActorRefFactory parent, Action<string>? notify = null)
+    {
+        Rewarder?.Notify = notify;
+        return new RolloutServices(
             Agent,
             Text,
             Reward,
             parent.ActorOf(GeneratorActor.Props(Generator), "generator"),
             parent.ActorOf(SearcherActor.Props(Retriever, Searcher, notify), "searcher")
-        );
+        )
+        {
+            Rewarder = Rewarder,
+        };
+    }
 }

@@ -94,7 +94,9 @@ public sealed partial record GroupView(
                 new(action.Kind == Search.Protocol.ActionKind.Search ? "query" : "answer", action.Content),
                 new("thought", segment.Text[range.End..].Trim()),
             ],
-            _ => [new("thought", segment.Text.Trim())],
+            _ => Search
+                .Protocol.ToolCalls.Split(segment.Text)
+                .Select((part, at) => new TranscriptPart(at % 2 == 0 ? "thought" : "query", part.Trim())),
         };
 
     [GeneratedRegex(@"\A<information>|</information>\z")]

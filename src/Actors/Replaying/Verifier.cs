@@ -28,6 +28,9 @@ public sealed class Verifier(
     Schedule? schedule
 )
 {
+    /// <summary>An outside reward is never run again: like a passage, it is what the journal says.</summary>
+    internal bool TakesJournaledRewards { get; init; }
+
     /// <summary>Goes on from the step that the fold has reached, and ends with the first that differs.</summary>
     public async IAsyncEnumerable<VerifiedStep> VerifyAsync(RunHistory history)
     {
@@ -121,7 +124,7 @@ public sealed class Verifier(
                 Move.Generate turn => segment.Kind == SegmentKind.Generated
                     && segment.Tokens.Count <= turn.MaxTokens
                     && segment.Text == text.Tokenizer.Decode(segment.Tokens),
-                Move.Retrieve => segment.Kind == SegmentKind.Information,
+                Move.Retrieve or Move.RetrieveAll => segment.Kind == SegmentKind.Information,
                 Move.Append append => append.Segment.Equals(segment),
                 _ => false,
             };
@@ -133,6 +136,11 @@ public sealed class Verifier(
         if (episode.NextMoveOf(agent) is not Move.Finish finish)
             return "it ends too soon";
         var result = episode.Score(finish.Answer, reward, text);
+        if (TakesJournaledRewards)
+        {
+            result.Reward = journaled.Result!.Reward;
+            result.Figures.Add(journaled.Result.Figures);
+        }
         if (result.Equals(journaled.Result))
             return null;
         return result.Reward != journaled.Result!.Reward

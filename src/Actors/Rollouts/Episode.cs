@@ -2,6 +2,7 @@ using System.Collections.Immutable;
 using Strata.Actors.Wire;
 using Strata.Search.Questions;
 using Strata.Search.Rewards;
+using Strata.Search.Rewards.Outside;
 
 namespace Strata.Actors.Rollouts;
 
@@ -19,8 +20,9 @@ public sealed record Episode(
 
     public int Turns => Segments.Count(segment => segment.Kind == SegmentKind.Generated);
 
-    /// <summary>Executed searches, not requested ones.</summary>
-    public int Searches => Segments.Count(segment => segment.Kind == SegmentKind.Information);
+    /// <summary>Executed searches, not requested ones. A tool call is one, however many queries it has.</summary>
+    public int Searches =>
+        Segments.Where(segment => segment.Kind == SegmentKind.Information).Sum(segment => Math.Max(1, segment.Calls));
 
     public int[] Context() => [.. PromptTokens, .. Segments.SelectMany(segment => segment.Tokens)];
 
@@ -35,25 +37,44 @@ public sealed record Episode(
 
     /// <param name="answer">Null if the model gave none.</param>
     public EpisodeResult Score(string? answer, IReward reward) =>
-        FirstRules.For(Question, () => Score(answer, reward, beginsInThought: false));
+        FirstRules.For(Question, () => Score(AttemptOf(answer), reward));
 
-    /// <summary>Likewise, telling the reward whether the prompt has opened a thought.</summary>
+    /// <summary>Likewise, telling the reward what the prompt has set up.</summary>
     internal EpisodeResult Score(string? answer, IReward reward, EpisodeText text) =>
         FirstRules.For(Question, () =>
-            Score(answer, reward, !Question.UsesFirstRules && text.EndsInThought(PromptTokens))
+            Score(
+                AttemptOf(answer) with
+                {
+                    BeginsInThought = !Question.UsesFirstRules && text.EndsInThought(PromptTokens),
+                    Tool = text.Tool,
+                },
+                reward
+            )
         );
+
+    /// <summary>The text that an outside reward reads.</summary>
+    /// <param name="withPrompt">As Search-R1 decodes an episode; otherwise as verl does.</param>
+    internal string Solution(EpisodeText text, bool withPrompt) =>
+        text.Tokenizer.Decode(Context().Skip(withPrompt ? 0 : PromptTokens.Count), showControls: withPrompt);
+
+    internal RewardRequest RequestFor(string? answer, EpisodeText text, bool withPrompt) =>
+        new(AttemptOf(answer), Solution(text, withPrompt)) { Segments = Segments.Count };
 
     /// <summary>What the agent does next, by the rules of this episode's run.</summary>
     internal Move NextMoveOf(IAgent agent) => FirstRules.For(Question, () => agent.NextMove(this));
 
-    private EpisodeResult Score(string? answer, IReward reward, bool beginsInThought)
+    private Attempt AttemptOf(string? answer)
     {
         var turns = Segments.Where(segment => segment.Kind == SegmentKind.Generated).Select(segment => segment.Text);
+        return new Attempt(Question, answer, [.. turns], Searches);
+    }
+
+    private EpisodeResult Score(Attempt attempt, IReward reward)
+    {
+        var answer = attempt.Answer;
         var result = new EpisodeResult
         {
-            Reward = reward.Score(
-                new Attempt(Question, answer, [.. turns], Searches) { BeginsInThought = beginsInThought }
-            ),
+            Reward = reward.Score(attempt),
             ExactMatch = AnswerScores.ExactMatch(answer, Question.Answers),
             F1 = AnswerScores.F1(answer, Question.Answers),
             Searches = Searches,

@@ -13,6 +13,11 @@ public sealed class EpisodeText(Tokenizer tokenizer, ChatTemplate template)
 {
     public Tokenizer Tokenizer => tokenizer;
 
+    /// <summary>The tool that the template has been given; null under the tag protocol.</summary>
+    internal SearchTool? Tool { get; init; }
+
+    internal ChatTemplate Template => template;
+
     /// <summary>All of the messages' text is data.</summary>
     public int[] Prompt(IEnumerable<PromptMessage> messages) =>
         template.Encode([.. messages.Select(ChatMessageOf)], tokenizer);

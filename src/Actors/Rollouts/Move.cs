@@ -11,6 +11,9 @@ public abstract record Move
 
     public sealed record Retrieve(string Query) : Move;
 
+    /// <summary>The queries of a turn's tool calls.</summary>
+    internal sealed record RetrieveAll(IReadOnlyList<string> Queries) : Move;
+
     public sealed record Append(Segment Segment) : Move;
 
     /// <param name="Answer">Null if the model gave none.</param>

@@ -3,7 +3,9 @@ using Strata.Actors.Generation;
 using Strata.Actors.Searching;
 using Strata.Actors.Wire;
 using Strata.Model.Generation;
+using Strata.Search.Retrieval;
 using Strata.Search.Rewards;
+using Strata.Search.Rewards.Outside;
 
 namespace Strata.Actors.Rollouts;
 
@@ -14,7 +16,11 @@ public sealed record RolloutServices(
     IReward Reward,
     IActorRef Generator,
     IActorRef Searcher
-);
+)
+{
+    /// <summary>An outside reward, which takes the place of <see cref="Reward"/>.</summary>
+    internal Rewarder? Rewarder { get; init; }
+}
 
 /// <param name="Seed">With the turn's number, decides every draw.</param>
 internal sealed record RolloutTask(int Sample, Episode Episode, Sampling Sampling, ulong Seed, PolicyRef Policy);
@@ -22,10 +28,13 @@ internal sealed record RolloutTask(int Sample, Episode Episode, Sampling Samplin
 internal sealed record RolloutFailed(int Sample, Exception Cause);
 
 /// <summary>Plays one episode from wherever it stands, and tells its parent of each step forward.</summary>
-internal sealed class RolloutActor : ReceiveActor
+internal sealed class RolloutActor : ReceiveActor, IDisposable
 {
     private readonly RolloutServices services;
     private readonly RolloutTask task;
+    private readonly Dictionary<string, IReadOnlyList<Hit>> found = [];
+    private readonly CancellationTokenSource stopped = new();
+    private HashSet<string>? queriesOfCalls;
     private Episode episode;
 
     public RolloutActor(RolloutServices services, RolloutTask task)
@@ -35,7 +44,13 @@ internal sealed class RolloutActor : ReceiveActor
         episode = task.Episode;
         Receive<Start>(_ => Continue(() => []));
         Receive<Generated>(turn => Continue(() => [services.Text.Generated(turn.Turn, turn.WeightsVersion)]));
-        Receive<Retrieved>(found => Continue(() => [services.Agent.Observe(episode, found.Hits)]));
+        Receive<Retrieved>(_ => queriesOfCalls is not null, GatherHits);
+        Receive<Retrieved>(reply => Continue(() => [services.Agent.Observe(episode, reply.Hits)]));
+        Receive<EpisodeResult>(result =>
+        {
+            Context.Parent.Tell(new RolloutProgressed { Sample = task.Sample, Result = result });
+            Context.Stop(Self);
+        });
         Receive<Status.Failure>(failure => Fail(failure.Cause));
     }
 
@@ -43,6 +58,22 @@ internal sealed class RolloutActor : ReceiveActor
         Akka.Actor.Props.Create<RolloutActor>(services, task);
 
     protected override void PreStart() => Self.Tell(new Start());
+
+    /// <summary>Akka calls this once the actor has stopped.</summary>
+    public void Dispose()
+    {
+        stopped.Cancel();
+        stopped.Dispose();
+    }
+
+    private void GatherHits(Retrieved reply)
+    {
+        found[reply.Query] = reply.Hits;
+        if (found.Count < queriesOfCalls!.Count)
+            return;
+        queriesOfCalls = null;
+        Continue(() => [((ToolAgent)services.Agent).Observe(episode, query => found[query])]);
+    }
 
     private void Continue(Func<Segment[]> news)
     {
@@ -53,7 +84,7 @@ internal sealed class RolloutActor : ReceiveActor
             for (; move is Move.Append append; move = episode.After(progress).NextMoveOf(services.Agent))
                 progress.Segments.Add(append.Segment);
             episode = episode.After(progress);
-            if (move is Move.Finish finish)
+            if (move is Move.Finish finish && services.Rewarder is null)
                 progress.Result = episode.Score(finish.Answer, services.Reward, services.Text);
             if (progress.Segments.Count > 0 || progress.Result is not null)
                 Context.Parent.Tell(progress);
@@ -81,10 +112,35 @@ internal sealed class RolloutActor : ReceiveActor
         {
             services.Searcher.Tell(new Retrieve(search.Query));
         }
+        else if (move is Move.RetrieveAll calls)
+        {
+            found.Clear();
+            queriesOfCalls = [.. calls.Queries];
+            foreach (var query in queriesOfCalls)
+                services.Searcher.Tell(new Retrieve(query));
+        }
+        else if (move is Move.Finish finish && services.Rewarder is { } rewarder)
+        {
+            var cancellation = stopped.Token;
+            Task.Run(() => RewardAsync(finish.Answer, rewarder, cancellation), CancellationToken.None).PipeTo(Self);
+        }
         else
         {
             Context.Stop(Self);
         }
+    }
+
+    /// <summary>The last turn is journaled meanwhile, so a crash costs only this call.</summary>
+    private async Task<EpisodeResult> RewardAsync(string? answer, Rewarder rewarder, CancellationToken cancellation)
+    {
+        var reply = await rewarder.ScoreAsync(
+            episode.RequestFor(answer, services.Text, rewarder.ReadsPrompt),
+            cancellation
+        );
+        var result = episode.Score(answer, services.Reward, services.Text);
+        result.Reward = reply.Score;
+        result.Figures.Add(reply.Figures.ToDictionary());
+        return result;
     }
 
     private void Fail(Exception cause)

@@ -1,4 +1,5 @@
 using Akka.Event;
+using Strata.Search.Rewards.Outside;
 
 namespace Strata.Actors.Rollouts;
 
@@ -13,6 +14,12 @@ internal sealed class RolloutAttempts(ILoggingAdapter log)
     /// <returns>Whether to start it again.</returns>
     public bool Retry(RolloutFailed failed, string episode)
     {
+        // The rewarder has already tried as often as makes sense.
+        if (failed.Cause is RewardException)
+        {
+            log.Warning("{0} is left out: {1}", episode, failed.Cause.Message);
+            return false;
+        }
         var count = failures[failed.Sample] = failures.GetValueOrDefault(failed.Sample) + 1;
         if (count == Limit)
             log.Warning(

@@ -26,11 +26,11 @@ internal sealed class CoordinatorFiles(string folder, long serial)
         if (journaled is CoordinatorStarted)
             staging.RemovePredecessors();
 
-        var changesEarlierStep = journaled is Evaluated { Step: > 0 } evaluated && evaluated.Step <= state.Steps.Count;
+        var changesEarlierStep = journaled is Evaluated evaluated && evaluated.Step <= state.Steps.Count;
         if (journaled is StepCompleted)
-            metrics.AppendLast(state.Steps, staging);
+            metrics.AppendLast(state, staging);
         else if (journaled is CoordinatorStarted or RolledBack || changesEarlierStep)
-            metrics.Rewrite(state.Steps, staging);
+            metrics.Rewrite(state, staging);
         else
             return;
 

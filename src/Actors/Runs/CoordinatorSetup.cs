@@ -15,4 +15,7 @@ public sealed record CoordinatorSetup(
 {
     /// <summary>The folder's claim to the run. The coordinator stops if the journal has a later one.</summary>
     internal string? Claim { get; init; }
+
+    /// <summary>Whether the best step is the one with the highest reward, as against exact match.</summary>
+    internal bool RanksByReward { get; init; }
 }

@@ -51,6 +51,7 @@ internal sealed class EvaluationRound
             Branch = place.Branch,
             Sources = { MeansOf(rows) },
             Sample = { rows.Count > sample.Count ? MeansOf(sample) : [] },
+            RankedByReward = setup.RanksByReward,
         };
 
     public void Note(QuestionScored scored)

@@ -18,9 +18,15 @@ internal sealed class EventFile(string folder)
         var now = DateTimeOffset.UtcNow;
         var name = $"{Prefix}{now.ToUnixTimeSeconds()}.strata.{now.Millisecond:D3}";
         var header = new BoardEvent { WallTime = now.ToUnixTimeSeconds(), FileVersion = "brain.Event:2" };
+        // At a start, TensorBoard forgets what it has read from that step on. Without one it would show each step twice.
+        var start = new BoardEvent
+        {
+            WallTime = header.WallTime,
+            SessionLog = new BoardSession { Status = 1 },
+        };
         // Staged under another name, or a TensorBoard that watches the run's folder would find it there.
         staging.Fenced(() =>
-            File.WriteAllBytes(staging.PathOf(Staged), Records(steps.Select(EventOf).Prepend(header)))
+            File.WriteAllBytes(staging.PathOf(Staged), Records([header, start, .. steps.Select(EventOf)]))
         );
         Array.ForEach(Directory.GetFiles(Directory.CreateDirectory(folder).FullName, $"{Prefix}*"), staging.Take);
         staging.Commit(Staged, path = Path.Combine(folder, name));

@@ -284,6 +284,7 @@ internal sealed class RunActor : JournaledActor, IWithTimers
             Checkpoints = { Learner?.Checkpoints ?? [] },
             NextPlan = state.Started is null ? null : planner.PlanOf(state, (Planned() ?? Begun()) + 1),
             Notices = { notices },
+            Marks = { query.WithEvaluations ? RunMarks.Of(state) : [] },
         };
     }
 

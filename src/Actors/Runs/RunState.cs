@@ -30,11 +30,15 @@ public sealed record RunState
     public RunFinished? Finished { get; private init; }
 
     /// <summary>
-    /// The trained step with the highest exact match, averaged over sources; the earliest of equals. 0 if none.
+    /// The trained step with the highest exact match or outside reward, averaged over sources; the earliest of equals.
+    /// 0 if none.
     /// </summary>
     public int BestStep { get; private init; }
 
     public int Branch => Rollback?.Branch ?? 0;
+
+    /// <summary>Those whose landing step still counts, oldest first.</summary>
+    internal ImmutableList<(int From, int To)> Rollbacks { get; private init; } = [];
 
     /// <summary>The latest start of <c>train</c>, whose folder the run belongs to. Format 1 has none.</summary>
     internal RunClaimed? Claim { get; private init; }
@@ -78,6 +82,9 @@ public sealed record RunState
             ) with
             {
                 Rollback = rollback,
+                Rollbacks = Rollbacks
+                    .RemoveAll(earlier => earlier.To > rollback.Step)
+                    .Add((Steps.Count, rollback.Step)),
                 Position = Position + 1,
                 Steps = Steps.GetRange(0, rollback.Step),
                 RequestedEvaluations = [],
@@ -106,12 +113,8 @@ public sealed record RunState
         if (step < 1 || step > Steps.Count || !Evaluations.TryGetValue(step, out var evaluation))
             return this;
         var completed = Steps[step - 1].Clone();
-        foreach (var source in evaluation.Sources)
-        {
-            completed.Metrics[$"val/test_score/{source.Source}"] = source.ExactMatch;
-            completed.Metrics[$"val/f1/{source.Source}"] = source.F1;
-            completed.Metrics[$"val/searches/{source.Source}"] = source.Searches;
-        }
+        foreach (var (name, value) in EvaluationMetrics.Of(evaluation))
+            completed.Metrics[name] = value;
         return this with { Steps = Steps.SetItem(step - 1, completed) };
     }
 
@@ -121,7 +124,10 @@ public sealed record RunState
             Evaluations = evaluations,
             BestStep = evaluations
                 .Values.Where(evaluation => evaluation.Step > 0)
-                .MaxBy(evaluation => OnSample(evaluation).Average(source => source.ExactMatch))
+                .MaxBy(evaluation =>
+                    OnSample(evaluation)
+                        .Average(source => evaluation.RankedByReward ? source.Reward : source.ExactMatch)
+                )
                 ?.Step
                 ?? 0,
         };

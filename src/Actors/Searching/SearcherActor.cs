@@ -11,7 +11,7 @@ public sealed record SearcherSettings(int TopK, int BatchSize = 256, int CacheSi
 
 internal sealed record Retrieve(string Query);
 
-internal sealed record Retrieved(IReadOnlyList<Hit> Hits);
+internal sealed record Retrieved(string Query, IReadOnlyList<Hit> Hits);
 
 /// <summary>
 /// A node's one way to its retriever. Queries that arrive during a call make up the next. A failed call is made again
@@ -50,7 +50,7 @@ internal sealed class SearcherActor : ReceiveActor, IWithTimers
         {
             foreach (var (query, hits) in queue.Zip(answer.Hits))
                 cache.Add(query, hits);
-            Deliver([.. answer.Hits.Select(hits => new Retrieved(hits))]);
+            Deliver([.. queue.Zip(answer.Hits, (query, hits) => new Retrieved(query, hits))]);
         });
         Receive<Refused>(refusal => Deliver([new Status.Failure(refusal.Cause)]));
         Receive<Status.Failure>(failure => Wait(failure.Cause));
@@ -65,7 +65,7 @@ internal sealed class SearcherActor : ReceiveActor, IWithTimers
     {
         if ((query.Length == 0 ? [] : cache.Find(query)) is { } known)
         {
-            Sender.Tell(new Retrieved(known));
+            Sender.Tell(new Retrieved(query, known));
             return;
         }
         if (askers.TryAdd(query, []))

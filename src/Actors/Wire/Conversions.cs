@@ -14,6 +14,7 @@ public static class Conversions
             Prompt = { question.Prompt.Select(RecordOf) },
             History = { question.History.Select(RecordOf) },
             SecondRules = !question.UsesFirstRules,
+            RewardFields = question.RewardFields,
         };
 
     public static Question ToQuestion(this QuestionRecord record) =>
@@ -21,6 +22,7 @@ public static class Conversions
         {
             History = [.. record.History.Select(MessageOf)],
             UsesFirstRules = !record.SecondRules,
+            RewardFields = record.RewardFields,
         };
 
     private static MessageRecord RecordOf(PromptMessage message) =>

@@ -1,4 +1,5 @@
 using Strata.Search.Questions;
+using Strata.Search.Rewards.Outside;
 
 namespace Strata.Actors.Wire;
 
@@ -17,6 +18,18 @@ internal static class SourceMeans
                     ExactMatch = source.Average(result => result.ExactMatch),
                     F1 = source.Average(result => result.F1),
                     Searches = source.Average(result => result.Searches),
+                    Reward = source.Average(result => result.Reward),
+                    Figures = { FiguresOf(source) },
                 }),
         ];
+
+    /// <summary>The mean of each of an outside reward's other numbers, over the episodes that have it.</summary>
+    public static Dictionary<string, double> FiguresOf(IEnumerable<EpisodeResult> results) =>
+        results
+            .SelectMany(result => result.Figures)
+            .GroupBy(figure => figure.Key, figure => figure.Value)
+            .OrderByDescending(figure => figure.Count())
+            .ThenBy(figure => figure.Key, StringComparer.Ordinal)
+            .Take(RewardReply.MaxFigures)
+            .ToDictionary(figure => figure.Key, figure => figure.Average());
 }

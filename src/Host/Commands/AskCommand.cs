@@ -27,7 +27,7 @@ internal static class AskCommand
         var question = policy.Fitting(new Question("0", text, [], "", []), "QUESTION");
         foreach (var doubt in PromptDoubts.Of(policy.Folder, settings, [question]))
             call.Terminal.Warn(doubt);
-        var episode = await Episodes.PlayAsync(call, settings, policy, [question], call.Interrupted).SingleAsync();
+        var episode = await new Episodes(call, settings, policy).PlayAsync([(question, 0)]).SingleAsync();
         if (episode.Result is null)
             throw new RunFailedException("The episode failed.");
         var answer = Transcript.AnswerOf(episode);

@@ -11,17 +11,22 @@ internal static class InspectCommand
     public static Command Create() =>
         new("inspect", "Show how a file or model is read.")
         {
-            OfFile("questions", "Show a question file. With --json, every row.", Questions),
+            OfFile("questions", "Show a question file. With --json, every row.", Questions, SettingFlag.Protocol),
             OfFile("corpus", "Show a corpus. With --json, every passage.", Corpus),
             InspectModelCommand.Create(),
             InspectPromptCommand.Create(),
         };
 
-    private static Command OfFile(string name, string description, Action<Invocation, DataReader, string> show)
+    private static Command OfFile(
+        string name,
+        string description,
+        Action<Invocation, DataReader, string> show,
+        params SettingFlag[] more
+    )
     {
         var file = new Argument<string>("FILE");
         var command = new Command(name, description) { file };
-        var options = new SettingOptions(command, [SettingFlag.Encoding]);
+        var options = new SettingOptions(command, [SettingFlag.Encoding, .. more]);
         return command.Runs(call =>
             show(call, new DataReader(call, call.SettingsOf(options.Read(call))), call.Get(file))
         );

@@ -17,7 +17,7 @@ internal static class InspectPromptCommand
         {
             question,
         };
-        var options = SavedModelOptions.WithOnly(command, [SettingFlag.Method]);
+        var options = SavedModelOptions.WithOnly(command, [SettingFlag.Method, SettingFlag.Protocol]);
         return command.Runs(call => Run(call, options.Read(call), call.Get(question).Trim()));
     }
 
@@ -36,7 +36,7 @@ internal static class InspectPromptCommand
         IReadOnlyList<int>? ids = null;
         if (File.Exists(model.PathOf(TokenizerFiles.Name)))
         {
-            var episodeText = new EpisodeText(Tokenizer.Load(model), template);
+            var episodeText = new EpisodeText(Tokenizer.Load(model), template) { Tool = settings.Agent.Tool };
             ids = settings.Agent.Make(episodeText, settings.Episode).Begin(question).PromptTokens;
             // A program's own agent may make its prompt in its own way.
             if (!ids.SequenceEqual(episodeText.Prompt(messages, question)))

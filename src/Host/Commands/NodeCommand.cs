@@ -20,6 +20,7 @@ internal static class NodeCommand
             [
                 .. SettingFlag.Devices,
                 SettingFlag.Generator,
+                SettingFlag.Reward,
                 SettingFlag.Journal,
                 .. SettingFlag.Security,
                 SettingFlag.InsecureExchange,

@@ -34,11 +34,15 @@ internal static class ReportCommand
             var paths = call.Get(folders);
             var runs = new List<object>();
             var namesDiffer = paths.DistinctBy(path => new RunFolder(path).Name).Count() == paths.Length;
-            foreach (var path in paths)
+            var saved = Array.ConvertAll(paths, path => new SavedRun(
+                path,
+                values => options.Apply(call, values),
+                call
+            ));
+            foreach (var (path, run) in paths.Zip(saved))
             {
-                var run = new SavedRun(path, values => options.Apply(call, values), call);
                 OwnFiles.RequireNoInput(call.Get(output)!, run.Settings);
-                runs.Add(await RunReport.ViewAsync(run, namesDiffer ? run.Folder.Name : path));
+                runs.Add(await RunReport.ViewAsync(run, namesDiffer ? run.Folder.Name : path, saved));
             }
 
             using var file = new OutputFile(call.Get(output)!);

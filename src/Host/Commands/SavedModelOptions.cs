@@ -29,6 +29,7 @@ internal sealed class SavedModelOptions
             [
                 .. more,
                 SettingFlag.Method,
+                SettingFlag.Protocol,
                 .. SettingFlag.SearchSources,
                 SettingFlag.Encoder,
                 SettingFlag.TopK,
@@ -50,6 +51,7 @@ internal sealed class SavedModelOptions
             {
                 values.Assign("model.random-weights", "false", "defaults");
                 DeviceChoice.ForgetMachine(values);
+                RewardChoice.ForgetOutside(values);
                 Rules.UseCurrent(values);
             }));
     }

@@ -1,10 +1,9 @@
 using System.CommandLine;
+using System.Text.Json;
+using Strata.Host.Running.Evaluating;
 using Strata.Host.Settings;
 using Strata.Host.Settings.Components;
 using Strata.Host.Terminal;
-using Strata.Search.Files;
-using Strata.Search.Questions;
-using Strata.Search.Rewards;
 
 namespace Strata.Host.Commands;
 
@@ -13,41 +12,34 @@ internal static class ScoreCommand
     public static Command Create()
     {
         var file = new Argument<string>("FILE") { Description = "JSON Lines of prediction and golden_answers." };
-        var command = new Command("score", "Score predictions by exact match and F1.") { file };
-        var options = new SettingOptions(command, [SettingFlag.Encoding]);
-        return command.Runs(call => Run(call, call.Get(file), call.SettingsOf(options.Read(call)).Data));
+        var command = new Command("score", "Score predictions by exact match, F1 and a reward.") { file };
+        var options = new SettingOptions(command, [SettingFlag.Reward, SettingFlag.Encoding]);
+        return command.Runs(call => RunAsync(call, call.Get(file), call.SettingsOf(options.Read(call))));
     }
 
-    private static void Run(Invocation call, string path, DataFiles data)
+    private static async Task RunAsync(Invocation call, string path, StrataSettings settings)
     {
-        var terminal = call.Terminal;
-        var tally = new Tally();
-        var scored = RowReader
-            .Read(path, new RowLayout(["prediction"]) { Cancellation = call.Interrupted }, data.Encoding)
-            .Select(row =>
-            {
-                var prediction = PredictionOf(row);
-                var gold = GoldAnswers.Require(Cell.Of(row), data.Columns);
-                foreach (var doubt in GoldAnswers.Doubts(Cell.Of(row), gold, data.Columns))
-                    tally.Add(row, doubt);
-                return (Row: row, Em: AnswerScores.ExactMatch(prediction, gold), F1: AnswerScores.F1(prediction, gold));
-            })
-            .ToList();
-        tally.Report(scored.Count, terminal.Warn);
-        foreach (var (row, em, f1) in scored)
-            terminal.Result(row.With(("em", em), ("f1", f1)), text: null);
-        terminal.Text(
-            $"{scored.Count} rows: "
-                + $"exact match {scored.Average(row => row.Em):0.0000}, F1 {scored.Average(row => row.F1):0.0000}"
+        var rows = PredictionRow.ReadAll(call, path, settings.Data, needsAnswers: !settings.Reward.ReadsRows);
+        var rewards = await PredictionScoring.RewardAsync(call, settings, rows);
+        var isNamed = !settings.Values.IsBuiltIn(RewardChoice.Key);
+        foreach (var (row, reward) in rows.Zip(rewards))
+        {
+            var echo = row.Row.With(("em", row.Em), ("f1", row.F1));
+            // A row's own reward gives way only to one that was asked for.
+            if (isNamed || !echo.ContainsKey("reward"))
+                echo["reward"] = reward?.Score;
+            if (reward?.Figures.Count > 0 || (isNamed && echo.ContainsKey("reward_figures")))
+                echo["reward_figures"] = JsonSerializer.SerializeToNode(reward?.Figures);
+            call.Terminal.Result(echo, text: null);
+        }
+
+        if (rewards.Count(reward => reward is null) is > 0 and var failed)
+            throw new RunFailedException(
+                $"The reward failed on {failed} of {rows.Count} rows. The warnings above give the cause."
+            );
+        call.Terminal.Text(
+            $"{rows.Count} rows: exact match {rows.Average(row => row.Em):0.0000}, F1 {rows.Average(row => row.F1):0.0000}"
+                + (isNamed ? $", reward {rewards.Average(reward => reward!.Score):0.0000}" : "")
         );
     }
-
-    /// <summary>A null prediction is no answer. A missing one is more likely a misnamed key.</summary>
-    private static string? PredictionOf(Row row) =>
-        row.Find("prediction") switch
-        {
-            { } value => row.TextOf(value) ?? throw row.Error("\"prediction\" is a list or an object. Give one text."),
-            null when row.Format == RowFormat.Parquet || row.Has("prediction") => null,
-            null => throw row.Missing("prediction", "prediction"),
-        };
 }

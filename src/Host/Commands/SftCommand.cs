@@ -34,6 +34,7 @@ internal static class SftCommand
             command,
             [
                 SettingFlag.Method,
+                SettingFlag.Protocol,
                 SettingFlag.Model,
                 SettingFlag.Questions,
                 SettingFlag.Seed,

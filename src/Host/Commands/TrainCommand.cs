@@ -42,6 +42,8 @@ internal static class TrainCommand
                 SettingFlag.Steps,
                 SettingFlag.Alpha,
                 SettingFlag.Method,
+                SettingFlag.Protocol,
+                SettingFlag.Reward,
                 SettingFlag.Seed,
                 .. SettingFlag.Devices,
                 SettingFlag.LearnerNodes,

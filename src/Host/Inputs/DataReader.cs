@@ -13,9 +13,17 @@ internal sealed class DataReader(Invocation call, StrataSettings settings)
             Encoding = settings.Data.Encoding,
             Columns = settings.Data.Columns,
             SkipsBadRows = settings.Data.SkipsBadRows,
+            UsesToolCalls = settings.Agent.Tool is not null,
             UsesFirstRules = settings.UsesFirstRules,
             Warn = call.Terminal.Warn,
             Cancellation = call.Interrupted,
+        };
+
+    /// <summary>Likewise, with whatever the reward needs of each row.</summary>
+    public QuestionFiles QuestionsToReward(IEnumerable<string> paths) =>
+        Questions(paths) with
+        {
+            KeepsRewardFields = settings.Reward.ReadsRows,
         };
 
     public CorpusFiles Corpus(string path) =>

@@ -31,8 +31,10 @@ internal static class EarlySigns
             "Most likely the prompt does not teach that tag, or the chat template is not the model's own.";
 
         if (step[MetricNames.Searches] == 0 && settings.Agent.Searches && settings.Episode.MaxTurns > 0)
-            yield return $"In step 1 no episode searched with <search>. {(ranOut ? tooShort : untaught)} {SeePrompt}";
-        if (step[MetricNames.Answered] > 0)
+            yield return $"In step 1 no episode searched with {(settings.Agent.Tool is null ? "<search>" : "a tool call")}. "
+                + $"{(ranOut ? tooShort : untaught)} {SeePrompt}";
+        // An outside reward may find the answer in its own way.
+        if (step[MetricNames.Answered] > 0 || (settings.Reward.IsOutside && step[MetricNames.ZeroAdvantages] < 1))
             yield break;
         var keptSearching =
             settings.Episode.MaxTurns > 0 && step[MetricNames.Searches] >= settings.Episode.MaxTurns / 2.0;

@@ -22,7 +22,10 @@ internal static partial class OwnFiles
     {
         RequireUnowned(output);
         string[] written = [RealPath(output), RealPath(WholeFile.PartialOf(output))];
-        var named = settings.Data.Questions.Concat(settings.Data.Evaluation).Concat(SearchedBy(settings.Search));
+        var named = settings
+            .Data.Questions.Concat(settings.Data.Evaluation)
+            .Concat(SearchedBy(settings.Search))
+            .Append(settings.Reward.File?.Path ?? "");
         var inputs = named
             .Where(path => path.Length > 0)
             .Select(InputPaths.Resolve)
@@ -98,7 +101,7 @@ internal static partial class OwnFiles
     }
 
     [GeneratedRegex(
-        @"\A(run\.\w+|journal\.db.*|metrics\.jsonl|address|token|(owner|position)\.json"
+        @"\A(run\.\w+|journal\.db.*|(metrics|evaluations)\.jsonl|address|token|(owner|position)\.json"
             + @"|(checkpoints|logs|coordinators|tensorboard)/.*)\z"
     )]
     private static partial Regex RunParts();

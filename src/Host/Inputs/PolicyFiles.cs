@@ -26,7 +26,7 @@ internal sealed class PolicyFiles
                 "episode.sequence-tokens",
                 $"at most {Folder.Config.MaxPositions}, the positions that {Folder.Path} has"
             );
-        Text = new EpisodeText(Tokenizer.Load(Folder), TemplateOf(Folder, settings));
+        Text = new EpisodeText(Tokenizer.Load(Folder), TemplateOf(Folder, settings)) { Tool = settings.Agent.Tool };
         Agent = settings.Agent.Make(Text, Episode);
     }
 
@@ -49,7 +49,14 @@ internal sealed class PolicyFiles
         );
 
     public static ChatTemplate TemplateOf(ModelFolder model, StrataSettings settings) =>
-        ChatTemplates.For(model, settings.Model.ChatTemplate, settings.Model.TemplateOptions);
+        ChatTemplates.For(
+            model,
+            settings.Model.ChatTemplate,
+            settings.Model.TemplateOptions with
+            {
+                Tool = settings.Agent.Tool?.Schema,
+            }
+        );
 
     /// <summary>For playing episodes. Where servers write the turns, the folder needs no weights.</summary>
     public static PolicyFiles ToPlay(StrataSettings settings) =>

@@ -22,10 +22,8 @@ internal sealed class RunInputs
             throw new InvalidDataException("Nothing to train on. Pass --questions FILE.");
         Policy.RequireWholeBase();
         var data = new DataReader(call, settings);
-        var (training, evaluation) = (
-            data.Questions(settings.Data.Questions),
-            data.Questions(settings.Data.Evaluation)
-        );
+        var training = data.QuestionsToReward(settings.Data.Questions);
+        var evaluation = data.QuestionsToReward(settings.Data.Evaluation);
         Questions = Policy.ReadQuestions(training);
         Evaluation = Policy.ReadQuestions(evaluation);
         Search = new SearchSource(call, settings);

@@ -80,7 +80,10 @@ internal sealed class SearchSource
                 choice.Retriever,
                 choice.Timeout,
                 isOurs ? protection.Client(token: null) : null
-            );
+            )
+            {
+                Key = ApiKeys.Read(ApiKeys.OfRetriever),
+            };
             return checkServer ? await CheckedAsync(remote, call.Interrupted) : remote;
         }
         if (corpusSha256 is null)

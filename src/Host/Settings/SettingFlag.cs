@@ -27,6 +27,17 @@ internal sealed record SettingFlag(string Name, string Key, string? Value, strin
     public static SettingFlag Alpha { get; } =
         new("--alpha", "advantage.alpha", "A", "The blend: 0 is GRPO, 1 is SAN alone.");
 
+    public static SettingFlag Reward { get; } =
+        new(
+            "--reward",
+            "train.reward",
+            "REWARD",
+            "exact-match, substring, f1, f1-and-format, judge, a verl reward as FILE.py[:FUNCTION], or a URL."
+        );
+
+    public static SettingFlag Protocol { get; } =
+        new("--protocol", "episode.protocol", "P", "How the model searches: tags, or tools for function calls.");
+
     public static SettingFlag Seed { get; } = new("--seed", "seed", "N", "Decides every random choice.");
 
     public static SettingFlag Device { get; } = new("--device", "device", "D", "auto, cpu, cuda or cuda:N.");

@@ -93,6 +93,8 @@ internal sealed class SettingOptions
             new RecipeLoader(settings).Set(assignment);
             WarnIfUnused(call, SettingSet.Normalize(assignment.Split('=')[0].Trim()));
         }
+        settings.Warnings.ForEach(call.Terminal.Warn);
+        settings.Warnings.Clear();
     }
 
     private static void WarnIfUnused(Invocation call, string key)

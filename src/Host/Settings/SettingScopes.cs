@@ -26,6 +26,8 @@ internal static class SettingScopes
         "cluster.",
         "security.",
         "encoder.device",
+        "reward.python",
+        "reward.workers",
     ];
 
     private static readonly string[] Incidental =
@@ -43,6 +45,12 @@ internal static class SettingScopes
         "memory.",
         "checkpoint.",
         "eval.",
+        "reward.python",
+        "reward.workers",
+        "reward.timeout-seconds",
+        "reward.accept-change",
+        "judge.url",
+        "judge.max-tokens",
     ];
 
     private static readonly string[] OnResume =

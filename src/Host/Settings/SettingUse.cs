@@ -7,6 +7,8 @@ internal static class SettingUse
     private static readonly string[] Reading = ["rules", "data.encoding", "data.columns.", "data.bad-rows"];
     private static readonly string[] Searching = [.. Reading, "search.", "encoder.", "security.", "device"];
 
+    private static readonly string[] Rewarding = ["train.reward", "reward.", "judge."];
+
     private static readonly string[] Prompting =
     [
         "rules",
@@ -17,6 +19,8 @@ internal static class SettingUse
         "episode.instructions",
         "episode.system",
         "episode.thinking",
+        "episode.protocol",
+        "episode.tool",
         "prompts.",
     ];
 
@@ -38,7 +42,7 @@ internal static class SettingUse
     /// <summary>A command that is not here takes a run's settings whole.</summary>
     private static readonly Dictionary<string, string[]> ByCommand = new()
     {
-        ["eval"] = [.. Playing, "data.eval"],
+        ["eval"] = [.. Playing, .. Rewarding, "data.eval", "sampling."],
         ["ask"] = Playing,
         ["sft"] = [.. Device, .. Reading, .. Prompting, .. Learning, "seed", "sft.", "data.questions"],
         ["serve"] =
@@ -54,8 +58,9 @@ internal static class SettingUse
             "security.",
         ],
         ["advantages"] = ["advantage.", "data.encoding"],
-        ["score"] = ["data.encoding", "data.columns.answers"],
-        ["questions"] = Reading,
+        ["score"] = [.. Rewarding, "data.encoding", "data.columns.answers"],
+        ["compare"] = ["data.encoding", "data.columns.answers"],
+        ["questions"] = [.. Reading, "episode.protocol"],
         ["corpus"] = ["data.encoding", "data.columns.title", "data.columns.text"],
         ["prompt"] = Prompting,
         ["model"] = [.. Device, .. Learning, "rules", "seed", "loss.kl"],

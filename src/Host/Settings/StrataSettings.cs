@@ -7,7 +7,6 @@ using Strata.Host.Settings.Recipes;
 using Strata.Model.Generation;
 using Strata.Model.Learning;
 using Strata.Model.Native;
-using Strata.Search.Rewards;
 
 namespace Strata.Host.Settings;
 
@@ -35,7 +34,7 @@ internal sealed class StrataSettings
         Run = RunChoice.Read(values);
         Cluster = NodeSettings.Read(values);
         Team = TeamChoice.Read(values);
-        Reward = EpisodeChoice.ReadReward(values, extensions);
+        Reward = RewardChoice.Read(values, extensions);
         Scoring = ScoringChoice.Read(values, extensions);
         Learning = LearningChoice.Read(values, Run, Sampling);
         Memory = MemoryChoice.Read(values, Episode, hasLora: Learning.Lora is not null);
@@ -69,7 +68,7 @@ internal sealed class StrataSettings
 
     public TeamChoice Team { get; }
 
-    public IReward Reward { get; }
+    public RewardChoice Reward { get; }
 
     public Scoring Scoring { get; }
 

@@ -27,9 +27,10 @@ internal static class DashboardRoutes
                 status.Activity,
                 status.NextPlan?.Alpha,
                 status.NextPlan?.Prompts,
-                Charts = RunCharts.Of(steps, from),
+                Charts = RunCharts.Of(steps, from, isLive: true),
                 Evaluations = RunCharts.Scores(status.Evaluations),
-                Notices = status.Notices.Select(notice => new StepWarning(notice.Step, notice.Text)),
+                Notices = RunCharts.Notes(status.Notices),
+                Marks = RunCharts.Notes(status.Marks),
                 Nodes = await NodeView.AllAsync(run.Context.System),
             },
             TerminalOutput.JsonOptions

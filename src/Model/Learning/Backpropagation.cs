@@ -83,6 +83,7 @@ public sealed class Backpropagation
         foreach (var example in examples)
         {
             sums.Tokens += example.TrainedCount;
+            sums.Denominator += objective.AveragesBySequence ? 1 : example.TrainedCount;
             if (objective.Skips(example))
                 continue;
             if (!tree.Fits(example, memory.MicroBatchTokens))
@@ -210,7 +211,12 @@ public sealed class Backpropagation
         );
         var weight = PerTarget(target => target.Example.Weight);
         var klWeight = PerTarget(target => target.Example.KlWeight);
-        var scores = new TokenScores(logp, old, sampled, referenceLogp, entropy, advantage, weight, klWeight);
+        var scores = new TokenScores(logp, old, sampled, referenceLogp, entropy, advantage, weight, klWeight)
+        {
+            ShareOfSequence = objective.AveragesBySequence
+                ? PerTarget(target => 1.0 / target.Example.TrainedCount)
+                : null,
+        };
         return objective.Evaluate(scores, sums);
     }
 

@@ -3,8 +3,8 @@ using static TorchSharp.torch;
 namespace Strata.Model.Learning;
 
 /// <summary>
-/// The two losses are means over all of a mini-batch's trained tokens; the rest, over those that were not skipped.
-/// A token of a sampled example counts for as many as it stands for.
+/// The two losses are means over all of a mini-batch's trained tokens, or its sequences; the rest, over the tokens that
+/// were not skipped. A token of a sampled example counts for as many as it stands for.
 /// </summary>
 /// <param name="SamplerGap">How far the sampler's log-probabilities were from the learner's, in absolute value.</param>
 public sealed record LossReport(
@@ -26,6 +26,9 @@ internal sealed class LossSums
 
     public int Tokens { get; set; }
 
+    /// <summary>What the summed loss is divided by: the tokens, or the sequences.</summary>
+    public int Denominator { get; set; }
+
     /// <param name="terms">In the order of <see cref="LossReport"/>, a number for each token.</param>
     public void Add(Tensor weights, Tensor[] terms)
     {
@@ -37,19 +40,20 @@ internal sealed class LossSums
     }
 
     /// <summary>For another rank's <see cref="AddArray"/>.</summary>
-    public double[] ToArray() => [.. sums, Tokens, scored];
+    public double[] ToArray() => [.. sums, Denominator, Tokens, scored];
 
     public void AddArray(double[] other)
     {
         for (var index = 0; index < sums.Length; index++)
             sums[index] += other[index];
+        Denominator += (int)other[^3];
         Tokens += (int)other[^2];
         scored += other[^1];
     }
 
     public LossReport Report()
     {
-        double Mean(int index) => sums[index] / Math.Max(1, index < 2 ? Tokens : scored);
+        double Mean(int index) => sums[index] / Math.Max(1, index < 2 ? Denominator : scored);
         return new LossReport(
             Tokens,
             (int)Math.Round(scored),

@@ -17,7 +17,11 @@ internal sealed record TokenScores(
     Tensor Advantage,
     Tensor Weight,
     Tensor KlWeight
-);
+)
+{
+    /// <summary>One over the trained tokens of its sequence; null unless the loss is averaged by sequence.</summary>
+    public Tensor? ShareOfSequence { get; init; }
+}
 
 /// <summary>
 /// The clipped policy loss, with a KL penalty towards the reference policy and an optional entropy bonus.
@@ -41,6 +45,12 @@ public sealed record Objective(
     /// <summary>With every advantage 1, the gradient of this objective is that of the cross-entropy.</summary>
     public static Objective Supervised { get; } = new();
 
+    /// <summary>How far the ratio may rise, where that differs from <see cref="Clip"/>, as in DAPO.</summary>
+    public double? ClipHigh { get; init; }
+
+    /// <summary>Take each sequence's mean and then the mean of those, so that a long one counts no more.</summary>
+    public bool AveragesBySequence { get; init; }
+
     internal bool Skips(Example example) => example.Weight == 0 || (SkipsZeroAdvantage && example.Advantage == 0);
 
     /// <returns>The loss, summed over the tokens.</returns>
@@ -49,7 +59,7 @@ public sealed record Objective(
         var logp = scores.Current;
         var ratio = logp.Minus(scores.Old).exp();
         Tensor plain = ratio * scores.Advantage,
-            clipped = ratio.Clamped(1 - Clip, 1 + Clip) * scores.Advantage;
+            clipped = ratio.Clamped(1 - Clip, 1 + (ClipHigh ?? Clip)) * scores.Advantage;
         var isClipped = clipped < plain;
         var gap = scores.Old.Minus(scores.Sampled);
         var policy =
@@ -60,6 +70,11 @@ public sealed record Objective(
         var kl = d.exp().Minus(d).Plus(-1).Clamped(-10, 10) * scores.KlWeight;
 
         var loss = policy.Plus(kl.Times(KlCoefficient)).Minus(scores.Entropy.Times(EntropyCoefficient));
+        if (scores.ShareOfSequence is { } share)
+        {
+            loss *= share;
+            policy *= share;
+        }
         sums.Add(scores.Weight, [loss, policy, kl, scores.Entropy, isClipped.to_type(logp.dtype), logp, gap.abs()]);
         return (loss * scores.Weight).sum();
     }

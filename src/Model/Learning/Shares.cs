@@ -39,7 +39,7 @@ internal sealed class Shares(Exchange exchange)
             Array.ForEach(trained, weights => weights.AddToTotal(contributors, isFirst: first == 0));
         }
         // One denominator for the mini-batch, however it was cut.
-        Array.ForEach(trained, weights => weights.DivideTotal(total.Tokens));
+        Array.ForEach(trained, weights => weights.DivideTotal(total.Denominator));
         return total.Report();
     }
 

@@ -71,10 +71,10 @@ internal sealed class Trainable : IDisposable
             Sharding.Sum(Gradients, contributors, total, addsToTotal: !isFirst);
     }
 
-    public void DivideTotal(int tokens)
+    public void DivideTotal(int denominator)
     {
         foreach (var block in Total.HeldBlocks)
-            block.div_(Scalars.Of(Math.Max(1, tokens)));
+            block.div_(Scalars.Of(Math.Max(1, denominator)));
     }
 
     /// <summary>The norm of the whole gradient, summed in the order of the blocks whichever ranks own them.</summary>

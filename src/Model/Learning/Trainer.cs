@@ -122,7 +122,7 @@ public sealed class Trainer : IDisposable
     {
         var sums = gradient.Finish();
         Trained.BeginTotal(shares: 1);
-        Trained.DivideTotal(sums.Tokens);
+        Trained.DivideTotal(sums.Denominator);
         return Apply(sums.Report(), learningRate);
     }
 

@@ -16,6 +16,9 @@ public sealed partial class ChatTemplate
 
     public string Name { get; }
 
+    /// <summary>Null unless it is a Jinja template.</summary>
+    internal JinjaTemplate? Jinja { get; private init; }
+
     public static ChatTemplate ChatMl(string? defaultSystem = null) =>
         new("chatml", messages =>
             WithSystem(messages, defaultSystem)
@@ -71,7 +74,8 @@ public sealed partial class ChatTemplate
     public int[] Encode(IReadOnlyList<ChatMessage> messages, Tokenizer tokenizer) =>
         [.. this == None ? tokenizer.StartTokens : [], .. tokenizer.Encode(MarkedText.Concat(layOut(messages)))];
 
-    internal static ChatTemplate Of(JinjaTemplate template) => new("jinja", messages => [template.Render(messages)]);
+    internal static ChatTemplate Of(JinjaTemplate template) =>
+        new("jinja", messages => [template.Render(messages)]) { Jinja = template };
 
     private static MarkedText Joined(IEnumerable<ChatMessage> messages) =>
         MarkedText.Join(Data("\n\n"), messages.Select(message => message.MarkedContent));

@@ -31,7 +31,7 @@ public static class ChatTemplates
         };
 
     /// <returns>The file that has the model's own template, and its text; null if it has none.</returns>
-    internal static (string Path, string? Source) Read(ModelFolder model)
+    internal static (string Path, string? Source) Read(ModelFolder model, bool hasTools = false)
     {
         var separate = model.PathOf("chat_template.jinja");
         if (File.Exists(separate))
@@ -40,7 +40,9 @@ public static class ChatTemplates
         var config = JsonFile.ReadIfPresent(path);
         if (config?.Root["chat_template"] is not JsonArray named)
             return (path, config?.Optional<string?>("chat_template", null));
-        var usual = named.OfType<JsonObject>().FirstOrDefault(one => one["name"]?.ToString() == "default")?["template"];
+        JsonNode? Named(string name) =>
+            named.OfType<JsonObject>().FirstOrDefault(one => one["name"]?.ToString() == name)?["template"];
+        var usual = (hasTools ? Named("tool_use") : null) ?? Named("default");
         return usual is not null || model.UsesFirstRules
             ? (path, usual?.ToString())
             : throw config.Error($"none of its chat templates is named \"default\". Give one with {Setting}.");
@@ -48,7 +50,7 @@ public static class ChatTemplates
 
     private static ChatTemplate OwnOf(ModelFolder model, TemplateOptions options)
     {
-        var (path, source) = Read(model);
+        var (path, source) = Read(model, hasTools: options.Tool is not null);
         if (string.IsNullOrWhiteSpace(source))
             return ChatTemplate.None;
         return model.UsesFirstRules ? FirstTemplates.Recognize(path, source) : Evaluated(model, path, source, options);

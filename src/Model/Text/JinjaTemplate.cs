@@ -1,3 +1,4 @@
+using System.Text.Json.Nodes;
 using Strata.Model.Text.Jinja;
 
 namespace Strata.Model.Text;
@@ -10,6 +11,9 @@ internal sealed record TemplateOptions
 
     /// <summary>What <c>strftime_now</c> takes for today. It is fixed, so that a run can be repeated.</summary>
     public DateOnly Date { get; init; } = new(2024, 7, 26);
+
+    /// <summary>The JSON schema of the one tool that the model is offered; null for none.</summary>
+    public string? Tool { get; init; }
 }
 
 /// <summary>A model's chat template, evaluated with the variables and functions that transformers gives it.</summary>
@@ -19,6 +23,7 @@ internal sealed class JinjaTemplate
     private readonly string place;
     private readonly List<Statement> statements;
     private readonly Dictionary<string, object?> variables;
+    private readonly ItemList? tools;
 
     /// <param name="place">The file or setting that it came from.</param>
     /// <param name="namedTokens"><c>bos_token</c> and the like.</param>
@@ -30,6 +35,7 @@ internal sealed class JinjaTemplate
     )
     {
         this.place = place;
+        tools = options.Tool is null ? null : new ItemList([Values.FromJson(JsonNode.Parse(options.Tool))]);
         statements = Explained(() =>
             source.Length <= MaxLength
                 ? StatementParser.Parse(source)
@@ -46,8 +52,10 @@ internal sealed class JinjaTemplate
             variables["enable_thinking"] = thinking;
     }
 
-    public MarkedText Render(IReadOnlyList<ChatMessage> messages) =>
-        Render(new ItemList(messages.Select(ValueOf)), tools: null, addsGenerationPrompt: true);
+    public MarkedText Render(IReadOnlyList<ChatMessage> messages) => Render(messages.Select(ValueOf));
+
+    public MarkedText Render(IEnumerable<Mapping> messages) =>
+        Render(new ItemList(messages), tools, addsGenerationPrompt: true);
 
     /// <summary>For messages and tools of any form, as <see cref="Values.FromJson"/> gives them.</summary>
     public MarkedText Render(object? messages, object? tools, bool addsGenerationPrompt)
@@ -61,7 +69,7 @@ internal sealed class JinjaTemplate
         return Explained(() => Interpreter.Render(statements, all));
     }
 
-    private static Mapping ValueOf(ChatMessage message) =>
+    public static Mapping ValueOf(ChatMessage message) =>
         new()
         {
             [MarkedText.Markup("role")] = message.MarkedRole,

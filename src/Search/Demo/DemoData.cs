@@ -6,6 +6,8 @@ namespace Strata.Search.Demo;
 /// <summary>The demo's files, in the layouts that real data has.</summary>
 public static class DemoData
 {
+    private const int ToolLessonCount = 6400;
+
     /// <summary>The worlds are the same for every run, so that figures can be compared across seeds.</summary>
     public static IReadOnlyDictionary<string, string> Files() => Files(new WorldDials());
 
@@ -28,6 +30,24 @@ public static class DemoData
             ),
         };
     }
+
+    /// <summary>Demonstrations of tool calls, with the starter's habit of stopping too soon.</summary>
+    internal static string ToolLessons()
+    {
+        var teacher = new DemoTeacher(seed: 1) { UsesToolCalls = true };
+        return Lines(Enumerable.Range(0, ToolLessonCount).Select(_ => AsRow(teacher.Next(new WorldDials().StopEarly))));
+    }
+
+    private static object AsRow(Demonstration lesson) =>
+        new
+        {
+            question = lesson.Question.Text,
+            segments = lesson.Parts.Select(part => new
+            {
+                kind = part.Written ? "generated" : "information",
+                text = part.Text,
+            }),
+        };
 
     private static object AsRow(Question q) =>
         new

@@ -12,6 +12,8 @@ public sealed class DemoTeacher(int seed)
     private readonly Random random = new(seed);
     private readonly IReadOnlyList<string> names = DemoLanguage.Names(NamePool.Training);
 
+    internal bool UsesToolCalls { get; init; }
+
     /// <param name="stopEarly">
     /// After each search but the last, the chance of answering with the name just found.
     /// </param>
@@ -26,9 +28,7 @@ public sealed class DemoTeacher(int seed)
         var hop = chain[0];
         for (var next = 1; ; next++)
         {
-            var hits = TagProtocol.Format(world.About(hop.From).Select(passage => new Hit(passage, 0)));
-            parts.Add(new($"<search> {hop.Query} </search>", Written: true));
-            parts.Add(new(TagProtocol.InformationOpening + hits + TagProtocol.InformationClosing, Written: false));
+            parts.AddRange(SearchFor(hop.Query, [.. world.About(hop.From).Select(passage => new Hit(passage, 0))]));
             if (next == chain.Count || random.NextDouble() < stopEarly)
                 break;
             var wrong = world.Facts(hop.From).Where(fact => fact.To != hop.To).ToList();
@@ -46,5 +46,21 @@ public sealed class DemoTeacher(int seed)
         }
         parts.Add(new($"<answer> {hop.To} </answer>", Written: true));
         return new Demonstration(DemoWorld.Ask(chain, ""), parts);
+    }
+
+    /// <summary>A query begins with a space in either protocol, since the starter's words do.</summary>
+    private DemonstrationPart[] SearchFor(string query, List<Hit> hits)
+    {
+        if (UsesToolCalls)
+        {
+            var call = $$$"""{"name": "search", "arguments": {"query_list": [" {{{query}}}"]}}""";
+            return
+            [
+                new($"<tool_call>\n{call}\n</tool_call>", Written: true),
+                new(ToolCalls.Format(hits), Written: false),
+            ];
+        }
+        var information = TagProtocol.InformationOpening + TagProtocol.Format(hits) + TagProtocol.InformationClosing;
+        return [new($"<search> {query} </search>", Written: true), new(information, Written: false)];
     }
 }

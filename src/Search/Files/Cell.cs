@@ -37,7 +37,8 @@ internal sealed class Cell(Row row, string name, JsonElement value)
     /// <summary>Its name in the one spelling that keys are compared in.</summary>
     public string Key => field ??= Row.NormalizeKey(Name);
 
-    private JsonElement Unpacked =>
+    /// <summary>The list or record that its text spells; otherwise its value.</summary>
+    public JsonElement Unpacked =>
         unpacked ??= (Value.ValueKind == JsonValueKind.String ? PythonValue.TryParse(Text!) : null) ?? Value;
 
     public static Cell Of(Row row) => new(row, "", row.Value);

@@ -31,6 +31,9 @@ internal sealed class ParquetRows : IDisposable
 
         using var parquet = reader.ParquetReader;
         var schema = parquet.FileMetaData.Schema;
+        var names = Enumerable.Range(0, schema.NumColumns).Select(index => schema.ColumnRoot(index).Name);
+        if (layout.AllColumnsWithout is { } column && !names.Select(Row.NormalizeKey).Contains(column))
+            layout = layout with { Columns = null };
         var leaves = Enumerable
             .Range(0, schema.NumColumns)
             .Select(index =>

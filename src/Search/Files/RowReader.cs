@@ -14,6 +14,9 @@ public sealed record RowLayout(
 {
     internal CancellationToken Cancellation { get; init; }
 
+    /// <summary>Every column is worth reading of a Parquet file that lacks this one.</summary>
+    internal string? AllColumnsWithout { get; init; }
+
     /// <summary>Whether to read only what the first release could.</summary>
     internal bool UsesFirstRules { get; init; }
 }

@@ -36,7 +36,7 @@ public static partial class TagProtocol
         if (FirstRules.Apply)
             return FirstPair().Match(turn) is { Success: true } pair ? ActionOf(turn, pair) : null;
 
-        var spoken = Thought().Replace(turn, thought => new string(' ', thought.Length));
+        var spoken = WithoutThoughts(turn);
         var openThought = spoken.IndexOf("<think>", StringComparison.Ordinal) is >= 0 and var at ? at : turn.Length;
         // Models search within a thought, and forget to close one. But they also remind themselves of the tags there.
         bool MayBeInThought(Match pair) =>
@@ -61,6 +61,10 @@ public static partial class TagProtocol
                 hits.Select((hit, index) => $"Doc {index + 1}(Title: {hit.Passage.FirstLine}) {hit.Passage.Text}\n")
             )
             .Trim();
+
+    /// <summary>The turn with spaces in place of each finished thought.</summary>
+    internal static string WithoutThoughts(string turn) =>
+        Thought().Replace(turn, thought => new string(' ', thought.Length));
 
     private static (AgentAction Action, Range Range) ActionOf(string turn, Match pair)
     {

@@ -4,6 +4,10 @@ public sealed record PromptMessage(string Role, string Content)
 {
     internal bool TeachesSearch => Content.Contains("<search>", StringComparison.Ordinal);
 
+    /// <summary>The chat template describes the tools, so it is enough for a prompt to say how to answer.</summary>
+    internal bool SuitsToolCalls =>
+        ((string[])["<tool_call>", "<answer>", "oxed{"]).Any(mark => Content.Contains(mark, StringComparison.Ordinal));
+
     /// <summary>The messages before the user's last; all of them if there is none.</summary>
     internal static List<PromptMessage> BeforeQuestion(IReadOnlyList<PromptMessage> messages)
     {
@@ -14,7 +18,7 @@ public sealed record PromptMessage(string Role, string Content)
 
 /// <param name="Id">For people to read. It need not be unique, and nothing is keyed by it.</param>
 /// <param name="Source">The benchmark, under its one name.</param>
-/// <param name="Prompt">The row's own prompt, if that teaches the <c>search</c> tag; otherwise empty.</param>
+/// <param name="Prompt">The row's own prompt, if that teaches the protocol; otherwise empty.</param>
 public sealed record Question(
     string Id,
     string Text,
@@ -25,6 +29,9 @@ public sealed record Question(
 {
     /// <summary>The system message and earlier turns of a row whose own prompt is not used.</summary>
     public IReadOnlyList<PromptMessage> History { get; init; } = [];
+
+    /// <summary>The row's own fields as JSON, for an outside reward; empty where there is none.</summary>
+    internal string RewardFields { get; init; } = "";
 
     /// <summary>Whether it belongs to a run that the first release began.</summary>
     internal bool UsesFirstRules { get; init; }

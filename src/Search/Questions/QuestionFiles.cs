@@ -14,6 +14,12 @@ internal sealed record QuestionFiles(IReadOnlyList<string> Paths)
 
     public bool SkipsBadRows { get; init; }
 
+    /// <summary>Whether each question keeps its row's own fields, for an outside reward.</summary>
+    public bool KeepsRewardFields { get; init; }
+
+    /// <summary>Whether the model is to search by tool calls, which decides what prompts of their own rows keep.</summary>
+    public bool UsesToolCalls { get; init; }
+
     /// <summary>Whether to read each row as the first release did.</summary>
     public bool UsesFirstRules { get; init; }
 
@@ -36,7 +42,11 @@ internal sealed record QuestionFiles(IReadOnlyList<string> Paths)
     )
     {
         var tally = new Tally();
-        var reader = new QuestionRows(Columns, tally);
+        var reader = new QuestionRows(Columns, tally)
+        {
+            KeepsRewardFields = KeepsRewardFields,
+            UsesToolCalls = UsesToolCalls,
+        };
         var layout = UsesFirstRules ? FirstQuestions.Layout : reader.Layout;
         layout = layout with { Columns = [.. layout.Columns!, .. moreColumns], Cancellation = Cancellation };
 

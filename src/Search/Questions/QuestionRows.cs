@@ -9,6 +9,7 @@ namespace Strata.Search.Questions;
 internal sealed partial class QuestionRows(Columns columns, Tally tally)
 {
     private const string Label = "Question:";
+    private const string ToolsKey = "extra_info.tools_kwargs";
     private static readonly string[] LaterQuestionKeys = ["problem", "task_question", "question_text"];
     private readonly string[] questionKeys = Columns.NamedOr(
         columns.Question,
@@ -21,6 +22,10 @@ internal sealed partial class QuestionRows(Columns columns, Tally tally)
     );
     private readonly string[] sourceKeys = Columns.NamedOr(columns.Source, ["data_source", "source", "dataset"]);
 
+    public bool KeepsRewardFields { get; init; }
+
+    public bool UsesToolCalls { get; init; }
+
     public RowLayout Layout =>
         new(
             [.. questionKeys.Concat(promptKeys).Concat(LaterQuestionKeys).Select(key => key.Split('.')[0])],
@@ -31,13 +36,18 @@ internal sealed partial class QuestionRows(Columns columns, Tally tally)
                 .. idKeys,
                 .. sourceKeys,
                 .. Columns.NamedOr(columns.Answers, [.. GoldAnswers.Keys, .. GoldAnswers.AliasKeys]),
+                .. KeepsRewardFields ? RewardFields.Columns : [],
+                .. UsesToolCalls ? (string[])[ToolsKey] : [],
             ],
             first =>
                 first is [var question, var answer]
                 && (question.EndsWith('?') || (answer.StartsWith('[') && PythonValue.TryParse(answer) is not null))
                     ? ["question", "answer"]
                     : null
-        );
+        )
+        {
+            AllColumnsWithout = KeepsRewardFields ? RewardFields.ExtraInfo : null,
+        };
 
     /// <param name="index">The id, for a row that has none.</param>
     /// <param name="source">For a row that names none.</param>
@@ -50,7 +60,7 @@ internal sealed partial class QuestionRows(Columns columns, Tally tally)
             ?? (promptCell is null && columns.Question.Count == 0 ? cells.Find(LaterQuestionKeys) : null);
         var askedAsChat = asked is null ? null : PromptCell.AsChat(asked);
         var messages = promptCell is null ? askedAsChat ?? [] : PromptCell.Read(promptCell);
-        var teachesSearch = messages.Any(message => message.TeachesSearch);
+        var teachesSearch = TeachesProtocol(messages, cells);
 
         var given = asked is null || askedAsChat is not null ? null : asked.Text ?? PromptCell.OnlyText(asked);
         var text = (given ?? QuestionIn(messages, teachesSearch))?.Trim();
@@ -62,6 +72,8 @@ internal sealed partial class QuestionRows(Columns columns, Tally tally)
                 "Name the column with --set data.columns.question=NAME."
             );
 
+        // An outside reward may go by a ground truth that holds no answers, such as a rubric.
+        needsAnswers &= !KeepsRewardFields || RewardFields.GroundTruthIn(cells) is null;
         var answers = needsAnswers ? GoldAnswers.Require(cells, columns) : GoldAnswers.Of(cells, columns);
         foreach (
             var doubt in Doubts(text, messages, teachesSearch)
@@ -77,7 +89,17 @@ internal sealed partial class QuestionRows(Columns columns, Tally tally)
         )
         {
             History = teachesSearch ? [] : PromptMessage.BeforeQuestion(messages),
+            RewardFields = KeepsRewardFields ? RewardFields.Read(cells, cells.FindText(sourceKeys)) : "",
         };
+    }
+
+    private bool TeachesProtocol(List<PromptMessage> messages, Cell cells)
+    {
+        var teachesTags = messages.Any(message => message.TeachesSearch);
+        if (!UsesToolCalls)
+            return teachesTags;
+        var isForTools = messages.Any(message => message.SuitsToolCalls) || cells.Find(ToolsKey) is not null;
+        return messages.Count > 0 && isForTools && !teachesTags;
     }
 
     /// <summary>A row can do without these, so a misspelt name would go unnoticed.</summary>
@@ -110,7 +132,7 @@ internal sealed partial class QuestionRows(Columns columns, Tally tally)
         return teachesSearch || instructs ? content[(at + Label.Length)..] : content;
     }
 
-    private static IEnumerable<string> Doubts(string text, List<PromptMessage> messages, bool teachesSearch)
+    private IEnumerable<string> Doubts(string text, List<PromptMessage> messages, bool teachesSearch)
     {
         if (text.Length % 4 == 0 && Base64().IsMatch(text))
             yield return "the question looks encrypted or encoded, as BrowseComp's are. "
@@ -122,10 +144,18 @@ internal sealed partial class QuestionRows(Columns columns, Tally tally)
             yield break;
         var last = messages.LastOrDefault(message => message.Role == "user")?.Content.Trim();
         if (last is not null && last != text && last != $"{Label} {text}")
-            yield return "the prompt does not teach <search>, "
-                + "so episode.instructions replace its wording around the question.";
+            yield return WhyReplaced(messages);
         if (messages[^1].Role != "user" && last is not null)
             yield return "the messages after the user's last are left out, since the model is to write them.";
+    }
+
+    private string WhyReplaced(List<PromptMessage> messages)
+    {
+        if (UsesToolCalls)
+            return "the prompt is not written for tool calls, so prompts.tools replaces its wording around the question.";
+        var teachesCalls = messages.Any(message => message.Content.Contains("<tool_call>", StringComparison.Ordinal));
+        return "the prompt does not teach <search>, so episode.instructions replace its wording around the question."
+            + (teachesCalls ? " It teaches tool calls: --protocol tools keeps it." : "");
     }
 
     [GeneratedRegex(

@@ -1,3 +1,4 @@
+using System.Net.Http.Headers;
 using System.Text;
 using System.Text.Json;
 using Strata.Search.Retrieval;
@@ -33,6 +34,9 @@ public sealed class HttpRetriever : IRetriever
         (this.client.Timeout, this.client.MaxResponseContentBufferSize) = (timeout, MaxReplyBytes);
     }
 
+    /// <summary>Sent as a bearer token.</summary>
+    internal string? Key { get; init; }
+
     public string Description => $"the retriever at {endpoint.GetLeftPart(UriPartial.Path)}";
 
     public async Task<IReadOnlyList<IReadOnlyList<Hit>>> SearchAsync(
@@ -56,13 +60,14 @@ public sealed class HttpRetriever : IRetriever
                 Encoding.UTF8,
                 "application/json"
             );
-            using var response = await client.PostAsync(endpoint, request, cancellation).ConfigureAwait(false);
+            using var post = new HttpRequestMessage(HttpMethod.Post, endpoint) { Content = request };
+            post.Headers.Authorization = Key is null ? null : new AuthenticationHeaderValue("Bearer", Key);
+            using var response = await client.SendAsync(post, cancellation).ConfigureAwait(false);
             var body = await response.Content.ReadAsByteArrayAsync(cancellation).ConfigureAwait(false);
             return response.IsSuccessStatusCode
                 ? RetrieveReply.Parse(JsonElement.Parse(body), queries.Count, topK)
                 : throw Failure(
-                    $"answered {(int)response.StatusCode} "
-                        + $"{Encoding.UTF8.GetString(body.AsSpan(0, Math.Min(body.Length, 200))).ReplaceLineEndings(" ")}"
+                    ServerReplies.Refusal(response.StatusCode, Encoding.UTF8.GetString(body), ApiKeys.OfRetriever)
                 );
         }
         catch (HttpRequestException error)

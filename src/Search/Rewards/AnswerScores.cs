@@ -18,6 +18,12 @@ public static class AnswerScores
             (IsVerdict(given) || IsVerdict(expected)) && !given.SequenceEqual(expected) ? 0 : F1(given, expected)
         );
 
+    /// <summary>Search-R1's <c>subem</c>: a gold answer stands anywhere in the answer, even inside a word.</summary>
+    internal static double Substring(string? answer, IEnumerable<string> gold) =>
+        Best(answer, gold, (given, expected) =>
+            string.Join(' ', given).Contains(string.Join(' ', expected), StringComparison.Ordinal) ? 1 : 0
+        );
+
     /// <summary>Those that a reward may pay for: any full stop matches one that normalises to nothing.</summary>
     internal static IEnumerable<string> Rewarded(IEnumerable<string> gold) =>
         FirstRules.Apply ? gold : gold.Where(answer => !AnswerWords.IsVoid(answer));

@@ -1,3 +1,4 @@
+using Strata.Search.Protocol;
 using Strata.Search.Questions;
 
 namespace Strata.Search.Rewards;
@@ -11,6 +12,9 @@ public sealed record Attempt(Question Question, string? Answer, IReadOnlyList<st
 {
     /// <summary>Whether the chat template has opened a thought, which the first turn is then to close.</summary>
     public bool BeginsInThought { get; init; }
+
+    /// <summary>Null unless the model searches by tool calls.</summary>
+    internal SearchTool? Tool { get; init; }
 }
 
 /// <summary>Scores an episode. It must depend on nothing else, or the run cannot be replayed.</summary>
@@ -29,4 +33,10 @@ public sealed class F1Reward : IReward
 {
     public double Score(Attempt attempt) =>
         AnswerScores.F1(attempt.Answer, AnswerScores.Rewarded(attempt.Question.Answers));
+}
+
+internal sealed class SubstringReward : IReward
+{
+    public double Score(Attempt attempt) =>
+        AnswerScores.Substring(attempt.Answer, AnswerScores.Rewarded(attempt.Question.Answers));
 }

@@ -1,5 +1,4 @@
-using MathNet.Numerics.Distributions;
-using MathNet.Numerics.Statistics;
+using Strata.Host.Running.Evaluating;
 
 namespace Strata.Host.Lab.Studies;
 
@@ -13,12 +12,7 @@ internal sealed record Estimate(double Mean, double? Margin)
     public static Estimate Of(IEnumerable<double> values)
     {
         double[] all = [.. values];
-        return new Estimate(
-            all.Average(),
-            all.Length < 2
-                ? null
-                : StudentT.InvCDF(0, 1, all.Length - 1, 0.975) * all.StandardDeviation() / Math.Sqrt(all.Length)
-        );
+        return new Estimate(all.Average(), all.Length < 2 ? null : Interval.OfMean(all).High - all.Average());
     }
 
     public string Show(double scale = 100, string format = "0.0") =>

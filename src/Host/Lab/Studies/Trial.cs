@@ -40,9 +40,9 @@ internal sealed class Trial(StudyMethod method, StrataSettings settings, string 
         if (!File.Exists(ResultPath))
             return null;
         var result = Parse();
-        return
-            Decisive().FirstOrDefault(now => result.Settings.TryGetValue(now.Key, out var then) && then != now.Value)
-                is ({ } key, var value)
+        bool Differs(KeyValuePair<string, string> now) =>
+            result.Settings.TryGetValue(now.Key, out var then) && then != now.Value && then != AsFirstRead(now.Key);
+        return Decisive().FirstOrDefault(Differs) is ({ } key, var value)
             ? throw new InvalidDataException(
                 $"{ResultPath}: {key} was {result.Settings[key]} and is now {value}. "
                     + "Give the same settings to resume, or a new --out."
@@ -90,6 +90,10 @@ internal sealed class Trial(StudyMethod method, StrataSettings settings, string 
         }
         throw new InvalidDataException($"{ResultPath}: not a whole result. Delete it, and the study makes it again.");
     }
+
+    /// <summary>The first release took a <c>--set</c> as it was typed, with no line break for <c>\n</c>.</summary>
+    private string? AsFirstRead(string key) =>
+        settings.Values.AsTyped(key) is { } typed ? JsonSerializer.Serialize(typed, TerminalOutput.JsonOptions) : null;
 
     private Dictionary<string, string> Decisive() =>
         settings
@@ -145,16 +149,13 @@ internal sealed class Trial(StudyMethod method, StrataSettings settings, string 
 
     private async Task<TrialResult> EvaluateAsync(Invocation call, StrataSettings of)
     {
-        var answered = 0;
-        var scores = await ModelEvaluation.ScoreAsync(call, of, episode =>
-            answered += episode.Result?.HasAnswer == true ? 1 : 0
-        );
+        var questions = await new ModelEvaluation(call, of, EvaluationPlan.Greedy).RunAsync();
         return new TrialResult(
             Decisive(),
-            ScoresOf(scores),
-            (double)answered / scores.Sum(score => score.Count),
-            [],
-            []
+            ScoresOf(SourceSummary.Of(questions).Select(source => source.Means)),
+            Answered: questions.Average(question => question.Samples[0].HasAnswer ? 1.0 : 0),
+            Rewards: [],
+            Searches: []
         );
     }
 }

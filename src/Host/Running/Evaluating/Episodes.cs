@@ -1,4 +1,3 @@
-using System.Runtime.CompilerServices;
 using Strata.Actors.Evaluation;
 using Strata.Actors.Generation;
 using Strata.Actors.Nodes;
@@ -16,9 +15,13 @@ using Strata.Search.Questions;
 
 namespace Strata.Host.Running.Evaluating;
 
-/// <summary>Plays greedy episodes with a saved model.</summary>
-internal static class Episodes
+/// <summary>Plays episodes with a saved model.</summary>
+internal sealed class Episodes(Invocation call, StrataSettings settings, PolicyFiles policy)
 {
+    public SearchSource Search { get; } = new(call, settings);
+
+    public Sampling Sampling { get; init; } = Sampling.Greedy;
+
     /// <summary>
     /// A model is best asked as it was trained, so one that lies in a run's folder brings that run's settings.
     /// </summary>
@@ -37,17 +40,19 @@ internal static class Episodes
             : null;
     }
 
-    public static async IAsyncEnumerable<Episode> PlayAsync(
-        Invocation call,
-        StrataSettings settings,
-        PolicyFiles policy,
-        IReadOnlyList<Question> questions,
-        [EnumeratorCancellation] CancellationToken cancellation
+    /// <param name="reward">Null to leave any outside reward uncalled.</param>
+    public async IAsyncEnumerable<Episode> PlayAsync(
+        IReadOnlyList<(Question Question, ulong Seed)> questions,
+        RewardSource? reward = null
     )
     {
+        var cancellation = call.Interrupted;
         using var logger = Logging.Start(call.Terminal, folder: null);
+        using var rewarder = reward is null
+            ? null
+            : await reward.OpenTriedAsync(questions[0].Question, RewardSource.Log);
         using var owned = new Owned();
-        var retriever = owned.Add(await new SearchSource(call, settings).OpenAsync(call));
+        var retriever = owned.Add(await Search.OpenAsync(call));
         var generator =
             settings.Generator.Urls.Count > 0
                 ? await GenerationServers.ForEvaluationAsync(settings, policy, owned, cancellation)
@@ -55,19 +60,22 @@ internal static class Episodes
         var setup = new RolloutSetup(
             policy.Agent,
             policy.Text,
-            settings.Reward,
+            settings.Reward.InProcess,
             generator,
             retriever,
             settings.Search.Searcher,
-            Sampling.Greedy,
+            Sampling,
             settings.Run.Seed
-        );
+        )
+        {
+            Rewarder = rewarder,
+        };
 
         var (searches, cut) = (0, 0);
         var system = ActorSystems.Local();
         try
         {
-            await foreach (var episode in Evaluator.Play(system, setup, questions, cancellation))
+            await foreach (var episode in Evaluator.PlaySeeded(system, setup, questions, cancellation))
             {
                 searches += episode.Searches;
                 cut += episode.Segments.Count(segment => segment is { Kind: SegmentKind.Information, Truncated: true });

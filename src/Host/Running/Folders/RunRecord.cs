@@ -2,6 +2,7 @@ using System.Text;
 using System.Text.Json;
 using Strata.Host.Inputs;
 using Strata.Host.Settings;
+using Strata.Host.Settings.Components;
 using Strata.Host.Settings.Recipes;
 using Strata.Search.Files;
 
@@ -20,6 +21,8 @@ internal sealed record RunRecord(string Id, SettingSet Settings, IReadOnlyDictio
             && !model.StartsWith(DemoFiles.Prefix, StringComparison.Ordinal)
         )
             settings.Assign("model.path", InputPaths.ResolveModel(model), RunFolder.SettingsName);
+        if (RewardChoice.FileIn(settings.Text(RewardChoice.Key)) is var (file, function))
+            settings.Assign(RewardChoice.Key, $"{InputPaths.Absolute(file)}:{function}", RunFolder.SettingsName);
         foreach (var key in SettingScopes.Paths)
             settings.Assign(
                 new Assignment(
@@ -71,10 +74,19 @@ internal sealed record RunRecord(string Id, SettingSet Settings, IReadOnlyDictio
     public IEnumerable<string> Conflicts(RunRecord earlier)
     {
         foreach (var (name, _) in Inputs.Where(input => earlier.Inputs.GetValueOrDefault(input.Key) != input.Value))
-            yield return $"the {name} input has changed";
+        {
+            if (name != RewardSource.InputName)
+                yield return $"the {name} input has changed";
+            else if (earlier.Inputs.ContainsKey(name) && !Settings.Flag("reward.accept-change"))
+                yield return "the reward's file has changed (--set reward.accept-change=true goes on with the new one)";
+        }
         foreach (var key in Settings.Keys.Where(key => !SettingScopes.MayChangeOnResume(key)))
         {
-            if (!Settings.Agrees(earlier.Settings, key))
+            var agrees =
+                key == RewardChoice.Key
+                    ? RewardChoice.KindOf(Settings.Text(key)) == RewardChoice.KindOf(earlier.Settings.Text(key))
+                    : Settings.Agrees(earlier.Settings, key);
+            if (!agrees)
                 yield return $"{key} was {earlier.Settings.Show(key)} and is now {Settings.Show(key)}";
         }
         if (Settings.Whole("train.steps", 1) < earlier.Settings.Whole("train.steps", 1))

@@ -113,6 +113,7 @@ internal sealed class HostedRun : IAsyncDisposable
         )
         {
             Claim = materials.Claim,
+            RanksByReward = settings.Reward.IsOutside,
         };
     }
 
@@ -138,13 +139,16 @@ internal sealed class HostedRun : IAsyncDisposable
         return new RolloutSetup(
             Policy.Agent,
             Policy.Text,
-            settings.Reward,
+            settings.Reward.InProcess,
             generator,
             materials.Retriever!,
             settings.Search.Searcher,
             settings.Sampling,
             settings.Run.Seed
-        );
+        )
+        {
+            Rewarder = materials.Rewarder,
+        };
     }
 
     /// <summary>

@@ -168,11 +168,13 @@ internal sealed class Node(Invocation call, NodePlace place, StrataSettings own,
     {
         var offer = await membership.Herald.FirstOffer;
         var materials = await new Provisioning(call, place, membership.Herald, offer).GatherAsync(
+            own,
             applyOwn,
             journal,
             ending
         );
         using var retriever = materials.Retriever;
+        using var rewarder = materials.Rewarder;
         call.Stop.Limit(materials.Settings.Checkpoint.StopTime);
         var fitted = new NodeDevices(devices, materials.Settings, materials.Policy.Folder.Config, place);
         if (fitted.MemoryNote is { } note)

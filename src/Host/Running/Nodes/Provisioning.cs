@@ -5,6 +5,7 @@ using Strata.Actors.Wire;
 using Strata.Host.Inputs;
 using Strata.Host.Running.Folders;
 using Strata.Host.Settings;
+using Strata.Host.Settings.Components;
 using Strata.Host.Settings.Recipes;
 using Strata.Host.Web;
 using Strata.Search.Remote;
@@ -14,12 +15,14 @@ namespace Strata.Host.Running.Nodes;
 
 /// <summary>
 /// Gathers what a node's roles need of the run that it was offered. A coordinator reads every input and a learner the
-/// model, each checked by hash; a rollout node needs nothing of its own.
+/// model, each checked by hash; a rollout node needs nothing of its own but a Python reward.
 /// </summary>
 internal sealed class Provisioning(Invocation call, NodePlace place, Herald herald, RunOffer offer)
 {
+    /// <param name="own">This node's flags alone.</param>
     /// <param name="applyOwn">Lays this node's flags over the run's settings.</param>
     public async Task<RunMaterials> GatherAsync(
+        StrataSettings own,
         Action<SettingSet> applyOwn,
         NodeJournal journal,
         CancellationToken cancellation
@@ -51,6 +54,7 @@ internal sealed class Provisioning(Invocation call, NodePlace place, Herald hera
                 $"{folder.Root}: not this run's folder here. "
                     + "Coordinators and learners must share it, under the same path."
             );
+        var reward = place.Has(Roles.Rollout) ? RewardOf(settings, own, record) : null;
         return new RunMaterials(
             settings,
             record,
@@ -61,7 +65,26 @@ internal sealed class Provisioning(Invocation call, NodePlace place, Herald hera
             policy,
             inputs,
             await RetrieverAsync(settings, record, inputs)
-        );
+        )
+        {
+            Rewarder = reward?.Open(RewardSource.Log),
+        };
+    }
+
+    /// <summary>A node runs no code but what its own operator has named, whatever the run asks for.</summary>
+    private RewardSource RewardOf(StrataSettings settings, StrataSettings own, RunRecord record)
+    {
+        if (settings.Reward.File is { } wanted && own.Reward.File != wanted)
+            throw new InvalidDataException(
+                $"The run's reward is {record.Settings.Text(RewardChoice.Key)}, and a node runs only code that its "
+                    + "operator names. Start it with --reward and this machine's copy of that file."
+            );
+        var source = new RewardSource(call, settings.Reward);
+        return source.Function?.Sha256 == record.Inputs.GetValueOrDefault(RewardSource.InputName)
+            ? source
+            : throw new InvalidDataException(
+                $"{source.Function?.Path}: not the run's reward. Copy the run's file here."
+            );
     }
 
     /// <summary>A learner reads the model itself. A rollout node is sent its files, each checked as it comes.</summary>

@@ -3,6 +3,7 @@ using Strata.Host.Inputs;
 using Strata.Host.Running.Folders;
 using Strata.Host.Settings;
 using Strata.Search.Retrieval;
+using Strata.Search.Rewards.Outside;
 
 namespace Strata.Host.Running.Nodes;
 
@@ -19,4 +20,8 @@ internal sealed record RunMaterials(
     PolicyFiles Policy,
     RunInputs? Inputs,
     IRetriever? Retriever
-);
+)
+{
+    /// <summary>Null unless the reward is an outside one and this node may play episodes.</summary>
+    public Rewarder? Rewarder { get; init; }
+}

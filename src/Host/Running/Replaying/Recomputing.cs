@@ -26,10 +26,13 @@ internal static class Recomputing
             fold,
             policy.Agent,
             policy.Text,
-            settings.Reward,
+            settings.Reward.InProcess,
             settings.Scoring,
             ScheduleOf(call, run, policy)
-        );
+        )
+        {
+            TakesJournaledRewards = settings.Reward.IsOutside,
+        };
         var steps = new List<VerifiedStep>();
         await foreach (var step in verifier.VerifyAllAsync(history))
         {
@@ -130,7 +133,10 @@ internal static class Recomputing
     /// </summary>
     private static Schedule? ScheduleOf(Invocation call, SavedRun run, PolicyFiles policy)
     {
-        var files = new DataReader(call, run.Settings).Questions(run.Settings.Data.Questions) with { Warn = _ => { } };
+        var files = new DataReader(call, run.Settings).QuestionsToReward(run.Settings.Data.Questions) with
+        {
+            Warn = _ => { },
+        };
         if (HashIfPresent(files) == run.Record.Inputs["questions"])
             return new Schedule(policy.ReadQuestions(files), run.Settings.Run);
         call.Terminal.Warn(

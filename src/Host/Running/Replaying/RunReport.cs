@@ -1,4 +1,5 @@
 using Strata.Actors.Replaying;
+using Strata.Actors.Runs;
 using Strata.Host.Web.Dashboard;
 
 namespace Strata.Host.Running.Replaying;
@@ -12,7 +13,7 @@ internal static class RunReport
     /// <summary>
     /// The explorer gets the first few prompts of a few steps spread through the run; all of them would be gigabytes.
     /// </summary>
-    public static async Task<object> ViewAsync(SavedRun run, string name)
+    public static async Task<object> ViewAsync(SavedRun run, string name, IReadOnlyList<SavedRun> all)
     {
         var state = await run.Journal.RunAsync();
         var steps = (await run.Journal.HistoryAsync(state.Rollback)).Steps;
@@ -35,7 +36,24 @@ internal static class RunReport
             Alpha = steps is [.., var last] ? last.Plan.Alpha : (double?)null,
             Charts = RunCharts.Of([.. state.Steps], from: 0),
             Evaluations = RunCharts.Scores(state.Evaluations.Values),
+            Marks = RunCharts.Notes(RunMarks.Of(state)),
+            Settings = Differences(run, all),
             Groups = groups,
         };
+    }
+
+    /// <summary>The run's settings and the hashes of its inputs, where any other run has another.</summary>
+    private static Dictionary<string, string> Differences(SavedRun run, IReadOnlyList<SavedRun> all)
+    {
+        var (_, settings, inputs) = run.Record;
+        var differences = settings
+            .Keys.Where(key => all.Any(other => !settings.Agrees(other.Record.Settings, key)))
+            .ToDictionary(key => key, settings.Show);
+        foreach (var (name, hash) in inputs)
+        {
+            if (all.Any(other => other.Record.Inputs.GetValueOrDefault(name) != hash))
+                differences[$"contents of {name}"] = hash[..Math.Min(hash.Length, 12)];
+        }
+        return differences;
     }
 }

@@ -43,6 +43,8 @@ internal static class ModelServing
 
     private static async Task<ServedModel> LoadAsync(StrataSettings settings, DeviceSet devices)
     {
+        // A client's chat is offered no tool, whatever the model was trained with.
+        settings = settings.With(values => values.Assign("episode.protocol", "tags", "serve"));
         var model = PolicyFiles.Open(settings);
         if (settings.Episode.SequenceTokens > model.Config.MaxPositions)
         {

@@ -1,3 +1,4 @@
+using Strata.Actors.Rollouts;
 using Strata.Host.Inputs;
 using Strata.Host.Settings;
 using Strata.Host.Terminal;
@@ -54,7 +55,9 @@ internal static class FineTuning
     private static Example ExampleOf(Row row, Demonstration demonstration, PolicyFiles policy, int limit)
     {
         var prompt = PolicyFiles.At(row.Place, () => policy.Agent.Begin(demonstration.Question).PromptTokens);
-        var example = policy.Text.ExampleOf(demonstration, prompt);
+        var example = policy.Agent is ToolAgent agent
+            ? PolicyFiles.At(row.Place, () => agent.ExampleOf(demonstration, prompt))
+            : policy.Text.ExampleOf(demonstration, prompt);
         return example.Tokens.Length <= limit
             ? example
             : throw row.Error(

@@ -1,5 +1,4 @@
 using Akka.Actor;
-using Strata.Actors.Evaluation;
 using Strata.Actors.Learning;
 using Strata.Actors.Nodes;
 using Strata.Actors.Wire;
@@ -18,6 +17,7 @@ internal sealed class RunProgress(TerminalOutput terminal, StrataSettings settin
     private int? shown;
     private int evaluationShown = -1;
     private string missingShown = "";
+    private string speed = "";
     private bool hasShownCutHits;
 
     /// <summary>What the run last said.</summary>
@@ -81,25 +81,12 @@ internal sealed class RunProgress(TerminalOutput terminal, StrataSettings settin
         foreach (var step in status.Completed)
         {
             ShowEvaluation(status.LastEvaluation, upTo: step.Step - 1);
-            ShowStep(step, status.Steps);
+            terminal.Note(ProgressLines.OfStep(step, status.Steps, TimeLeft(step, status.Steps)));
             ShowEarlySigns(step);
             shown = step.Step;
         }
         ShowEvaluation(status.LastEvaluation, upTo: shown.Value);
-        terminal.Status($"step {Math.Min(status.Step + 1, status.Steps)}/{status.Steps}  {status.Activity}");
-    }
-
-    private void ShowStep(StepCompleted step, int last)
-    {
-        var metrics = step.Metrics;
-        var strata = StepMetrics
-            .Strata(metrics)
-            .Select(stratum => $"{stratum}:{100 * metrics[StepMetrics.StratumShare(stratum)]:0}%");
-        var line =
-            $"step {step.Step, 3}/{last}  reward {metrics[StepMetrics.Reward]:0.00}  "
-            + $"searches {metrics[StepMetrics.Searches]:0.00}  strata {string.Join(' ', strata), -24} "
-            + $"{Pace(step, last)}";
-        terminal.Note(line.TrimEnd());
+        terminal.Status($"step {Math.Min(status.Step + 1, status.Steps)}/{status.Steps}  {speed}{status.Activity}");
     }
 
     private void ShowEarlySigns(StepCompleted step)
@@ -113,17 +100,17 @@ internal sealed class RunProgress(TerminalOutput terminal, StrataSettings settin
         signs.ForEach(sign => Serilog.Log.Warning("{Sign}", sign));
     }
 
-    /// <summary>Empty for a step that was begun before a restart, whose time is not known.</summary>
-    private string Pace(StepCompleted step, int last)
+    /// <summary>Null for a step that was begun before a restart, whose time is not known.</summary>
+    private TimeSpan? TimeLeft(StepCompleted step, int last)
     {
         var seconds = step.Metrics[StepMetrics.Seconds];
         if (!double.IsFinite(seconds))
-            return "";
+            return null;
+        speed = $"{step.Metrics[StepMetrics.TokensPerSecond]:N0} tokens/s  ";
         recentSeconds.Enqueue(seconds);
         if (recentSeconds.Count > StepsAveraged)
             recentSeconds.Dequeue();
-        var left = TimeSpan.FromSeconds(recentSeconds.Average() * (last - step.Step));
-        return $"{step.Metrics[StepMetrics.TokensPerSecond], 7:N0} tokens/s  {Units.Duration(left)} left";
+        return TimeSpan.FromSeconds(recentSeconds.Average() * (last - step.Step));
     }
 
     private void ShowEvaluation(Evaluated? evaluation, int upTo)
@@ -131,10 +118,6 @@ internal sealed class RunProgress(TerminalOutput terminal, StrataSettings settin
         if (evaluation is null || evaluation.Step == evaluationShown || evaluation.Step > upTo)
             return;
         evaluationShown = evaluation.Step;
-        var sources = evaluation.Sources.Select(source => $"{source.Source} {source.ExactMatch:0.00}");
-        terminal.Note(
-            $"eval {evaluation.Step, 3}     exact match {evaluation.Overall(s => s.ExactMatch):0.000}  "
-                + $"searches {evaluation.Overall(s => s.Searches):0.00}  ({string.Join(", ", sources)})"
-        );
+        terminal.Note(ProgressLines.OfEvaluation(evaluation));
     }
 }

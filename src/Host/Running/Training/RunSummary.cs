@@ -30,8 +30,11 @@ internal static class RunSummary
         if (before is not null)
         {
             await TryShowExampleAsync(terminal, journal, after);
+            var reward = after.RankedByReward
+                ? $"Reward {before.Overall(s => s.Reward):0.000} → {after.Overall(s => s.Reward):0.000}. "
+                : "";
             text =
-                $"Exact match {before.Overall(s => s.ExactMatch):0.000} → {after.Overall(s => s.ExactMatch):0.000} "
+                $"{reward}Exact match {before.Overall(s => s.ExactMatch):0.000} → {after.Overall(s => s.ExactMatch):0.000} "
                 + "and searches "
                 + $"{before.Overall(s => s.Searches):0.00} → {after.Overall(s => s.Searches):0.00} on "
                 + $"{QuestionsOf(before, after)}.\n{text}";
@@ -44,6 +47,8 @@ internal static class RunSummary
                 EmAfter = after?.Overall(s => s.ExactMatch),
                 SearchesBefore = before?.Overall(s => s.Searches),
                 SearchesAfter = after?.Overall(s => s.Searches),
+                RewardBefore = RewardOf(before),
+                RewardAfter = RewardOf(after),
                 status.WeightsSha256,
                 BestStep = before is null ? (int?)null : status.BestStep,
                 Model = isFinished ? folder.Model : null,
@@ -54,6 +59,9 @@ internal static class RunSummary
             text
         );
     }
+
+    private static double? RewardOf(Evaluated? evaluation) =>
+        evaluation is { Sources: [{ HasReward: true }, ..] } ? evaluation.Overall(s => s.Reward) : null;
 
     private static string QuestionsOf(Evaluated before, Evaluated after)
     {
@@ -93,12 +101,19 @@ internal static class RunSummary
         if (pairs.Count == 0)
             return;
 
-        var (before, after) = pairs.MaxBy(pair => pair.After.Result!.ExactMatch - pair.Before.Result!.ExactMatch);
-        static string Shown(string when, Episode episode) =>
-            $"{when} ({(episode.Result!.ExactMatch == 1 ? "right" : "wrong")}):\n{Transcript.Of(episode)}";
+        double ScoreOf(Episode episode) => last.RankedByReward ? episode.Result!.Reward : episode.Result!.ExactMatch;
+        var (before, after) = pairs.MaxBy(pair => ScoreOf(pair.After) - ScoreOf(pair.Before));
+        string VerdictOn(Episode episode) =>
+            (last.RankedByReward, ScoreOf(episode)) switch
+            {
+                (true, var reward) => $"reward {reward:0.###}",
+                (_, 1) => "right",
+                _ => "wrong",
+            };
+        string Shown(string when, Episode episode) => $"{when} ({VerdictOn(episode)}):\n{Transcript.Of(episode)}";
         terminal.Text(
-            $"\n{before.Question.Text}  Expected: "
-                + $"{before.Question.Answers[0]}\n{Shown("Before", before)}\n{Shown("After", after)}\n"
+            $"\n{before.Question.Text}  Expected: {(before.Question.Answers is [var gold, ..] ? gold : "(no answer)")}"
+                + $"\n{Shown("Before", before)}\n{Shown("After", after)}\n"
         );
     }
 }

@@ -46,13 +46,15 @@ internal sealed class TrainingRun(Invocation call, StrataSettings settings, RunF
         using var devices = settings.Device.Open();
         var inputs = new RunInputs(call, settings);
         var fitted = new NodeDevices(devices, settings, inputs.Policy.Folder.Config, place);
-        var wanted = RecordOf(inputs, journal, devices.First);
+        var reward = new RewardSource(call, settings.Reward);
+        var wanted = RecordOf(inputs, reward, journal, devices.First);
         var admitted = folder.Admit(wanted, journal);
         folder.RequireNoTrain();
         await JoinsOthersAsync(admitted);
         new RunOwnership(folder, journal, admitted, TakesOver).Check();
         CheckDisk(inputs);
         using var retriever = await inputs.Search.OpenAsync(call);
+        using var rewarder = await reward.OpenTriedAsync(inputs.Questions[0], RewardSource.Log);
         await GenerationServers.CheckAsync(settings, place, call.Interrupted);
         await using var server = await NodeServer.StartAsync(place.Http, place.Listen, settings.Cluster.Protection);
         call.Interrupted.ThrowIfCancellationRequested();
@@ -65,6 +67,8 @@ internal sealed class TrainingRun(Invocation call, StrataSettings settings, RunF
             $"{folder.Root}: {inputs.Policy.Folder.Config.Parameters:N0} parameters on {devices.Names}; "
                 + $"{inputs.Questions.Count:N0} questions; {retriever.Description}."
         );
+        if (rewarder is not null)
+            call.Terminal.Note($"The reward is {rewarder.Description}.");
         if (fitted.MemoryNote is { } note)
             call.Terminal.Note(note);
         File.WriteAllText(folder.Address, $"{server.Address}\n");
@@ -99,7 +103,10 @@ internal sealed class TrainingRun(Invocation call, StrataSettings settings, RunF
             inputs.Policy,
             inputs,
             retriever
-        );
+        )
+        {
+            Rewarder = rewarder,
+        };
         return await new TrainHost(call, materials, place, fitted, server).RunAsync();
     }
 
@@ -129,7 +136,7 @@ internal sealed class TrainingRun(Invocation call, StrataSettings settings, RunF
             : journal;
     }
 
-    private RunRecord RecordOf(RunInputs inputs, JournalLocation journal, ComputeDevice device)
+    private RunRecord RecordOf(RunInputs inputs, RewardSource reward, JournalLocation journal, ComputeDevice device)
     {
         // A process that does not learn cannot see the device that will, and takes it for a GPU.
         var precision = place.Has(Roles.Learner)
@@ -137,7 +144,10 @@ internal sealed class TrainingRun(Invocation call, StrataSettings settings, RunF
             : settings.Model.Precision ?? Precision.Bf16;
         settings.Values.Assign("model.precision", precision.ToString().ToLowerInvariant(), "device");
         settings.Values.Assign("journal.url", journal.IsShared ? journal.Name : "", "journal");
-        return RunRecord.New(settings.Values, inputs.Hashes);
+        var hashes = inputs.Hashes.ToDictionary();
+        if (reward.Function is { } function)
+            hashes[RewardSource.InputName] = function.Sha256;
+        return RunRecord.New(settings.Values, hashes);
     }
 
     private async Task<string> ClaimAsync(RunRecord record, JournalLocation journal)

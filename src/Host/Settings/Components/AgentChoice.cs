@@ -1,6 +1,7 @@
 using Strata.Actors.Methods;
 using Strata.Actors.Rollouts;
 using Strata.Host.Settings.Recipes;
+using Strata.Search.Protocol;
 
 namespace Strata.Host.Settings.Components;
 
@@ -16,6 +17,9 @@ internal sealed record AgentChoice(
 {
     private const string OwnInstructions = "episode.instructions";
 
+    /// <summary>Null unless the model searches by tool calls.</summary>
+    public SearchTool? Tool { get; private init; }
+
     public static AgentChoice Read(SettingSet values, Extensions extensions)
     {
         var reader = values.Text("prompts.search-o1-reader");
@@ -23,7 +27,7 @@ internal sealed record AgentChoice(
             "episode.agent",
             [
                 .. extensions.Agents.All.Select(own => (own.Name, new AgentChoice(OwnInstructions, own.Value))),
-                ("search", new(OwnInstructions, (text, episode) => new TagAgent(text, episode))),
+                ("search", Searching(values)),
                 ("direct", OneTurn("prompts.direct", retrieves: false, reasons: false)),
                 ("reason", OneTurn("prompts.reason", retrieves: false, reasons: true)),
                 ("rag", OneTurn("prompts.rag", retrieves: true, reasons: false)),
@@ -33,6 +37,20 @@ internal sealed record AgentChoice(
                     new(OwnInstructions, (text, episode) => new SearchO1Agent(text, episode, reader), CanTrain: false)
                 ),
             ]
+        );
+    }
+
+    private static AgentChoice Searching(SettingSet values)
+    {
+        var tool = SearchTool.TryParse(values.Text("episode.tool"))
+            ?? throw values.Invalid(
+                "episode.tool",
+                "a function in OpenAI's form with one parameter, a string or an array"
+            );
+        return values.Choice<AgentChoice>(
+            "episode.protocol",
+            ("tags", new(OwnInstructions, (text, episode) => new TagAgent(text, episode))),
+            ("tools", new("prompts.tools", (text, episode) => new ToolAgent(text, episode, tool)) { Tool = tool })
         );
     }
 

@@ -2,11 +2,10 @@ using Strata.Actors.Rollouts;
 using Strata.Host.Settings.Recipes;
 using Strata.Model.Generation;
 using Strata.Search.Protocol;
-using Strata.Search.Rewards;
 
 namespace Strata.Host.Settings.Components;
 
-/// <summary>How an episode is played and rewarded.</summary>
+/// <summary>How an episode is played.</summary>
 internal static class EpisodeChoice
 {
     public static EpisodeSettings Read(SettingSet values, AgentChoice agent)
@@ -30,17 +29,6 @@ internal static class EpisodeChoice
             TopP: sampling.Positive("top-p", max: 1)
         );
     }
-
-    public static IReward ReadReward(SettingSet values, Extensions extensions) =>
-        values.Choice<IReward>(
-            "train.reward",
-            [
-                .. extensions.Rewards.All,
-                ("exact-match", new ExactMatchReward()),
-                ("f1", new F1Reward()),
-                ("f1-and-format", new FormatAndF1Reward()),
-            ]
-        );
 
     private static Instructions ReadInstructions(SettingSet values, string key) =>
         values.Text(key).Contains(Instructions.Placeholder, StringComparison.Ordinal)

@@ -1,4 +1,5 @@
 using Strata.Host.Settings.Recipes;
+using Strata.Search.Remote;
 
 namespace Strata.Host.Settings.Components;
 
@@ -8,8 +9,7 @@ namespace Strata.Host.Settings.Components;
 internal sealed record GeneratorChoice(IReadOnlyList<Uri> Urls, string Model, TimeSpan Timeout, double MaxDrift)
 {
     /// <summary>It is no setting, so that it is never written down.</summary>
-    public static string? Key =>
-        Environment.GetEnvironmentVariable("STRATA_GENERATOR_KEY")?.Trim() is { Length: > 0 } key ? key : null;
+    public static string? Key => ApiKeys.Read(ApiKeys.OfGenerator);
 
     public static GeneratorChoice Read(SettingSet values)
     {

@@ -37,14 +37,19 @@ internal sealed record LearningChoice(
     private static Objective ReadObjective(SettingSection loss, RunSettings run, Sampling sampling)
     {
         var importanceCap = loss.Number("importance-cap", min: 1, max: 100);
+        var clip = loss.Positive("clip", max: 1);
         return new Objective(
-            Clip: loss.Positive("clip", max: 1),
+            Clip: loss.IsAuto("clip-low") ? clip : loss.Positive("clip-low", max: 1),
             KlCoefficient: run.KlCoefficient,
             EntropyCoefficient: loss.Number("entropy", min: 0, max: 1),
             Temperature: sampling.Temperature,
             ImportanceCap: run.Staleness > 0 ? importanceCap : 0,
             SkipsZeroAdvantage: loss.Flag("skip-zero-advantage")
-        );
+        )
+        {
+            ClipHigh = loss.IsAuto("clip-high") ? clip : loss.Positive("clip-high", max: 100),
+            AveragesBySequence = loss.Choice("average", ("token", false), ("sequence", true)),
+        };
     }
 
     private static AdamWSettings ReadOptimizer(SettingSection optimizer) =>

@@ -50,11 +50,11 @@ internal sealed class RecipeLoader(SettingSet settings)
                 new Assignment(key.Trim(), [WithLineBreaks(value)], IsList: false, "--set") { AsTyped = value }
             );
         else
-            settings.Assign(key.Trim(), value, "--set");
+            AssignSetting(new Assignment(key.Trim(), [value], IsList: false, "--set"));
     }
 
     private static bool IsForModel(string key) =>
-        key is TemplateKey or "episode.instructions" or "episode.retry-hint" or "episode.system"
+        key is TemplateKey or "episode.instructions" or "episode.retry-hint" or "episode.system" or "judge.prompt"
         || key.StartsWith("prompts.", StringComparison.Ordinal);
 
     private static string WithLineBreaks(string value) =>
@@ -98,9 +98,14 @@ internal sealed class RecipeLoader(SettingSet settings)
             AssignSetting(assignment);
     }
 
-    /// <summary>A template's file is replaced by its text, so that a run's record and its nodes have that.</summary>
+    /// <summary>A template's or a tool's file is replaced by its text, so that a run's record and its nodes have that.</summary>
     private void AssignSetting(Assignment assignment)
     {
+        if (ToolFile.IsNamedBy(assignment))
+        {
+            new ToolFile(assignment.Items[0]).AssignTo(settings);
+            return;
+        }
         var namesTemplate =
             SettingSet.Normalize(assignment.Key) == TemplateKey
             && assignment.Items is [var file]

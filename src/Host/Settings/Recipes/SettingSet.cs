@@ -25,6 +25,9 @@ internal sealed class SettingSet
     /// <summary>The recipes and templates that were read to make these.</summary>
     public List<string> Files { get; } = [];
 
+    /// <summary>What those files held that has no effect, for the command to show.</summary>
+    public List<string> Warnings { get; } = [];
+
     public static string Normalize(string key) => key.ToLowerInvariant().Replace('_', '-');
 
     public SettingSection Section(string name) => new(this, name);
@@ -51,6 +54,9 @@ internal sealed class SettingSet
 
     /// <summary>Whether the value is a default or a built-in recipe's, as against the user's own.</summary>
     public bool IsBuiltIn(string key) => values[key].Origin.Split(',')[0].Split(' ') is ["defaults"] or ["recipe", _];
+
+    /// <summary>Whether the value comes from <c>--set</c>.</summary>
+    public bool WasSet(string key) => values[key].Origin.StartsWith("--set", StringComparison.Ordinal);
 
     public string? AsTyped(string key) => values[key].AsTyped;
 

@@ -16,14 +16,16 @@ internal static class DashboardPage
         PropertyNamingPolicy = JsonNamingPolicy.SnakeCaseLower,
     };
 
+    private static readonly string Library = Assets("echarts.js");
     private static readonly string Script = Assets(
-        "uPlot.iife.min.js",
         "dom.js",
+        "plot.js",
         "charts.js",
+        "tables.js",
         "explorer.js",
         "main.js"
     );
-    private static readonly string Style = Assets("uPlot.min.css", "dashboard.css");
+    private static readonly string Style = Assets("dashboard.css");
 
     /// <param name="runs">Finished runs for a report; null for a page that asks its node.</param>
     public static string Render(IReadOnlyList<object>? runs)
@@ -31,7 +33,7 @@ internal static class DashboardPage
         static string Hash(string text) =>
             $"'sha256-{Convert.ToBase64String(SHA256.HashData(Encoding.UTF8.GetBytes(text)))}'";
         var policy =
-            $"default-src 'none'; img-src data:; script-src {Hash(Script)}; style-src {Hash(Style)}; "
+            $"default-src 'none'; img-src data:; script-src {Hash(Library)} {Hash(Script)}; style-src {Hash(Style)}; "
             + $"connect-src {(runs is null ? "'self'" : "'none'")}";
         return $"""
             <!doctype html>
@@ -44,6 +46,8 @@ internal static class DashboardPage
             <style>{Style}</style>
             {Assets("body.html")}
             <script id="report" type="application/json">{JsonSerializer.Serialize(runs, Embedded)}</script>
+            <!-- The next script is Apache ECharts, by the Apache Software Foundation, under the Apache License 2.0. -->
+            <script>{Library}</script>
             <script>{Script}</script>
             </html>
             """;

@@ -1,81 +1,105 @@
 // A chart's lines are functions of all the runs and of the one whose details are shown.
-const eachRun = metric => runs => runs.map(run => ({ label: runs.length > 1 ? run.name : "value", values: run.columns[metric] ?? [] }));
 
+function pointsOf(run, metric) {
+  const { stride, values } = run.others[metric] ?? { stride: 1, values: run.columns[metric] ?? [] };
+  return Array.from(values, (value, index) => [Math.min(run.count, (index + 1) * stride), value]).filter(([, value]) => value != null);
+}
+
+const labelOf = (run, runs) => runs.length > 1 ? run.name : "latest";
+
+const eachRun = metric => runs => runs.map(run => ({ label: labelOf(run, runs), points: pointsOf(run, metric) }));
+
+// A stratum that a step lacks has a share of 0 there, and no reward.
 const eachStratum = kind => (_, run) => Object.keys(run.columns)
-  .map(name => name.match(`^strata/(-?\\d+)/${kind}$`)).filter(Boolean).sort((a, b) => a[1] - b[1])
+  .map(name => name.match(`^strata/(-?\\d+)/${kind}$`))
+  .filter(Boolean)
+  .sort((a, b) => a[1] - b[1])
   .map(([name, stratum]) => ({
-    label: stratum,
+    label: `${stratum}:`,
     color: Math.abs(stratum),
-    values: kind === "share" ? Array.from({ length: run.count }, (_, index) => run.columns[name][index] ?? 0) : run.columns[name],
+    points: kind === "share" ? Array.from({ length: run.count }, (_, index) => [index + 1, run.columns[name][index] ?? 0]) : pointsOf(run, name),
   }));
 
+const eachVariance = (_, run) => ["between", "within"]
+  .map(kind => ({ label: `${kind} strata`, points: pointsOf(run, `strata/variance_${kind}`) }));
+
+const eachRunEvaluated = field => runs => runs.map(run => ({
+  label: labelOf(run, runs),
+  points: run.evaluations.filter(evaluation => evaluation[field]).map(evaluation => [evaluation.step, mean(Object.values(evaluation[field]))]),
+}));
+
 function eachBenchmark(_, run) {
-  const names = [...new Set(run.evaluations.flatMap(evaluation => Object.keys(evaluation.scores)))];
-  return names.map(label => ({ label, values: run.evaluations.map(evaluation => evaluation.scores[label]) }));
+  const names = new Set(run.evaluations.flatMap(evaluation => Object.keys(evaluation.scores)));
+  return [...names].map(label => ({ label, points: run.evaluations.map(evaluation => [evaluation.step, evaluation.scores[label]]) }));
 }
 
 const charts = [
   { title: "Reward", into: "headline", lines: eachRun("critic/rewards/mean") },
   { title: "Searches a question", into: "headline", lines: eachRun("env/number_of_valid_search") },
+  { title: "Evaluation: exact match", into: "headline", lines: eachRunEvaluated("scores"), isSparse: true },
+  { title: "Evaluation: reward", into: "headline", lines: eachRunEvaluated("rewards"), isSparse: true },
   { title: "Share of each stratum", lines: eachStratum("share"), ofOneRun: true },
   { title: "Reward in each stratum", lines: eachStratum("reward"), ofOneRun: true },
-  {
-    title: "Reward variance", ofOneRun: true,
-    lines: (_, run) => ["between", "within"].map(kind => ({ label: `${kind} strata`, values: run.columns[`strata/variance_${kind}`] ?? [] })),
-  },
-  { title: "Evaluation: exact match", lines: eachBenchmark, ofOneRun: true, steps: run => run.evaluations.map(evaluation => evaluation.step) },
+  { title: "Reward variance", lines: eachVariance, ofOneRun: true },
+  { title: "Exact match by benchmark", lines: eachBenchmark, ofOneRun: true, isSparse: true },
   { title: "KL from the reference", lines: eachRun("actor/kl_loss") },
   { title: "Entropy", lines: eachRun("actor/entropy_loss") },
   { title: "Gradient norm", lines: eachRun("actor/grad_norm") },
   { title: "Tokens a second", lines: eachRun("tokens/per_second") },
 ];
 
-function createPlot(chart, lines, data) {
-  const axis = { stroke: themeColor("--faint"), grid: { stroke: themeColor("--line"), width: 1 }, ticks: { show: false }, font: "12px system-ui" };
-  const size = () => ({ width: Math.max(120, chart.figure.clientWidth - 24), height: chart.into ? 190 : 140 });
-  const wholeSteps = [1, 10, 100, 1000, 10000, 100000].flatMap(power => [power, 2 * power, 5 * power]);
-  const plot = new uPlot({
-    ...size(),
-    scales: { x: { time: false } },
-    axes: [{ ...axis, size: 26, incrs: wholeSteps }, { ...axis, size: 44, values: (_, ticks) => ticks.map(short) }],
-    series: [
-      { label: "step", value: (plot, step, _, index) => index == null ? plot.data[0].at(-1) ?? "–" : step },
-      ...lines.map((line, index) => {
-        const color = themeColor(`--c${(line.color ?? index) % 8}`);
-        return {
-          label: line.label, stroke: color, width: 1.5, points: { show: data[0].length < 3 || Boolean(chart.steps), size: 5, fill: color },
-          value: (plot, value, series, at) => short(at == null ? plot.data[series].at(-1) : value),
-        };
-      }),
-    ],
-    legend: { markers: { fill: (plot, series) => plot.series[series].stroke?.(plot, series) } },
-    hooks: { setSelect: [() => { chart.zoomed = true; }] },
-  }, data, chart.figure);
-  plot.over.addEventListener("dblclick", () => { chart.zoomed = false; });
-  chart.resize = () => plot.setSize(size());
-  return plot;
+function addFigure(chart) {
+  const area = element("div", { className: "plot" });
+  chart.heading = element("h2");
+  chart.legend = element("p", { className: "legend" });
+  chart.figure = element("figure", {}, chart.heading, area, chart.legend);
+  if (chart.isRequested) chart.figure.prepend(element("button", { type: "button", onclick: () => removeChart(chart) }, "Remove"));
+  byId(chart.into ?? "details").append(chart.figure);
+  chart.plot = createPlot(area);
+}
+
+function removeChart(chart) {
+  charts.splice(charts.indexOf(chart), 1);
+  chart.plot.dispose();
+  chart.figure.remove();
+}
+
+function legendEntry(line, index) {
+  const swatch = element("i");
+  swatch.style.background = colorOf(line, index);
+  return element("span", {}, swatch, `${line.label} `, element("b", {}, short(line.points.at(-1)?.[1])));
+}
+
+// The list is left alone while it stays the same, since changing it would close it under the pointer.
+function offerMetrics(runs, redraw) {
+  const names = [...new Set(runs.flatMap(run => [...Object.keys(run.columns), ...Object.keys(run.others)]))].sort();
+  const select = byId("metric");
+  if (select.length !== names.length + 1) select.replaceChildren(select.options[0], ...names.map(name => element("option", { value: name }, name)));
+  select.onchange = () => {
+    const metric = select.value;
+    select.selectedIndex = 0;
+    if (!charts.some(chart => chart.title === metric)) {
+      charts.push({ title: metric, into: "requested", lines: eachRun(metric), isRequested: true, isSparse: metric.startsWith("val/") });
+    }
+    redraw();
+  };
 }
 
 function drawCharts(runs, run) {
-  for (const chart of charts.filter(chart => !chart.figure)) {
-    chart.figure = byId(chart.into ?? "details").appendChild(element("figure", {}, element("h2")));
-    new ResizeObserver(() => chart.resize?.()).observe(chart.figure);
-  }
+  const redraw = () => drawCharts(runs, run);
+  byId("smoothing").oninput = redraw;
+  offerMetrics(runs, redraw);
+  const marksOfRun = (marked, index) => marked.marks.map(mark => ({ ...mark, color: runs.length > 1 ? colorOf({}, index) : themeColor("--faint") }));
   for (const chart of charts) {
     const lines = chart.lines(runs, run);
-    const count = chart.ofOneRun ? run.count : Math.max(...runs.map(other => other.count));
-    const steps = chart.steps?.(run) ?? Array.from({ length: count }, (_, index) => index + 1);
-    const data = [steps, ...lines.map(line => steps.map((_, index) => line.values[index] ?? null))];
-    chart.figure.hidden = Boolean(chart.steps) && lines.length === 0;
-    chart.figure.firstChild.textContent = chart.title + (chart.ofOneRun && runs.length > 1 ? ` · ${run.name}` : "");
-
-    // A plot's lines and colours are fixed when it is made.
-    const shape = JSON.stringify([lines.map(line => line.label), themeColor("--text"), steps.length < 3]);
-    if (shape === chart.shape) {
-      chart.plot.setData(data, !chart.zoomed);
-    } else {
-      chart.plot?.destroy();
-      Object.assign(chart, { shape, plot: createPlot(chart, lines, data) });
-    }
+    const isEmpty = Boolean(chart.isSparse) && lines.every(line => line.points.length === 0);
+    if (!chart.figure && isEmpty) continue;
+    if (!chart.figure) addFigure(chart);
+    chart.figure.hidden = isEmpty;
+    chart.figure.style.order = charts.indexOf(chart);
+    chart.heading.textContent = chart.title + (chart.ofOneRun && runs.length > 1 ? ` · ${run.name}` : "");
+    chart.legend.replaceChildren(...lines.map(legendEntry));
+    const marks = runs.flatMap((marked, index) => chart.ofOneRun && marked !== run ? [] : marksOfRun(marked, index));
+    drawPlot(chart, lines, marks, +byId("smoothing").value);
   }
 }

@@ -19,9 +19,9 @@ function showGroup(group) {
   const strata = [...new Set(group.rollouts.map(rollout => rollout.stratum))].sort((a, b) => a - b);
   byId("strata").replaceChildren(...strata.map(stratum => {
     const members = group.rollouts.filter(rollout => rollout.stratum === stratum);
-    const mean = members.reduce((sum, rollout) => sum + rollout.reward, 0) / members.length;
+    const reward = mean(members.map(rollout => rollout.reward));
     return element("div", { className: "stratum" },
-      element("h3", {}, `Stratum ${stratum} · ${members.length} of ${group.rollouts.length} rollouts · mean reward ${short(mean)}`), ...members.map(rolloutOf));
+      element("h3", {}, `Stratum ${stratum} · ${members.length} of ${group.rollouts.length} rollouts · mean reward ${short(reward)}`), ...members.map(rolloutOf));
   }));
 }
 

@@ -1,23 +1,19 @@
 // Adds newly arrived steps to a run.
 function absorb(run, news) {
-  const { from, count, columns, warnings } = news.charts;
-  const merged = { ...news, columns: from > 0 ? run.columns : {}, count: from + count, warnings: [...(from > 0 ? run.warnings : []), ...warnings].slice(-100) };
+  const { from, count, columns, others, warnings } = news.charts;
+  const merged = {
+    marks: [],
+    ...news,
+    others,
+    columns: from > 0 ? run.columns : {},
+    count: from + count,
+    warnings: [...(from > 0 ? run.warnings : []), ...warnings].slice(-100),
+  };
   for (const [name, values] of Object.entries(columns)) {
     const column = merged.columns[name] ??= [];
     values.forEach((value, index) => { column[from + index] = value; });
   }
   return merged;
-}
-
-function showScores(runs) {
-  const rows = runs.flatMap(run => (run.evaluations.length > 1 ? [run.evaluations[0], run.evaluations.at(-1)] : run.evaluations).map(evaluation => ({ run, ...evaluation })));
-  const names = [...new Set(rows.flatMap(row => Object.keys(row.scores)))];
-  const percent = value => value == null ? "–" : (100 * value).toFixed(1);
-  byId("evaluation").hidden = rows.length === 0;
-  fillTable(byId("scores"), ["Run", "Step", ...names, "Avg."], rows.map(({ run, step, scores }) => {
-    const values = Object.values(scores);
-    return [run.name, step, ...names.map(name => percent(scores[name])), percent(values.reduce((a, b) => a + b, 0) / values.length)];
-  }));
 }
 
 function show(runs, run) {
@@ -29,11 +25,9 @@ function show(runs, run) {
   byId("warnings").replaceChildren(...warnings.map(warning => element("li", {}, `Step ${warning.step}: ${warning.text}`)));
   drawCharts(runs, run);
   showScores(runs);
-  byId("cluster").hidden = !run.nodes;
-  fillTable(byId("nodes"), ["Address", "Status", "Roles", "Shards", "Prompts", "Weights version"], (run.nodes ?? []).map(node => {
-    const shards = Object.values(node.shards);
-    return [node.address, node.status, node.roles.join(", "), shards.length, shards.reduce((a, b) => a + b, 0), node.weights_version ?? "–"];
-  }));
+  showDifferences(runs);
+  showMarks(runs);
+  showNodes(run.nodes);
 }
 
 function showReport(saved) {

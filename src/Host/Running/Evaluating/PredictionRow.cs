@@ -1,0 +1,86 @@
+using Strata.Host.Settings;
+using Strata.Host.Settings.Components;
+using Strata.Search.Files;
+using Strata.Search.Questions;
+using Strata.Search.Rewards;
+using Strata.Search.Rewards.Outside;
+
+namespace Strata.Host.Running.Evaluating;
+
+/// <summary>A row of anyone's file of predictions.</summary>
+/// <param name="Answer">Null if the model gave none.</param>
+internal sealed record PredictionRow(Row Row, string? Answer, IReadOnlyList<string> Gold)
+{
+    private const string OwnFields = "reward_fields";
+
+    public double Em => AnswerScores.ExactMatch(Answer, Gold);
+
+    public double F1 => AnswerScores.F1(Answer, Gold);
+
+    public string? Id => Cells.FindText("id");
+
+    public string? Question => Cells.FindText("question");
+
+    public string Source =>
+        Cells.FindText("source", "data_source") is { Length: > 0 } named ? Sources.Canonical(named) : "all";
+
+    private Cell Cells => field ??= Cell.Of(Row);
+
+    /// <param name="needsAnswers">Otherwise a ground truth of any form will do.</param>
+    public static List<PredictionRow> ReadAll(Invocation call, string path, DataFiles data, bool needsAnswers = true)
+    {
+        var tally = new Tally();
+        PredictionRow Read(Row row)
+        {
+            var answer = AnswerIn(row);
+            var cells = Cell.Of(row);
+            if (!needsAnswers && RewardFields.GroundTruthIn(cells.Find(OwnFields) ?? cells) is not null)
+                return new PredictionRow(row, answer, GoldAnswers.Of(cells, data.Columns));
+            var gold = GoldAnswers.Require(cells, data.Columns);
+            foreach (var doubt in GoldAnswers.Doubts(cells, gold, data.Columns))
+                tally.Add(row, doubt);
+            return new PredictionRow(row, answer, gold);
+        }
+        var layout = new RowLayout(["prediction"]) { Cancellation = call.Interrupted };
+        var rows = RowReader.Read(path, layout, data.Encoding).Select(Read).ToList();
+        tally.Report(rows.Count, call.Terminal.Warn);
+        return rows;
+    }
+
+    /// <summary>A row with no more than its prediction stands for an episode that gave it at once.</summary>
+    public RewardRequest ToRequest(RewardChoice reward)
+    {
+        if (Question is null && reward.Judge?.Prompt.Contains("{question}", StringComparison.Ordinal) == true)
+            throw Row.Missing("question for the judge", "question");
+        var question = new Question(Id ?? $"{Row.Line}", Question ?? "", Gold, Source, Prompt: [])
+        {
+            RewardFields = reward.ReadsRows
+                ? Cells.Find(OwnFields)?.Unpacked.GetRawText()
+                    ?? RewardFields.Read(Cells, Cells.FindText("data_source"))
+                : "",
+        };
+        var bare = RewardRequest.Answering(question, Answer);
+        var segments = Cells.Find("segments")?.Items ?? [];
+        string TextOf(Cell segment) => segment.FindText("text") ?? "";
+        var solution = Cells.FindText("solution_str", "response")
+            ?? (segments.Count > 0 ? string.Concat(segments.Select(TextOf)) : bare.Solution);
+        List<string> turns = [.. segments.Where(segment => segment.FindText("kind") == "generated").Select(TextOf)];
+        var searches = int.TryParse(Cells.FindText("searches"), out var count) ? count : 0;
+        return new RewardRequest(
+            new Attempt(question, Answer, turns.Count > 0 ? turns : [solution], searches),
+            solution
+        )
+        {
+            Segments = Math.Max(1, segments.Count),
+        };
+    }
+
+    /// <summary>A null prediction is no answer. A missing one is more likely a misnamed key.</summary>
+    private static string? AnswerIn(Row row) =>
+        row.Find("prediction") switch
+        {
+            { } value => row.TextOf(value) ?? throw row.Error("\"prediction\" is a list or an object. Give one text."),
+            null when row.Format == RowFormat.Parquet || row.Has("prediction") => null,
+            null => throw row.Missing("prediction", "prediction"),
+        };
+}

@@ -1,0 +1,101 @@
+using System.Text.Json.Nodes;
+using Strata.Model.Text.Jinja;
+
+namespace Strata.Model.Text;
+
+/// <summary>
+/// Lays out tool messages as a chat template does: all that stands between the end of a turn and the start of the next.
+/// The turn itself is never rendered, since its sampled ids are kept. A stand-in takes its place and is cut away.
+/// </summary>
+internal sealed class ToolReplies
+{
+    /// <summary>The query of <see cref="SampleCall"/>.</summary>
+    public const string SampleQuery = "sample query";
+
+    /// <summary>Mistral's templates demand nine letters or digits.</summary>
+    private const string CallId = "call00001";
+
+    private readonly JinjaTemplate template;
+    private readonly Mapping[] standIns;
+
+    /// <param name="template">It has been given the tool.</param>
+    /// <exception cref="InvalidDataException">The template cannot lay out a call and its result.</exception>
+    public ToolReplies(ChatTemplate template, Tokenizer tokenizer, string function, string parameter)
+    {
+        this.template = template.Jinja ?? throw Unfit("is no Jinja template");
+        standIns = [JinjaTemplate.ValueOf(new ChatMessage("user", "Who wrote Emma?")), CallOf(function, parameter)];
+        var prompt = this.template.Render(standIns[..1]).Value;
+        if (!prompt.Contains(parameter, StringComparison.Ordinal))
+            throw Unfit("does not show the model its tools");
+
+        const string result = "sample result";
+        var whole = Render([result]).Value;
+        var query = whole.IndexOf(SampleQuery, StringComparison.Ordinal);
+        var ends = tokenizer
+            .EndTokens.Select(id => (Id: id, Text: tokenizer.Decode([id], showControls: true)))
+            .Select(token =>
+                (token.Id, token.Text, At: whole.IndexOf(token.Text, Math.Max(0, query), StringComparison.Ordinal))
+            )
+            .Where(token => token.Text.Length > 0 && token.At >= 0)
+            .OrderBy(token => token.At)
+            .ToList();
+        if (query < 0 || ends is not [var end, ..] || whole.IndexOf(result, StringComparison.Ordinal) < end.At)
+            throw Unfit("does not write a tool call, an end token and then the tool's message");
+        EndToken = end.Id;
+        EndText = end.Text;
+        var start = Math.Min(query, whole.AsSpan().CommonPrefixLength(prompt));
+        SampleCall = tokenizer.Decode(tokenizer.Encode(MarkedText.Markup(whole[start..end.At])));
+    }
+
+    /// <summary>A turn that calls the tool, as the template writes it and as it would be decoded.</summary>
+    public string SampleCall { get; }
+
+    /// <summary>The token with which the template ends a turn.</summary>
+    public int EndToken { get; }
+
+    private string EndText { get; }
+
+    public static InvalidDataException Unfit(string why) =>
+        new(
+            $"The chat template {why}, so it cannot be used with episode.protocol = tools. "
+                + "Give one that can with --set model.chat-template=FILE.jinja, or use --protocol tags."
+        );
+
+    /// <param name="results">One for each call, as data. Each becomes <c>{"result": …}</c>, as in verl.</param>
+    public MarkedText After(IReadOnlyList<string> results)
+    {
+        var whole = Render(results);
+        var query = whole.Value.IndexOf(SampleQuery, StringComparison.Ordinal);
+        var start = whole.Value.IndexOf(EndText, query, StringComparison.Ordinal) + EndText.Length;
+        return whole.Slice(start, whole.Length - start);
+    }
+
+    private static Mapping CallOf(string function, string parameter)
+    {
+        var call = new JsonObject
+        {
+            ["id"] = CallId,
+            ["type"] = "function",
+            ["function"] = new JsonObject
+            {
+                ["name"] = function,
+                ["arguments"] = new JsonObject { [parameter] = new JsonArray(SampleQuery) },
+            },
+        };
+        var message = JinjaTemplate.ValueOf(new ChatMessage("assistant", ""));
+        message[MarkedText.Markup("tool_calls")] = Values.FromJson(new JsonArray(call));
+        return message;
+    }
+
+    private static Mapping MessageOf(string result)
+    {
+        var record = Values.FromJson(new JsonObject { ["result"] = result });
+        var content = new JsonPrinter(new Budget(), Arguments.Of([])).Print(record).Value;
+        var message = JinjaTemplate.ValueOf(new ChatMessage("tool", content));
+        message[MarkedText.Markup("tool_call_id")] = MarkedText.Data(CallId);
+        return message;
+    }
+
+    private MarkedText Render(IEnumerable<string> results) =>
+        template.Render([.. standIns, .. results.Select(MessageOf)]);
+}

@@ -1,0 +1,20 @@
+using System.Net;
+
+namespace Strata.Search.Remote;
+
+/// <summary>Quotes a server's reply in an error.</summary>
+internal static class ServerReplies
+{
+    /// <summary>A key is hidden before the text is cut, or a part of it could be left.</summary>
+    public static string Excerpt(string body)
+    {
+        var line = ApiKeys.Hide(body).ReplaceLineEndings(" ");
+        return line[..Math.Min(line.Length, 200)];
+    }
+
+    public static string Refusal(HttpStatusCode status, string body, string keyVariable)
+    {
+        var wantsKey = status is HttpStatusCode.Unauthorized or HttpStatusCode.Forbidden;
+        return $"answered {(int)status} {Excerpt(body)}" + (wantsKey ? $" (its key goes in {keyVariable})" : "");
+    }
+}

@@ -1,0 +1,45 @@
+using System.Text.Json.Nodes;
+using Strata.Search.Questions;
+
+namespace Strata.Search.Rewards.Outside;
+
+/// <summary>A finished episode, as an outside reward is told of it.</summary>
+/// <param name="Solution">All that follows the prompt, passages included, as verl decodes it.</param>
+internal sealed record RewardRequest(Attempt Attempt, string Solution)
+{
+    /// <summary>The model's turns and the replies to them.</summary>
+    public int Segments { get; init; } = 1;
+
+    /// <summary>An episode that gives this answer at once.</summary>
+    public static RewardRequest Answering(Question question, string? answer)
+    {
+        var turn = answer is null ? "" : $"<answer> {answer} </answer>";
+        return new RewardRequest(new Attempt(question, answer, [turn], Searches: 0), turn);
+    }
+
+    /// <summary>The arguments of verl's <c>compute_score</c>.</summary>
+    /// <param name="more">The user's own, as verl's <c>reward_kwargs</c>.</param>
+    public JsonObject ToArguments(JsonObject more)
+    {
+        var question = Attempt.Question;
+        var arguments = RewardFields.Of(question);
+        arguments["solution_str"] = Solution;
+        if (arguments[RewardFields.ExtraInfo] is JsonObject extra)
+        {
+            // verl adds the first two, and counts the prompt as a turn.
+            extra["num_turns"] = Segments + 1;
+            extra["rollout_reward_scores"] = new JsonObject();
+            extra["strata"] = new JsonObject
+            {
+                ["question"] = question.Text,
+                ["golden_answers"] = RewardFields.ListOf(question.Answers),
+                ["answer"] = Attempt.Answer,
+                ["searches"] = Attempt.Searches,
+                ["turns"] = RewardFields.ListOf(Attempt.Turns),
+            };
+        }
+        foreach (var (name, value) in more)
+            arguments[name] = value?.DeepClone();
+        return arguments;
+    }
+}
