@@ -15,6 +15,7 @@ var benchmarks = new Dictionary<string, Func<Bench, Task>>
     ["step-paper-cached"] = StepPaperBench.RunAsync,
     ["step-paper-all"] = StepPaperBench.RunAsync,
     ["step-demo"] = StepDemoBench.RunAsync,
+    ["python-reward"] = PythonRewardBench.RunAsync,
     ["prefill"] = InferenceBench.RunAsync,
     ["decode"] = InferenceBench.RunAsync,
     ["cache"] = CacheBench.RunAsync,

@@ -79,6 +79,20 @@ public sealed class StudyTests : IDisposable
         Assert.Equal(2, (int)(await study).Last["seeds"]!);
     }
 
+    [Fact]
+    public async Task A_result_whose_flag_the_first_release_took_as_typed_still_counts()
+    {
+        string[] command = ["--methods", "search", "--seeds", "1", "--set", @"episode.retry-hint=\nAgain."];
+        (await Study(command)).Succeeded();
+        var path = Assert.Single(Directory.GetFiles(scratch["study/search"], "*.json"));
+        var result = JsonNode.Parse(File.ReadAllText(path))!;
+        result["settings"]!["episode.retry-hint"] = """
+            "\\nAgain."
+            """;
+        File.WriteAllText(path, result.ToJsonString());
+        Assert.DoesNotContain(", seed ", (await Study(command)).Succeeded().Errors);
+    }
+
     private JsonNode Result(string name) => JsonNode.Parse(File.ReadAllText(scratch[$"study/{name}.json"]))!;
 
     private Task<CliResult> Study(params string[] more)

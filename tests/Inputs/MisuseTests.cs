@@ -86,14 +86,34 @@ public sealed class MisuseTests : IDisposable
             "--questions",
             scratch.Write("q.jsonl", Row),
             "--set",
-            "sampling.temperature=5",
+            "loss.kl=0.5",
             "--set",
             "search.top-k=2"
         );
         Assert.Contains(
-            "sampling.temperature has no effect",
+            "loss.kl has no effect",
             Assert.Single(result.Succeeded().Errors.Split('\n'), line => line.Contains("warning"))
         );
+    }
+
+    [Theory]
+    [InlineData("loss.clip-high=0.28", "train.mini-batch")]
+    [InlineData("judge.model=grader", "--reward judge")]
+    [InlineData("reward.workers=3", "no Python file")]
+    public async Task A_setting_that_another_leaves_idle_earns_a_warning(string setting, string cure)
+    {
+        var result = await StrataCli.RunAsync([.. StrataCli.SmallDemo(scratch["run"], steps: 1), "--set", setting]);
+        Assert.Contains(cure, Assert.Single(result.Succeeded().Errors.Split('\n'), line => line.Contains("no effect")));
+    }
+
+    [Fact]
+    public void A_recipe_from_a_pipe_is_read()
+    {
+        Assert.SkipWhen(OperatingSystem.IsWindows(), "Windows has no /dev/stdin.");
+        const string command =
+            """echo 'episode.system = Piped' | dotnet "$0" inspect prompt Who --model demo:starter --recipe /dev/stdin""";
+        var result = Tools.Run("sh", "-c", command, Path.Combine(AppContext.BaseDirectory, "strata.dll"));
+        Assert.Contains("Piped", result.Succeeded().Output);
     }
 
     [Theory]

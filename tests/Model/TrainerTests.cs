@@ -21,14 +21,25 @@ public sealed class TrainerTests : IDisposable
     [InlineData("qwen2")]
     [InlineData("qwen3")]
     [InlineData("llama")]
-    public void The_gradient_matches_finite_differences_of_the_plain_loss(string family)
+    [InlineData("qwen2", 0.5, false)]
+    [InlineData("qwen2", null, true)]
+    public void The_gradient_matches_finite_differences_of_the_plain_loss(
+        string family,
+        double? clipHigh = null,
+        bool bySequence = false
+    )
     {
+        var objective = Full with { ClipHigh = clipHigh, AveragesBySequence = bySequence };
         using var trainer = TinyModels.Trainer(TinyModels.Random(scratch, family));
         using var reference = trainer.Master.Copy(Precision.Fp64);
         var examples = OffPolicy(trainer);
 
-        var report = trainer.Differentiate(examples, Full);
-        Assert.Equal(PlainLoss.Of(trainer.Master, reference, examples, Full), report.Loss, 1e-10);
+        var report = trainer.Differentiate(examples, objective);
+        Assert.Equal(PlainLoss.Of(trainer.Master, reference, examples, objective), report.Loss, 1e-10);
+        Assert.Equal(
+            objective == Full,
+            Math.Abs(PlainLoss.Of(trainer.Master, reference, examples, Full) - report.Loss) < 1e-6
+        );
         Assert.InRange(report.ClipFraction, 0.05, 0.95);
         Assert.True(report.Kl > 1e-3);
 
@@ -39,9 +50,9 @@ public sealed class TrainerTests : IDisposable
         {
             var nudge = 1e-7 * empty_like(weight).normal_(0, 1, random);
             weight.add_(nudge);
-            var above = PlainLoss.Of(trainer.Master, reference, examples, Full);
+            var above = PlainLoss.Of(trainer.Master, reference, examples, objective);
             weight.sub_(2 * nudge);
-            var below = PlainLoss.Of(trainer.Master, reference, examples, Full);
+            var below = PlainLoss.Of(trainer.Master, reference, examples, objective);
             weight.add_(nudge);
             Assert.Equal((above - below) / 2e-7, (gradient * nudge).sum().item<double>() / 1e-7, 1e-6);
         }

@@ -24,10 +24,10 @@ public class DashboardTests
         await page.GetByText($"paused · step {step} of").WaitForAsync();
         Assert.Equal(
             StrataCli.Metrics(run.Folder).Select(line => (double)line[StepMetrics.Searches]!),
-            await page.EvaluateAsync<double[]>("charts[1].plot.data[1]"),
+            await page.EvaluateAsync<double[]>(PointsOf("charts[1]", "raw 0") + ".map(point => point[1])"),
             (a, b) => Math.Abs(a - b) < 1e-6
         );
-        Assert.Equal(10, await page.Locator("figure canvas").CountAsync());
+        Assert.Equal(11, await page.Locator("figure canvas").CountAsync());
         Assert.Contains("coordinator, rollout, learner", await page.InnerTextAsync("#nodes"));
 
         await page.FillAsync("#step", "2");
@@ -55,9 +55,15 @@ public class DashboardTests
             await page.EvaluateAsync<string>("getComputedStyle(document.body).backgroundColor")
         );
 
+        await run.AdminJsonAsync("run set --alpha 0.9");
         await run.AdminJsonAsync("run rollback 1");
         await page.GetByText("paused · step 1 of").WaitForAsync();
-        Assert.Equal(1, await page.EvaluateAsync<int>("charts[0].plot.data[1].length"));
+        Assert.Equal($"Step 1: rolled back from step {step} · Step 2: set α 0.9", await page.InnerTextAsync("#marks"));
+        var marked = await page.EvaluateAsync<int[]>(
+            "charts[0].plot.getOption().series.find(series => series.id === 'marks').markLine.data.map(mark => mark.xAxis)"
+        );
+        Assert.Equal([1, 2], marked);
+        Assert.Equal(1, await page.EvaluateAsync<int>(PointsOf("charts[0]", "line 0") + ".length"));
 
         (await StrataCli.RunAsync(StrataCli.SmallDemo(run.Files["other"]))).Succeeded();
         (
@@ -67,11 +73,31 @@ public class DashboardTests
         chromium.Requests.Clear();
         await AssertOnlyTextAsync(chromium);
         Assert.Equal(
-            ["step", "run", "other"],
-            await page.EvaluateAsync<string[]>("charts[0].plot.series.map(series => series.label)")
+            ["run", "other"],
+            await page.EvaluateAsync<string[]>(
+                "charts[0].plot.getOption().series.filter(series => series.id.startsWith('line')).map(series => series.name)"
+            )
         );
+        Assert.Contains("train.steps\t100000\t3", await page.InnerTextAsync("#settings"));
+        Assert.DoesNotContain("train.samples", await page.InnerTextAsync("#settings"));
+        Assert.Contains("(12)", await page.InnerTextAsync("#scores"));
         await page.SelectOptionAsync("#run", "other");
         Assert.Contains("finished · step 3 of 3", await page.InnerTextAsync("#status"));
+
+        // A flat line stands in the middle of an axis from zero.
+        await page.SelectOptionAsync("#metric", "actor/kl_coef");
+        var range = await page.EvaluateAsync<double[]>(
+            "charts.at(-1).plot.getOption().yAxis.flatMap(axis => [axis.min, axis.max])"
+        );
+        Assert.Equal([0, 0.002], range);
+        var rewards = StrataCli.Metrics(run.Files["other"]).ConvertAll(line => (double)line[StepMetrics.Reward]!);
+        await page.FillAsync("#smoothing", "0.5");
+        Assert.Equal(
+            (rewards[0] + 2 * rewards[1] + 4 * rewards[2]) / 7,
+            await page.EvaluateAsync<double>(PointsOf("charts[0]", "line 1") + "[2][1]"),
+            1e-6
+        );
+        Assert.Empty(chromium.Errors);
         Assert.Empty(chromium.Requests);
     }
 
@@ -109,10 +135,7 @@ public class DashboardTests
             },
         ]);
         await chromium.Page.GotoAsync(new Uri(scratch.Write("long.html", html)).ToString());
-        Assert.Equal(
-            10_000,
-            await chromium.Page.EvaluateAsync<int>("charts[0].plot.data[1].filter(value => value != null).length")
-        );
+        Assert.Equal(10_000, await chromium.Page.EvaluateAsync<int>(PointsOf("charts[0]", "line 0") + ".length"));
         Assert.InRange(html.Length, 0, 3_000_000);
         Assert.InRange(await chromium.Page.EvaluateAsync<int>("document.querySelectorAll('*').length"), 0, 1000);
         Assert.Single(RunCharts.Of(steps, 9_999).Columns[StepMetrics.Reward]);
@@ -122,6 +145,10 @@ public class DashboardTests
                 + $"{await chromium.Page.EvaluateAsync<double>("performance.getEntriesByType('navigation')[0].loadEventStart"):0} ms"
         );
     }
+
+    /// <summary>JavaScript for the points of one of a chart's lines, smoothed or raw.</summary>
+    private static string PointsOf(string chart, string line) =>
+        $"{chart}.plot.getOption().series.find(series => series.id === '{line}').data";
 
     private static async Task AssertOnlyTextAsync(Chromium chromium)
     {

@@ -1,4 +1,5 @@
 using System.Text.Json.Nodes;
+using Strata.Host.Inputs;
 
 namespace Strata.Tests.Operations;
 
@@ -34,6 +35,7 @@ public class ExportTests
                 event = dict(fields(body))
                 scalars = [dict(fields(value)) for _, value in fields(event.get(5, b""))]
                 print(json.dumps({"time": struct.unpack("<d", event[1])[0], "step": event.get(2, 0), "version": event.get(3, b"").decode(),
+                                  "session": dict(fields(event.get(7, b""))).get(1),
                                   "scalars": {s[1].decode(): struct.unpack("<f", s[2])[0] for s in scalars}}))
         """;
 
@@ -41,8 +43,15 @@ public class ExportTests
     public async Task The_event_file_holds_every_metric_once_even_after_a_resume()
     {
         using var scratch = new Scratch();
-        (await StrataCli.RunAsync(StrataCli.SmallDemo(scratch["run"], steps: 2))).Succeeded();
-        (await StrataCli.RunAsync(StrataCli.SmallDemo(scratch["run"], steps: 3))).Succeeded();
+        var questions = scratch.Write("eval.jsonl", File.ReadLines(DemoFiles.PathOf("eval.jsonl")).First());
+        foreach (var steps in (int[])[2, 3])
+            (
+                await StrataCli.RunAsync([
+                    .. StrataCli.SmallDemo(scratch["run"], steps),
+                    "--set",
+                    $"data.eval={questions}",
+                ])
+            ).Succeeded();
 
         var events = Tools
             .Python(
@@ -52,11 +61,18 @@ public class ExportTests
             )
             .Rows;
         Assert.Equal("brain.Event:2", (string)events[0]["version"]!);
-        Assert.Equal([0, 1, 2, 3], events.Select(record => (int)record["step"]!));
+        Assert.Equal([0, 0, 0, 1, 2, 3], events.Select(record => (int)record["step"]!));
+        // A start, which makes TensorBoard forget the earlier file; then the evaluation before step 1.
+        Assert.Equal(1, (int)events[1]["session"]!);
+        Assert.Equal(1, (double)events[2]["scalars"]!["val/test_score/1-hop"]!);
+        Assert.Equal(
+            [0, 2, 3],
+            File.ReadLines(scratch["run/evaluations.jsonl"]).Select(line => (int)JsonNode.Parse(line)!["step"]!)
+        );
         Assert.All(events, record =>
             Assert.InRange(DateTimeOffset.UtcNow.ToUnixTimeSeconds() - (double)record["time"]!, -1, 3600)
         );
-        foreach (var (line, record) in StrataCli.Metrics(scratch["run"]).Zip(events.Skip(1)))
+        foreach (var (line, record) in StrataCli.Metrics(scratch["run"]).Zip(events.Skip(3)))
             Assert.All(line.AsObject().Skip(1), metric =>
                 Assert.Equal((float)(double)metric.Value!, (float)(double)record["scalars"]![metric.Key]!)
             );

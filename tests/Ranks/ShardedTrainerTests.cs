@@ -12,7 +12,7 @@ public sealed class ShardedTrainerTests : IDisposable
     private readonly Scratch scratch = new();
 
     public static MatrixTheoryData<string, int> MethodsAndRanks { get; } =
-        new(["one update", "mini-batches", "lora", "ppo", "sft"], [2, 3]);
+        new(["one update", "mini-batches", "lora", "ppo", "sft", "by sequence"], [2, 3]);
 
     public void Dispose() => scratch.Dispose();
 
@@ -21,7 +21,8 @@ public sealed class ShardedTrainerTests : IDisposable
     public void The_gradient_and_the_updates_equal_one_ranks_to_rounding(string method, int ranks)
     {
         var model = TinyModels.Random(scratch);
-        var objective = method == "sft" ? Objective.Supervised : WithKl;
+        var objective =
+            method == "sft" ? Objective.Supervised : WithKl with { AveragesBySequence = method == "by sequence" };
         using var one = new Team(model, SettingsFor(method, Precision.Fp64), ranks: 1);
         using var several = new Team(model, SettingsFor(method, Precision.Fp64), ranks);
 

@@ -60,7 +60,7 @@ internal sealed class EvalCommand
             SettingFlag.Reward,
             SettingFlag.Seed
         );
-        return command.Runs(call => eval.RunAsync(call, ChatModel.WhereNeeded(options.Read(call))));
+        return command.Runs(call => eval.RunAsync(call, ChatModel.WhereNeeded(call.Reviewed(options.Read(call)))));
     }
 
     private async Task RunAsync(Invocation call, StrataSettings settings)

@@ -14,7 +14,7 @@ internal static class ScoreCommand
         var file = new Argument<string>("FILE") { Description = "JSON Lines of prediction and golden_answers." };
         var command = new Command("score", "Score predictions by exact match, F1 and a reward.") { file };
         var options = new SettingOptions(command, [SettingFlag.Reward, SettingFlag.Encoding]);
-        return command.Runs(call => RunAsync(call, call.Get(file), call.SettingsOf(options.Read(call))));
+        return command.Runs(call => RunAsync(call, call.Get(file), call.Reviewed(call.SettingsOf(options.Read(call)))));
     }
 
     private static async Task RunAsync(Invocation call, string path, StrataSettings settings)

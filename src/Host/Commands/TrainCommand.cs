@@ -58,7 +58,7 @@ internal static class TrainCommand
         var nodeOptions = new NodeOptions(command);
         return command.Runs(call =>
         {
-            var settings = call.SettingsOf(options.Read(call, call.Get(recipe)));
+            var settings = call.Reviewed(call.SettingsOf(options.Read(call, call.Get(recipe))));
             var name = BuiltIn.Recipes.Contains(call.Get(recipe))
                 ? call.Get(recipe)
                 : Path.GetFileNameWithoutExtension(call.Get(recipe));

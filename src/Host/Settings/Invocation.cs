@@ -22,6 +22,14 @@ internal sealed record Invocation(
 
     public StrataSettings SettingsOf(SettingSet values) => new(values, Extensions);
 
+    /// <summary>Warns of settings that have no effect beside the others.</summary>
+    public StrataSettings Reviewed(StrataSettings settings)
+    {
+        foreach (var warning in IdleSettings.WarningsOf(settings))
+            Terminal.Warn(warning);
+        return settings;
+    }
+
     public T? Get<T>(Option<T> option) => Arguments.GetValue(option);
 
     public T Get<T>(Argument<T> argument) => Arguments.GetValue(argument)!;

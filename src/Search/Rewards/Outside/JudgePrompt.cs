@@ -44,7 +44,8 @@ internal static partial class JudgePrompt
     /// <returns>Null if there is none.</returns>
     public static double? VerdictIn(string reply)
     {
-        var last = reply.Split("</think>")[^1].Trim().Split('\n')[^1];
+        var spoken = reply.Split("</think>")[^1].Split("<think>")[0];
+        var last = spoken.Trim().Split('\n')[^1];
         return VerdictLine().Match(last).Groups[1].Value.ToLowerInvariant() switch
         {
             "correct" or "yes" or "true" => 1,
