@@ -30,6 +30,19 @@ public class DashboardTests
         Assert.Equal(11, await page.Locator("figure canvas").CountAsync());
         Assert.Contains("coordinator, rollout, learner", await page.InnerTextAsync("#nodes"));
 
+        // A zoom outlasts the next refresh.
+        var plot = (await page.Locator(".plot").First.BoundingBoxAsync())!;
+        await page.Mouse.MoveAsync(plot.X + plot.Width / 2, plot.Y + 50);
+        await page.Mouse.DownAsync();
+        await page.Mouse.MoveAsync(plot.X + plot.Width - 20, plot.Y + 50, new() { Steps = 5 });
+        await page.Mouse.UpAsync();
+        for (var refresh = 0; refresh < 2; refresh++)
+            await page.WaitForResponseAsync("**/api/run*");
+        const string firstStepShown = "charts[0].plot.convertFromPixel('grid', [44, 50])[0]";
+        Assert.InRange(await page.EvaluateAsync<double>(firstStepShown), 0.3 * step, 0.6 * step);
+        await page.Locator(".plot").First.DblClickAsync();
+        Assert.Equal(0, await page.EvaluateAsync<double>(firstStepShown), 0.05 * step);
+
         await page.FillAsync("#step", "2");
         await page.FillAsync("#prompt", "3");
         var episodes = (await StrataCli.RunAsync("replay", run.Folder, "--step", "2", "--prompt", "3", "--json")).Rows;

@@ -33,23 +33,16 @@ internal static class CompareCommand
                 "f1" => row => row.F1,
                 _ => row => row.Row.Number(ByReward),
             };
-            List<PredictionRow> RowsOf(Argument<string> file) =>
-                PredictionRow.ReadAll(call, call.Get(file), data, needsAnswers: isShare);
-            var sources = new Comparison(scoreOf, isShare).Of(RowsOf(first), RowsOf(second), call.Terminal.Warn);
-            Show(call.Terminal, [.. sources, AverageOf(sources)], isShare);
+            List<ComparedRow> RowsOf(Argument<string> file) =>
+                [
+                    .. PredictionRow
+                        .ReadAll(call, call.Get(file), data, needsAnswers: isShare)
+                        .Select(row => new ComparedRow(row.Source, row.Id, row.Question, scoreOf(row))),
+                ];
+            var comparison = new Comparison($"{call.Get(first)} and {call.Get(second)}", isShare);
+            Show(call.Terminal, comparison.Of(RowsOf(first), RowsOf(second), call.Terminal.Warn), isShare);
         });
     }
-
-    private static SourceComparison AverageOf(List<SourceComparison> sources) =>
-        new(
-            Source: "average",
-            Count: sources.Sum(source => source.Count),
-            First: sources.Average(source => source.First),
-            Second: sources.Average(source => source.Second),
-            Difference: Interval.OfAverage(sources.ConvertAll(source => source.Difference)),
-            Better: sources.Sum(source => source.Better),
-            Worse: sources.Sum(source => source.Worse)
-        );
 
     private static void Show(TerminalOutput terminal, List<SourceComparison> lines, bool isShare)
     {

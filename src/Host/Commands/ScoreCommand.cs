@@ -13,13 +13,13 @@ internal static class ScoreCommand
     {
         var file = new Argument<string>("FILE") { Description = "JSON Lines of prediction and golden_answers." };
         var command = new Command("score", "Score predictions by exact match, F1 and a reward.") { file };
-        var options = new SettingOptions(command, [SettingFlag.Reward, SettingFlag.Encoding]);
+        var options = new SettingOptions(command, [SettingFlag.Reward, SettingFlag.Protocol, SettingFlag.Encoding]);
         return command.Runs(call => RunAsync(call, call.Get(file), call.Reviewed(call.SettingsOf(options.Read(call)))));
     }
 
     private static async Task RunAsync(Invocation call, string path, StrataSettings settings)
     {
-        var rows = PredictionRow.ReadAll(call, path, settings.Data, needsAnswers: !settings.Reward.ReadsRows);
+        var rows = PredictionRow.ReadAll(call, path, settings.Data, needsAnswers: !settings.Reward.ReadsRows).ToList();
         var rewards = await PredictionScoring.RewardAsync(call, settings, rows);
         var isNamed = !settings.Values.IsBuiltIn(RewardChoice.Key);
         foreach (var (row, reward) in rows.Zip(rewards))

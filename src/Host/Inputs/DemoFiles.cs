@@ -13,7 +13,7 @@ internal static class DemoFiles
 {
     public const string Prefix = "demo:";
     public const string Starter = "starter";
-    private const string ToolStarter = "tool-starter";
+    public const string ToolStarter = "tool-starter";
     private const string ToolLessons = "tool-lessons.jsonl";
     private static readonly Lazy<IReadOnlyDictionary<string, string>> Data = new(DemoData.Files);
     private static readonly Lazy<string> Lessons = new(DemoData.ToolLessons);

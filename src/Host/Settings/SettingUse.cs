@@ -58,7 +58,7 @@ internal static class SettingUse
             "security.",
         ],
         ["advantages"] = ["advantage.", "data.encoding"],
-        ["score"] = [.. Rewarding, "data.encoding", "data.columns.answers"],
+        ["score"] = [.. Rewarding, "episode.protocol", "episode.tool", "data.encoding", "data.columns.answers"],
         ["compare"] = ["data.encoding", "data.columns.answers"],
         ["questions"] = [.. Reading, "episode.protocol"],
         ["corpus"] = ["data.encoding", "data.columns.title", "data.columns.text"],

@@ -12,9 +12,9 @@ internal static class ApiKeys
     public static string? Read(string variable)
     {
         var key = ValueOf(variable);
-        return key is null || key.All(character => character is > ' ' and <= '~')
+        return key is null || key.All(character => character is >= ' ' and <= '~')
             ? key
-            : throw new InvalidDataException($"{variable} holds a space or a character that is not ASCII. Correct it.");
+            : throw new InvalidDataException($"{variable} holds a character that is not printable ASCII. Correct it.");
     }
 
     /// <summary>A server may quote a key in its refusal, and a script may print its environment.</summary>

@@ -2,6 +2,9 @@ using Strata.Search.Questions;
 
 namespace Strata.Host.Running.Evaluating;
 
+/// <summary>What a comparison keeps of a prediction, whose transcript may be long.</summary>
+internal sealed record ComparedRow(string Source, string? Id, string? Question, double Score);
+
 /// <param name="Better">The questions on which the second scores more.</param>
 internal sealed record SourceComparison(
     string Source,
@@ -14,13 +17,13 @@ internal sealed record SourceComparison(
 );
 
 /// <summary>Compares two sets of predictions question by question. A question's samples are averaged first.</summary>
+/// <param name="files">Names both, for errors.</param>
 /// <param name="isShare">Whether a score lies from 0 to 1.</param>
-internal sealed class Comparison(Func<PredictionRow, double> scoreOf, bool isShare)
+internal sealed class Comparison(string files, bool isShare)
 {
-    /// <returns>By source, in the paper's order.</returns>
-    public List<SourceComparison> Of(List<PredictionRow> first, List<PredictionRow> second, Action<string> warn)
+    /// <returns>By source, in the paper's order; and last, the sources' unweighted average.</returns>
+    public List<SourceComparison> Of(List<ComparedRow> first, List<ComparedRow> second, Action<string> warn)
     {
-        var files = $"{first[0].Row.Path} and {second[0].Row.Path}";
         var keyOf = KeyFor([.. first, .. second]);
         if (keyOf is null && first.Count != second.Count)
             throw new InvalidDataException(
@@ -38,18 +41,17 @@ internal sealed class Comparison(Func<PredictionRow, double> scoreOf, bool isSha
             warn(
                 $"{files} have {ofFirst.Count:N0} and {ofSecond.Count:N0} questions. Only the {shared.Count:N0} in both are compared."
             );
-        return
-        [
-            .. shared
-                .GroupBy(key => key.Source, key => (First: ofFirst[key], Second: ofSecond[key]))
-                .OrderBy(source => Sources.Rank(source.Key))
-                .ThenBy(source => source.Key, StringComparer.Ordinal)
-                .Select(source => Compare(source.Key, [.. source])),
-        ];
+        var sources = shared
+            .GroupBy(key => key.Source, key => (First: ofFirst[key], Second: ofSecond[key]))
+            .OrderBy(source => Sources.Rank(source.Key))
+            .ThenBy(source => source.Key, StringComparer.Ordinal)
+            .Select(source => Compare(source.Key, [.. source]))
+            .ToList();
+        return [.. sources, AverageOf(sources)];
     }
 
     /// <returns>Null if only their order can pair the rows.</returns>
-    private static Func<PredictionRow, string>? KeyFor(List<PredictionRow> rows)
+    private static Func<ComparedRow, string>? KeyFor(List<ComparedRow> rows)
     {
         var haveIds = rows.All(row => row.Id is not null);
         var haveQuestions = rows.All(row => row.Question is not null);
@@ -58,20 +60,31 @@ internal sealed class Comparison(Func<PredictionRow, double> scoreOf, bool isSha
             : null;
     }
 
-    private Dictionary<(string Source, string Key), double> MeansOf(
-        List<PredictionRow> rows,
-        Func<PredictionRow, string>? keyOf
+    private static Dictionary<(string Source, string Key), double> MeansOf(
+        List<ComparedRow> rows,
+        Func<ComparedRow, string>? keyOf
     ) =>
         rows.Index()
-            .GroupBy(row => (row.Item.Source, keyOf?.Invoke(row.Item) ?? $"{row.Index}"), row => scoreOf(row.Item))
+            .GroupBy(row => (row.Item.Source, keyOf?.Invoke(row.Item) ?? $"{row.Index}"), row => row.Item.Score)
             .ToDictionary(question => question.Key, question => question.Average());
+
+    private static SourceComparison AverageOf(List<SourceComparison> sources) =>
+        new(
+            Source: "average",
+            Count: sources.Sum(source => source.Count),
+            First: sources.Average(source => source.First),
+            Second: sources.Average(source => source.Second),
+            Difference: Interval.OfAverage(sources.ConvertAll(source => source.Difference)),
+            Better: sources.Sum(source => source.Better),
+            Worse: sources.Sum(source => source.Worse)
+        );
 
     private SourceComparison Compare(string source, List<(double First, double Second)> pairs)
     {
         var differences = pairs.ConvertAll(pair => pair.Second - pair.First);
         if (!isShare && pairs.Count < 2)
             throw new InvalidDataException(
-                $"The source \"{source}\" has one question, which gives no interval. Add more."
+                $"{files} share one question of \"{source}\", which gives no interval. Add more."
             );
         return new SourceComparison(
             source,

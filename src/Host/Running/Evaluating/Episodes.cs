@@ -30,7 +30,7 @@ internal sealed class Episodes(Invocation call, StrataSettings settings, PolicyF
         if (model is null)
             return null;
         if (model.StartsWith(DemoFiles.Prefix, StringComparison.Ordinal))
-            return "demo";
+            return model == DemoFiles.Prefix + DemoFiles.ToolStarter ? "demo-tools" : "demo";
         if (Path.Combine(InputPaths.Resolve(model), RunFolder.SettingsName) is var own && File.Exists(own))
             return own;
         var parent = Directory.GetParent(Path.TrimEndingDirectorySeparator(InputPaths.Absolute(model)));

@@ -1,6 +1,7 @@
 using Strata.Host.Settings;
 using Strata.Host.Settings.Components;
 using Strata.Search.Files;
+using Strata.Search.Protocol;
 using Strata.Search.Questions;
 using Strata.Search.Rewards;
 using Strata.Search.Rewards.Outside;
@@ -27,7 +28,12 @@ internal sealed record PredictionRow(Row Row, string? Answer, IReadOnlyList<stri
     private Cell Cells => field ??= Cell.Of(Row);
 
     /// <param name="needsAnswers">Otherwise a ground truth of any form will do.</param>
-    public static List<PredictionRow> ReadAll(Invocation call, string path, DataFiles data, bool needsAnswers = true)
+    public static IEnumerable<PredictionRow> ReadAll(
+        Invocation call,
+        string path,
+        DataFiles data,
+        bool needsAnswers = true
+    )
     {
         var tally = new Tally();
         PredictionRow Read(Row row)
@@ -42,13 +48,17 @@ internal sealed record PredictionRow(Row Row, string? Answer, IReadOnlyList<stri
             return new PredictionRow(row, answer, gold);
         }
         var layout = new RowLayout(["prediction"]) { Cancellation = call.Interrupted };
-        var rows = RowReader.Read(path, layout, data.Encoding).Select(Read).ToList();
-        tally.Report(rows.Count, call.Terminal.Warn);
-        return rows;
+        var count = 0;
+        foreach (var row in RowReader.Read(path, layout, data.Encoding))
+        {
+            count++;
+            yield return Read(row);
+        }
+        tally.Report(count, call.Terminal.Warn);
     }
 
     /// <summary>A row with no more than its prediction stands for an episode that gave it at once.</summary>
-    public RewardRequest ToRequest(RewardChoice reward)
+    public RewardRequest ToRequest(RewardChoice reward, SearchTool? tool)
     {
         if (Question is null && reward.Judge?.Prompt.Contains("{question}", StringComparison.Ordinal) == true)
             throw Row.Missing("question for the judge", "question");
@@ -67,7 +77,7 @@ internal sealed record PredictionRow(Row Row, string? Answer, IReadOnlyList<stri
         List<string> turns = [.. segments.Where(segment => segment.FindText("kind") == "generated").Select(TextOf)];
         var searches = int.TryParse(Cells.FindText("searches"), out var count) ? count : 0;
         return new RewardRequest(
-            new Attempt(question, Answer, turns.Count > 0 ? turns : [solution], searches),
+            new Attempt(question, Answer, turns.Count > 0 ? turns : [solution], searches) { Tool = tool },
             solution
         )
         {

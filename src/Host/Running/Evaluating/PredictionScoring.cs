@@ -15,7 +15,7 @@ internal static class PredictionScoring
         List<PredictionRow> rows
     )
     {
-        var requests = rows.ConvertAll(row => row.ToRequest(settings.Reward));
+        var requests = rows.ConvertAll(row => row.ToRequest(settings.Reward, settings.Agent.Tool));
         using var rewarder = await new RewardSource(call, settings.Reward).OpenTriedAsync(
             requests[0].Attempt.Question,
             call.Terminal.Warn

@@ -14,7 +14,7 @@ internal sealed class PythonReward(WorkerSetup setup, JsonObject more) : IOutsid
 
     public async Task<RewardReply> ScoreAsync(RewardRequest request, CancellationToken cancellation)
     {
-        var worker = TakeIdle() ?? new PythonWorker(setup);
+        var worker = TakeLiving() ?? new PythonWorker(setup);
         try
         {
             if (!worker.IsReady)
@@ -35,6 +35,18 @@ internal sealed class PythonReward(WorkerSetup setup, JsonObject more) : IOutsid
             isDisposed = true;
         while (TakeIdle() is { } worker)
             worker.Dispose();
+    }
+
+    /// <summary>A worker that was killed while idle must not count against the next episode.</summary>
+    private PythonWorker? TakeLiving()
+    {
+        while (TakeIdle() is { } worker)
+        {
+            if (!worker.HasExited)
+                return worker;
+            worker.Dispose();
+        }
+        return null;
     }
 
     private PythonWorker? TakeIdle()

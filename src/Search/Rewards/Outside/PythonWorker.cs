@@ -57,6 +57,8 @@ internal sealed class PythonWorker : IDisposable
     /// <summary>False once it has died, or may owe a reply.</summary>
     public bool IsReady { get; private set; }
 
+    public bool HasExited => process.HasExited;
+
     /// <summary>Runs the user's file. No episode is to blame if that fails.</summary>
     public async Task LoadAsync(CancellationToken cancellation)
     {

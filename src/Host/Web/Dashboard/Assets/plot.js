@@ -32,7 +32,7 @@ function seriesOf(line, index, chart, smoothing) {
   const plain = { type: "line", name: line.label, color, showSymbol: isSparse, symbol: "circle", symbolSize: 5, emphasis: { disabled: true } };
   const main = { ...plain, id: `line ${index}`, lineStyle: { width: 1.5 }, data: line.points };
   if (isSparse || smoothing === 0) return [main];
-  const raw = { ...plain, id: `raw ${index}`, lineStyle: { width: 1, opacity: 0.2 }, tooltip: { show: false }, data: line.points };
+  const raw = { ...plain, id: `raw ${index}`, lineStyle: { width: 1, opacity: 0.3 }, tooltip: { show: false }, data: line.points };
   return [{ ...main, data: smoothed(line.points, smoothing) }, raw];
 }
 
@@ -72,7 +72,7 @@ function drawPlot(chart, lines, marks, smoothing) {
     animation: false,
     grid: { left: 44, right: 12, top: 8, bottom: 22 },
     xAxis: { ...axis, min: 0, max: "dataMax", minInterval: 1, splitNumber: 4, axisLabel: { ...labels, formatter: String } },
-    yAxis: { ...axis, ...unbounded, ...rangeOf(lines), scale: true, splitNumber: 3, axisLabel: { ...labels, formatter: short } },
+    yAxis: { ...axis, ...unbounded, ...rangeOf(lines), scale: true, splitNumber: chart.into ? 5 : 2, axisLabel: { ...labels, formatter: short } },
     // Dragging across a chart zooms in. The tool's own icons stand out of sight.
     toolbox: { top: -100, feature: { dataZoom: { yAxisIndex: "none" } } },
     tooltip: tooltipOption(),
