@@ -7,8 +7,8 @@ using Strata.Host.Terminal;
 namespace Strata.Bench.Steps;
 
 /// <summary>
-/// The demo with exact match written in Python, against the built-in reward. Both play the same episodes, and leave out
-/// the first steps, in which .NET is still compiling.
+/// The demo with exact match written in Python, against the built-in reward. Both leave out the first steps,
+/// in which .NET is still compiling.
 /// </summary>
 internal static class PythonRewardBench
 {
@@ -23,7 +23,7 @@ internal static class PythonRewardBench
             return re.sub(r"\b(a|an|the)\b", " ", text).split()
 
         def compute_score(data_source, solution_str, ground_truth, extra_info):
-            found = re.findall(r"<answer>(.*?)</answer>", solution_str, re.DOTALL)
+            found = re.findall(r"<answer>((?:(?!<answer>).)*?)</answer>", solution_str, re.DOTALL)
             return float(bool(found) and normal(found[-1]) in map(normal, ground_truth["target"]))
         """;
 
@@ -38,11 +38,8 @@ internal static class PythonRewardBench
             var runs = new Dictionary<string, List<JsonElement>>();
             foreach (var reward in turns)
                 runs[reward] = await TrainAsync(bench.PathOf($"run-{round}-{runs.Count}"), reward);
-            if (
-                !Column(runs[file], StepMetrics.GradientNorm)
-                    .SequenceEqual(Column(runs["exact-match"], StepMetrics.GradientNorm))
-            )
-                throw new InvalidOperationException("The two rewards trained differently.");
+            if (!Column(runs[file], StepMetrics.Reward).SequenceEqual(Column(runs[file], "critic/exact_match")))
+                throw new InvalidOperationException("Python's rewards are not the exact match of the same episodes.");
             rounds.Add((RateOf(runs[file]), RateOf(runs["exact-match"])));
         }
         bench.Report(rounds, "steps/s");

@@ -30,18 +30,24 @@ public class DashboardTests
         Assert.Equal(11, await page.Locator("figure canvas").CountAsync());
         Assert.Contains("coordinator, rollout, learner", await page.InnerTextAsync("#nodes"));
 
-        // A zoom outlasts the next refresh.
+        // A zoom outlasts a redrawing.
         var plot = (await page.Locator(".plot").First.BoundingBoxAsync())!;
         await page.Mouse.MoveAsync(plot.X + plot.Width / 2, plot.Y + 50);
         await page.Mouse.DownAsync();
         await page.Mouse.MoveAsync(plot.X + plot.Width - 20, plot.Y + 50, new() { Steps = 5 });
         await page.Mouse.UpAsync();
-        for (var refresh = 0; refresh < 2; refresh++)
-            await page.WaitForResponseAsync("**/api/run*");
+        await page.FillAsync("#smoothing", "0.8");
         const string firstStepShown = "charts[0].plot.convertFromPixel('grid', [44, 50])[0]";
         Assert.InRange(await page.EvaluateAsync<double>(firstStepShown), 0.3 * step, 0.6 * step);
         await page.Locator(".plot").First.DblClickAsync();
         Assert.Equal(0, await page.EvaluateAsync<double>(firstStepShown), 0.05 * step);
+
+        await page.SelectOptionAsync(
+            "#metric",
+            new SelectOptionValue { Index = await page.Locator("#metric option").CountAsync() - 1 }
+        );
+        Assert.StartsWith("val/test_score/", await page.InnerTextAsync("#requested h2"));
+        Assert.Equal(0, await page.EvaluateAsync<int>(PointsOf("charts.at(-1)", "line 0") + "[0][0]"));
 
         await page.FillAsync("#step", "2");
         await page.FillAsync("#prompt", "3");

@@ -13,7 +13,7 @@ internal static class RewardFiles
             return re.sub(r"\b(a|an|the)\b", " ", text).split()
 
         def compute_score(data_source, solution_str, ground_truth, extra_info=None):
-            answers = re.findall(r"<answer>(.*?)</answer>", solution_str, re.DOTALL)
+            answers = re.findall(r"<answer>((?:(?!<answer>).)*?)</answer>", solution_str, re.DOTALL)
             return bool(answers) and any(words(answers[-1]) == words(gold) for gold in ground_truth["target"])
         """;
 

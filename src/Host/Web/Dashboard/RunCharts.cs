@@ -74,6 +74,7 @@ internal sealed record RunCharts(
                 evaluation.Step,
                 Scores = BySource(source => source.ExactMatch),
                 Counts = BySource(source => source.Count),
+                Metrics = EvaluationMetrics.Of(evaluation),
                 Rewards = evaluation.RankedByReward ? BySource(source => source.Reward) : null,
             };
         });

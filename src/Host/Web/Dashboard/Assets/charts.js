@@ -1,6 +1,14 @@
 // A chart's lines are functions of all the runs and of the one whose details are shown.
 
+// An evaluation may end after its step has reached the page, and step 0 has nothing else.
+const isOfEvaluations = metric => metric.startsWith("val/");
+
+const metricsOf = run => [run.columns, run.others, ...run.evaluations.map(evaluation => evaluation.metrics)].flatMap(Object.keys);
+
 function pointsOf(run, metric) {
+  if (isOfEvaluations(metric)) {
+    return run.evaluations.filter(evaluation => metric in evaluation.metrics).map(evaluation => [evaluation.step, evaluation.metrics[metric]]);
+  }
   const { stride, values } = run.others[metric] ?? { stride: 1, values: run.columns[metric] ?? [] };
   return Array.from(values, (value, index) => [Math.min(run.count, (index + 1) * stride), value]).filter(([, value]) => value != null);
 }
@@ -72,14 +80,14 @@ function legendEntry(line, index) {
 
 // The list is left alone while it stays the same, since changing it would close it under the pointer.
 function offerMetrics(runs, redraw) {
-  const names = [...new Set(runs.flatMap(run => [...Object.keys(run.columns), ...Object.keys(run.others)]))].sort();
+  const names = [...new Set(runs.flatMap(metricsOf))].sort();
   const select = byId("metric");
   if (select.length !== names.length + 1) select.replaceChildren(select.options[0], ...names.map(name => element("option", { value: name }, name)));
   select.onchange = () => {
     const metric = select.value;
     select.selectedIndex = 0;
     if (!charts.some(chart => chart.title === metric)) {
-      charts.push({ title: metric, into: "requested", lines: eachRun(metric), isRequested: true, isSparse: metric.startsWith("val/") });
+      charts.push({ title: metric, into: "requested", lines: eachRun(metric), isRequested: true, isSparse: isOfEvaluations(metric) });
     }
     redraw();
   };

@@ -16,6 +16,14 @@ function absorb(run, news) {
   return merged;
 }
 
+// A live page asks every second, and a step may take a quarter of an hour.
+let drawn = "";
+function drawIfChanged(runs, run) {
+  const state = JSON.stringify([runs.indexOf(run), run.epoch, run.count, run.evaluations.length, run.marks, themeColor("--text")]);
+  if (state !== drawn) drawCharts(runs, run);
+  drawn = state;
+}
+
 function show(runs, run) {
   document.title = `${run.name} · Strata`;
   byId("status").textContent =
@@ -23,7 +31,7 @@ function show(runs, run) {
   const warnings = [...run.warnings, ...(run.notices ?? [])].sort((a, b) => b.step - a.step);
   byId("warnings").hidden = warnings.length === 0;
   byId("warnings").replaceChildren(...warnings.map(warning => element("li", {}, `Step ${warning.step}: ${warning.text}`)));
-  drawCharts(runs, run);
+  drawIfChanged(runs, run);
   showScores(runs);
   showDifferences(runs);
   showMarks(runs);

@@ -29,7 +29,17 @@ const colorOf = (line, index) => themeColor(`--c${(line.color ?? index) % 8}`);
 function seriesOf(line, index, chart, smoothing) {
   const color = colorOf(line, index);
   const isSparse = chart.isSparse || line.points.length < 3;
-  const plain = { type: "line", name: line.label, color, showSymbol: isSparse, symbol: "circle", symbolSize: 5, emphasis: { disabled: true } };
+  const plain = {
+    type: "line",
+    name: line.label,
+    color,
+    showSymbol: isSparse,
+    symbol: "circle",
+    symbolSize: 5,
+    emphasis: { disabled: true },
+    // Of the points that share a pixel, only the extremes are drawn.
+    sampling: "minmax",
+  };
   const main = { ...plain, id: `line ${index}`, lineStyle: { width: 1.5 }, data: line.points };
   if (isSparse || smoothing === 0) return [main];
   const raw = { ...plain, id: `raw ${index}`, lineStyle: { width: 1, opacity: 0.3 }, tooltip: { show: false }, data: line.points };
