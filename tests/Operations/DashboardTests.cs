@@ -79,7 +79,7 @@ public class DashboardTests
         await page.GetByText("paused · step 1 of").WaitForAsync();
         Assert.Equal($"Step 1: rolled back from step {step} · Step 2: set α 0.9", await page.InnerTextAsync("#marks"));
         var marked = await page.EvaluateAsync<int[]>(
-            "charts[0].plot.getOption().series.find(series => series.id === 'marks').markLine.data.map(mark => mark.xAxis)"
+            SeriesOf("charts[0]", "marks") + ".markLine.data.map(mark => mark.xAxis)"
         );
         Assert.Equal([1, 2], marked);
         Assert.Equal(1, await page.EvaluateAsync<int>(PointsOf("charts[0]", "line 0") + ".length"));
@@ -94,7 +94,7 @@ public class DashboardTests
         Assert.Equal(
             ["run", "other"],
             await page.EvaluateAsync<string[]>(
-                "charts[0].plot.getOption().series.filter(series => series.id.startsWith('line')).map(series => series.name)"
+                $"[{SeriesOf("charts[0]", "line 0")}.name, {SeriesOf("charts[0]", "line 1")}.name]"
             )
         );
         Assert.Contains("train.steps\t100000\t3", await page.InnerTextAsync("#settings"));
@@ -166,8 +166,11 @@ public class DashboardTests
     }
 
     /// <summary>JavaScript for the points of one of a chart's lines, smoothed or raw.</summary>
-    private static string PointsOf(string chart, string line) =>
-        $"{chart}.plot.getOption().series.find(series => series.id === '{line}').data";
+    private static string PointsOf(string chart, string line) => $"{SeriesOf(chart, line)}.data";
+
+    /// <summary>A series that has been removed leaves a gap in the list.</summary>
+    private static string SeriesOf(string chart, string id) =>
+        $"{chart}.plot.getOption().series.find(series => series?.id === '{id}')";
 
     private static async Task AssertOnlyTextAsync(Chromium chromium)
     {

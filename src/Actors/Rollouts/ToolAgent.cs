@@ -56,7 +56,9 @@ internal sealed class ToolAgent : IAgent
     /// <summary>Every query gets these hits.</summary>
     public Segment Observe(Episode episode, IReadOnlyList<Hit> hits) => Observe(episode, _ => hits);
 
-    /// <summary>Where they do not fit, the longest queries' hits are cut first, so that every query keeps some.</summary>
+    /// <summary>
+    /// Where they do not fit, the longest queries' hits are cut first, so that every query keeps some.
+    /// </summary>
     public Segment Observe(Episode episode, Func<string, IReadOnlyList<Hit>> hitsOf)
     {
         var turn = episode.Segments[^1];
@@ -78,7 +80,9 @@ internal sealed class ToolAgent : IAgent
         return reply;
     }
 
-    /// <summary>A demonstration's segments hold what the model wrote and the bare results, as an episode's do.</summary>
+    /// <summary>
+    /// A demonstration's segments hold what the model wrote and the bare results, as an episode's do.
+    /// </summary>
     /// <exception cref="InvalidDataException">It is of the tag protocol.</exception>
     public Example ExampleOf(Demonstration demonstration, IReadOnlyList<int> prompt)
     {

@@ -18,7 +18,7 @@ internal sealed class EventFile(string folder)
         var now = DateTimeOffset.UtcNow;
         var name = $"{Prefix}{now.ToUnixTimeSeconds()}.strata.{now.Millisecond:D3}";
         var header = new BoardEvent { WallTime = now.ToUnixTimeSeconds(), FileVersion = "brain.Event:2" };
-        // At a start, TensorBoard forgets what it has read from that step on. Without one it would show each step twice.
+        // At a start, TensorBoard forgets what it has read from that step on. Otherwise steps would show twice.
         var start = new BoardEvent
         {
             WallTime = header.WallTime,

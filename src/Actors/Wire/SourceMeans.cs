@@ -5,7 +5,9 @@ namespace Strata.Actors.Wire;
 
 internal static class SourceMeans
 {
-    /// <summary>Means by source, in the paper's order. An episode that failed counts as wrong, and has no reward.</summary>
+    /// <summary>
+    /// Means by source, in the paper's order. An episode that failed counts as wrong, and has no reward.
+    /// </summary>
     public static List<SourceScore> Of(IEnumerable<(string Source, EpisodeResult? Result)> rows) =>
         [
             .. rows.GroupBy(row => row.Source, row => row.Result)

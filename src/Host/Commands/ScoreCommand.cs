@@ -38,7 +38,8 @@ internal static class ScoreCommand
                 $"The reward failed on {failed} of {rows.Count} rows. The warnings above give the cause."
             );
         call.Terminal.Text(
-            $"{rows.Count} rows: exact match {rows.Average(row => row.Em):0.0000}, F1 {rows.Average(row => row.F1):0.0000}"
+            $"{rows.Count} rows: exact match {rows.Average(row => row.Em):0.0000}, "
+                + $"F1 {rows.Average(row => row.F1):0.0000}"
                 + (isNamed ? $", reward {rewards.Average(reward => reward!.Score):0.0000}" : "")
         );
     }

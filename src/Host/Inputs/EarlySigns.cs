@@ -30,8 +30,9 @@ internal static class EarlySigns
         const string untaught =
             "Most likely the prompt does not teach that tag, or the chat template is not the model's own.";
 
+        var means = settings.Agent.Tool is null ? "<search>" : "a tool call";
         if (step[MetricNames.Searches] == 0 && settings.Agent.Searches && settings.Episode.MaxTurns > 0)
-            yield return $"In step 1 no episode searched with {(settings.Agent.Tool is null ? "<search>" : "a tool call")}. "
+            yield return $"In step 1 no episode searched with {means}. "
                 + $"{(ranOut ? tooShort : untaught)} {SeePrompt}";
         // An outside reward may find the answer in its own way.
         if (step[MetricNames.Answered] > 0 || (settings.Reward.IsOutside && step[MetricNames.ZeroAdvantages] < 1))

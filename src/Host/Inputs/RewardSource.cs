@@ -26,7 +26,9 @@ internal sealed class RewardSource(Invocation call, RewardChoice choice)
         return new Rewarder(Make(), choice.Workers ?? workers, warn) { ReadsPrompt = choice.ReadsPrompt };
     }
 
-    /// <summary>Has it score the gold answer to one question, so that one which cannot is refused before any work.</summary>
+    /// <summary>
+    /// Has it score the gold answer to one question, so that one which cannot is refused before any work.
+    /// </summary>
     public async Task<Rewarder?> OpenTriedAsync(Question question, Action<string> warn)
     {
         var trial = RewardRequest.Answering(question, question.Answers is [var gold, ..] ? gold : "unknown");
@@ -44,7 +46,7 @@ internal sealed class RewardSource(Invocation call, RewardChoice choice)
                 throw;
             throw new InvalidDataException(
                 $"{refusal.WithTraceback}\nThe reward was being tried on question {question.Id}, with the "
-                    + $"solution \"{trial.Solution[..Math.Min(trial.Solution.Length, 200)]}\". Mend it, or correct --reward.",
+                    + $"solution \"{trial.Solution}\". Mend it, or correct --reward.",
                 failure
             );
         }

@@ -1,6 +1,8 @@
 namespace Strata.Host.Settings;
 
-/// <summary>Finds settings that the user has given with <c>--set</c>, and that another one leaves with no effect.</summary>
+/// <summary>
+/// Finds settings that the user has given with <c>--set</c>, and that another one leaves with no effect.
+/// </summary>
 internal static class IdleSettings
 {
     public static IEnumerable<string> WarningsOf(StrataSettings settings)

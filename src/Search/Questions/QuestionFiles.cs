@@ -17,7 +17,9 @@ internal sealed record QuestionFiles(IReadOnlyList<string> Paths)
     /// <summary>Whether each question keeps its row's own fields, for an outside reward.</summary>
     public bool KeepsRewardFields { get; init; }
 
-    /// <summary>Whether the model is to search by tool calls, which decides what prompts of their own rows keep.</summary>
+    /// <summary>
+    /// Whether the model is to search by tool calls, which decides what prompts of their own rows keep.
+    /// </summary>
     public bool UsesToolCalls { get; init; }
 
     /// <summary>Whether to read each row as the first release did.</summary>

@@ -152,7 +152,8 @@ internal sealed partial class QuestionRows(Columns columns, Tally tally)
     private string WhyReplaced(List<PromptMessage> messages)
     {
         if (UsesToolCalls)
-            return "the prompt is not written for tool calls, so prompts.tools replaces its wording around the question.";
+            return "the prompt is not written for tool calls, "
+                + "so prompts.tools replaces its wording around the question.";
         var teachesCalls = messages.Any(message => message.Content.Contains("<tool_call>", StringComparison.Ordinal));
         return "the prompt does not teach <search>, so episode.instructions replace its wording around the question."
             + (teachesCalls ? " It teaches tool calls: --protocol tools keeps it." : "");

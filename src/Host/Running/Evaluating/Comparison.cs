@@ -39,7 +39,8 @@ internal sealed class Comparison(string files, bool isShare)
             );
         if (shared.Count < Math.Max(ofFirst.Count, ofSecond.Count))
             warn(
-                $"{files} have {ofFirst.Count:N0} and {ofSecond.Count:N0} questions. Only the {shared.Count:N0} in both are compared."
+                $"{files} have {ofFirst.Count:N0} and {ofSecond.Count:N0} questions. "
+                    + $"Only the {shared.Count:N0} in both are compared."
             );
         var sources = shared
             .GroupBy(key => key.Source, key => (First: ofFirst[key], Second: ofSecond[key]))

@@ -40,8 +40,8 @@ internal sealed record Interval(double Mean, double Low, double High)
     }
 
     /// <summary>
-    /// Agresti and Min's (2005): two made-up questions, a quarter of them won and a quarter lost, keep a few that happen
-    /// to agree from giving an interval of no width.
+    /// Agresti and Min's (2005): two made-up questions, a quarter of them won and a quarter lost, keep a few that
+    /// happen to agree from giving an interval of no width.
     /// </summary>
     /// <param name="differences">For each question, between two scores from 0 to 1.</param>
     public static Interval OfPairedShares(IReadOnlyList<double> differences)

@@ -100,7 +100,9 @@ internal sealed class ModelEvaluation
         }
     }
 
-    /// <summary>A hash of all that decides the episodes. The model's files are known by their sizes and times.</summary>
+    /// <summary>
+    /// A hash of all that decides the episodes. The model's files are known by their sizes and times.
+    /// </summary>
     private string Identity()
     {
         var values = settings.Values;

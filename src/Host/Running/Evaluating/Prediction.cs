@@ -7,7 +7,9 @@ using Strata.Search.Questions;
 
 namespace Strata.Host.Running.Evaluating;
 
-/// <summary>An evaluated episode: a line of <c>eval --out</c>, which <c>score</c>, <c>compare</c> and <c>sft</c> read.</summary>
+/// <summary>
+/// An evaluated episode: a line of <c>eval --out</c>, which <c>score</c>, <c>compare</c> and <c>sft</c> read.
+/// </summary>
 /// <param name="Row">Its question's place among all that were read, from 0.</param>
 /// <param name="Response">What an outside reward is given as the solution.</param>
 internal sealed record Prediction(

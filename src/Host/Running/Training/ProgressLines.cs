@@ -17,7 +17,8 @@ internal static class ProgressLines
     {
         var metrics = step.Metrics;
         var start =
-            $"step {step.Step, 3}/{last}  reward {metrics[StepMetrics.Reward]:0.00}  searches {metrics[StepMetrics.Searches]:0.00}";
+            $"step {step.Step, 3}/{last}  reward {metrics[StepMetrics.Reward]:0.00}  "
+            + $"searches {metrics[StepMetrics.Searches]:0.00}";
         var end = left is { } time ? $" {Units.Duration(time)} left" : "";
         var room = Math.Max(0, Width - start.Length - end.Length);
 

@@ -34,8 +34,8 @@ internal static class RunSummary
                 ? $"Reward {before.Overall(s => s.Reward):0.000} → {after.Overall(s => s.Reward):0.000}. "
                 : "";
             text =
-                $"{reward}Exact match {before.Overall(s => s.ExactMatch):0.000} → {after.Overall(s => s.ExactMatch):0.000} "
-                + "and searches "
+                $"{reward}Exact match {before.Overall(s => s.ExactMatch):0.000} → "
+                + $"{after.Overall(s => s.ExactMatch):0.000} and searches "
                 + $"{before.Overall(s => s.Searches):0.00} → {after.Overall(s => s.Searches):0.00} on "
                 + $"{QuestionsOf(before, after)}.\n{text}";
         }

@@ -70,7 +70,9 @@ internal sealed partial record RewardChoice(
             ? (file.Groups[1].Value, file.Groups[2].Success ? file.Groups[2].Value : "compute_score")
             : null;
 
-    /// <summary>For settings from a run's folder, which may be anyone's and must not choose what is run or called.</summary>
+    /// <summary>
+    /// For settings from a run's folder, which may be anyone's and must not choose what is run or called.
+    /// </summary>
     public static void ForgetOutside(SettingSet values)
     {
         var defaults = new SettingSet();

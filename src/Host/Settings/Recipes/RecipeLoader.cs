@@ -98,7 +98,9 @@ internal sealed class RecipeLoader(SettingSet settings)
             AssignSetting(assignment);
     }
 
-    /// <summary>A template's or a tool's file is replaced by its text, so that a run's record and its nodes have that.</summary>
+    /// <summary>
+    /// A template's or a tool's file is replaced by its text, so that a run's record and its nodes have that.
+    /// </summary>
     private void AssignSetting(Assignment assignment)
     {
         if (ToolFile.IsNamedBy(assignment))

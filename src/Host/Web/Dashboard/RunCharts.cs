@@ -32,7 +32,9 @@ internal sealed record RunCharts(
         StepMetrics.TokensPerSecond,
     ];
 
-    /// <summary>The metrics that are charted only on request, thinned so that a long run's report stays small.</summary>
+    /// <summary>
+    /// The metrics that are charted only on request, thinned so that a long run's report stays small.
+    /// </summary>
     public Dictionary<string, ThinColumn> Others { get; private init; } = [];
 
     /// <param name="isLive">A live page fetches each step once, so it gets every metric whole.</param>

@@ -57,7 +57,9 @@ internal static partial class JudgePrompt
         };
     }
 
-    /// <summary>A JSON string on one line. It has no angle bracket, so the server makes no control token of it.</summary>
+    /// <summary>
+    /// A JSON string on one line. It has no angle bracket, so the server makes no control token of it.
+    /// </summary>
     private static string AsData(string text) =>
         JsonSerializer.Serialize(text, Readable).Replace("<", @"\u003c", StringComparison.Ordinal);
 

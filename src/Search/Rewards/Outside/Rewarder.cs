@@ -21,7 +21,9 @@ internal sealed class Rewarder(IOutsideReward reward, int concurrency, Action<st
 
     public string Description => reward.Description;
 
-    /// <summary>Whether the solution is to begin with the prompt and keep its control tokens, as Search-R1's does.</summary>
+    /// <summary>
+    /// Whether the solution is to begin with the prompt and keep its control tokens, as Search-R1's does.
+    /// </summary>
     public bool ReadsPrompt { get; init; }
 
     /// <summary>Passes the warnings on to the run, which may be on another node.</summary>
