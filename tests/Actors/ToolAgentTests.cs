@@ -154,7 +154,7 @@ public sealed class ToolAgentTests : IDisposable
 
         Assert.True(reply.Truncated);
         Assert.InRange(reply.Tokens.Count, 150, 200);
-        Assert.Matches("(?s)first<.im_end.>.*second.*\"}\n</tool_response><.im_start.>assistant\n\\z", shown);
+        Assert.Matches("(?s)first<.im_end.>.*second.*\"}\n</tool_response>\\z", shown);
         Assert.DoesNotContain('\uFFFD', shown);
         Assert.DoesNotContain(policy.Text.Tokenizer.Controls["<|im_end|>"], reply.Tokens);
     }

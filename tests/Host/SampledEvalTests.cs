@@ -100,6 +100,7 @@ public sealed class SampledEvalTests : IDisposable
     [Fact]
     public async Task A_killed_evaluation_goes_on_from_its_last_whole_line_to_the_same_predictions()
     {
+        TestSetup.RequireSlowTests();
         string[] command = [.. Eval, "--samples", "6", "--limit", "60", "--set", "memory.max-episodes=32", "--out"];
         string[] Progress() => Directory.GetFiles(scratch.Root, "*.progress");
         using (var killed = new StrataProcess([.. command, scratch["resumed.jsonl"]]))

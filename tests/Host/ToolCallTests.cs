@@ -144,6 +144,17 @@ public sealed class ToolCallTests : IDisposable
     }
 
     [Fact]
+    public async Task A_base_model_is_refused_until_it_stops_at_its_templates_end_of_turn()
+    {
+        var model = scratch.CopyFolder(TestSetup.Data("models/Qwen2.5-0.5B"), "base");
+        Task<CliResult> InspectAsync() =>
+            StrataCli.RunAsync("inspect", "prompt", "Who?", "--model", model, "--protocol", "tools");
+        (await InspectAsync()).AssertRefused("eos_token_id", "generation_config.json");
+        scratch.Write("base/generation_config.json", """{"eos_token_id": [151643, 151645]}""");
+        Assert.Contains("<tools>", (await InspectAsync()).Succeeded().Output);
+    }
+
+    [Fact]
     public async Task A_template_without_tools_and_lessons_in_tags_are_refused()
     {
         (await StrataCli.RunAsync("ask", "Who?", "--model", "demo:starter", "--protocol", "tools")).AssertRefused(

@@ -54,6 +54,7 @@ public sealed class PythonRewardTests : IDisposable
     public async Task It_may_print_read_import_its_neighbours_be_asynchronous_and_take_only_some_arguments()
     {
         scratch.Write("neighbour.py", "BONUS = 10");
+        scratch.Write("fractions.py", "raise ImportError('this stood in for the real one')");
         var reward = scratch.Reward(
             """
             import dataclasses, fractions, os, sys, neighbour
@@ -84,6 +85,7 @@ public sealed class PythonRewardTests : IDisposable
 
     [Theory]
     [InlineData("raise KeyError('no such thing')", "KeyError: 'no such thing'", "line 4, in compute_score")]
+    [InlineData("raise BrokenPipeError()", "BrokenPipeError", "line 4, in compute_score")]
     [InlineData("sys.exit(3)", "SystemExit: 3", "line 4, in compute_score")]
     [InlineData("return float('nan')", "nan", "finite number")]
     [InlineData("return {'acc': 1}", "acc", "\"score\"")]

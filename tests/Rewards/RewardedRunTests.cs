@@ -54,6 +54,7 @@ public sealed class RewardedRunTests : IDisposable
     [Fact]
     public async Task The_demo_learns_what_the_file_pays_for_and_its_other_numbers_become_metrics()
     {
+        TestSetup.RequireSlowTests();
         var reward = scratch.Reward(
             """
             def compute_score(data_source, solution_str, ground_truth, extra_info):

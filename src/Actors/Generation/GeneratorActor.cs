@@ -14,6 +14,9 @@ internal sealed record Generated(GeneratedTurn Turn, int WeightsVersion);
 /// <summary>The run's latest word on where weights are, which may have changed since a turn was asked for.</summary>
 internal sealed record Announce(PolicyRef Policy);
 
+/// <summary>The sender lives on, but will ask for no more turns.</summary>
+internal sealed record NoMoreTurns;
+
 internal sealed record GetLoadedWeights;
 
 internal sealed record LoadedWeights(int? Version);
@@ -53,17 +56,20 @@ internal sealed class GeneratorActor : ReceiveActor, IWithTimers
             Timers.StartSingleTimer(nameof(Load), new LoadAgain(), TimeSpan.FromSeconds(1));
         });
         Receive<LoadAgain>(_ => Load());
-        Receive<Terminated>(ended =>
-        {
-            held.RemoveAll(waiting => waiting.Rollout.Equals(ended.ActorRef));
-            if (episodes.Remove(ended.ActorRef, out var episode))
-                generator.Release(episode);
-        });
+        Receive<NoMoreTurns>(_ => Forget(Sender));
+        Receive<Terminated>(ended => Forget(ended.ActorRef));
     }
 
     public ITimerScheduler Timers { get; set; } = null!;
 
     public static Props Props(IGenerator generator) => Akka.Actor.Props.Create<GeneratorActor>(generator);
+
+    private void Forget(IActorRef rollout)
+    {
+        held.RemoveAll(waiting => waiting.Rollout.Equals(rollout));
+        if (episodes.Remove(rollout, out var episode))
+            generator.Release(episode);
+    }
 
     protected override void PostStop()
     {

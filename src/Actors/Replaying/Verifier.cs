@@ -124,7 +124,9 @@ public sealed class Verifier(
                 Move.Generate turn => segment.Kind == SegmentKind.Generated
                     && segment.Tokens.Count <= turn.MaxTokens
                     && segment.Text == text.Tokenizer.Decode(segment.Tokens),
-                Move.Retrieve or Move.RetrieveAll => segment.Kind == SegmentKind.Information,
+                Move.Retrieve => segment.Kind == SegmentKind.Information,
+                Move.RetrieveAll calls => segment.Kind == SegmentKind.Information
+                    && segment.Queries == calls.Queries.Count,
                 Move.Append append => append.Segment.Equals(segment),
                 _ => false,
             };

@@ -121,6 +121,8 @@ internal sealed class RolloutActor : ReceiveActor, IDisposable
         }
         else if (move is Move.Finish finish && services.Rewarder is { } rewarder)
         {
+            // A judge may take minutes, and other episodes are waiting for this one's place in the KV cache.
+            services.Generator.Tell(new NoMoreTurns());
             var cancellation = stopped.Token;
             Task.Run(() => RewardAsync(finish.Answer, rewarder, cancellation), CancellationToken.None).PipeTo(Self);
         }

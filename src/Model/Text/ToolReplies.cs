@@ -39,8 +39,14 @@ internal sealed class ToolReplies
             .Where(token => token.Text.Length > 0 && token.At >= 0)
             .OrderBy(token => token.At)
             .ToList();
-        if (query < 0 || ends is not [var end, ..] || whole.IndexOf(result, StringComparison.Ordinal) < end.At)
-            throw Unfit("does not write a tool call, an end token and then the tool's message");
+        var shown = whole.IndexOf(result, StringComparison.Ordinal);
+        if (query < 0 || shown < query)
+            throw Unfit("does not write a tool call and then the tool's message");
+        if (ends is not [var end, ..] || shown < end.At)
+            throw new InvalidDataException(
+                "The chat template ends a tool call with none of the model's end tokens, as with Qwen's base models. "
+                    + "Add the id of the one that it uses to eos_token_id in generation_config.json, or use --protocol tags."
+            );
         EndToken = end.Id;
         EndText = end.Text;
         var start = Math.Min(query, whole.AsSpan().CommonPrefixLength(prompt));

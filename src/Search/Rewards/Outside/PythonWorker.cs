@@ -165,7 +165,7 @@ internal sealed class PythonWorker : IDisposable
     {
         if (reply.TryGetProperty("result", out var result))
             return result;
-        var blame = reply.GetProperty("outage").GetBoolean() ? Blame.Outage : Blame.Episode;
+        var blame = Enum.Parse<Blame>(reply.GetProperty("blame").GetString()!);
         throw new RewardException(blame, $"{what} raised {reply.GetProperty("error").GetString()!.TrimEnd('.')}.")
         {
             Traceback = reply.GetProperty("traceback").GetString()!,

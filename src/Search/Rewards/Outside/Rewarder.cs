@@ -33,8 +33,8 @@ internal sealed class Rewarder(IOutsideReward reward, int concurrency, Action<st
     public async Task<RewardReply> TryOnceAsync(RewardRequest request, CancellationToken cancellation)
     {
         var reply = await reward.ScoreAsync(request, cancellation).ConfigureAwait(false);
-        // A judge is not asked about an episode with no answer, so that shows nothing of its health.
-        if (!string.IsNullOrWhiteSpace(request.Attempt.Answer) || reward is not JudgeReward)
+        // A reward may pass over an episode with no answer, which then shows little of its health.
+        if (lastScored is null || !string.IsNullOrWhiteSpace(request.Attempt.Answer))
             lastScored = request;
         return reply;
     }

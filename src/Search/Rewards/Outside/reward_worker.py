@@ -3,6 +3,12 @@
 The first line names the function and holds its file's text, so that every worker of a run has the same code.
 """
 
+import sys
+
+# The current folder is for the user's imports, and must not stand in for the modules below.
+OWN_PATH = [folder for folder in sys.path if folder]
+sys.path[:] = OWN_PATH
+
 import faulthandler
 import inspect
 import json
@@ -10,7 +16,7 @@ import linecache
 import math
 import os
 import signal
-import sys
+import socket
 import traceback
 import types
 
@@ -31,7 +37,8 @@ def take_pipes():
 
 def load(path, source, name):
     sys.argv = [path]
-    sys.path.insert(0, os.path.dirname(path))
+    # The file's neighbours come last: verl has had a reward named math.py.
+    sys.path[:] = ["", *OWN_PATH, os.path.dirname(path)]
     linecache.cache[path] = (len(source), None, source.splitlines(True), path)
     module = types.ModuleType("custom_module")
     module.__file__ = path
@@ -84,13 +91,17 @@ def plain(result):
     return number_or_text(result)
 
 
-def is_outage(error):
-    """HTTP clients wrap a refused connection in errors of their own."""
-    for _ in range(20):
-        if error is None or isinstance(error, ConnectionError):
-            break
+def blame_for(error):
+    """HTTP clients wrap a network's errors in their own. A broken connection may also be the episode's doing."""
+    chain = []
+    while error is not None and len(chain) < 20:
+        chain.append(error)
         error = error.__cause__ or error.__context__
-    return isinstance(error, ConnectionError)
+    if any(isinstance(link, (ConnectionRefusedError, socket.gaierror)) for link in chain):
+        return "Outage"
+    if any(isinstance(link, (ConnectionError, socket.timeout)) for link in chain):
+        return "Unknown"
+    return "Episode"
 
 
 def failure_of(error):
@@ -103,7 +114,7 @@ def failure_of(error):
     def printable(text):
         return text.encode("utf-8", "backslashreplace").decode("utf-8")
 
-    return {"error": printable(summary), "traceback": printable(report[-8000:]), "outage": is_outage(error)}
+    return {"error": printable(summary), "traceback": printable(report[-8000:]), "blame": blame_for(error)}
 
 
 def main():
