@@ -27,7 +27,7 @@ public class DashboardTests
             await page.EvaluateAsync<double[]>(PointsOf("charts[1]", "raw 0") + ".map(point => point[1])"),
             (a, b) => Math.Abs(a - b) < 1e-6
         );
-        Assert.Equal(11, await page.Locator("figure canvas").CountAsync());
+        Assert.Equal(12, await page.Locator("figure canvas").CountAsync());
         Assert.Contains("coordinator, rollout, learner", await page.InnerTextAsync("#nodes"));
 
         // A zoom outlasts a redrawing.

@@ -81,5 +81,18 @@ public class WorldDialTests
         Assert.True((double)score["searches"]! > 1.9 && (double)score["em"]! > 0.9, score.ToJsonString());
     }
 
+    [Fact]
+    public void Another_number_has_other_facts_and_questions()
+    {
+        var other = DemoData.Files(new WorldDials { Number = 1 });
+        Assert.All(DemoData.Files(), file =>
+            Assert.InRange(
+                Lines(file.Value).Intersect(Lines(other[file.Key])).Count(),
+                0,
+                Lines(file.Value).Length / 50
+            )
+        );
+    }
+
     private static string[] Lines(string text) => text.Split('\n', StringSplitOptions.RemoveEmptyEntries);
 }

@@ -89,6 +89,7 @@ public static class StepMetrics
                 / Math.Max(1, generated),
             [Between] = splits.Average(split => split.Between),
             ["strata/alpha"] = plan.Alpha,
+            ["strata/no_signal"] = AdvantageSplit.SilentShare(outcomes),
             [Within] = splits.Average(split => split.Within),
             ["actor/pg_loss"] =
                 updates.Sum(update => update.Loss.PolicyLoss * update.Loss.Tokens) / Math.Max(1, generated),
@@ -118,6 +119,12 @@ public static class StepMetrics
         {
             metrics[StratumShare(stratum.Key)] = (double)stratum.Count() / all.Count;
             metrics[StratumReward(stratum.Key)] = stratum.Average(outcome => outcome.Reward);
+        }
+        var advantages = all.Select(scored => scored.Advantage);
+        if (scoring.BlendAt(plan.Alpha) is { } blend && AdvantageSplit.Of(blend, outcomes, advantages) is { } terms)
+        {
+            metrics["strata/from_san"] = terms.San;
+            metrics["strata/from_gn"] = terms.Gn;
         }
         if (segments[SegmentKind.Information].Sum(segment => segment.Queries) is > 0 and var queries)
             metrics["env/queries"] = (double)queries / all.Count;

@@ -33,7 +33,8 @@ public sealed partial record GroupView(
 {
     public static async Task<GroupView> ReadAsync(JournalReader journal, StepApplied step, int slot, Scoring scoring)
     {
-        var blend = BlendOf(scoring);
+        // GN and SAN are shown for comparison, whatever the run trained with.
+        var blend = scoring.BlendAt(0) ?? new StratifiedAdvantage(0);
         var groups = blend.NeedsWholeBatch ? await journal.GroupsAsync(step) : [await journal.GroupAsync(step, slot)];
         var own = blend.NeedsWholeBatch ? slot : 0;
         var trajectories = groups.ConvertAll(group => Array.ConvertAll(group, trained => trained.Scored.Trajectory));
@@ -53,15 +54,6 @@ public sealed partial record GroupView(
             [.. rollouts]
         );
     }
-
-    /// <summary>GN and SAN are shown for comparison, whatever the run trained with.</summary>
-    private static StratifiedAdvantage BlendOf(Scoring scoring) =>
-        scoring.EstimatorFor(0) switch
-        {
-            StratifiedAdvantage blend => blend,
-            ExplorationFloor { Inner: StratifiedAdvantage blend } => blend,
-            _ => new StratifiedAdvantage(0),
-        };
 
     private static RolloutView ViewOf(TrainedEpisode trained, Scoring scoring, double gn, double san)
     {

@@ -25,6 +25,15 @@ public sealed record Scoring(IStratumKey Strata, Func<double, IAdvantageEstimato
             })];
     }
 
+    /// <returns>Null unless the estimator is a blend of SAN and GN, with or without a floor.</returns>
+    internal StratifiedAdvantage? BlendAt(double alpha) =>
+        EstimatorFor(alpha) switch
+        {
+            StratifiedAdvantage blend => blend,
+            ExplorationFloor { Inner: StratifiedAdvantage blend } => blend,
+            _ => null,
+        };
+
     public IReadOnlyList<Outcome> OutcomesOf(IEnumerable<Trajectory> group) =>
         [
             .. group

@@ -40,6 +40,11 @@ internal static class WorldCommand
             AllowMultipleArgumentsPerToken = true,
             DefaultValueFactory = _ => [.. demo.Hops],
         };
+        var number = new Option<int>("--number")
+        {
+            Description = "Each has its own facts and questions; 0 has the demo's. --seed varies the starter.",
+            HelpName = "N",
+        };
         var steps = new Option<int>("--steps")
         {
             Description = "Steps in which the starter takes up its habits.",
@@ -60,6 +65,7 @@ internal static class WorldCommand
             stopEarly,
             noise,
             hops,
+            number,
             steps,
         };
         var options = new SettingOptions(command, [SettingFlag.Seed, SettingFlag.Device]);
@@ -73,6 +79,8 @@ internal static class WorldCommand
                 throw new InvalidDataException("--hops takes numbers from 1 to 3, as in --hops 1 2 2 3.");
             if (call.Get(steps) < 1)
                 throw new InvalidDataException($"--steps is {call.Get(steps)}. It must be 1 or more.");
+            if (call.Get(number) is < 0 or > 1_000_000)
+                throw new InvalidDataException($"--number is {call.Get(number)}. It must be from 0 to 1000000.");
             var dials = new WorldDials
             {
                 Shortcut = Checked(shortcut),
@@ -80,6 +88,7 @@ internal static class WorldCommand
                 StopEarly = Checked(stopEarly),
                 Noise = Checked(noise),
                 Hops = mix,
+                Number = call.Get(number),
             };
             return WorldVariant.WriteAsync(
                 call,

@@ -16,9 +16,10 @@ public static class DemoData
     /// </summary>
     public static IReadOnlyDictionary<string, string> Files(WorldDials dials)
     {
-        var dice = new Random(3);
-        var training = new DemoWorld(DemoLanguage.Names(NamePool.Training), 1200, new Random(1));
-        var heldOut = new DemoWorld(DemoLanguage.Names(NamePool.HeldOut), 400, new Random(2));
+        var seed = 3 * dials.Number;
+        var dice = new Random(seed + 3);
+        var training = new DemoWorld(DemoLanguage.Names(NamePool.Training), 1200, new Random(seed + 1));
+        var heldOut = new DemoWorld(DemoLanguage.Names(NamePool.HeldOut), 400, new Random(seed + 2));
         return new Dictionary<string, string>
         {
             ["train.jsonl"] = Lines(training.Questions(6000, dials, dice).Select(AsRow)),

@@ -22,4 +22,7 @@ public sealed record WorldDials
 
     /// <summary>Questions have these numbers of hops, in turn. Repeat one to give it more weight.</summary>
     public IReadOnlyList<int> Hops { get; init; } = [1, 2, 3];
+
+    /// <summary>Each number has its own facts and questions. 0 has the demo's.</summary>
+    internal int Number { get; init; }
 }

@@ -44,7 +44,10 @@ internal static class WorldVariant
         File.WriteAllText(
             recipe,
             $"""
-            # Written by strata world: {JsonSerializer.Serialize(dials, TerminalOutput.JsonOptions)}
+            # Written by strata world, number {dials.Number}: {JsonSerializer.Serialize(
+                dials,
+                TerminalOutput.JsonOptions
+            )}
             include "demo"
             model.path = {Quoted(DemoFiles.Starter)}
             data.questions = [{Quoted("train.jsonl")}]

@@ -31,6 +31,9 @@ const eachStratum = kind => (_, run) => Object.keys(run.columns)
 const eachVariance = (_, run) => ["between", "within"]
   .map(kind => ({ label: `${kind} strata`, points: pointsOf(run, `strata/variance_${kind}`) }));
 
+const eachSource = (_, run) => [["from SAN", "from_san"], ["from GN", "from_gn"], ["silent strata", "no_signal"]]
+  .map(([label, name]) => ({ label, points: pointsOf(run, `strata/${name}`) }));
+
 const eachRunEvaluated = field => runs => runs.map(run => ({
   label: labelOf(run, runs),
   points: run.evaluations.filter(evaluation => evaluation[field]).map(evaluation => [evaluation.step, mean(Object.values(evaluation[field]))]),
@@ -45,11 +48,12 @@ const charts = [
   { title: "Reward", into: "headline", lines: eachRun("critic/rewards/mean") },
   { title: "Searches a question", into: "headline", lines: eachRun("env/number_of_valid_search") },
   { title: "Evaluation: exact match", into: "headline", lines: eachRunEvaluated("scores"), isSparse: true },
+  { title: "Exact match by benchmark", into: "headline", lines: eachBenchmark, ofOneRun: true, isSparse: true },
   { title: "Evaluation: reward", into: "headline", lines: eachRunEvaluated("rewards"), isSparse: true },
   { title: "Share of each stratum", lines: eachStratum("share"), ofOneRun: true },
   { title: "Reward in each stratum", lines: eachStratum("reward"), ofOneRun: true },
   { title: "Reward variance", lines: eachVariance, ofOneRun: true },
-  { title: "Exact match by benchmark", lines: eachBenchmark, ofOneRun: true, isSparse: true },
+  { title: "Share of the advantages", lines: eachSource, ofOneRun: true },
   { title: "KL from the reference", lines: eachRun("actor/kl_loss") },
   { title: "Entropy", lines: eachRun("actor/entropy_loss") },
   { title: "Gradient norm", lines: eachRun("actor/grad_norm") },
