@@ -79,6 +79,29 @@ public class ExportTests
     }
 
     [Fact]
+    public async Task Whoever_follows_the_metrics_keeps_them_through_an_evaluation()
+    {
+        TestSetup.RequireSlowTests();
+        using var run = new LiveRun();
+        await run.StepsAsync(1);
+        using var followed = new StreamReader(
+            new FileStream(
+                Path.Combine(run.Folder, "metrics.jsonl"),
+                FileMode.Open,
+                FileAccess.Read,
+                FileShare.ReadWrite | FileShare.Delete
+            )
+        );
+        var events = Directory.GetFiles(Path.Combine(run.Folder, "tensorboard"));
+        var target = StrataCli.StepsDone(run.Folder) + 5;
+        await run.StepsAsync(target);
+
+        Assert.True((await followed.ReadToEndAsync()).Count('\n') >= target);
+        Assert.Equal(events, Directory.GetFiles(Path.Combine(run.Folder, "tensorboard")));
+        Assert.True(File.ReadLines(Path.Combine(run.Folder, "evaluations.jsonl")).Count() >= 2);
+    }
+
+    [Fact]
     public async Task Promtool_accepts_the_metrics_and_the_health_routes_answer()
     {
         TestSetup.Require(Tools.Run("promtool", "--version").ExitCode == 0, "Prometheus's promtool is not installed.");

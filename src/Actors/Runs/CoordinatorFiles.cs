@@ -29,6 +29,8 @@ internal sealed class CoordinatorFiles(string folder, long serial)
         var changesEarlierStep = journaled is Evaluated evaluated && evaluated.Step <= state.Steps.Count;
         if (journaled is StepCompleted)
             metrics.AppendLast(state, staging);
+        else if (journaled is Evaluated { Step: 0 } && state.Steps.Count == 0)
+            metrics.AppendFirstEvaluation(state, staging);
         else if (journaled is CoordinatorStarted or RolledBack || changesEarlierStep)
             metrics.Rewrite(state, staging);
         else

@@ -28,35 +28,50 @@ public sealed class MetricsFiles(string folder)
 
     internal void Rewrite(RunState state, StagingFolder staging)
     {
-        void Write(string name, IEnumerable<StepCompleted> lines)
-        {
-            staging.Fenced(() => File.WriteAllText(staging.PathOf(name), string.Concat(lines.Select(LineOf))));
-            staging.Commit(name, Path.Combine(folder, name));
-        }
-        var evaluations = state
-            .Evaluations.Values.Where(evaluation => evaluation.Step <= state.Steps.Count)
-            .Select(AsStep)
-            .ToList();
-        Write(JsonName, state.Steps);
-        if (evaluations.Count > 0)
-            Write(EvaluationsName, evaluations);
-
-        var before = evaluations.FindAll(evaluation => evaluation.Step == 0);
-        var began = state.Steps is [var first, ..] ? first.UnixSeconds : DateTimeOffset.UtcNow.ToUnixTimeSeconds();
-        before.ForEach(evaluation => evaluation.UnixSeconds = began);
-        events.Rewrite([.. before, .. state.Steps], staging);
+        Replace(JsonName, state.Steps, staging);
+        RewriteEvaluations(state, staging);
+        events.Rewrite(FirstEvaluation(state) is { } first ? [first, .. state.Steps] : state.Steps, staging);
     }
 
+    /// <summary>The files stay in place, for whoever is following them.</summary>
     internal void AppendLast(RunState state, StagingFolder staging)
     {
         var last = state.Steps[^1];
-        var line = Encoding.UTF8.GetBytes(LineOf(last));
-        if (
-            state.Evaluations.ContainsKey(last.Step)
-            || !staging.TryAppend(json, line)
-            || !events.TryAppend(last, staging)
-        )
+        if (!staging.TryAppend(json, Encoding.UTF8.GetBytes(LineOf(last))) || !events.TryAppend(last, staging))
             Rewrite(state, staging);
+        else if (state.Evaluations.ContainsKey(last.Step))
+            RewriteEvaluations(state, staging);
+    }
+
+    /// <summary>For a run that has done no step yet.</summary>
+    internal void AppendFirstEvaluation(RunState state, StagingFolder staging)
+    {
+        if (events.TryAppend(FirstEvaluation(state)!, staging))
+            RewriteEvaluations(state, staging);
+        else
+            Rewrite(state, staging);
+    }
+
+    private void RewriteEvaluations(RunState state, StagingFolder staging)
+    {
+        var done = state.Evaluations.Values.Where(evaluation => evaluation.Step <= state.Steps.Count).ToList();
+        if (done.Count > 0)
+            Replace(EvaluationsName, done.Select(AsStep), staging);
+    }
+
+    private void Replace(string name, IEnumerable<StepCompleted> lines, StagingFolder staging)
+    {
+        staging.Fenced(() => File.WriteAllText(staging.PathOf(name), string.Concat(lines.Select(LineOf))));
+        staging.Commit(name, Path.Combine(folder, name));
+    }
+
+    /// <summary>The journal does not say when it was made, so it takes the first step's time.</summary>
+    private static StepCompleted? FirstEvaluation(RunState state)
+    {
+        if (!state.Evaluations.TryGetValue(0, out var evaluation))
+            return null;
+        var time = state.Steps is [var first, ..] ? first.UnixSeconds : DateTimeOffset.UtcNow.ToUnixTimeSeconds();
+        return new StepCompleted(AsStep(evaluation)) { UnixSeconds = time };
     }
 
     private static StepCompleted AsStep(Evaluated evaluation) =>
