@@ -70,7 +70,7 @@ public static class StepMetrics
             ["critic/exact_match"] = Mean(t => t.Result.ExactMatch),
             ["critic/score/mean"] = Mean(t => t.Result.Reward),
             ["critic/advantages/mean"] =
-                all.Sum(scored => scored.Advantage * ResponseLength(scored.Trajectory)) / Math.Max(1, lengths.Sum()),
+                all.Zip(lengths, (scored, length) => scored.Advantage * length).Sum() / Math.Max(1, lengths.Sum()),
             [ZeroAdvantages] = all.Average(scored => scored.Advantage == 0 ? 1.0 : 0),
             [Searches] = Mean(t => t.Result.Searches),
             [MetricNames.Answered] = Mean(t => t.Result.HasAnswer ? 1 : 0),
@@ -103,9 +103,7 @@ public static class StepMetrics
             ["actor/staleness"] = turns.Select(turn => plan.Step - 1 - turn.WeightsVersion).DefaultIfEmpty().Max(),
             [SkippedUpdates] = updates.Count(update => !update.Applied),
             [GeneratedTokens] = generated,
-            [TotalTokens] = all.Sum(scored =>
-                scored.Trajectory.PromptTokens.Count + scored.Trajectory.Segments.Sum(s => (double)s.Tokens.Count)
-            ),
+            [TotalTokens] = all.Sum(scored => (double)scored.Trajectory.PromptTokens.Count) + lengths.Sum(),
         };
         if (updates.Select(update => update.Critic).OfType<CriticReport>().ToList() is [var first, ..] critic)
         {

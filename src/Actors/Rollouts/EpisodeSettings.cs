@@ -14,10 +14,15 @@ public sealed record EpisodeSettings(
     int SequenceTokens
 )
 {
+    private const int AnswerTokens = 64;
+
     /// <summary>A turn after this context, or an end with no answer if there is no room for one.</summary>
     public Move TurnAfter(int[] context, IReadOnlyList<string> stopStrings)
     {
         var room = SequenceTokens - context.Length;
         return room > 0 ? new Move.Generate(context, Math.Min(room, TurnTokens), stopStrings) : new Move.Finish(null);
     }
+
+    /// <summary>What the sequence has left for hits, once an answer has its room. It may be below 0.</summary>
+    internal int RoomForHits(Episode episode) => SequenceTokens - episode.Length - Math.Min(TurnTokens, AnswerTokens);
 }

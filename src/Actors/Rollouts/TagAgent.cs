@@ -38,7 +38,7 @@ public sealed class TagAgent(EpisodeText text, EpisodeSettings settings) : IAgen
     /// <summary>Near the end of the sequence the hits are cut further, to leave room for an answer.</summary>
     public Segment Observe(Episode episode, IReadOnlyList<Hit> hits)
     {
-        var room = settings.SequenceTokens - episode.Length - Math.Min(settings.TurnTokens, 64);
+        var room = settings.RoomForHits(episode);
         return text.Information(
             TagProtocol.InformationOpening,
             TagProtocol.Format(hits),

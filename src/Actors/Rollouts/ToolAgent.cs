@@ -16,7 +16,6 @@ internal sealed class ToolAgent : IAgent
 {
     /// <summary>Stands between the results of a turn's calls, in a segment's text.</summary>
     private const string BetweenCalls = "\n===\n";
-    private const int AnswerTokens = 64;
 
     private readonly EpisodeText text;
     private readonly EpisodeSettings settings;
@@ -69,8 +68,7 @@ internal sealed class ToolAgent : IAgent
             .ToDictionary(query => query, query => ToolCalls.Format(hitsOf(query)));
         var reply = ReplyTo(turn, calls, query => hits[query]);
 
-        var room = settings.SequenceTokens - episode.Length - Math.Min(settings.TurnTokens, AnswerTokens);
-        var limit = Math.Clamp(room, 0, (long)settings.InformationTokens * calls.Count);
+        var limit = Math.Clamp(settings.RoomForHits(episode), 0, (long)settings.InformationTokens * calls.Count);
         for (var length = hits.Values.Max(found => found.Length); reply.Tokens.Count > limit && length > 0; )
         {
             length = (int)(length * limit / reply.Tokens.Count);

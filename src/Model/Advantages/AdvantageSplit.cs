@@ -1,8 +1,8 @@
 namespace Strata.Model.Advantages;
 
 /// <summary>
-/// Where a step's push comes from. Each trajectory's gradient is scaled by its advantage, so a term's share of the summed
-/// absolute advantages stands for its share of the gradient. The gradient itself would take a backward pass a term.
+/// Where a step's push comes from. Each trajectory's gradient is scaled by its advantage, so a term's share of the
+/// summed absolute advantages stands for its share of the gradient. The gradient would take a backward pass a term.
 /// </summary>
 /// <param name="San">The share of α · SAN.</param>
 /// <param name="Gn">The share of (1 − α) · GN. Whatever the two leave is an exploration bonus's.</param>
@@ -31,7 +31,7 @@ internal readonly record struct AdvantageSplit(double San, double Gn)
         return total > 0 ? new AdvantageSplit(san.Sum(Math.Abs) / total, gn.Sum(Math.Abs) / total) : null;
     }
 
-    /// <summary>The share of trajectories that are alone in their stratum, or level with all of it: SAN is 0 there.</summary>
+    /// <summary>The share of trajectories with a SAN of 0: alone in their stratum, or level with all of it.</summary>
     public static double SilentShare(IReadOnlyList<IReadOnlyList<Outcome>> groups) =>
         (double)
             groups

@@ -1,4 +1,5 @@
 using System.Text.Json;
+using Strata.Search.Remote;
 
 namespace Strata.Search.Rewards.Outside;
 
@@ -22,10 +23,8 @@ internal sealed record RewardReply(double Score, IReadOnlyDictionary<string, dou
         var given = isRecord && reply.TryGetProperty(ScoreKey, out var field) ? field : reply;
         if (NumberOf(given) is not { } score)
         {
-            var text = reply.GetRawText();
-            throw Unfit(
-                $"{text[..Math.Min(text.Length, 200)]}. Return a finite number, or a dict with one as \"{ScoreKey}\""
-            );
+            var text = ServerReplies.Excerpt(reply.GetRawText());
+            throw Unfit($"{text}. Return a finite number, or a dict with one as \"{ScoreKey}\"");
         }
         if (!isRecord)
             return new RewardReply(score);
