@@ -6,10 +6,10 @@ namespace Strata.Search.Remote;
 internal static class ServerReplies
 {
     /// <summary>A key is hidden before the text is cut, or a part of it could be left.</summary>
-    public static string Excerpt(string body)
+    public static string Excerpt(string body, int maxLength = 200)
     {
         var line = ApiKeys.Hide(body).ReplaceLineEndings(" ");
-        return line[..Math.Min(line.Length, 200)];
+        return line[..Math.Min(line.Length, maxLength)];
     }
 
     public static string Refusal(HttpStatusCode status, string body, string keyVariable)

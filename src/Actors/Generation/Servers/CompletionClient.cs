@@ -4,6 +4,7 @@ using System.Text;
 using System.Text.Json;
 using System.Text.Json.Nodes;
 using Strata.Model.Generation;
+using Strata.Search.Remote;
 
 namespace Strata.Actors.Generation.Servers;
 
@@ -203,7 +204,7 @@ internal sealed class CompletionClient : IDisposable
         {
             using var response = await client.SendAsync(request, cancellation);
             var text = await response.Content.ReadAsStringAsync(cancellation);
-            var excerpt = text[..Math.Min(300, text.Length)].ReplaceLineEndings(" ");
+            var excerpt = response.IsSuccessStatusCode ? "" : ServerReplies.Excerpt(text, maxLength: 300);
             var refusal = $"{Name} answered {(int)response.StatusCode} {excerpt}";
             return response.StatusCode switch
             {
