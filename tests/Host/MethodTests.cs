@@ -1,4 +1,6 @@
 using System.Text.Json.Nodes;
+using Strata.Actors.Runs;
+using Strata.Actors.Wire;
 using Strata.Host.Settings;
 using Strata.Host.Settings.Components;
 using Strata.Host.Settings.Recipes;
@@ -23,6 +25,7 @@ public sealed class MethodTests : IDisposable
     [InlineData("r1", 0.8165, -1.2247, 0.8165)]
     [InlineData("san", 1, -1, 0.7071)]
     [InlineData("stratified", 0.9266, -1.0899, 0.7509)]
+    [InlineData("recommended", 1.1498, -1.2247, 0.6498)]
     [InlineData("rloo", 0.5, -0.75, 0.5)]
     [InlineData("global-baseline", 0.4, -0.6, 0.4)]
     [InlineData("stratified-baseline", 0.5, -0.5, 0.3333)]
@@ -55,13 +58,41 @@ public sealed class MethodTests : IDisposable
     }
 
     [Fact]
-    public async Task A_run_with_the_floor_verifies_and_other_strata_are_refused()
+    public void A_live_switch_scores_as_the_recommended_recipe_does_and_only_where_it_can()
     {
-        string[] train = [.. StrataCli.SmallDemo(scratch["run"]), "--method", "floor"];
-        (await StrataCli.RunAsync([.. train, "--set", "advantage.strata=placement"])).AssertRefused(
-            "advantage.floor",
-            "searches"
+        var plan = new StepPlan
+        {
+            Alpha = OneSidedBlend.RecommendedAlpha,
+            OneSided = new() { SearchCost = OneSidedBlend.RecommendedSearchCost },
+        };
+        var recommended = SettingsOf("recommended");
+        Assert.Equal(AlphaSchedule.RecommendedHold, recommended.Run.AlphaHold);
+        Assert.All(["grpo", "floor", "rloo", "recommended"], method =>
+            Assert.Equal(
+                recommended.Scoring.EstimatorFor(recommended.Run.Alpha),
+                SettingsOf(method).Scoring.EstimatorOf(plan)
+            )
         );
+
+        var ppo = SettingsOf("search-r1");
+        var (journaled, answer) = RunControl.Decide(
+            new ControlRun { Set = new() { OneSided = plan.OneSided } },
+            RunState.Of([new RunStarted { Format = WireSerializer.FormatVersion }]),
+            new CoordinatorSetup(ppo.Run, [], [], ppo.Scoring, scratch["run"]),
+            begun: 0,
+            planned: 0
+        );
+        Assert.Null(journaled);
+        Assert.Contains("no critic", answer.Refusal);
+    }
+
+    [Theory]
+    [InlineData("floor", "advantage.floor")]
+    [InlineData("recommended", "advantage.strata")]
+    public async Task A_method_that_reads_depth_verifies_and_other_strata_are_refused(string method, string key)
+    {
+        string[] train = [.. StrataCli.SmallDemo(scratch["run"]), "--method", method];
+        (await StrataCli.RunAsync([.. train, "--set", "advantage.strata=placement"])).AssertRefused(key, "searches");
         (await StrataCli.RunAsync(train)).Succeeded();
         (await StrataCli.RunAsync("replay", scratch["run"], "--verify")).Succeeded();
     }

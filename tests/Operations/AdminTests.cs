@@ -58,6 +58,37 @@ public class AdminTests
     }
 
     [Fact]
+    public async Task A_live_run_goes_back_and_on_with_the_recommended_method_and_still_verifies()
+    {
+        using var run = new LiveRun();
+        await run.StepsAsync(3);
+        (await run.AdminAsync("run set --method rloo")).AssertRefused("recommended", "--fork");
+        Assert.Equal("recommended", (string)(await run.AdminJsonAsync("run set --method recommended"))["method"]!);
+        (await run.AdminAsync("run rollback --step 1")).Succeeded();
+        await run.StepsAsync(3);
+        var switched = (int)(await run.AdminJsonAsync("run pause"))["step"]!;
+        Assert.Equal("recipe", (string)(await run.AdminJsonAsync("run set --method recipe"))["method"]!);
+        (await run.AdminAsync("run resume")).Succeeded();
+        await run.StepsAsync(switched + 1);
+        (await run.AdminAsync("run stop")).Succeeded();
+        (await run.Process.ExitAsync()).Succeeded();
+
+        Assert.All(StrataCli.Metrics(run.Folder), line =>
+            Assert.Equal(
+                (int)line["step"]! > 1 && (int)line["step"]! <= switched ? (0.95, true) : (0.6, false),
+                ((double)line["strata/alpha"]!, line["strata/favours_depth"] is not null)
+            )
+        );
+        Assert.True((bool)(await StrataCli.RunAsync("replay", run.Folder, "--verify", "--json")).Last["identical"]!);
+
+        using var scratch = new Scratch();
+        string[] fork = ["replay", run.Folder, "--step", "2", "--fork", scratch["fork"]];
+        var forked = (await StrataCli.RunAsync([.. fork, "--method", "recommended"])).Succeeded();
+        Assert.Contains("without what \"run set\" changed", forked.Errors);
+        Assert.Contains("one-sided", File.ReadAllText(scratch["fork/recipe.hocon"]));
+    }
+
+    [Fact]
     public async Task Changes_need_the_token_even_on_loopback_and_hostile_text_stays_text_in_the_terminal()
     {
         using var run = new LiveRun(hostile: true);

@@ -91,11 +91,19 @@ internal sealed class Faults(SimulatedRun run, Random random)
             Fault.Restart => await RestartAsync(run.Regulars.ElementAt(dice.Next(run.Regulars.Count()))),
             Fault.DatabaseOutage => ToggleDatabase(),
             Fault.Rollback => step == 0 ? null : Command($"run rollback --step {Math.Max(0, step - dice.Next(1, 8))}"),
-            Fault.Set => Command($"run set --alpha {dice.Next(100) / 100.0}"),
+            Fault.Set => Command(ChangeOf(dice.Next(100))),
             Fault.Stop => await StopAsync(dice),
             _ => await RecomputeWithOtherBitsAsync(damagesCheckpoint: dice.Next(3) == 0),
         };
     }
+
+    private static string ChangeOf(int roll) =>
+        (roll % 4) switch
+        {
+            0 => "run set --method recommended",
+            1 => "run set --method recipe",
+            _ => $"run set --alpha {roll / 100.0}",
+        };
 
     private T Pick<T>(IReadOnlyList<T> choices) => choices[random.Next(choices.Count)];
 

@@ -14,7 +14,7 @@ internal sealed class JournalAudit(SimulatedRun run)
     {
         EachStepIsAppliedOnceAndWhole(journal);
         EachTurnIsJournaledOnce(journal);
-        EachStepHasTheAlphaThatWasSet(journal);
+        EachStepHasTheMethodThatWasSet(journal);
 
         var verify = await StrataCli.RunAsync([
             "replay",
@@ -71,11 +71,11 @@ internal sealed class JournalAudit(SimulatedRun run)
     /// <summary>
     /// A change holds from the step that the operator was told; after a rollback, from its first step at the latest.
     /// </summary>
-    private static void EachStepHasTheAlphaThatWasSet(PlainJournal journal)
+    private static void EachStepHasTheMethodThatWasSet(PlainJournal journal)
     {
         foreach (var plan in journal.Steps.Select(step => step.Plan))
         {
-            var changes = new List<(int From, double Alpha)> { (0, FirstAlpha) };
+            var changes = new List<(int From, SettingsChanged Change)> { (0, new() { Recipe = true }) };
             foreach (
                 var journaled in journal
                     .Streams["run"]
@@ -83,11 +83,22 @@ internal sealed class JournalAudit(SimulatedRun run)
             )
             {
                 if (journaled is SettingsChanged change)
-                    changes.Add((change.FromStep, change.Alpha));
+                    changes.Add((change.FromStep, change));
                 else if (journaled is RolledBack rollback)
-                    changes = changes.ConvertAll(earlier => (Math.Min(earlier.From, rollback.Step + 1), earlier.Alpha));
+                    changes = changes.ConvertAll(earlier =>
+                        (Math.Min(earlier.From, rollback.Step + 1), earlier.Change)
+                    );
             }
-            Assert.Equal((plan.Step, changes.Last(change => change.From <= plan.Step).Alpha), (plan.Step, plan.Alpha));
+            var inForce = changes.Where(change => change.From <= plan.Step).Select(change => change.Change).ToList();
+            var method = inForce.Last(change => change.Recipe || change.OneSided is not null);
+            Assert.Equal((plan.Step, method.OneSided), (plan.Step, plan.OneSided));
+
+            // The recommended method's α falls, by a schedule that has its own tests.
+            var latest = inForce[^1];
+            if (latest.HasAlphaHold)
+                Assert.InRange(plan.Alpha, 0, latest.Alpha);
+            else
+                Assert.Equal((plan.Step, latest.Recipe ? FirstAlpha : latest.Alpha), (plan.Step, plan.Alpha));
         }
     }
 }

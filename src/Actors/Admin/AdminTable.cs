@@ -30,7 +30,8 @@ public static class AdminTable
             RunCommands.SetAsync,
             new("alpha", "The blend, from 0 to 1.", "advantage.alpha"),
             new("learning-rate", "The rate after warm-up.", "lr", "optimizer.learning-rate"),
-            new("kl", "The KL coefficient.", "kl-coefficient", "loss.kl")
+            new("kl", "The KL coefficient.", "kl-coefficient", "loss.kl"),
+            new("method", "recommended; or recipe, for the one that the run began with.")
         ),
         new(
             "run",

@@ -1,7 +1,9 @@
 using System.Diagnostics;
 using Akka.Actor;
 using Strata.Actors.Evaluation;
+using Strata.Actors.Runs;
 using Strata.Actors.Wire;
+using Strata.Model.Advantages;
 
 namespace Strata.Actors.Admin;
 
@@ -61,7 +63,7 @@ internal static class RunCommands
 
     public static async Task<AdminReply> SetAsync(AdminContext context, AdminArguments arguments)
     {
-        var change = new SettingsChanged();
+        var change = ChangeToMethod(arguments.Text("method"));
         if (arguments.Number("alpha", 0, 1) is { } alpha)
             change.Alpha = alpha;
         if (arguments.Number("learning-rate", 0, 1) is { } rate)
@@ -69,7 +71,7 @@ internal static class RunCommands
         if (arguments.Number("kl", 0, 100) is { } kl)
             change.KlCoefficient = kl;
         if (change.Equals(new SettingsChanged()))
-            throw new InvalidDataException("Nothing to set. Give --alpha, --learning-rate or --kl.");
+            throw new InvalidDataException("Nothing to set. Give --method, --alpha, --learning-rate or --kl.");
         var step = await ControlAsync(context, new() { Set = change });
         return Reply(await context.Peers.StatusAsync(), $"Changed from step {step} on.");
     }
@@ -92,6 +94,23 @@ internal static class RunCommands
         );
     }
 
+    private static SettingsChanged ChangeToMethod(string? method) =>
+        method switch
+        {
+            null => new(),
+            "recommended" => new()
+            {
+                OneSided = new() { SearchCost = OneSidedBlend.RecommendedSearchCost },
+                Alpha = OneSidedBlend.RecommendedAlpha,
+                AlphaHold = AlphaSchedule.RecommendedHold,
+            },
+            "recipe" => new() { Recipe = true },
+            _ => throw new InvalidDataException(
+                $"--method is \"{method}\". A live run takes recommended, or recipe for the one that it began with. "
+                    + "For any other, use \"strata replay --fork\"."
+            ),
+        };
+
     private static async Task<int> ControlAsync(AdminContext context, ControlRun command)
     {
         var answer = await context.Peers.Run.Ask<ControlAnswer>(command, Patience);
@@ -108,6 +127,8 @@ internal static class RunCommands
         }
     }
 
+    private static string MethodOf(StepPlan plan) => plan.OneSided is null ? "recipe" : "recommended";
+
     private static AdminReply Reply(RunStatus status, string news)
     {
         var state = status.Phase.ToString().ToLowerInvariant();
@@ -115,13 +136,14 @@ internal static class RunCommands
         var evaluation = status.LastEvaluation;
         var exactMatch = evaluation?.Overall(source => source.ExactMatch);
         var activity = status.Activity.Length > 0 && status.Activity != state ? $": {status.Activity}" : "";
+        var method = plan?.OneSided is null ? "" : "the recommended method, ";
         string[] lines =
         [
             news,
             $"{state}, step {status.Step} of {status.Steps}{activity}",
             plan is null
                 ? ""
-                : $"next step: α {plan.Alpha}, learning rate {plan.LearningRate:g3}, KL coefficient "
+                : $"next step: {method}α {plan.Alpha}, learning rate {plan.LearningRate:g3}, KL coefficient "
                     + $"{plan.KlCoefficient}",
             evaluation is null ? "" : $"exact match {exactMatch:0.000} at step {evaluation.Step}",
             status.Checkpoints.Count == 0 ? "" : $"checkpoints: {string.Join(", ", status.Checkpoints)}",
@@ -132,6 +154,7 @@ internal static class RunCommands
             status.Step,
             status.Steps,
             status.Activity,
+            Method = plan is null ? null : MethodOf(plan),
             plan?.Alpha,
             plan?.LearningRate,
             Kl = plan?.KlCoefficient,

@@ -119,11 +119,13 @@ public static class StepMetrics
             metrics[StratumReward(stratum.Key)] = stratum.Average(outcome => outcome.Reward);
         }
         var advantages = all.Select(scored => scored.Advantage);
-        if (scoring.BlendAt(plan.Alpha) is { } blend && AdvantageSplit.Of(blend, outcomes, advantages) is { } terms)
+        if (scoring.SplitOf(plan, outcomes, advantages) is { } terms)
         {
             metrics["strata/from_san"] = terms.San;
             metrics["strata/from_gn"] = terms.Gn;
         }
+        if (scoring.EstimatorOf(plan) is OneSidedBlend)
+            metrics[MetricNames.FavoursDepth] = outcomes.Average(group => OneSidedBlend.FavoursDepth(group) ? 1.0 : 0);
         if (segments[SegmentKind.Information].Sum(segment => segment.Queries) is > 0 and var queries)
             metrics["env/queries"] = (double)queries / all.Count;
         foreach (var (name, mean) in SourceMeans.FiguresOf(all.Select(scored => scored.Trajectory.Result)))

@@ -39,8 +39,8 @@ public sealed partial record GroupView(
         var own = blend.NeedsWholeBatch ? slot : 0;
         var trajectories = groups.ConvertAll(group => Array.ConvertAll(group, trained => trained.Scored.Trajectory));
         var blended = scoring with { EstimatorFor = alpha => blend with { Alpha = alpha } };
-        var gn = blended.Score(new StepPlan(step.Plan) { Alpha = 0 }, trajectories)[own];
-        var san = blended.Score(new StepPlan(step.Plan) { Alpha = 1 }, trajectories)[own];
+        var gn = blended.Score(new StepPlan { Alpha = 0 }, trajectories)[own];
+        var san = blended.Score(new StepPlan { Alpha = 1 }, trajectories)[own];
 
         var rollouts = groups[own]
             .Select((trained, index) => ViewOf(trained, scoring, gn[index].Advantage, san[index].Advantage));

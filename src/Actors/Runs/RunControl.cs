@@ -55,6 +55,9 @@ internal static class RunControl
             Kind.Set when command.Set.KlCoefficient > 0 && setup.Settings.KlCoefficient == 0 =>
                 "This run began with loss.kl = 0, so it keeps no reference policy. "
                     + "Fork it with \"strata replay --fork\" to add a KL term.",
+            Kind.Set when command.Set.OneSided is not null && !setup.Scoring.CanBeOneSided =>
+                "The recommended method needs strata that count searches, and a run with no critic. "
+                    + "Fork this one with \"strata replay --fork\" and --method recommended.",
             Kind.Set when planned is null =>
                 "No learner has said yet which step comes next. Try again once there is one.",
             Kind.RollbackTo when command.RollbackTo >= done => $"The run is at step {done}. Give an earlier one.",

@@ -22,6 +22,8 @@ internal static class RunMarks
     {
         string?[] parts =
         [
+            change.OneSided is null ? null : "the recommended method",
+            change.Recipe ? "the recipe's method" : null,
             change.HasAlpha ? $"α {change.Alpha}" : null,
             change.HasLearningRate ? $"learning rate {change.LearningRate}" : null,
             change.HasKlCoefficient ? $"KL coefficient {change.KlCoefficient}" : null,

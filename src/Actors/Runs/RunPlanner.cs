@@ -86,12 +86,13 @@ internal sealed class RunPlanner(RunSettings settings, bool canEvaluate)
             Branch = state.Branch,
             Prompts = settings.Prompts,
             Samples = settings.Samples,
-            Alpha = Latest(change => change.HasAlpha)?.Alpha ?? settings.Alpha,
+            Alpha = AlphaAfter(Latest(change => change.HasAlpha || change.Recipe)).At(step),
             LearningRate = new LearningRate(
                 Latest(change => change.HasLearningRate)?.LearningRate ?? settings.LearningRate,
                 state.Started!.WarmupSteps
             ).At(step),
             KlCoefficient = Latest(change => change.HasKlCoefficient)?.KlCoefficient ?? settings.KlCoefficient,
+            OneSided = Latest(change => change.MethodCase != SettingsChanged.MethodOneofCase.None)?.OneSided,
         };
     }
 
@@ -172,6 +173,11 @@ internal sealed class RunPlanner(RunSettings settings, bool canEvaluate)
         learner?.Applied.FirstOrDefault(step => step.Step == state.Steps.Count + 1) is { } applied
             ? new Goal.Record(applied)
             : null;
+
+    private AlphaSchedule AlphaAfter(SettingsChanged? change) =>
+        change is { HasAlpha: true }
+            ? new(change.Alpha, change.HasAlphaHold ? change.AlphaHold : 1, change.FromStep, settings.Steps)
+            : new(settings.Alpha, settings.AlphaHold, FirstStep: 1, settings.Steps);
 
     private bool AwaitsEvaluation(RunState state, int step) =>
         IsEvaluated(state, step) && !state.Evaluations.ContainsKey(step);

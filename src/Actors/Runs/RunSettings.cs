@@ -25,4 +25,7 @@ public sealed record RunSettings(
 {
     /// <summary>The most questions of each source in any evaluation but the last; 0 for no limit.</summary>
     internal int EvaluationSample { get; init; }
+
+    /// <summary>The share of the steps before α begins to fall.</summary>
+    internal double AlphaHold { get; init; } = 1;
 }

@@ -12,7 +12,6 @@ public static class RunWarnings
     [
         ("Collapse: most generated tokens repeat the one before.", s => s.Last(MetricNames.Repetition) > 0.5),
         ($"Collapse: the reward of the last {Window} steps is under half of its recent best.", HasFallen),
-        ($"Collapse to one stratum: for {Window} steps it has held over 98% of the trajectories.", HasOneStratum),
         ("KL spike: it is over ten times its recent median.", HasKlSpike),
         ("No signal: every advantage of this step is 0.", s => s.Last(MetricNames.ZeroAdvantages) == 1),
     ];
@@ -30,6 +29,8 @@ public static class RunWarnings
             if (holds(now) && (step == 1 || !holds(before)))
                 warnings.Add(text);
         }
+        if (StratumCollapse.WarningAt(steps, step) is { } collapse)
+            warnings.Add(collapse);
         return warnings;
     }
 
@@ -41,17 +42,6 @@ public static class RunWarnings
         var best = rewards.Chunk(Window).Take(rewards.Length / Window - 1).Max(block => block.Average());
         return best > 0.1 && rewards[^Window..].Average() < best / 2;
     }
-
-    /// <summary>A run that never had two strata, as one with search off, has not collapsed.</summary>
-    private static bool HasOneStratum(Series series) =>
-        series.Count > Window
-        && MetricNames
-            .Strata(series.Steps[series.Count - 1].Metrics)
-            .Select(MetricNames.StratumShare)
-            .Any(share =>
-                series.Recent(share, Window).All(value => value > 0.98)
-                && series.Recent(share, Memory).Any(value => value < 0.9)
-            );
 
     private static bool HasKlSpike(Series series)
     {

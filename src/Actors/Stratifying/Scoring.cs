@@ -10,7 +10,7 @@ public sealed record Scoring(IStratumKey Strata, Func<double, IAdvantageEstimato
     /// <summary>A trajectory that failed has no part in its group's statistics.</summary>
     public ScoredTrajectory[][] Score(StepPlan plan, IReadOnlyList<IReadOnlyList<Trajectory>> groups)
     {
-        var advantages = EstimatorFor(plan.Alpha).Estimate([.. groups.Select(OutcomesOf)]);
+        var advantages = EstimatorOf(plan).Estimate([.. groups.Select(OutcomesOf)]);
         return [.. groups.Zip(advantages, (group, ofGroup) =>
             {
                 var next = 0;
@@ -25,12 +25,28 @@ public sealed record Scoring(IStratumKey Strata, Func<double, IAdvantageEstimato
             })];
     }
 
-    /// <returns>Null unless the estimator is a blend of SAN and GN, with or without a floor.</returns>
-    internal StratifiedAdvantage? BlendAt(double alpha) =>
-        EstimatorFor(alpha) switch
+    /// <summary>Whether a stratum tells how deep a trajectory went, and no critic expects the bare rewards.</summary>
+    internal bool CanBeOneSided => Strata is SearchCount && EstimatorFor(0) is not NoBaseline;
+
+    /// <summary>The recipe's, unless an operator has switched the method.</summary>
+    internal IAdvantageEstimator EstimatorOf(StepPlan plan) =>
+        plan.OneSided is { } switched && CanBeOneSided
+            ? new OneSidedBlend(BlendAt(plan.Alpha) ?? new StratifiedAdvantage(plan.Alpha), switched.SearchCost)
+            : EstimatorFor(plan.Alpha);
+
+    /// <returns>Null unless the recipe's estimator is a blend of SAN and GN, or is built on one.</returns>
+    internal StratifiedAdvantage? BlendAt(double alpha) => BlendIn(EstimatorFor(alpha));
+
+    /// <returns>Null if the step has no blend, or no advantage but 0.</returns>
+    internal AdvantageSplit? SplitOf(
+        StepPlan plan,
+        IReadOnlyList<IReadOnlyList<Outcome>> groups,
+        IEnumerable<double> advantages
+    ) =>
+        WithoutFloor(EstimatorOf(plan)) switch
         {
-            StratifiedAdvantage blend => blend,
-            ExplorationFloor { Inner: StratifiedAdvantage blend } => blend,
+            StratifiedAdvantage blend => AdvantageSplit.Of(blend, groups, advantages),
+            OneSidedBlend oneSided => AdvantageSplit.Of(oneSided.Blend, groups, advantages, oneSided.AlphaOf),
             _ => null,
         };
 
@@ -40,4 +56,15 @@ public sealed record Scoring(IStratumKey Strata, Func<double, IAdvantageEstimato
                 .Where(trajectory => trajectory.Result is not null)
                 .Select(t => new Outcome(t.Result.Reward, Strata.StratumOf(t))),
         ];
+
+    private static StratifiedAdvantage? BlendIn(IAdvantageEstimator estimator) =>
+        WithoutFloor(estimator) switch
+        {
+            StratifiedAdvantage blend => blend,
+            OneSidedBlend oneSided => oneSided.Blend,
+            _ => null,
+        };
+
+    private static IAdvantageEstimator WithoutFloor(IAdvantageEstimator estimator) =>
+        estimator is ExplorationFloor floor ? floor.Inner : estimator;
 }

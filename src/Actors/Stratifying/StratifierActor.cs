@@ -103,7 +103,7 @@ internal sealed class StratifierActor : ReceiveActor, IWithTimers
 
     private sealed class OpenStep(StepPlan plan, Scoring scoring)
     {
-        private readonly bool needsWholeBatch = scoring.EstimatorFor(plan.Alpha).NeedsWholeBatch;
+        private readonly bool needsWholeBatch = scoring.EstimatorOf(plan).NeedsWholeBatch;
         private ScoredTrajectory[][]? batch;
 
         public int Branch => plan.Branch;

@@ -15,6 +15,10 @@ internal static class MetricNames
     public const string CutInformation = "env/truncated_information";
     public const string Between = "strata/variance_between";
     public const string Within = "strata/variance_within";
+
+    /// <summary>Only the steps of the recommended method have it.</summary>
+    public const string FavoursDepth = "strata/favours_depth";
+
     public const string ZeroAdvantages = "critic/advantages/zero_share";
     public const string Repetition = "response/repetition";
     public const string SkippedUpdates = "actor/skipped_updates";

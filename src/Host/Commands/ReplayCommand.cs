@@ -84,6 +84,7 @@ internal sealed class ReplayCommand
             [
                 SettingFlag.Alpha,
                 Strata,
+                SettingFlag.Method,
                 SettingFlag.Model,
                 SettingFlag.Questions,
                 .. SettingFlag.Devices,
@@ -104,6 +105,8 @@ internal sealed class ReplayCommand
         var lists = filter != EpisodeFilter.None || call.Get(show) || call.Get(export) is not null;
         var changesScoring =
             options.Given(call, SettingFlag.Alpha) is not null || options.Given(call, Strata) is not null;
+        if (options.Given(call, SettingFlag.Method) is not null && call.Get(fork) is null)
+            throw new InvalidDataException("--method is for the new run of a fork. Add --fork DIR.");
         bool[] modes =
         [
             call.Get(verify),

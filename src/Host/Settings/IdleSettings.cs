@@ -10,11 +10,15 @@ internal static class IdleSettings
         var reward = settings.Reward;
         var updatesOnce =
             settings.Learning.MiniBatchPrompts == 0 || settings.Learning.MiniBatchPrompts >= settings.Run.Prompts;
+        var isOneSided = settings
+            .Values.Text("advantage.estimator")
+            .Equals("one-sided", StringComparison.OrdinalIgnoreCase);
         (string[] Keys, bool IsIdle, string Why)[] rules =
         [
             (["reward."], !reward.IsOutside, "the reward is no Python file, URL or judge"),
             (["reward.python", "reward.accept-change"], reward.File is null, "the reward is no Python file"),
             (["reward.arguments"], !reward.ReadsRows, "the reward is no Python file or URL"),
+            (["advantage.search-cost"], !isOneSided, "that takes --method recommended"),
             (["judge."], reward.Judge is null, "that takes --reward judge"),
             (["prompts.tools", "episode.tool"], settings.Agent.Tool is null, "that takes --protocol tools"),
             (

@@ -5,26 +5,23 @@ namespace Strata.Model.Advantages;
 /// summed absolute advantages stands for its share of the gradient. The gradient would take a backward pass a term.
 /// </summary>
 /// <param name="San">The share of α · SAN.</param>
-/// <param name="Gn">The share of (1 − α) · GN. Whatever the two leave is an exploration bonus's.</param>
+/// <param name="Gn">The share of (1 − α) · GN. Whatever the two leave is a bonus's or a cost's.</param>
 internal readonly record struct AdvantageSplit(double San, double Gn)
 {
     /// <param name="advantages">Those that were trained on, group after group.</param>
+    /// <param name="alphaOf">Gives each group's own α. By default all have the blend's.</param>
     /// <returns>Null if nothing pushes at all.</returns>
     public static AdvantageSplit? Of(
         StratifiedAdvantage blend,
         IReadOnlyList<IReadOnlyList<Outcome>> groups,
-        IEnumerable<double> advantages
+        IEnumerable<double> advantages,
+        Func<IReadOnlyList<Outcome>, double>? alphaOf = null
     )
     {
-        List<double> Term(double alpha, double weight) =>
-            [
-                .. (blend with { Alpha = alpha })
-                    .Estimate(groups)
-                    .SelectMany(group => group)
-                    .Select(value => weight * value),
-            ];
-        var san = Term(alpha: 1, weight: blend.Alpha);
-        var gn = Term(alpha: 0, weight: 1 - blend.Alpha);
+        var alphas = groups.SelectMany(group => Enumerable.Repeat(alphaOf?.Invoke(group) ?? blend.Alpha, group.Count));
+        IEnumerable<double> At(double alpha) => (blend with { Alpha = alpha }).Estimate(groups).SelectMany(all => all);
+        var san = At(alpha: 1).Zip(alphas, (value, alpha) => alpha * value).ToList();
+        var gn = At(alpha: 0).Zip(alphas, (value, alpha) => (1 - alpha) * value).ToList();
         var bonus = advantages.Select((advantage, at) => advantage - (san[at] + gn[at]));
 
         var total = san.Concat(gn).Concat(bonus).Sum(Math.Abs);

@@ -19,6 +19,14 @@ internal static partial class DynamicsFigure
 
     public static string Svg(IReadOnlyList<StudyRow> rows)
     {
+        var plot = NewPlot();
+        AddPanel(plot, rows, "Training reward", result => result.Rewards, isLeft: true);
+        AddPanel(plot, rows, "Searches a question", result => result.Searches, isLeft: false);
+        return Export(plot, height: 360);
+    }
+
+    public static PlotModel NewPlot()
+    {
         var plot = new PlotModel
         {
             Background = OxyColors.White,
@@ -35,9 +43,54 @@ internal static partial class DynamicsFigure
                 LegendPadding = 16,
             }
         );
-        AddPanel(plot, rows, "Training reward", result => result.Rewards, isLeft: true);
-        AddPanel(plot, rows, "Searches a question", result => result.Searches, isLeft: false);
-        return BeyondATenth().Replace(SvgExporter.ExportToString(plot, 900, 360, isDocument: false), "") + "\n";
+        return plot;
+    }
+
+    public static string Export(PlotModel plot, int height) =>
+        BeyondATenth().Replace(SvgExporter.ExportToString(plot, 900, height, isDocument: false), "") + "\n";
+
+    /// <summary>A line and a band for each row.</summary>
+    /// <param name="stride">The steps that are averaged into one point.</param>
+    public static void AddCurves(
+        PlotModel plot,
+        IReadOnlyList<StudyRow> rows,
+        Func<TrialResult, IReadOnlyList<double>> curveOf,
+        (string X, string Y) axes,
+        int stride = 1
+    )
+    {
+        var namesRows = plot.Series.Count == 0;
+        foreach (var (index, row) in rows.Index())
+        {
+            var colour = Colours[index % Colours.Length];
+            var band = new AreaSeries
+            {
+                XAxisKey = axes.X,
+                YAxisKey = axes.Y,
+                StrokeThickness = 0,
+                Color = OxyColors.Transparent,
+                Fill = OxyColor.FromAColor(36, colour),
+            };
+            var line = new LineSeries
+            {
+                XAxisKey = axes.X,
+                YAxisKey = axes.Y,
+                Color = colour,
+                LineStyle = index < Colours.Length ? LineStyle.Solid : LineStyle.Dash,
+                // The exporter measures only Latin letters, in Helvetica; the spaces leave room for a wider font.
+                Title = namesRows ? row.Method.Title.Replace("α", "alpha", StringComparison.Ordinal) + "       " : null,
+            };
+            for (var step = stride; step <= row.Results.Min(result => curveOf(result).Count); step += stride)
+            {
+                var steps = (step - stride)..step;
+                var (mean, margin) = Estimate.Of(row.Results.Select(result => curveOf(result).Take(steps).Average()));
+                line.Points.Add(new DataPoint(step, mean));
+                band.Points.Add(new DataPoint(step, Math.Max(0, mean - (margin ?? 0))));
+                band.Points2.Add(new DataPoint(step, mean + (margin ?? 0)));
+            }
+            plot.Series.Insert(0, band);
+            plot.Series.Add(line);
+        }
     }
 
     private static void AddPanel(
@@ -71,36 +124,7 @@ internal static partial class DynamicsFigure
                 AxisTitleDistance = 16,
             }
         );
-        foreach (var (index, row) in rows.Index())
-        {
-            var colour = Colours[index % Colours.Length];
-            var band = new AreaSeries
-            {
-                XAxisKey = steps,
-                YAxisKey = title,
-                StrokeThickness = 0,
-                Color = OxyColors.Transparent,
-                Fill = OxyColor.FromAColor(36, colour),
-            };
-            var line = new LineSeries
-            {
-                XAxisKey = steps,
-                YAxisKey = title,
-                Color = colour,
-                LineStyle = index < Colours.Length ? LineStyle.Solid : LineStyle.Dash,
-                // The exporter measures only Latin letters, in Helvetica; the spaces leave room for a wider font.
-                Title = isLeft ? row.Method.Title.Replace("α", "alpha", StringComparison.Ordinal) + "       " : null,
-            };
-            for (var step = 1; step <= row.Results.Min(result => curveOf(result).Count); step++)
-            {
-                var (mean, margin) = Estimate.Of(row.Results.Select(result => curveOf(result)[step - 1]));
-                line.Points.Add(new DataPoint(step, mean));
-                band.Points.Add(new DataPoint(step, Math.Max(0, mean - (margin ?? 0))));
-                band.Points2.Add(new DataPoint(step, mean + (margin ?? 0)));
-            }
-            plot.Series.Insert(0, band);
-            plot.Series.Add(line);
-        }
+        AddCurves(plot, rows, curveOf, (steps, title));
     }
 
     /// <summary>Digits of a point's coordinates that no screen shows, and that would double the file.</summary>

@@ -85,6 +85,11 @@ internal static class Recomputing
         values.Assign("model.random-weights", "false", "fork");
         values.Assign("journal.url", run.Record.Settings.Text("journal.url"), "fork");
         _ = call.SettingsOf(values);
+        if ((await run.Journal.RunAsync()).Changes.Any(set => set.FromStep <= history.Steps.Count))
+            call.Terminal.Warn(
+                "A fork begins from the run's recipe, without what \"run set\" changed. "
+                    + "To keep that, give it here with --method, --alpha or --set."
+            );
 
         var sha256 = await WriteModelAsync(call, run, history, model, Precision.Fp32);
         File.WriteAllText(

@@ -12,11 +12,12 @@ internal static class StepListing
     {
         var row = MetricsFiles.ToJson(new StepCompleted { Step = applied.Plan.Step, Metrics = { applied.Metrics } });
         row["weights_sha256"] = applied.WeightsSha256;
+        var method = applied.Plan.OneSided is null ? "" : "recommended, ";
         terminal.Result(
             row,
             $"step {applied.Plan.Step, 4}  reward {applied.Metrics[StepMetrics.Reward]:0.00}  searches "
                 + $"{applied.Metrics[StepMetrics.Searches]:0.00}  "
-                + $"α {applied.Plan.Alpha}  weights {applied.WeightsSha256[..12]}"
+                + $"{method}α {applied.Plan.Alpha}  weights {applied.WeightsSha256[..12]}"
         );
     }
 

@@ -26,6 +26,7 @@ internal static class RunChoice
         )
         {
             EvaluationSample = values.Whole("eval.sample", min: 0),
+            AlphaHold = values.Number("advantage.alpha-hold", min: 0, max: 1),
         };
     }
 }

@@ -13,6 +13,8 @@ internal static class ScoringChoice
         var blend = ReadBlend(advantage);
         var strata = ReadStrata(advantage, extensions);
         var estimatorFor = ReadEstimator(advantage, blend, extensions);
+        if (strata is not SearchCount && estimatorFor(0) is OneSidedBlend)
+            throw advantage.Invalid("strata", "searches with the recommended method, which reads a stratum as a depth");
         var floor = advantage.Number("floor", min: 0, max: 1);
         var bonus = advantage.Positive("floor-bonus", max: 100);
         if (floor == 0)
@@ -51,16 +53,20 @@ internal static class ScoringChoice
         SettingSection advantage,
         StratifiedAdvantage blend,
         Extensions extensions
-    ) =>
-        advantage.Choice<Func<double, IAdvantageEstimator>>(
+    )
+    {
+        var searchCost = advantage.Number("search-cost", min: 0, max: 100);
+        return advantage.Choice<Func<double, IAdvantageEstimator>>(
             "estimator",
             [
                 .. extensions.Estimators.All,
                 ("blend", alpha => blend with { Alpha = alpha }),
+                ("one-sided", alpha => new OneSidedBlend(blend with { Alpha = alpha }, searchCost)),
                 ("global-baseline", _ => new MeanBaseline(Stratified: false)),
                 ("stratified-baseline", _ => new MeanBaseline(Stratified: true)),
                 ("rloo", _ => new LeaveOneOut()),
                 ("gae", _ => new NoBaseline()),
             ]
         );
+    }
 }
