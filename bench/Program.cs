@@ -1,6 +1,7 @@
 using Strata.Bench;
 using Strata.Bench.Actors;
 using Strata.Bench.Inference;
+using Strata.Bench.Regimes;
 using Strata.Bench.Search;
 using Strata.Bench.Steps;
 using Strata.Bench.Training;
@@ -32,6 +33,11 @@ var benchmarks = new Dictionary<string, Func<Bench, Task>>
 };
 
 var words = args.Where(argument => argument != "--json").ToList();
+if (words is ["regimes", var folder])
+{
+    words.RemoveAt(1);
+    benchmarks["regimes"] = bench => RegimeReport.WriteAsync(bench.Terminal, folder);
+}
 var layers = TakeCount("--layers");
 var rounds = TakeCount("--rounds");
 if (words is not [var name] || !benchmarks.TryGetValue(name, out var run))
@@ -41,6 +47,7 @@ if (words is not [var name] || !benchmarks.TryGetValue(name, out var run))
             + $"{string.Join(", ", benchmarks.Keys)}."
     );
     Console.Error.WriteLine("--layers cuts the model down for a quick look; its figures are not the benchmark's.");
+    Console.Error.WriteLine("bench regimes DIR sums up the runs that bench/Regimes/run has made there.");
     return 2;
 }
 
