@@ -5,8 +5,8 @@ namespace Strata.Tests.Actors;
 
 public class StratumCollapseTests
 {
-    /// <summary>The share of the stratum that takes over, step by step.</summary>
-    private static readonly double[] Shares = [0.5, 0.45, 0.53, 0.7, 0.9, 0.96, 0.97, 1, 0.99, 1, 1, 1];
+    /// <summary>The share of the stratum that takes over, step by step. It wavers once at the end.</summary>
+    private static readonly double[] Shares = [0.5, 0.45, 0.53, 0.7, 0.9, 0.96, 0.97, 1, 0.99, 1, 0.93, 1, 1, 1, 1, 1];
 
     [Fact]
     public void A_fall_to_one_search_names_the_method_and_the_last_step_with_a_good_mix()

@@ -25,6 +25,10 @@ internal static class StratumCollapse
         var recent = Recent(steps, step, Memory);
         var lowest = recent.Min(done => ShareOf(stratum, done));
         var mixed = recent.Last(done => ShareOf(stratum, done) <= Math.Min(lowest + NearLowest, MixedShare));
+
+        // A share that wavers about the threshold is still the same collapse.
+        if (Enumerable.Range(mixed.Step, step - mixed.Step).Any(earlier => CollapsedTo(steps, earlier) == stratum))
+            return null;
         return $"Collapse to one stratum: for {Window} steps, stratum {stratum} has held over {CollapsedPercent}% of "
             + $"the trajectories. {AdviceAt(recent[^1], mixed)}";
     }
