@@ -18,6 +18,9 @@ public class AdminTests
         Assert.Equal("paused", (string)paused["state"]!);
         Assert.Equal(step, (int)(await run.AdminJsonAsync("run checkpoint"))["checkpoints"]![0]!);
         Assert.Equal(step, (int)(await run.AdminJsonAsync("run eval"))["evaluated_step"]!);
+        Assert.Equal(0, (double)(await run.AdminJsonAsync("run set --alpha 0"))["alpha"]!);
+        Assert.Equal(0, (double)(await run.AdminJsonAsync("run set --kl 0"))["kl"]!);
+        (await run.AdminAsync("run set")).AssertRefused("Nothing to set");
         Assert.Equal(0.2, (double)(await run.AdminJsonAsync("run set --alpha 0.2 lr=1e-4 --kl 0.01"))["alpha"]!);
         (await run.AdminAsync("run set --alpha 2")).AssertRefused("from 0 to 1");
         (await run.AdminAsync($"run rollback {step}")).AssertRefused("earlier");

@@ -70,7 +70,9 @@ internal static class RunCommands
             change.LearningRate = rate;
         if (arguments.Number("kl", 0, 100) is { } kl)
             change.KlCoefficient = kl;
-        if (change.Equals(new SettingsChanged()))
+
+        // Protobuf's equality cannot tell a 0 that was given from no value.
+        if (change.CalculateSize() == 0)
             throw new InvalidDataException("Nothing to set. Give --method, --alpha, --learning-rate or --kl.");
         var step = await ControlAsync(context, new() { Set = change });
         return Reply(await context.Peers.StatusAsync(), $"Changed from step {step} on.");
