@@ -55,7 +55,7 @@ internal static class RunControl
             Kind.Set when command.Set.KlCoefficient > 0 && setup.Settings.KlCoefficient == 0 =>
                 "This run began with loss.kl = 0, so it keeps no reference policy. "
                     + "Fork it with \"strata replay --fork\" to add a KL term.",
-            Kind.Set when command.Set.OneSided is not null && !setup.Scoring.CanBeOneSided =>
+            Kind.Set when command.Set.OneSided is not null && !setup.Scoring.CanFavourDepth =>
                 "The recommended method needs strata that count searches, and a run with no critic. "
                     + "Fork this one with \"strata replay --fork\" and --method recommended.",
             Kind.Set when planned is null =>

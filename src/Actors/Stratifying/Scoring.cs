@@ -25,17 +25,26 @@ public sealed record Scoring(IStratumKey Strata, Func<double, IAdvantageEstimato
             })];
     }
 
+    /// <summary>An estimator with no baseline leaves that to PPO's critic.</summary>
+    internal bool HasCritic => EstimatorFor(0) is NoBaseline;
+
     /// <summary>Whether a stratum tells how deep a trajectory went, and no critic expects the bare rewards.</summary>
-    internal bool CanBeOneSided => Strata is SearchCount && EstimatorFor(0) is not NoBaseline;
+    internal bool CanFavourDepth => Strata is SearchCount && !HasCritic;
 
     /// <summary>The recipe's, unless an operator has switched the method.</summary>
     internal IAdvantageEstimator EstimatorOf(StepPlan plan) =>
-        plan.OneSided is { } switched && CanBeOneSided
+        plan.OneSided is { } switched && CanFavourDepth
             ? new OneSidedBlend(BlendAt(plan.Alpha) ?? new StratifiedAdvantage(plan.Alpha), switched.SearchCost)
             : EstimatorFor(plan.Alpha);
 
     /// <returns>Null unless the recipe's estimator is a blend of SAN and GN, or is built on one.</returns>
-    internal StratifiedAdvantage? BlendAt(double alpha) => BlendIn(EstimatorFor(alpha));
+    internal StratifiedAdvantage? BlendAt(double alpha) =>
+        WithoutFloor(EstimatorFor(alpha)) switch
+        {
+            StratifiedAdvantage blend => blend,
+            OneSidedBlend oneSided => oneSided.Blend,
+            _ => null,
+        };
 
     /// <returns>Null if the step has no blend, or no advantage but 0.</returns>
     internal AdvantageSplit? SplitOf(
@@ -56,14 +65,6 @@ public sealed record Scoring(IStratumKey Strata, Func<double, IAdvantageEstimato
                 .Where(trajectory => trajectory.Result is not null)
                 .Select(t => new Outcome(t.Result.Reward, Strata.StratumOf(t))),
         ];
-
-    private static StratifiedAdvantage? BlendIn(IAdvantageEstimator estimator) =>
-        WithoutFloor(estimator) switch
-        {
-            StratifiedAdvantage blend => blend,
-            OneSidedBlend oneSided => oneSided.Blend,
-            _ => null,
-        };
 
     private static IAdvantageEstimator WithoutFloor(IAdvantageEstimator estimator) =>
         estimator is ExplorationFloor floor ? floor.Inner : estimator;

@@ -80,7 +80,7 @@ internal sealed class StrataSettings
 
     public SftSettings Sft { get; }
 
-    public bool HasCritic => ScoringChoice.UsesCritic(Scoring.EstimatorFor);
+    public bool HasCritic => Scoring.HasCritic;
 
     /// <summary>A copy, changed and checked again.</summary>
     public StrataSettings With(Action<SettingSet> change)

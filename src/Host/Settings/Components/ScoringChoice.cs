@@ -13,22 +13,20 @@ internal static class ScoringChoice
         var blend = ReadBlend(advantage);
         var strata = ReadStrata(advantage, extensions);
         var estimatorFor = ReadEstimator(advantage, blend, extensions);
-        if (strata is not SearchCount && estimatorFor(0) is OneSidedBlend)
+        var scoring = new Scoring(strata, estimatorFor);
+        if (!scoring.CanFavourDepth && estimatorFor(0) is OneSidedBlend)
             throw advantage.Invalid("strata", "searches with the recommended method, which reads a stratum as a depth");
         var floor = advantage.Number("floor", min: 0, max: 1);
         var bonus = advantage.Positive("floor-bonus", max: 100);
         if (floor == 0)
-            return new Scoring(strata, estimatorFor);
-        if (strata is not SearchCount || UsesCritic(estimatorFor))
+            return scoring;
+        if (!scoring.CanFavourDepth)
             throw advantage.Invalid(
                 "floor",
                 "0, unless advantage.strata is searches and advantage.estimator is not gae"
             );
         return new Scoring(strata, alpha => new ExplorationFloor(estimatorFor(alpha), floor, bonus));
     }
-
-    /// <summary>An estimator with no baseline leaves that to PPO's critic.</summary>
-    public static bool UsesCritic(Func<double, IAdvantageEstimator> estimatorFor) => estimatorFor(0) is NoBaseline;
 
     private static StratifiedAdvantage ReadBlend(SettingSection advantage) =>
         new(
