@@ -100,10 +100,31 @@ public sealed class MisuseTests : IDisposable
     [InlineData("loss.clip-high=0.28", "train.mini-batch")]
     [InlineData("judge.model=grader", "--reward judge")]
     [InlineData("reward.workers=3", "no Python file")]
+    [InlineData("critic.lambda=0.9", "advantage.estimator=gae")]
     public async Task A_setting_that_another_leaves_idle_earns_a_warning(string setting, string cure)
     {
         var result = await StrataCli.RunAsync([.. StrataCli.SmallDemo(scratch["run"], steps: 1), "--set", setting]);
         Assert.Contains(cure, Assert.Single(result.Succeeded().Errors.Split('\n'), line => line.Contains("no effect")));
+    }
+
+    [Theory]
+    [InlineData("--set advantage.alpha-hold=0.5", "--set advantage.alpha-hold")]
+    [InlineData("--set advantage.strata=outcome", "--set advantage.strata")]
+    [InlineData("--set advantage.search-cost=1", "--set advantage.search-cost")]
+    [InlineData("--set advantage.floor-bonus=1", "--set advantage.floor-bonus")]
+    [InlineData("--set advantage.estimator=rloo --alpha 0.5", "--alpha")]
+    [InlineData("--set advantage.estimator=rloo --set advantage.bessel=true", "--set advantage.bessel")]
+    [InlineData("--set advantage.estimator=one-sided --set advantage.search-cost=1 --alpha 0.5", null)]
+    [InlineData("--set advantage.floor=0.2 --set advantage.floor-bonus=1 --set advantage.bessel=true", null)]
+    public async Task Advantages_warns_of_just_the_settings_that_change_nothing(string options, string? idle)
+    {
+        var file = scratch.Write("rollouts.jsonl", """{"prompt": "a", "reward": 1, "searches": 2}""");
+        var result = await StrataCli.RunAsync(["advantages", file, .. options.Split(' ')]);
+        var warnings = result.Succeeded().Errors.Split('\n').Where(line => line.Contains("no effect"));
+        if (idle is null)
+            Assert.Empty(warnings);
+        else
+            Assert.Contains($"{idle} has no effect", Assert.Single(warnings));
     }
 
     [Fact]

@@ -16,7 +16,7 @@ internal static class AdvantagesCommand
             file,
         };
         var options = new SettingOptions(command, [SettingFlag.Alpha, SettingFlag.Encoding]);
-        return command.Runs(call => Run(call, call.SettingsOf(options.Read(call)), call.Get(file)));
+        return command.Runs(call => Run(call, call.Reviewed(call.SettingsOf(options.Read(call))), call.Get(file)));
     }
 
     private static void Run(Invocation call, StrataSettings settings, string path)

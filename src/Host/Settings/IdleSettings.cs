@@ -1,41 +1,74 @@
 namespace Strata.Host.Settings;
 
 /// <summary>
-/// Finds settings that the user has given with <c>--set</c>, and that another one leaves with no effect.
+/// Finds settings that the user has given on the command line, and that another one leaves with no effect.
 /// </summary>
 internal static class IdleSettings
 {
     public static IEnumerable<string> WarningsOf(StrataSettings settings)
     {
+        Rule[] rules = [.. EpisodeRules(settings), .. LearningRules(settings)];
+        foreach (var key in settings.Values.Keys)
+        {
+            var given = settings.Values.WasSet(key) ? $"--set {key}" : settings.Values.FlagOf(key);
+            var idle = rules.FirstOrDefault(rule => rule.IsIdle && SettingScopes.Holds(rule.Keys, key));
+            if (given is not null && idle is not null)
+                yield return $"{given} has no effect: {idle.Why}.";
+        }
+    }
+
+    private static Rule[] EpisodeRules(StrataSettings settings)
+    {
         var reward = settings.Reward;
-        var updatesOnce =
-            settings.Learning.MiniBatchPrompts == 0 || settings.Learning.MiniBatchPrompts >= settings.Run.Prompts;
-        var isOneSided = settings
-            .Values.Text("advantage.estimator")
-            .Equals("one-sided", StringComparison.OrdinalIgnoreCase);
-        (string[] Keys, bool IsIdle, string Why)[] rules =
+        var callsTools = settings.Agent.Tool is not null;
+        return
         [
-            (["reward."], !reward.IsOutside, "the reward is no Python file, URL or judge"),
-            (["reward.python", "reward.accept-change"], reward.File is null, "the reward is no Python file"),
-            (["reward.arguments"], !reward.ReadsRows, "the reward is no Python file or URL"),
-            (["advantage.search-cost"], !isOneSided, "that takes --method recommended"),
-            (["judge."], reward.Judge is null, "that takes --reward judge"),
-            (["prompts.tools", "episode.tool"], settings.Agent.Tool is null, "that takes --protocol tools"),
-            (
+            new(["reward."], !reward.IsOutside, "the reward is no Python file, URL or judge"),
+            new(["reward.python", "reward.accept-change"], reward.File is null, "the reward is no Python file"),
+            new(["reward.arguments"], !reward.ReadsRows, "the reward is no Python file or URL"),
+            new(["judge."], reward.Judge is null, "that takes --reward judge"),
+            new(["prompts.tools", "episode.tool"], !callsTools, "that takes --protocol tools"),
+            new(
                 ["episode.instructions", "episode.retry-hint"],
-                settings.Agent.Tool is not null,
+                callsTools,
                 "tool calls use prompts.tools, and no hint"
             ),
-            (
+        ];
+    }
+
+    private static Rule[] LearningRules(StrataSettings settings)
+    {
+        var estimator = settings.Values.Text("advantage.estimator").ToLowerInvariant();
+        var updatesOnce =
+            settings.Learning.MiniBatchPrompts == 0 || settings.Learning.MiniBatchPrompts >= settings.Run.Prompts;
+        return
+        [
+            // An extension's estimator is given α, and nothing else of the blend.
+            new(
+                ["advantage.alpha", "advantage.alpha-hold"],
+                estimator is "global-baseline" or "stratified-baseline" or "rloo" or "gae",
+                $"the estimator {estimator} has no α"
+            ),
+            new(
+                ["advantage.global-scope", "advantage.bessel", "advantage.epsilon"],
+                estimator is not ("blend" or "one-sided"),
+                $"that belongs to the blend, and the estimator is {estimator}"
+            ),
+            new(["advantage.search-cost"], estimator != "one-sided", "that takes advantage.estimator=one-sided"),
+            new(
+                ["advantage.floor-bonus"],
+                settings.Values.Number("advantage.floor", min: 0, max: 1) == 0,
+                "advantage.floor is 0"
+            ),
+            new(["critic."], !settings.HasCritic, "that takes advantage.estimator=gae"),
+            new(
                 ["loss.clip", "loss.clip-low", "loss.clip-high"],
                 updatesOnce,
                 "nothing is clipped with one update a step. Set train.mini-batch"
             ),
         ];
-        foreach (var key in settings.Values.Keys.Where(settings.Values.WasSet))
-        {
-            if (rules.FirstOrDefault(rule => rule.IsIdle && SettingScopes.Holds(rule.Keys, key)).Why is { } why)
-                yield return $"--set {key} has no effect: {why}.";
-        }
     }
+
+    /// <param name="Keys">Each is a key, or a section with its dot.</param>
+    private sealed record Rule(string[] Keys, bool IsIdle, string Why);
 }

@@ -9,6 +9,19 @@ internal static class SettingUse
 
     private static readonly string[] Rewarding = ["train.reward", "reward.", "judge."];
 
+    /// <summary>A file of rollouts has no steps for α to fall over, and brings its own strata.</summary>
+    private static readonly string[] Estimating =
+    [
+        "advantage.estimator",
+        "advantage.alpha",
+        "advantage.global-scope",
+        "advantage.bessel",
+        "advantage.epsilon",
+        "advantage.search-cost",
+        "advantage.floor",
+        "advantage.floor-bonus",
+    ];
+
     private static readonly string[] Prompting =
     [
         "rules",
@@ -57,7 +70,7 @@ internal static class SettingUse
             "memory.merge-adapters",
             "security.",
         ],
-        ["advantages"] = ["advantage.", "data.encoding"],
+        ["advantages"] = [.. Estimating, "data.encoding"],
         ["score"] = [.. Rewarding, "episode.protocol", "episode.tool", "data.encoding", "data.columns.answers"],
         ["compare"] = ["data.encoding", "data.columns.answers"],
         ["questions"] = [.. Reading, "episode.protocol"],

@@ -58,6 +58,9 @@ internal sealed class SettingSet
     /// <summary>Whether the value comes from <c>--set</c>.</summary>
     public bool WasSet(string key) => values[key].Origin.StartsWith("--set", StringComparison.Ordinal);
 
+    /// <returns>The flag that gave the value, such as <c>--alpha</c>, if one did.</returns>
+    public string? FlagOf(string key) => values[key].Origin is ['-', '-', ..] flag && !flag.Contains(' ') ? flag : null;
+
     public string? AsTyped(string key) => values[key].AsTyped;
 
     public string? Find(string key) =>
