@@ -8,6 +8,10 @@ namespace Strata.Model.Learning;
 /// <summary>Small measurements of a device, for proving a machine. Each belongs on the device's thread.</summary>
 internal static class Probes
 {
+    private const long SmallestSquare = 128;
+    private const long LargestSquare = 4096;
+    private const double SecondsWorthTiming = 0.02;
+
     /// <returns>The gradient of every weight, in the order of the layers.</returns>
     public static float[] Gradient(Trainer trainer, IReadOnlyList<Example> examples, Objective objective)
     {
@@ -17,19 +21,19 @@ internal static class Probes
         return flat.to(ScalarType.Float32, CPU).data<float>().ToArray();
     }
 
-    /// <returns>Floating-point operations a second, in large matrix products.</returns>
+    /// <summary>
+    /// The matrices grow until a product is long enough to time. No one size suits every device: a GPU needs a large
+    /// one to be busy, and a CPU without 16-bit instructions takes minutes over that.
+    /// </summary>
+    /// <returns>Floating-point operations a second, in matrix products.</returns>
     public static double ProductSpeed(ComputeDevice device, Precision precision)
     {
-        using var scope = NewDisposeScope();
-        long size = device.IsCuda ? 4096 : 1024;
-        var square = randn(size, size).to(precision.ToScalarType(), device.Torch);
-        var seconds = Fastest(() =>
+        for (var size = SmallestSquare; ; size *= 2)
         {
-            using var inner = NewDisposeScope();
-            // Reading a number is what waits for a GPU.
-            square.matmul(square).narrow(0, 0, 1).sum().to_type(ScalarType.Float32).item<float>();
-        });
-        return 2.0 * size * size * size / seconds;
+            var seconds = ProductSeconds(device, precision, size);
+            if (seconds >= SecondsWorthTiming || size >= LargestSquare)
+                return 2.0 * size * size * size / seconds;
+        }
     }
 
     /// <summary>Every rank makes this call.</summary>
@@ -58,6 +62,18 @@ internal static class Probes
                 throw new RankLostException($"{exchange.Device.Name} got other numbers than rank {rank} sent.");
         }
         return sizeof(float) * Sharding.PieceElements * (exchange.Ranks - 1) / seconds;
+    }
+
+    private static double ProductSeconds(ComputeDevice device, Precision precision, long size)
+    {
+        using var scope = NewDisposeScope();
+        var square = randn(size, size).to(precision.ToScalarType(), device.Torch);
+        return Fastest(() =>
+        {
+            using var inner = NewDisposeScope();
+            // Reading a number is what waits for a GPU.
+            square.matmul(square).narrow(0, 0, 1).sum().to_type(ScalarType.Float32).item<float>();
+        });
     }
 
     private static double Fastest(Action work) =>
