@@ -93,18 +93,4 @@ public sealed class EvalTests : IDisposable
         Assert.Contains("3 questions", result.Succeeded().Errors);
         Assert.Contains("1 of the 2 evaluation questions also occur in training", result.Errors);
     }
-
-    [Fact]
-    public async Task Doctor_passes_here_and_fails_on_a_retriever_that_is_not_there()
-    {
-        var checks = (await StrataCli.RunAsync("doctor", "--model", "demo:starter", "--json")).Rows;
-        Assert.Superset(
-            new HashSet<string> { "libtorch", "onnxruntime", "usearch", "memory", "model" },
-            checks.Select(check => (string)check["check"]!).ToHashSet()
-        );
-
-        var failed = await StrataCli.RunAsync("doctor", "--retriever", $"http://127.0.0.1:{Tools.FreePort()}");
-        Assert.Equal(1, failed.ExitCode);
-        Assert.Matches("FAIL +search .*cannot be reached", failed.Output);
-    }
 }

@@ -43,6 +43,8 @@ internal static class DoctorCommand
         foreach (var (check, examine) in checks)
         {
             var (ok, detail) = await MachineChecks.TryAsync(examine);
+            // Before the verdict is shown, since a check that was cut short has not failed.
+            call.Interrupted.ThrowIfCancellationRequested();
             failed += ok ? 0 : 1;
             call.Terminal.Result(
                 new
