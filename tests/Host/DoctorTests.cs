@@ -1,5 +1,4 @@
 using Strata.Host;
-using Strata.Host.Commands;
 using Strata.Host.Terminal;
 
 namespace Strata.Tests.Host;
@@ -23,13 +22,11 @@ public sealed class DoctorTests
     [Fact]
     public async Task A_signal_stops_the_self_test_and_no_check_is_blamed()
     {
-        using StringWriter output = new(),
-            errors = new();
         using var stop = new StopSignal();
         stop.Raise(isCtrlC: true);
 
-        var code = await Cli.RunAsync(["doctor", "--self-test", "--json"], new Surroundings(output, errors, stop));
+        var stopped = await StrataCli.RunAsync(new StrataProgram(), ["doctor", "--self-test", "--json"], stop);
 
-        Assert.Equal((1, "", "Stopped."), (code, output.ToString(), errors.ToString().Trim()));
+        Assert.Equal((1, "", "Stopped."), (stopped.ExitCode, stopped.Output, stopped.Errors.Trim()));
     }
 }

@@ -1,7 +1,6 @@
 using Strata.Actors.Rollouts;
 using Strata.Actors.Wire;
 using Strata.Host;
-using Strata.Host.Commands;
 using Strata.Host.Terminal;
 using Strata.Model.Advantages;
 using Strata.Search.Corpus;
@@ -78,9 +77,8 @@ public sealed class ExtensionTests : IDisposable
         using var database = new Postgres();
         var seed = $"127.0.0.1:{Tools.FreePort()}";
         using var stop = new StopSignal();
-        var around = new Surroundings(TextWriter.Null, TextWriter.Null, stop) { Extensions = program.Extensions };
         var node = Task.Run(() =>
-            Cli.RunAsync(["node", "--roles", "rollout", "--join", seed, "--journal", database.Url], around)
+            StrataCli.RunAsync(program, ["node", "--roles", "rollout", "--join", seed, "--journal", database.Url], stop)
         );
         var trained = await RunAsync([
             .. StrataCli.SmallDemo(scratch["run"], steps: 1),
@@ -94,7 +92,7 @@ public sealed class ExtensionTests : IDisposable
         ]);
         stop.Raise(isCtrlC: false);
 
-        Assert.Equal((0, 0), (trained.ExitCode, await node));
+        Assert.Equal((0, 0), (trained.ExitCode, (await node).ExitCode));
         Assert.True((double)StrataCli.Metrics(scratch["run"])[0]["critic/rewards/mean"]! > 1);
         Assert.True(
             (bool)

@@ -54,9 +54,15 @@ internal static class StrataCli
 
     public static async Task<CliResult> RunAsync(StrataProgram program, string[] arguments)
     {
+        using var stop = new StopSignal();
+        return await RunAsync(program, arguments, stop);
+    }
+
+    /// <param name="stop">Raise it to do what a signal would.</param>
+    public static async Task<CliResult> RunAsync(StrataProgram program, string[] arguments, StopSignal stop)
+    {
         using StringWriter output = new(),
             errors = new();
-        using var stop = new StopSignal();
         var code = await Cli.RunAsync(
                 arguments,
                 new Surroundings(output, errors, stop) { Extensions = program.Extensions }
