@@ -132,6 +132,49 @@ public sealed class FormatTests : IDisposable
         );
     }
 
+    /// <summary>One row's prompt ends with its answer, one's question is a tool's result, and its source is "test".</summary>
+    [Fact]
+    public async Task A_run_that_the_second_release_misread_resumes_and_verifies_by_that_releases_rules()
+    {
+        var misread = CopySecondMisread();
+        var run = Path.Combine(misread, "run");
+        var resumed = await StrataCli.RunAsync([
+            "train",
+            .. SecondMisreadInputs(misread),
+            "--method",
+            "recommended",
+            "--run",
+            run,
+            "--steps",
+            "3",
+        ]);
+        Assert.Contains("Resuming after step 2", resumed.Succeeded().Errors);
+        Assert.NotNull(StrataCli.Metrics(run)[^1]["val/exact_match/test"]);
+        await AssertSoundAsync(run, steps: 3);
+    }
+
+    [Fact]
+    public async Task A_study_of_the_second_release_keeps_its_results_and_takes_another_seed()
+    {
+        var misread = CopySecondMisread();
+        var study = Path.Combine(misread, "study");
+        // A study knows its files by name, and the fixture's names start from the folder that it was made in.
+        var result = Path.Combine(study, "grpo", "seed-1.json");
+        var stored = JsonNode.Parse(File.ReadAllText(result))!;
+        var questions = new JsonArray(Path.Combine(misread, "otters", "test.jsonl")).ToJsonString();
+        stored["settings"]!["data.questions"] = questions;
+        stored["settings"]!["data.eval"] = questions;
+        stored["settings"]!["model.path"] = JsonValue.Create(Path.Combine(folder, "model")).ToJsonString();
+        stored["settings"]!["search.corpus"] = JsonValue.Create(Path.Combine(folder, "corpus.jsonl")).ToJsonString();
+        File.WriteAllText(result, stored.ToJsonString());
+
+        string[] plan = ["--steps", "2", "--out", study, "--methods", "grpo", "--seeds", "1", "2"];
+        (await StrataCli.RunAsync(["study", .. SecondMisreadInputs(misread), .. plan])).Succeeded();
+        Assert.False(Directory.Exists(Path.Combine(study, "grpo", "seed-1")));
+        var added = JsonNode.Parse(File.ReadAllText(Path.Combine(study, "grpo", "seed-2.json")))!;
+        Assert.Equal("test", (string)added["scores"]![0]!["source"]!);
+    }
+
     [Fact]
     public async Task Indexes_of_format_1_give_their_hits()
     {
@@ -194,6 +237,22 @@ public sealed class FormatTests : IDisposable
         Assert.Equal((steps, true), ((int)verdict["steps"]!, (bool)verdict["sound"]!));
         return verdict;
     }
+
+    private string CopySecondMisread() =>
+        scratch.CopyFolder(Path.Combine(TestSetup.Repository, "tests", "Fixtures", "v2", "misread"), "second");
+
+    private string[] SecondMisreadInputs(string misread) =>
+        [
+            Path.Combine(misread, "recipe.hocon"),
+            "--model",
+            Path.Combine(folder, "model"),
+            "--questions",
+            Path.Combine(misread, "otters", "test.jsonl"),
+            "--eval",
+            Path.Combine(misread, "otters", "test.jsonl"),
+            "--corpus",
+            Path.Combine(folder, "corpus.jsonl"),
+        ];
 
     /// <summary>The command that began the fixtures' runs.</summary>
     private Task<CliResult> TrainAsync(string run, int steps)

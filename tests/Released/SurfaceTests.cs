@@ -44,6 +44,7 @@ public class SurfaceTests
     [Theory]
     [InlineData("node", "http", "node", "--listen", "127.0.0.1:0")]
     [InlineData("serve-search", "url", "serve-search", "--listen", "127.0.0.1:0", "--corpus", "demo:corpus.jsonl")]
+    [InlineData("serve", "url", "serve", "--listen", "127.0.0.1:0", "--model", "demo:starter")]
     public async Task Every_released_route_is_still_served(string server, string addressField, params string[] command)
     {
         using var process = new StrataProcess([.. command, "--json"]);
