@@ -114,6 +114,24 @@ public sealed class FuzzTests : IDisposable
         });
     }
 
+    [Fact]
+    public async Task Transcripts()
+    {
+        string[] rows =
+        [
+            """{"messages": [{"role": "user", "content": "Who?"}, {"role": "assistant", "content": "Hm", "weight": 1, "tool_calls": [{"id": "a", "function": {"name": "search", "arguments": "{\"q\": [\"x\"]}"}}]}, {"role": "tool", "content": "{\"result\": \"y\"}", "tool_call_id": "a"}, {"role": "assistant", "content": [{"type": "text", "text": "<answer>z</answer>"}]}], "loss_mask": [1, 1]}""",
+            """{"conversations": [{"from": "human", "value": "Who?"}, {"from": "gpt", "value": "<tool_call>{\"name\": \"search\", \"arguments\": {\"q\": \"x\"}}</tool_call>"}, {"from": "human", "value": "<tool_response>y</tool_response>"}, {"from": "gpt", "value": "z"}]}""",
+            """{"question": "Who?", "response": "<think>a</think><search>x</search><information>y</information><answer>z</answer>"}""",
+        ];
+        foreach (var tool in (SearchTool?[])[null, new SearchTool("{}", "search", "q")])
+        {
+            var layout = new TranscriptLayout(tool, remark: _ => { });
+            await FuzzAsync(new Mutator(12, rows), 3000, bytes =>
+                Demonstration.Read(scratch.Write("rows", bytes)).ForEach(read => layout.Apply(read))
+            );
+        }
+    }
+
     private async Task FuzzRowsAsync(params string[] samples)
     {
         await FuzzAsync(new Mutator(10, samples), 3000, bytes => Demonstration.Read(scratch.Write("rows", bytes)));

@@ -45,6 +45,7 @@ internal sealed class Rank(RankSetup setup, ComputeDevice device, PolicyLender l
                 RankOrder.KindOneofCase.SaveCheckpoint => await SaveCheckpointAsync(order.SaveCheckpoint),
                 RankOrder.KindOneofCase.SaveModel => await SaveModelAsync(order.SaveModel),
                 RankOrder.KindOneofCase.Update => Update(order.Update, input, isInterrupted),
+                RankOrder.KindOneofCase.Score => Score(order.Score, input),
                 _ => Prepare(order),
             };
         }
@@ -177,6 +178,16 @@ internal sealed class Rank(RankSetup setup, ComputeDevice device, PolicyLender l
         return miniBatches is [var examples] && !Trainer.NeedsWholeStep
             ? [Trainer.Apply(Trainer.Differentiate(examples, objective, isInterrupted), order.LearningRate)]
             : Trainer.Step(miniBatches, objective, order.LearningRate);
+    }
+
+    private RankReport Score(UpdateWeights order, UpdateInput? input)
+    {
+        Configure(order);
+        var examples = MiniBatchTransfer.Broadcast(Exchange, input?.MiniBatches)[0];
+        return new RankReport
+        {
+            LogProbability = Trainer.LogProbabilities(examples, temperature: 1).Sum(Enumerable.Sum),
+        };
     }
 
     private async Task<RankReport> HashWholeAsync() =>

@@ -52,6 +52,13 @@ internal sealed class RankTeam(RankSetup setup, RankSet own, IReadOnlyList<ICanT
         return report.WasInterrupted ? null : new TeamUpdate(own.First.Updates, report.Efforts);
     }
 
+    /// <summary>The cross-entropy of the examples' trained tokens, summed. No weight changes.</summary>
+    public double CrossEntropy(IReadOnlyList<Example> examples) =>
+        -Do(
+            new RankOrder { Score = NewUpdate(learningRate: 0, klCoefficient: 0) },
+            new UpdateInput([examples])
+        ).LogProbability;
+
     public string Hash(bool byBlocks)
     {
         var report = Do(new RankOrder { HashByBlocks = byBlocks });

@@ -66,14 +66,16 @@ public sealed class EpisodeText(Tokenizer tokenizer, ChatTemplate template)
     /// <summary>Each part is encoded alone, as it would be in an episode.</summary>
     public Example ExampleOf(Demonstration demonstration, IReadOnlyList<int> prompt)
     {
-        List<(int[] Tokens, bool Written)> parts =
+        int[] TokensOf(DemonstrationPart part) =>
+            [.. tokenizer.Encode(MarksOf(part)), .. part.NeedsEndToken ? tokenizer.UsualEnd : []];
+        List<(int[] Tokens, bool IsTrained)> parts =
         [
             ([.. prompt], false),
-            .. demonstration.Parts.Select(part => (tokenizer.Encode(MarksOf(part)), part.Written)),
+            .. demonstration.Parts.Select(part => (TokensOf(part), part.IsTrained)),
         ];
         return new Example(
             [.. parts.SelectMany(part => part.Tokens)],
-            [.. parts.SelectMany(part => part.Tokens.Select(_ => part.Written))]
+            [.. parts.SelectMany(part => part.Tokens.Select(_ => part.IsTrained))]
         );
     }
 

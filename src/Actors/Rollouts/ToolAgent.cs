@@ -1,3 +1,4 @@
+using System.Text.Json.Nodes;
 using Strata.Actors.Wire;
 using Strata.Model.Learning;
 using Strata.Model.Text;
@@ -93,14 +94,23 @@ internal sealed class ToolAgent : IAgent
                 throw new InvalidDataException(
                     "a result follows no tool call. Correct it or, if the row searches with tags, use --protocol tags."
                 );
+            var results = part.Results.Count > 0 ? part.Results : part.Text.Split(BetweenCalls, calls);
             int[] ids = part.Written
-                ? [.. text.Tokenizer.Encode(new MarkedText(part.Text, Trust.Tags)), replies.EndToken]
-                : text.Tokenizer.Encode(replies.After(part.Text.Split(BetweenCalls, calls)));
+                ? [.. text.Tokenizer.Encode(TurnOf(part)), replies.EndToken]
+                : text.Tokenizer.Encode(replies.After(results));
             tokens.AddRange(ids);
-            trained.AddRange(ids.Select(_ => part.Written));
-            calls = part.Written ? ToolCalls.Parse(part.Text, tool).Count : 0;
+            trained.AddRange(ids.Select(_ => part.IsTrained));
+            calls = part.Written ? ToolCalls.Parse(part.Text, tool).Count + part.Calls.Count : 0;
         }
         return new Example([.. tokens], [.. trained]);
+    }
+
+    private MarkedText TurnOf(DemonstrationPart part)
+    {
+        var words = new MarkedText(part.Text, Trust.Tags);
+        return part.Calls.Count == 0
+            ? words
+            : replies.TurnOf(words, [.. part.Calls.Select(call => (call.Name, JsonNode.Parse(call.Arguments)!))]);
     }
 
     private static string StartOf(string hits, int length) =>

@@ -69,6 +69,8 @@ internal static class IndexCommand
                         ),
                 LegacyEncoding = settings.Data.Encoding,
                 Columns = settings.Data.Columns,
+                SkipsBadRows = settings.Data.SkipsBadRows,
+                Warn = call.Terminal.Warn,
                 Progress = progress.Show,
             }.Build(call.Interrupted);
         }

@@ -62,7 +62,7 @@ internal static class InspectCommand
     private static void Corpus(Invocation call, DataReader data, string path)
     {
         long count = 0;
-        foreach (var passage in data.Corpus(path).Read())
+        foreach (var passage in data.Corpus(path).Read(onSkipped: call.Terminal.Warn).Where(passage => !passage.IsGap))
         {
             call.Interrupted.ThrowIfCancellationRequested();
             call.Terminal.Result(

@@ -36,7 +36,7 @@ internal static class SearchCommand
             ? [query]
             : new DataReader(call, settings)
                 .Questions(settings.Data.Questions)
-                .Read((_, question) => question.Text, needsAnswers: _ => false);
+                .Read((_, question) => question.Text, needsAnswers: false);
 
         using var retriever = await new SearchSource(call, settings).OpenAsync(call);
         call.Terminal.Note($"Searching with {retriever.Description}.");

@@ -24,7 +24,10 @@ internal static class SftCommand
             Description = "How many steps to train, in place of sft.epochs.",
             HelpName = "N",
         };
-        var command = new Command("sft", "Train on demonstrations, or on questions and their answers.")
+        var command = new Command(
+            "sft",
+            "Train on transcripts, or on questions and their answers. The same command resumes."
+        )
         {
             recipe,
             output,
@@ -37,6 +40,14 @@ internal static class SftCommand
                 SettingFlag.Protocol,
                 SettingFlag.Model,
                 SettingFlag.Questions,
+                new("--eval", "sft.eval", "FILE", "Held-out rows, whose loss is reported.", Many: true),
+                new("--held-out", "sft.held-out", "SHARE", "Holds out this share of the questions, such as 0.05."),
+                new(
+                    "--min-reward",
+                    "sft.min-reward",
+                    "R",
+                    "Keeps only episodes with this reward or more; 1 for the right ones."
+                ),
                 SettingFlag.Seed,
                 .. SettingFlag.Devices,
                 SettingFlag.Encoding,

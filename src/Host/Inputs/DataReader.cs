@@ -15,6 +15,7 @@ internal sealed class DataReader(Invocation call, StrataSettings settings)
             SkipsBadRows = settings.Data.SkipsBadRows,
             UsesToolCalls = settings.Agent.Tool is not null,
             UsesFirstRules = settings.UsesFirstRules,
+            UsesSecondRules = settings.RulesVersion == 2,
             Warn = call.Terminal.Warn,
             Cancellation = call.Interrupted,
         };
@@ -31,6 +32,7 @@ internal sealed class DataReader(Invocation call, StrataSettings settings)
         {
             Encoding = settings.Data.Encoding,
             Columns = settings.Data.Columns,
+            SkipsBadRows = settings.Data.SkipsBadRows,
             Warn = call.Terminal.Warn,
             Cancellation = call.Interrupted,
         }.Checked();

@@ -104,6 +104,8 @@ internal sealed class SearchSource
             CorpusSha256 = corpusSha256,
             LegacyEncoding = data.Encoding,
             Columns = data.Columns,
+            SkipsBadRows = data.SkipsBadRows,
+            Warn = call.Terminal.Warn,
             Progress = progress.Show,
         }.Build(call.Interrupted);
         return IndexFolder.Open(folder);

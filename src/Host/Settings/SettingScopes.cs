@@ -67,6 +67,7 @@ internal static class SettingScopes
         "search.slow-seconds",
         "encoder.",
         "sft.",
+        "data.columns.response",
     ];
 
     private static readonly string[] OfLearner =

@@ -4,7 +4,13 @@ namespace Strata.Host.Settings;
 internal static class SettingUse
 {
     private static readonly string[] Device = ["device", "threads", "libtorch", "deterministic", "fused-operators"];
-    private static readonly string[] Reading = ["rules", "data.encoding", "data.columns.", "data.bad-rows"];
+    private static readonly string[] Reading =
+    [
+        "rules",
+        "data.encoding",
+        "data.bad-rows",
+        .. "question answers prompt source id title text".Split(' ').Select(column => $"data.columns.{column}"),
+    ];
     private static readonly string[] Searching = [.. Reading, "search.", "encoder.", "security.", "device"];
 
     private static readonly string[] Rewarding = ["train.reward", "reward.", "judge."];
@@ -50,6 +56,7 @@ internal static class SettingUse
     ];
 
     private static readonly string[] Playing = [.. Prompting, .. Generating, .. Searching, "episode.", "generator."];
+    private static readonly string[] Supervised = ["sft.", "data.columns.response"];
     private static readonly string[] Learning = ["model.", "lora.", "optimizer.", "memory.", "episode.sequence-tokens"];
 
     /// <summary>A command that is not here takes a run's settings whole.</summary>
@@ -57,7 +64,17 @@ internal static class SettingUse
     {
         ["eval"] = [.. Playing, .. Rewarding, "data.eval", "sampling."],
         ["ask"] = Playing,
-        ["sft"] = [.. Device, .. Reading, .. Prompting, .. Learning, "seed", "sft.", "data.questions"],
+        ["sft"] =
+        [
+            .. Device,
+            .. Reading,
+            .. Prompting,
+            .. Learning,
+            "seed",
+            "checkpoint.keep",
+            "data.questions",
+            .. Supervised,
+        ],
         ["serve"] =
         [
             .. Generating,
@@ -74,7 +91,7 @@ internal static class SettingUse
         ["score"] = [.. Rewarding, "episode.protocol", "episode.tool", "data.encoding", "data.columns.answers"],
         ["compare"] = ["data.encoding", "data.columns.answers"],
         ["questions"] = [.. Reading, "episode.protocol"],
-        ["corpus"] = ["data.encoding", "data.columns.title", "data.columns.text"],
+        ["corpus"] = ["data.encoding", "data.bad-rows", "data.columns.title", "data.columns.text"],
         ["prompt"] = Prompting,
         ["model"] = [.. Device, .. Learning, "rules", "seed", "loss.kl"],
         ["index"] = [.. Reading, "search.corpus", "encoder.", "device"],
@@ -86,5 +103,5 @@ internal static class SettingUse
     public static bool IsUsedBy(string command, string key) =>
         ByCommand.TryGetValue(command, out var used)
             ? SettingScopes.Holds(used, key)
-            : command != "train" || !SettingScopes.Holds(["sft."], key);
+            : command != "train" || !SettingScopes.Holds(Supervised, key);
 }

@@ -22,7 +22,7 @@ internal sealed class StrataSettings
     {
         this.extensions = extensions;
         Values = values;
-        UsesFirstRules = Rules.AreFirst(values);
+        RulesVersion = Rules.Read(values);
         Device = DeviceChoice.Read(values);
         Model = ModelChoice.Read(values);
         Data = DataFiles.Read(values);
@@ -44,7 +44,9 @@ internal sealed class StrataSettings
 
     public SettingSet Values { get; }
 
-    public bool UsesFirstRules { get; }
+    public int RulesVersion { get; }
+
+    public bool UsesFirstRules => RulesVersion == 1;
 
     public DeviceChoice Device { get; }
 

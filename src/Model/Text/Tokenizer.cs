@@ -68,7 +68,9 @@ public sealed partial class Tokenizer
             );
 
         var named = TokenizerFiles.NamedTokens(model);
-        EndTokens = new HashSet<int>([.. model.EndTokens, .. IdsOf(EndName(files, named))]);
+        var namedEnd = IdsOf(EndName(files, named));
+        EndTokens = new HashSet<int>([.. model.EndTokens, .. namedEnd]);
+        UsualEnd = [.. namedEnd.Concat(model.EndTokens).Take(1)];
         StartTokens = StartOf(files, named);
     }
 
@@ -77,6 +79,9 @@ public sealed partial class Tokenizer
 
     /// <summary>Tokens that end a turn.</summary>
     public IReadOnlySet<int> EndTokens { get; }
+
+    /// <summary>The one of those that a demonstration ends with; empty if the model has none.</summary>
+    internal IReadOnlyList<int> UsualEnd { get; }
 
     /// <summary>What the model expects before a text that has no chat template.</summary>
     public IReadOnlyList<int> StartTokens { get; }

@@ -15,7 +15,12 @@ internal sealed class ToolReplies
     /// <summary>Mistral's templates demand nine letters or digits.</summary>
     private const string CallId = "call00001";
 
+    /// <summary>Stand in for a turn's words and for a result. No transcript holds these private-use characters.</summary>
+    private const string WordsMark = "\uE000";
+    private const string ResultMark = "\uE001";
+
     private readonly JinjaTemplate template;
+    private readonly string prompt;
     private readonly Mapping[] standIns;
 
     /// <param name="template">It has been given the tool.</param>
@@ -23,8 +28,13 @@ internal sealed class ToolReplies
     public ToolReplies(ChatTemplate template, Tokenizer tokenizer, string function, string parameter)
     {
         this.template = template.Jinja ?? throw Unfit("is no Jinja template");
-        standIns = [JinjaTemplate.ValueOf(new ChatMessage("user", "Who wrote Emma?")), CallOf(function, parameter)];
-        var prompt = this.template.Render(standIns[..1]).Value;
+        var sample = new JsonObject { [parameter] = new JsonArray(SampleQuery) };
+        standIns =
+        [
+            JinjaTemplate.ValueOf(new ChatMessage("user", "Who wrote Emma?")),
+            Calling("", [(function, sample)]),
+        ];
+        prompt = this.template.Render(standIns[..1]).Value;
         if (!prompt.Contains(parameter, StringComparison.Ordinal))
             throw Unfit("does not show the model its tools");
 
@@ -49,7 +59,7 @@ internal sealed class ToolReplies
             );
         EndToken = end.Id;
         EndText = end.Text;
-        var start = Math.Min(query, whole.AsSpan().CommonPrefixLength(prompt));
+        var start = Math.Min(query, StartOfTurn(whole));
         SampleCall = tokenizer.Decode(tokenizer.Encode(MarkedText.Markup(whole[start..end.At])));
     }
 
@@ -76,20 +86,46 @@ internal sealed class ToolReplies
         return whole.Slice(start, whole.Length - start);
     }
 
-    private static Mapping CallOf(string function, string parameter)
+    /// <summary>A turn of some words and then calls, as the template writes it, without its end token.</summary>
+    /// <exception cref="InvalidDataException">The template cannot write such a turn.</exception>
+    public MarkedText TurnOf(MarkedText words, IReadOnlyList<(string Function, JsonNode Arguments)> calls)
     {
-        var call = new JsonObject
+        // The words are kept from the template, which might drop a thought among them.
+        var turn = Calling(words.Length == 0 ? "" : WordsMark, calls);
+        var whole = template.Render([standIns[0], turn, .. calls.Select(_ => MessageOf(ResultMark))]);
+        var result = whole.Value.IndexOf(ResultMark, StringComparison.Ordinal);
+        var end = whole.Value.LastIndexOf(EndText, result, StringComparison.Ordinal);
+        var mark = whole.Value.IndexOf(WordsMark, StringComparison.Ordinal);
+        if (words.Length > 0 && mark < 0)
+            throw new InvalidDataException("the chat template writes no words beside a tool call. Remove them.");
+        var start = words.Length > 0 ? mark + WordsMark.Length : StartOfTurn(whole.Value);
+        // Words that end their line, as a thought does, need no further line break before the calls.
+        if (words.Value.EndsWith('\n') && whole.Value[start] == '\n')
+            start++;
+        return MarkedText.Concat([words, whole.Slice(start, end - start)]);
+    }
+
+    /// <summary>
+    /// Where a conversation parts from the prompt. That may be within a tag: a prompt can end in an empty thought, and
+    /// <c>think</c> and <c>tool_call</c> begin alike.
+    /// </summary>
+    private int StartOfTurn(string whole)
+    {
+        var common = whole.AsSpan(0, whole.AsSpan().CommonPrefixLength(prompt));
+        var isInTag = common.Length < prompt.Length && common.LastIndexOf('<') > common.LastIndexOf('>');
+        return isInTag ? common.LastIndexOf('<') : common.Length;
+    }
+
+    private static Mapping Calling(string words, IEnumerable<(string Function, JsonNode Arguments)> calls)
+    {
+        var records = calls.Select(call => new JsonObject
         {
             ["id"] = CallId,
             ["type"] = "function",
-            ["function"] = new JsonObject
-            {
-                ["name"] = function,
-                ["arguments"] = new JsonObject { [parameter] = new JsonArray(SampleQuery) },
-            },
-        };
-        var message = JinjaTemplate.ValueOf(new ChatMessage("assistant", ""));
-        message[MarkedText.Markup("tool_calls")] = Values.FromJson(new JsonArray(call));
+            ["function"] = new JsonObject { ["name"] = call.Function, ["arguments"] = call.Arguments },
+        });
+        var message = JinjaTemplate.ValueOf(new ChatMessage("assistant", words));
+        message[MarkedText.Markup("tool_calls")] = Values.FromJson(new JsonArray([.. records]));
         return message;
     }
 

@@ -7,10 +7,15 @@ namespace Strata.Search.Corpus;
 /// <summary>A corpus: a file of rows, a folder of such shards, or the user's own documents.</summary>
 internal sealed record CorpusFiles(string Path)
 {
+    public const string SkippingAdvice = "To leave out rows with no passage, add --set data.bad-rows=skip.";
+
     /// <summary>The code page for a text file that is not Unicode.</summary>
     public string? Encoding { get; init; }
 
     public Columns Columns { get; init; } = new();
+
+    /// <summary>Whether a row with no passage becomes a gap, as against stopping the reading.</summary>
+    public bool SkipsBadRows { get; init; }
 
     public Action<string> Warn { get; init; } = _ => { };
 
@@ -18,8 +23,17 @@ internal sealed record CorpusFiles(string Path)
 
     public List<string> Files => Find(warn: _ => { });
 
-    public IEnumerable<Passage> Read()
+    /// <param name="onSkipped">Told at the end which rows became gaps, if any did, in words for the user.</param>
+    public IEnumerable<Passage> Read(Action<string>? onSkipped = null)
     {
+        var (bad, firstFault) = (0, "");
+        void OnBadRow(InvalidDataException fault)
+        {
+            if (!SkipsBadRows)
+                throw new InvalidDataException($"{fault.Message} {SkippingAdvice}", fault);
+            firstFault = bad++ == 0 ? fault.Message : firstFault;
+        }
+
         var rows = new PassageRows(Columns);
         var layout = rows.Layout with { Cancellation = Cancellation };
         var count = 0;
@@ -27,7 +41,7 @@ internal sealed record CorpusFiles(string Path)
         {
             var passages = IsDocument(file, layout)
                 ? Documents.Cut(file, NameOf(file), Encoding, Cancellation)
-                : rows.Read(RowReader.Read(file, layout, Encoding), firstIndex: count);
+                : rows.Read(RowReader.Read(file, layout, Encoding), firstIndex: count, OnBadRow);
             foreach (var passage in passages)
             {
                 count++;
@@ -36,6 +50,10 @@ internal sealed record CorpusFiles(string Path)
         }
         if (count == 0)
             throw new InvalidDataException($"{Path}: it holds no text. Check the path.");
+        if (bad == count)
+            throw new InvalidDataException($"{firstFault}\nNone of the {bad:N0} rows can be used.");
+        if (bad > 0)
+            onSkipped?.Invoke($"{bad:N0} of {count:N0} rows of the corpus are left out. The first is {firstFault}");
     }
 
     /// <summary>Tells the user of any files in a folder that are not read.</summary>

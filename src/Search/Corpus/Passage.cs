@@ -12,6 +12,9 @@ public sealed record Passage(string Id, string Contents)
 
     public string Text => Parts.Text;
 
+    /// <summary>Whether it only holds the place of a bad row, so that later rows keep their numbers.</summary>
+    internal bool IsGap => Contents.Length == 0;
+
     private (string FirstLine, string Text) Parts =>
         Contents.Split('\n', 2) switch
         {

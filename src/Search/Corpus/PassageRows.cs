@@ -14,10 +14,15 @@ internal sealed class PassageRows(Columns columns)
         ["text", "paragraph_text", "passage", "content", "body", "sentences"]
     );
 
-    public RowLayout Layout => new([.. textKeys, "contents"], [.. IdKeys, "contents", .. titleKeys, .. textKeys]);
+    public RowLayout Layout =>
+        new([.. textKeys, "contents"], [.. IdKeys, "contents", .. titleKeys, .. textKeys])
+        {
+            Setting = "data.columns.text",
+        };
 
     /// <param name="firstIndex">The id of the first passage, if the rows have none.</param>
-    public IEnumerable<Passage> Read(IEnumerable<Row> rows, int firstIndex)
+    /// <param name="onBadRow">Given each row's fault. Unless it throws, the row becomes a gap.</param>
+    public IEnumerable<Passage> Read(IEnumerable<Row> rows, int firstIndex, Action<InvalidDataException> onBadRow)
     {
         var index = firstIndex;
         string NextId() => index++.ToString(CultureInfo.InvariantCulture);
@@ -31,17 +36,26 @@ internal sealed class PassageRows(Columns columns)
                 yield return passage;
                 continue;
             }
-            if (index > firstIndex || !MapsTitlesToTexts(cells) || reader.MoveNext())
-                throw cells.Row.Missing(
-                    "passage",
-                    Columns.NamedOr(columns.Text, ["contents", "text"]),
-                    [.. textKeys, "contents"],
-                    "Name the column with --set data.columns.text=NAME."
-                );
+            if (index > firstIndex || !MapsTitlesToTexts(cells))
+            {
+                onBadRow(NoPassageIn(cells.Row));
+                yield return new Passage(NextId(), Contents: "");
+                continue;
+            }
+            if (reader.MoveNext())
+                throw NoPassageIn(cells.Row);
             foreach (var entry in cells.Fields)
                 yield return Passage.Of(NextId(), entry.Name, TextOf(entry, entry.Name)!);
         }
     }
+
+    private InvalidDataException NoPassageIn(Row row) =>
+        row.Missing(
+            "passage",
+            Columns.NamedOr(columns.Text, ["contents", "text"]),
+            [.. textKeys, "contents"],
+            "Name the column with --set data.columns.text=NAME."
+        );
 
     private Passage? PassageOf(Cell cells, int index)
     {

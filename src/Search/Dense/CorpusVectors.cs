@@ -57,7 +57,7 @@ internal static class CorpusVectors
                     + "Use the encoder that built it."
             );
 
-        var rows = vectors.SpreadRows(16).ToList();
+        var rows = vectors.SpreadRows(16).Where(row => !passages[row].IsGap).ToList();
         foreach (var (row, vector) in rows.Zip(encoder.EncodePassages(rows.Select(row => passages[row].Contents))))
         {
             if (TensorPrimitives.CosineSimilarity(vector, vectors.Vectors(row)) is not >= 0.95f and var cosine)

@@ -10,6 +10,9 @@ internal sealed record Columns
 
     public IReadOnlyList<string> Prompt { get; init; } = [];
 
+    /// <summary>Of a transcript.</summary>
+    public IReadOnlyList<string> Response { get; init; } = [];
+
     public IReadOnlyList<string> Source { get; init; } = [];
 
     public IReadOnlyList<string> Id { get; init; } = [];

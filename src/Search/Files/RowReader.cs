@@ -14,6 +14,9 @@ public sealed record RowLayout(
 {
     internal CancellationToken Cancellation { get; init; }
 
+    /// <summary>The setting with which a user names a column in place of <see cref="HeaderColumns"/>, if any.</summary>
+    internal string? Setting { get; init; }
+
     /// <summary>Every column is worth reading of a Parquet file that lacks this one.</summary>
     internal string? AllColumnsWithout { get; init; }
 

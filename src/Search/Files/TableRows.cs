@@ -1,10 +1,11 @@
 using System.Buffers;
 using System.Text.Json;
+using System.Text.RegularExpressions;
 
 namespace Strata.Search.Files;
 
 /// <summary>CSV and TSV. The header may stand below a title, and tells which delimiter is in use.</summary>
-internal static class TableRows
+internal static partial class TableRows
 {
     private const int HeaderWithinLines = 30;
     private static readonly char[] Delimiters = ['\t', ',', ';', '|'];
@@ -52,7 +53,7 @@ internal static class TableRows
             seen.Add((line, text));
             foreach (var delimiter in Delimiters)
             {
-                string[] cells = [.. text.Split(delimiter).Select(cell => cell.Trim().Trim('"'))];
+                var cells = CellsOf(text, delimiter);
                 string[] names = [.. cells.Select(Row.NormalizeKey)];
                 if (
                     names.Count(name => name.Length > 0) > 1
@@ -63,14 +64,34 @@ internal static class TableRows
                     return (delimiter, implied, [.. seen]);
             }
         }
-        throw new InvalidDataException(
-            $"{input.Path}, line {seen.FirstOrDefault((1, "")).Item1}: "
-                + "neither Parquet, JSON nor a table with a header. "
+        throw NoHeader(input.Path, seen, layout);
+    }
+
+    /// <summary>A line that reads like a header is quoted, since its columns most likely only have other names.</summary>
+    private static InvalidDataException NoHeader(string path, List<(long Line, string Text)> seen, RowLayout layout)
+    {
+        var wanted = layout.HeaderColumns[0];
+        var orName = layout.Setting is null ? "" : $", or name yours with --set {layout.Setting}=NAME";
+        foreach (var (line, text) in seen)
+        {
+            var names = Delimiters
+                .Select(delimiter => CellsOf(text, delimiter).Where(cell => cell.Length > 0).ToList())
+                .MaxBy(cells => cells.Count)!;
+            if (names.Count > 1 && names.TrueForAll(ColumnName().IsMatch))
+                return new InvalidDataException(
+                    $"{path}, line {line}: no column is named \"{wanted}\"; found {Row.Quoted(names)}. "
+                        + $"Give the table a header row that has such a column{orName}."
+                );
+        }
+        return new InvalidDataException(
+            $"{path}, line {seen.FirstOrDefault((1, "")).Item1}: neither Parquet, JSON nor a table with a header. "
                 + $"It begins \"{string.Concat(seen.Take(1).SelectMany(first => first.Text.Take(120)))}\". "
-                + $"For CSV or TSV, add a header row with a column named \"{layout.HeaderColumns[0]}\", "
-                + "or name your own in data.columns."
+                + $"For CSV or TSV, add a header row with a column named \"{wanted}\"{orName}."
         );
     }
+
+    private static string[] CellsOf(string line, char delimiter) =>
+        [.. line.Split(delimiter).Select(cell => cell.Trim().Trim('"'))];
 
     private static JsonElement ToObject(string[] columns, List<string> values)
     {
@@ -87,4 +108,7 @@ internal static class TableRows
         }
         return JsonElement.Parse(json.WrittenSpan);
     }
+
+    [GeneratedRegex(@"\A[\p{L}_][\w .()-]{0,39}\z")]
+    private static partial Regex ColumnName();
 }

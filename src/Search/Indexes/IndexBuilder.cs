@@ -36,26 +36,42 @@ public sealed class IndexBuilder(string corpus, string folder)
 
     internal Columns Columns { get; init; } = new();
 
+    internal bool SkipsBadRows { get; init; }
+
+    internal Action<string> Warn { get; init; } = _ => { };
+
     public IndexManifest Build(CancellationToken cancellation = default)
+    {
+        // An index that is there already must not hide its gaps from a command that would have been refused.
+        var manifest = BuildOrFind(cancellation);
+        if (manifest.Skipped is { } skipped && !SkipsBadRows)
+            throw new InvalidDataException($"{skipped} {CorpusFiles.SkippingAdvice}");
+        if (manifest.Skipped is not null)
+            Warn(manifest.Skipped);
+        return manifest;
+    }
+
+    private IndexManifest BuildOrFind(CancellationToken cancellation)
     {
         using var encoder = Dense is null ? null : new TextEncoder(Dense.Encoder, Dense.Device);
         var files = new CorpusFiles(corpus)
         {
             Encoding = LegacyEncoding,
             Columns = Columns,
+            SkipsBadRows = SkipsBadRows,
             Cancellation = cancellation,
         };
         var wanted = Wanted(CorpusSha256 ?? files.Sha256());
         if (Existing(wanted) is { Complete: true } complete)
             return complete.Encoder == wanted.Encoder && complete.Faiss == wanted.Faiss
                 ? complete
-                : Finish(wanted, complete.Passages);
+                : Finish(wanted, complete);
 
         Directory.CreateDirectory(folder);
         using var held = Lock(cancellation);
         var manifest = Existing(wanted) ?? wanted.WriteTo(folder);
         if (manifest.Passages is null)
-            manifest = (wanted with { Passages = PassageStore.Write(ReadCorpus(files), folder) }).WriteTo(folder);
+            manifest = StorePassages(files, wanted);
         if (manifest.Complete)
             return manifest;
 
@@ -65,12 +81,12 @@ public sealed class IndexBuilder(string corpus, string folder)
             Bm25Index.Build(passages, folder, Stage("indexing"), cancellation);
         else
             BuildDense(passages, encoder, wanted, Stage, cancellation);
-        return Finish(wanted, passages.Count);
+        return Finish(wanted, manifest);
     }
 
     /// <summary>This also records where the encoder and the FAISS file now are.</summary>
-    private IndexManifest Finish(IndexManifest wanted, int? passages) =>
-        (wanted with { Passages = passages, Complete = true }).WriteTo(folder);
+    private IndexManifest Finish(IndexManifest wanted, IndexManifest stored) =>
+        (wanted with { Passages = stored.Passages, Skipped = stored.Skipped, Complete = true }).WriteTo(folder);
 
     private void BuildDense(
         PassageStore passages,
@@ -122,9 +138,11 @@ public sealed class IndexBuilder(string corpus, string folder)
         };
     }
 
-    private IEnumerable<Passage> ReadCorpus(CorpusFiles files) =>
-        files
-            .Read()
+    private IndexManifest StorePassages(CorpusFiles files, IndexManifest wanted)
+    {
+        string? skipped = null;
+        var passages = files
+            .Read(onSkipped: rows => skipped = rows)
             .Select(
                 (passage, row) =>
                 {
@@ -133,6 +151,9 @@ public sealed class IndexBuilder(string corpus, string folder)
                     return passage;
                 }
             );
+        var count = PassageStore.Write(passages, folder);
+        return (wanted with { Passages = count, Skipped = skipped }).WriteTo(folder);
+    }
 
     private IndexManifest? Existing(IndexManifest wanted)
     {

@@ -50,6 +50,10 @@ public sealed record IndexManifest
 
     public bool Complete { get; init; }
 
+    /// <summary>Which rows of the corpus were left out, in words for the user; absent if none was.</summary>
+    [JsonInclude]
+    internal string? Skipped { get; init; }
+
     /// <summary>The same for any two indexes that give the same hits, wherever their files lie.</summary>
     [JsonIgnore]
     public string Identity =>

@@ -1,4 +1,6 @@
 using System.Text.Json;
+using System.Text.Json.Nodes;
+using Strata.Search.Questions;
 
 namespace Strata.Search.Protocol;
 
@@ -7,6 +9,9 @@ namespace Strata.Search.Protocol;
 /// <param name="Parameter">The one that holds a query, or a list of them.</param>
 internal sealed record SearchTool(string Schema, string Name, string Parameter)
 {
+    /// <summary>Whether the parameter is a list of queries, as against one.</summary>
+    private bool TakesList { get; init; }
+
     /// <returns>Null unless the schema describes a function with one parameter, of text or a list.</returns>
     public static SearchTool? TryParse(string schema)
     {
@@ -21,6 +26,9 @@ internal sealed record SearchTool(string Schema, string Name, string Parameter)
                 && parameters is [var only]
                 && only.Value.GetProperty("type").GetString() is "array" or "string"
                 ? new SearchTool(schema, name, only.Name)
+                {
+                    TakesList = only.Value.GetProperty("type").ValueEquals("array"),
+                }
                 : null;
         }
         catch (Exception error) when (error is JsonException or KeyNotFoundException or InvalidOperationException)
@@ -28,4 +36,7 @@ internal sealed record SearchTool(string Schema, string Name, string Parameter)
             return null;
         }
     }
+
+    public FunctionCall CallFor(string query) =>
+        new(Name, new JsonObject { [Parameter] = TakesList ? new JsonArray(query) : query }.ToJsonString());
 }

@@ -1,5 +1,6 @@
 using System.Text.Json;
 using System.Text.RegularExpressions;
+using Strata.Search.Questions;
 using Strata.Search.Retrieval;
 
 namespace Strata.Search.Protocol;
@@ -17,13 +18,31 @@ internal static partial class ToolCalls
     public const string BetweenQueries = "\n---\n";
 
     /// <param name="turn">Only what the model wrote in this turn. A call within a finished thought is none.</param>
-    public static List<ToolCall> Parse(string turn, SearchTool tool)
+    public static List<ToolCall> Parse(string turn, SearchTool tool) =>
+        [.. BodiesIn(turn).SelectMany(body => CallsIn(body.Json, tool))];
+
+    public static bool AreIn(string turn) => BodiesIn(turn).Count > 0;
+
+    /// <summary>Takes a turn apart into the text before its calls and the calls, whatever functions they name.</summary>
+    /// <exception cref="InvalidDataException">One of them is not JSON with a name and arguments.</exception>
+    public static (string Lead, List<FunctionCall> Calls) Take(string turn)
     {
-        var spoken = TagProtocol.WithoutThoughts(turn).Trim();
-        var bodies = Tagged().Matches(spoken).Select(call => call.Groups[1].Value).ToList();
-        if (bodies.Count == 0 && Bare().IsMatch(spoken))
-            bodies.Add(spoken);
-        return [.. bodies.SelectMany(body => CallsIn(body, tool))];
+        var bodies = BodiesIn(turn);
+        try
+        {
+            var calls = bodies.ConvertAll(body => JsonElement.Parse(body.Json));
+            return (
+                bodies is [var first, ..] ? turn[..first.Start] : turn,
+                calls.ConvertAll(call => new FunctionCall(
+                    call.GetProperty("name").ToString(),
+                    ArgumentsOf(call) is { ValueKind: JsonValueKind.Object } given ? given.GetRawText() : "{}"
+                ))
+            );
+        }
+        catch (Exception error) when (error is JsonException or InvalidOperationException or KeyNotFoundException)
+        {
+            throw new InvalidDataException("a tool call is not JSON with a name and arguments. Correct it.", error);
+        }
     }
 
     /// <summary>A turn's text in parts, of which every other one is what stands within a pair of tags.</summary>
@@ -36,6 +55,14 @@ internal static partial class ToolCalls
                     hits.Select((hit, at) => $"Doc {at + 1} (Title: {hit.Passage.FirstLine})\n{hit.Passage.Text}\n\n")
                 )
                 .Trim();
+
+    private static List<(int Start, string Json)> BodiesIn(string turn)
+    {
+        var spoken = TagProtocol.WithoutThoughts(turn).TrimEnd();
+        List<(int, string)> bodies = [.. Tagged().Matches(spoken).Select(call => (call.Index, call.Groups[1].Value))];
+        var whole = spoken.TrimStart();
+        return bodies.Count == 0 && Bare().IsMatch(whole) ? [(spoken.Length - whole.Length, whole)] : bodies;
+    }
 
     private static List<ToolCall> CallsIn(string body, SearchTool tool)
     {
@@ -57,12 +84,7 @@ internal static partial class ToolCalls
     {
         if (Field(call, "name")?.ToString() != tool.Name)
             return Faulty($"there is no such function. The only one is {tool.Name}");
-        var arguments = Field(call, "arguments") ?? Field(call, "parameters");
-        // OpenAI's own form has the arguments as text.
-        if (arguments?.ValueKind == JsonValueKind.String)
-            arguments = JsonElement.Parse(arguments.Value.GetString()!);
-
-        var given = arguments is { } known ? Field(known, tool.Parameter) : null;
+        var given = ArgumentsOf(call) is { } known ? Field(known, tool.Parameter) : null;
         List<JsonElement> items = given switch
         {
             { ValueKind: JsonValueKind.Array } list => [.. list.EnumerateArray()],
@@ -73,6 +95,13 @@ internal static partial class ToolCalls
         return queries.Count > 0 && !queries.Contains("")
             ? new ToolCall(queries)
             : Faulty($"{tool.Name} needs {tool.Parameter}, with each query as text");
+    }
+
+    /// <summary>OpenAI's own form has the arguments as text.</summary>
+    private static JsonElement? ArgumentsOf(JsonElement call)
+    {
+        var arguments = Field(call, "arguments") ?? Field(call, "parameters");
+        return arguments is { ValueKind: JsonValueKind.String } text ? JsonElement.Parse(text.GetString()!) : arguments;
     }
 
     private static JsonElement? Field(JsonElement record, string name) =>

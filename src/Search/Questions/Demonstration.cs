@@ -1,5 +1,3 @@
-using Strata.Search.Files;
-
 namespace Strata.Search.Questions;
 
 /// <param name="Written">Whether the model is to learn to write this, as against being shown it.</param>
@@ -7,44 +5,48 @@ public sealed record DemonstrationPart(string Text, bool Written)
 {
     /// <summary>Whether it is our own words to the model, as against passages.</summary>
     internal bool IsHint { get; init; }
+
+    /// <summary>Whether a loss mask leaves it out of the loss, although the model wrote it.</summary>
+    internal bool IsMasked { get; init; }
+
+    internal bool IsTrained => Written && !IsMasked;
+
+    /// <summary>Calls that follow the text, and that the chat template has yet to write out.</summary>
+    internal IReadOnlyList<FunctionCall> Calls { get; init; } = [];
+
+    /// <summary>What each of the last turn's calls returned, with no tags. Empty where the text alone is known.</summary>
+    internal IReadOnlyList<string> Results { get; init; } = [];
+
+    /// <summary>Whether an end token must follow, because no closing tag would stop the model here.</summary>
+    internal bool NeedsEndToken { get; init; }
 }
 
 /// <summary>A question and what should follow it, for supervised training.</summary>
 public sealed record Demonstration(Question Question, IReadOnlyList<DemonstrationPart> Parts)
 {
+    /// <summary>What it was read from, which decides whether its parts have to be laid out for a protocol.</summary>
+    internal DemonstrationForm Form { get; init; }
+
     /// <summary>
-    /// A row with <c>segments</c> is a whole episode. Any other teaches its first answer, with no search.
+    /// A row with <c>segments</c>, a chat or a <c>response</c> is a whole episode. Any other teaches its first answer,
+    /// with no search.
     /// </summary>
-    public static List<Demonstration> Read(string path, string? legacyEncoding = null) =>
-        Read(new QuestionFiles([path]) { Encoding = legacyEncoding }, (_, demonstration) => demonstration);
-
-    /// <param name="make">Throws <see cref="InvalidDataException"/> for a bad row.</param>
-    internal static List<T> Read<T>(QuestionFiles files, Func<Row, Demonstration, T> make)
+    public static List<Demonstration> Read(string path, string? legacyEncoding = null)
     {
-        const string column = "segments";
-        List<DemonstrationPart> PartsFor(Row row, Question question) =>
-            Cell.Of(row).Find(column) is { } segments
-                ? PartsOf(row, segments)
-                : [new($"<answer> {question.Answers[0]} </answer>", Written: true)];
-        return files.Read(
-            (row, question) => make(row, new Demonstration(question, PartsFor(row, question))),
-            needsAnswers: row => Cell.Of(row).Find(column) is null,
-            column
-        );
+        var files = new QuestionFiles([path]) { Encoding = legacyEncoding };
+        var rows = new DemonstrationRows(files.Columns);
+        return [.. files.ReadEpisodes(rows.Read, rows.ColumnsRead).SelectMany(ofRow => ofRow)];
     }
+}
 
-    private static List<DemonstrationPart> PartsOf(Row row, Cell segments)
-    {
-        const string form =
-            "\"segments\" must be a list of {\"kind\": \"generated\", \"information\" or \"hint\", \"text\": …}";
-        var parts = (segments.Items ?? throw row.Error($"{form}. Correct it.")).ConvertAll(segment =>
-            (segment.FindText("kind"), segment.FindText("text"))
-                is (("generated" or "information" or "hint") and var kind, { } text)
-                ? new DemonstrationPart(text, kind == "generated") { IsHint = kind == "hint" }
-                : throw row.Error($"{form}. Correct it.")
-        );
-        return parts.Any(part => part.Written)
-            ? parts
-            : throw row.Error("no segment is \"generated\", so there is nothing to learn. Add one.");
-    }
+internal enum DemonstrationForm
+{
+    /// <summary>An episode exactly as Strata lays it out.</summary>
+    Segments,
+
+    /// <summary>A chat or a whole response, from any agent.</summary>
+    Transcript,
+
+    /// <summary>A gold answer, with no way to it.</summary>
+    Answer,
 }

@@ -4,31 +4,31 @@ using Strata.Search.Files;
 namespace Strata.Search.Questions;
 
 /// <summary>Reads a cell as the messages of a chat, in whichever form it stores them.</summary>
-internal static partial class PromptCell
+internal sealed partial class PromptCell(bool usesSecondRules)
 {
     /// <summary>Plain text is one message of the user's.</summary>
-    public static List<PromptMessage> Read(Cell cell)
+    public List<ChatTurn> Read(Cell cell)
     {
         if (AsChat(cell) is { } messages)
             return messages;
-        var text = cell.Text ?? OnlyText(cell) ?? throw NoText(cell);
+        var text = cell.Text ?? OnlyText(cell) ?? throw MessageCell.NoText(cell);
         return Templated().IsMatch(text)
             ? throw cell.Row.Error(
                 $"\"{cell.Name}\" has been through a chat template or is cut off, "
                     + "and would be shown to the model as it "
                     + "stands. Store the messages themselves, each with a \"role\" and a \"content\"."
             )
-            : [new PromptMessage("user", text)];
+            : [new ChatTurn(ChatTurn.User, text)];
     }
 
     /// <returns>
     /// Null unless the cell holds messages, or the whole text of a chat in ChatML or as Llama 3 has it.
     /// </returns>
-    public static List<PromptMessage>? AsChat(Cell cell)
+    public List<ChatTurn>? AsChat(Cell cell)
     {
         var items = cell.Items ?? [cell];
-        if (items.Any(item => item.Find("role", "content") is not null))
-            return items.ConvertAll(MessageOf);
+        if (items.Exists(usesSecondRules ? SecondMessages.IsMessage : MessageCell.IsMessage))
+            return [.. items.SelectMany(item => usesSecondRules ? SecondMessages.Read(item) : MessageCell.Read(item))];
         if (cell.Text is not { } text)
             return items.Count == 0 ? [] : null;
         var chat = ChatMl().Match(text) is { Success: true } chatMl ? chatMl : Llama3().Match(text);
@@ -37,7 +37,7 @@ internal static partial class PromptCell
             [
                 .. chat.Groups["role"]
                     .Captures.Zip(chat.Groups["content"].Captures, (role, content) =>
-                        new PromptMessage(role.Value, content.Value)
+                        new ChatTurn(role.Value, content.Value)
                     ),
             ]
             : null;
@@ -45,27 +45,6 @@ internal static partial class PromptCell
 
     /// <summary>The text of a list of one, or of a record such as Natural Questions' own.</summary>
     public static string? OnlyText(Cell cell) => cell.Items is [var only] ? only.Text : cell.FindText("text");
-
-    private static PromptMessage MessageOf(Cell message)
-    {
-        var content = message.Find("content") ?? throw NoText(message);
-        var parts = content.Items?.ConvertAll(part => part.FindText("text") ?? part.Text);
-        return new PromptMessage(
-            RoleOf(message),
-            content.Text ?? (parts?.Contains(null) == false ? string.Concat(parts) : throw NoText(message))
-        );
-    }
-
-    private static string RoleOf(Cell message) =>
-        message.FindText("role")?.Trim().ToLowerInvariant() switch
-        {
-            null or "human" => "user",
-            "gpt" => "assistant",
-            var role => role,
-        };
-
-    private static InvalidDataException NoText(Cell cell) =>
-        cell.Row.Error($"a message of \"{cell.Name}\" is not text. Give each a \"role\" and a \"content\" of text.");
 
     /// <summary>
     /// A message cannot hold the marks that begin or end one, and no more than the last may be left open.

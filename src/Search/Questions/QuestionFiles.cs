@@ -25,6 +25,9 @@ internal sealed record QuestionFiles(IReadOnlyList<string> Paths)
     /// <summary>Whether to read each row as the first release did.</summary>
     public bool UsesFirstRules { get; init; }
 
+    /// <summary>Whether to read chats and name sources as the second release did.</summary>
+    public bool UsesSecondRules { get; init; }
+
     public Action<string> Warn { get; init; } = _ => { };
 
     public CancellationToken Cancellation { get; init; }
@@ -35,22 +38,26 @@ internal sealed record QuestionFiles(IReadOnlyList<string> Paths)
     public List<Question> Read() => Read((_, question) => question);
 
     /// <param name="make">Throws <see cref="InvalidDataException"/> for a bad row.</param>
-    /// <param name="needsAnswers">By default, every row does.</param>
-    /// <param name="moreColumns">Those that <paramref name="make"/> reads.</param>
-    public List<T> Read<T>(
-        Func<Row, Question, T> make,
-        Func<Row, bool>? needsAnswers = null,
-        params string[] moreColumns
-    )
+    public List<T> Read<T>(Func<Row, Question, T> make, bool needsAnswers = true) =>
+        Read((read, _) => make(read.Row, read.Question), needsAnswers, episodeColumns: []);
+
+    /// <summary>Reads rows that may hold a whole episode, for supervised training.</summary>
+    /// <param name="make">Throws <see cref="InvalidDataException"/> for a bad row, and counts what is odd.</param>
+    /// <param name="columns">Those that it reads, beside a question's.</param>
+    public List<T> ReadEpisodes<T>(Func<QuestionRow, Tally, T> make, IReadOnlyList<string> columns) =>
+        Read(make, needsAnswers: false, columns);
+
+    private List<T> Read<T>(Func<QuestionRow, Tally, T> make, bool needsAnswers, IReadOnlyList<string> episodeColumns)
     {
         var tally = new Tally();
-        var reader = new QuestionRows(Columns, tally)
+        var reader = new QuestionRows(Columns, tally, UsesSecondRules)
         {
+            ReadsEpisodes = episodeColumns.Count > 0,
             KeepsRewardFields = KeepsRewardFields,
             UsesToolCalls = UsesToolCalls,
         };
         var layout = UsesFirstRules ? FirstQuestions.Layout : reader.Layout;
-        layout = layout with { Columns = [.. layout.Columns!, .. moreColumns], Cancellation = Cancellation };
+        layout = layout with { Columns = [.. layout.Columns!, .. episodeColumns], Cancellation = Cancellation };
 
         var good = new List<T>();
         var faults = new List<string>();
@@ -59,11 +66,10 @@ internal sealed record QuestionFiles(IReadOnlyList<string> Paths)
         {
             try
             {
-                var isNeeded = needsAnswers?.Invoke(row) ?? true;
-                var question = UsesFirstRules
-                    ? FirstQuestions.FromRow(row, index, isNeeded)
-                    : reader.Read(row, index, source, isNeeded);
-                good.Add(make(row, question));
+                var read = UsesFirstRules
+                    ? new QuestionRow(row, FirstQuestions.FromRow(row, index, needsAnswers), StoredChat.Empty)
+                    : reader.Read(row, index, source, needsAnswers);
+                good.Add(make(read, tally));
             }
             catch (InvalidDataException fault)
             {
@@ -81,7 +87,7 @@ internal sealed record QuestionFiles(IReadOnlyList<string> Paths)
     private IEnumerable<(Row Row, int Index, string Source)> Rows(RowLayout layout)
     {
         var sets = Paths.Select(path => (Path: path, Files: FileSet.Shards(path, Warn))).ToList();
-        var sources = Sources.OfFiles(sets);
+        var sources = Sources.OfFiles(sets, keepsSplitNames: UsesSecondRules);
         return sets.SelectMany(set =>
             set.Files.SelectMany(file => RowReader.Read(file, layout, Encoding))
                 .Select((row, index) => (row, index, sources[row.Path]))

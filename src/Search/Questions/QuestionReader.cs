@@ -14,7 +14,7 @@ public static class QuestionReader
 
     /// <param name="index">The id, for a row that has none.</param>
     public static Question FromRow(Row row, int index, bool needsAnswers = true) =>
-        NewReader().Read(row, index, Sources.OfFile(row.Path), needsAnswers);
+        NewReader().Read(row, index, Sources.OfFile(row.Path), needsAnswers).Question;
 
-    private static QuestionRows NewReader() => new(new Columns(), new Tally());
+    private static QuestionRows NewReader() => new(new Columns(), new Tally(), usesSecondRules: false);
 }

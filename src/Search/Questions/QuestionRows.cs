@@ -4,18 +4,26 @@ using Strata.Search.Files;
 
 namespace Strata.Search.Questions;
 
+/// <param name="Chat">All of the row's messages, including those after its question.</param>
+internal sealed record QuestionRow(Row Row, Question Question, StoredChat Chat);
+
 /// <summary>Makes a question of a row.</summary>
 /// <param name="tally">Told of anything in a row that is not used, or may be misread.</param>
-internal sealed partial class QuestionRows(Columns columns, Tally tally)
+/// <param name="usesSecondRules">Whether to read as the second release did, for a run which that began.</param>
+internal sealed partial class QuestionRows(Columns columns, Tally tally, bool usesSecondRules)
 {
     private const string Label = "Question:";
+    private const string LaterMessagesLeftOut =
+        "the messages after the user's last are left out, since the model is to write them.";
+    private const string SystemKey = "system";
     private const string ToolsKey = "extra_info.tools_kwargs";
+    private static readonly string[] ChatKeys = ["messages", "conversations", "conversation"];
     private static readonly string[] LaterQuestionKeys = ["problem", "task_question", "question_text"];
     private readonly string[] questionKeys = Columns.NamedOr(
         columns.Question,
         ["question", "query", "extra_info.question", "questions"]
     );
-    private readonly string[] promptKeys = Columns.NamedOr(columns.Prompt, ["prompt", "messages"]);
+    private readonly PromptCell prompts = new(usesSecondRules);
     private readonly string[] idKeys = Columns.NamedOr(
         columns.Id,
         ["id", "_id", "question_id", "qid", "extra_info.index", "task_id"]
@@ -26,13 +34,17 @@ internal sealed partial class QuestionRows(Columns columns, Tally tally)
 
     public bool UsesToolCalls { get; init; }
 
+    /// <summary>Whether the messages after a question are to be learnt, and so are not reported as left out.</summary>
+    public bool ReadsEpisodes { get; init; }
+
     public RowLayout Layout =>
         new(
-            [.. questionKeys.Concat(promptKeys).Concat(LaterQuestionKeys).Select(key => key.Split('.')[0])],
+            [.. questionKeys.Concat(PromptKeys).Concat(LaterQuestionKeys).Select(key => key.Split('.')[0])],
             [
                 .. questionKeys,
                 .. LaterQuestionKeys,
-                .. promptKeys,
+                .. PromptKeys,
+                .. usesSecondRules ? [] : (string[])[SystemKey],
                 .. idKeys,
                 .. sourceKeys,
                 .. Columns.NamedOr(columns.Answers, [.. GoldAnswers.Keys, .. GoldAnswers.AliasKeys]),
@@ -46,29 +58,41 @@ internal sealed partial class QuestionRows(Columns columns, Tally tally)
                     : null
         )
         {
+            Setting = "data.columns.question",
             AllColumnsWithout = KeepsRewardFields ? RewardFields.ExtraInfo : null,
         };
 
+    /// <summary>A data set of transcripts may have both, of which only the chat goes on past the question.</summary>
+    private string[] PromptKeys =>
+        field ??= Columns.NamedOr(
+            columns.Prompt,
+            usesSecondRules ? ["prompt", "messages"]
+                : ReadsEpisodes ? [.. ChatKeys, "prompt"]
+                : ["prompt", .. ChatKeys]
+        );
+
     /// <param name="index">The id, for a row that has none.</param>
     /// <param name="source">For a row that names none.</param>
-    public Question Read(Row row, int index, string source, bool needsAnswers)
+    public QuestionRow Read(Row row, int index, string source, bool needsAnswers)
     {
         var cells = Cell.Of(row);
         RequireNamed(cells);
-        var promptCell = cells.Find(promptKeys);
+        var promptCell = cells.Find(PromptKeys);
         var asked = cells.Find(questionKeys)
             ?? (promptCell is null && columns.Question.Count == 0 ? cells.Find(LaterQuestionKeys) : null);
-        var askedAsChat = asked is null ? null : PromptCell.AsChat(asked);
-        var messages = promptCell is null ? askedAsChat ?? [] : PromptCell.Read(promptCell);
+        var askedAsChat = asked is null ? null : prompts.AsChat(asked);
+        var given = asked is null || askedAsChat is not null ? null : asked.Text ?? PromptCell.OnlyText(asked);
+        var turns = WithSystemColumn(promptCell is null ? askedAsChat ?? [] : prompts.Read(promptCell), cells);
+        var chat = new StoredChat(turns, given);
+        var messages = usesSecondRules ? turns.ConvertAll(turn => turn.AsPrompt()) : chat.PromptOf(chat.PromptLength);
         var teachesSearch = TeachesProtocol(messages, cells);
 
-        var given = asked is null || askedAsChat is not null ? null : asked.Text ?? PromptCell.OnlyText(asked);
         var text = (given ?? QuestionIn(messages, teachesSearch))?.Trim();
         if (string.IsNullOrEmpty(text))
             throw row.Missing(
                 "question",
                 Columns.NamedOr(columns.Question, ["question", "query", "prompt"]),
-                [.. questionKeys, .. promptKeys],
+                [.. questionKeys, .. PromptKeys],
                 "Name the column with --set data.columns.question=NAME."
             );
 
@@ -77,10 +101,11 @@ internal sealed partial class QuestionRows(Columns columns, Tally tally)
         var answers = needsAnswers ? GoldAnswers.Require(cells, columns) : GoldAnswers.Of(cells, columns);
         foreach (
             var doubt in Doubts(text, messages, teachesSearch)
+                .Concat(DoubtsOfChat(chat, answers))
                 .Concat(needsAnswers ? GoldAnswers.Doubts(cells, answers, columns) : [])
         )
             tally.Add(row, doubt);
-        return new Question(
+        var question = new Question(
             cells.FindText(idKeys) ?? index.ToString(CultureInfo.InvariantCulture),
             text,
             answers,
@@ -91,7 +116,26 @@ internal sealed partial class QuestionRows(Columns columns, Tally tally)
             History = teachesSearch ? [] : PromptMessage.BeforeQuestion(messages),
             RewardFields = KeepsRewardFields ? RewardFields.Read(cells, cells.FindText(sourceKeys)) : "",
         };
+        return new QuestionRow(row, question, chat);
     }
+
+    /// <summary>Another of the questions in a row's chat, which these messages end with.</summary>
+    public static Question Another(Question question, List<PromptMessage> messages)
+    {
+        var keepsPrompt = question.Prompt.Count > 0;
+        return question with
+        {
+            Text = QuestionIn(messages, keepsPrompt)?.Trim() ?? question.Text,
+            Prompt = keepsPrompt ? messages : [],
+            History = keepsPrompt ? [] : PromptMessage.BeforeQuestion(messages),
+        };
+    }
+
+    /// <summary>ShareGPT keeps the system message in a column of its own.</summary>
+    private List<ChatTurn> WithSystemColumn(List<ChatTurn> turns, Cell cells) =>
+        !usesSecondRules && turns is [{ Role: not "system" }, ..] && cells.FindText(SystemKey) is { Length: > 0 } system
+            ? [new ChatTurn("system", system), .. turns]
+            : turns;
 
     private bool TeachesProtocol(List<PromptMessage> messages, Cell cells)
     {
@@ -146,7 +190,26 @@ internal sealed partial class QuestionRows(Columns columns, Tally tally)
         if (last is not null && last != text && last != $"{Label} {text}")
             yield return WhyReplaced(messages);
         if (messages[^1].Role != "user" && last is not null)
-            yield return "the messages after the user's last are left out, since the model is to write them.";
+            yield return LaterMessagesLeftOut;
+    }
+
+    private IEnumerable<string> DoubtsOfChat(StoredChat chat, IReadOnlyList<string> answers)
+    {
+        if (chat.HasEpisode && usesSecondRules)
+            yield return "messages follow the question. By rules = 2 the model may be shown them, answer and all. "
+                + "A new run leaves them out, and so does \"strata replay DIR --fork NEW\".";
+        else if (chat.HasEpisode && !ReadsEpisodes)
+            yield return LaterMessagesLeftOut;
+
+        bool GivesAnswer(ChatTurn turn) =>
+            turn.Role == ChatTurn.Assistant
+            && answers.Contains(
+                TaggedAnswer().Match(turn.Text).Groups[1].Value.Trim(),
+                StringComparer.OrdinalIgnoreCase
+            );
+        if (chat.Turns.Take(chat.PromptLength).Any(GivesAnswer))
+            yield return "an earlier turn of the prompt gives the gold answer. Unless that is a worked example, "
+                + "give the question in a \"question\" column: all that follows it is then left out.";
     }
 
     private string WhyReplaced(List<PromptMessage> messages)
@@ -164,6 +227,9 @@ internal sealed partial class QuestionRows(Columns columns, Tally tally)
         RegexOptions.IgnoreCase
     )]
     private static partial Regex Instruction();
+
+    [GeneratedRegex("<answer>(.*?)</answer>", RegexOptions.Singleline)]
+    private static partial Regex TaggedAnswer();
 
     [GeneratedRegex(@"\b(?:context|passages?|documents?|text|article|table)(?: ?\d+)?:", RegexOptions.IgnoreCase)]
     private static partial Regex PassageLabel();

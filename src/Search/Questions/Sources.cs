@@ -41,10 +41,14 @@ public static partial class Sources
 
     /// <summary>
     /// Likewise for files that are read together. Shards share a name, and files of one name in several folders are
-    /// named after their folders.
+    /// named after their folders. So is a file that is named only for its split, such as <c>test.jsonl</c>.
     /// </summary>
     /// <param name="sets">Each path that the user gave, with its files.</param>
-    internal static Dictionary<string, string> OfFiles(IEnumerable<(string Path, List<string> Files)> sets)
+    /// <param name="keepsSplitNames">Whether "test" will do for a source, as it did in the second release.</param>
+    internal static Dictionary<string, string> OfFiles(
+        IEnumerable<(string Path, List<string> Files)> sets,
+        bool keepsSplitNames
+    )
     {
         var named = sets.SelectMany(set =>
             set.Files.Select(file => (File: file, Name: NameOf(file, isShard: file != set.Path)))
@@ -66,7 +70,27 @@ public static partial class Sources
                     ? alike.Key
                     : Canonical(FoldersOf(file).ElementAtOrDefault(level) ?? alike.Key);
         }
+        if (!keepsSplitNames)
+            NameSplitsAfterFolders(sources);
         return sources;
+    }
+
+    /// <summary>Two splits of one data set keep their own names, or their scores would be mixed.</summary>
+    private static void NameSplitsAfterFolders(Dictionary<string, string> sources)
+    {
+        static string? DataSetOf(string file) =>
+            FoldersOf(file).FirstOrDefault(folder => folder is not ("" or "data") && !SplitName().IsMatch(folder));
+        var splits = sources.Where(file => SplitName().IsMatch(file.Value)).ToList();
+        foreach (var dataSet in splits.GroupBy(file => DataSetOf(file.Key)))
+        {
+            if (dataSet.Key is null || dataSet.DistinctBy(file => file.Value).Count() > 1)
+                continue;
+            var name = Canonical(dataSet.Key);
+            if (sources.ContainsValue(name))
+                continue;
+            foreach (var file in dataSet)
+                sources[file.Key] = name;
+        }
     }
 
     private static string NameOf(string file, bool isShard)
@@ -93,6 +117,9 @@ public static partial class Sources
 
     [GeneratedRegex(@"(?:(?:\A|[-_]|(?<=part|shard))\d+(?:-of-\d+(?:-[0-9a-f]+)?)?)\z")]
     private static partial Regex ShardNumber();
+
+    [GeneratedRegex(@"\A(?:train|test|dev|val|valid|validation|eval)\z", RegexOptions.IgnoreCase)]
+    private static partial Regex SplitName();
 
     [GeneratedRegex("[^a-z0-9]+")]
     private static partial Regex NotAlphanumeric();

@@ -35,11 +35,10 @@ internal sealed class LocalRetriever(PassageStore passages, IRowIndex index) : I
     private IReadOnlyList<IReadOnlyList<Hit>> Search(IReadOnlyList<string> queries, int topK)
     {
         lock (inUse)
-            return
-            [
-                .. index
-                    .Search(queries, Math.Min(topK, passages.Count))
-                    .Select(rows => rows.Select(row => new Hit(passages[row.Row], row.Score)).ToList()),
-            ];
+            return [.. index.Search(queries, Math.Min(topK, passages.Count)).Select(HitsOf)];
     }
+
+    /// <summary>A dense index has a vector even for a gap in the corpus.</summary>
+    private List<Hit> HitsOf(RowScore[] rows) =>
+        [.. rows.Select(row => new Hit(passages[row.Row], row.Score)).Where(hit => !hit.Passage.IsGap)];
 }

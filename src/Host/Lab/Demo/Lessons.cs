@@ -10,7 +10,24 @@ internal static class Lessons
 {
     private const int BatchSize = 32;
 
-    public static List<Example> Batch(PolicyFiles policy, Instructions instructions, Func<Demonstration> next) =>
+    /// <summary>A teacher draws one lesson after another, so a resume first draws those of the steps that it skips.</summary>
+    /// <param name="next">Gives a lesson for that step.</param>
+    public static Func<int, IReadOnlyList<Example>> Batches(
+        PolicyFiles policy,
+        Instructions instructions,
+        Func<int, Demonstration> next
+    )
+    {
+        var drawn = 0;
+        return step =>
+        {
+            while (++drawn < step)
+                Batch(policy, instructions, () => next(drawn));
+            return Batch(policy, instructions, () => next(step));
+        };
+    }
+
+    private static List<Example> Batch(PolicyFiles policy, Instructions instructions, Func<Demonstration> next) =>
         [
             .. Enumerable
                 .Range(0, BatchSize)

@@ -2,7 +2,6 @@ using Strata.Host.Inputs;
 using Strata.Host.Running.Supervised;
 using Strata.Host.Settings;
 using Strata.Host.Settings.Recipes;
-using Strata.Host.Terminal;
 using Strata.Model.Learning;
 using Strata.Search.Demo;
 
@@ -19,7 +18,7 @@ internal static class Starter
 
     public static async Task TrainAsync(Invocation call, SettingSet values, string output)
     {
-        OutputFolder.RequireEmpty(output);
+        SupervisedProgress.RequireFree(output);
         var shape = Directory.CreateTempSubdirectory("strata-starter-");
         try
         {
@@ -32,15 +31,14 @@ internal static class Starter
             var rate = new LearningRate(2e-3, WarmupSteps: 50, DecaySteps: SkillSteps);
 
             // Copying a name is learnt soonest, and most cheaply, from short episodes.
-            List<Example> BatchOf(int step) =>
-                Lessons.Batch(policy, settings.Episode.Instructions, () =>
-                    teacher.Next(step > SkillSteps ? StopEarly : 0, maxHops: step <= SkillSteps / 3 ? 1 : 3)
-                );
+            var batches = Lessons.Batches(policy, settings.Episode.Instructions, step =>
+                teacher.Next(step > SkillSteps ? StopEarly : 0, maxHops: step <= SkillSteps / 3 ? 1 : 3)
+            );
             await SupervisedRun.RunAsync(
                 call,
                 settings,
-                policy.Folder,
-                new SupervisedPlan(SkillSteps + HabitSteps, BatchOf, rate),
+                policy,
+                new SupervisedPlan(SkillSteps + HabitSteps, batches, rate, ExamplesId: "the starter's lessons"),
                 output
             );
         }

@@ -21,20 +21,21 @@ internal static class WorldVariant
         string output
     )
     {
-        OutputFolder.RequireEmpty(output);
+        var starter = Path.Combine(output, DemoFiles.Starter);
+        if (!SupervisedProgress.IsUnfinished(starter))
+            OutputFolder.RequireEmpty(output);
         var policy = new PolicyFiles(settings);
         var teacher = new DemoTeacher((int)settings.Run.Seed);
-        List<Example> BatchOf(int step) =>
-            Lessons.Batch(policy, settings.Episode.Instructions, () =>
-                teacher.Next(dials.StopEarly, skill: dials.Skill)
-            );
         var plan = new SupervisedPlan(
             steps,
-            BatchOf,
-            new LearningRate(settings.Sft.LearningRate, WarmupSteps: 10, DecaySteps: steps)
+            Lessons.Batches(policy, settings.Episode.Instructions, _ =>
+                teacher.Next(dials.StopEarly, skill: dials.Skill)
+            ),
+            new LearningRate(settings.Sft.LearningRate, WarmupSteps: 10, DecaySteps: steps),
+            ExamplesId: $"lessons with --stop-early {dials.StopEarly} and --skill {dials.Skill}"
         );
         Directory.CreateDirectory(output);
-        await SupervisedRun.RunAsync(call, settings, policy.Folder, plan, Path.Combine(output, DemoFiles.Starter));
+        await SupervisedRun.RunAsync(call, settings, policy, plan, starter);
 
         foreach (var (name, text) in DemoData.Files(dials))
             File.WriteAllText(Path.Combine(output, name), text);

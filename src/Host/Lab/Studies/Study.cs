@@ -1,4 +1,5 @@
 using Strata.Host.Settings;
+using Strata.Host.Settings.Components;
 using Strata.Host.Settings.Recipes;
 
 namespace Strata.Host.Lab.Studies;
@@ -20,6 +21,8 @@ internal sealed record StudyPlan(
 /// <param name="settingsOf">Gives a method's settings, afresh each time.</param>
 internal sealed class Study(Invocation call, StudyPlan plan, Func<StudyMethod, SettingSet> settingsOf, string folder)
 {
+    private readonly string? startingRules = Trial.RulesOfStudy(folder);
+
     public async Task<List<StudyRow>> RunAsync()
     {
         // Reading refuses a folder of another study, before any work.
@@ -85,6 +88,8 @@ internal sealed class Study(Invocation call, StudyPlan plan, Func<StudyMethod, S
     private Trial TrialOf(StudyMethod method, int seed, double? rate, string name)
     {
         var values = settingsOf(method);
+        if (startingRules is not null && values.IsBuiltIn(Rules.Key))
+            values.Assign(Rules.Key, startingRules, "defaults");
         values.Assign("seed", $"{seed}", "--seeds");
         if (rate is not null)
             values.Assign("optimizer.learning-rate", $"{rate}", "--rates");

@@ -7,6 +7,7 @@ using Strata.Host.Running.Nodes;
 using Strata.Host.Running.Supervised;
 using Strata.Host.Running.Training;
 using Strata.Host.Settings;
+using Strata.Host.Settings.Components;
 using Strata.Host.Terminal;
 using Strata.Search.Files;
 
@@ -34,12 +35,29 @@ internal sealed class Trial(StudyMethod method, StrataSettings settings, string 
 
     private string ResultPath => $"{folder}.json";
 
+    /// <summary>The rules that a study's trials were begun by, so that the rest read the files alike.</summary>
+    /// <returns>Null for a new study.</returns>
+    public static string? RulesOfStudy(string study)
+    {
+        var methods = Directory.Exists(study) ? Directory.GetDirectories(study) : [];
+        var ofResults = methods
+            .SelectMany(method => Directory.GetFiles(method, "*seed-*.json"))
+            .Select(result => Parse(result).Settings.GetValueOrDefault(Rules.Key, "1"));
+        var ofRuns = methods
+            .SelectMany(Directory.GetDirectories)
+            .Select(run => new RunFolder(run).Settings)
+            .Where(File.Exists)
+            .Select(run => RunRecord.Read(run).Settings.Text(Rules.Key));
+        // The first release's studies have gone on by the second's rules ever since there were any.
+        return ofResults.Concat(ofRuns).Select(rules => rules == "1" ? "2" : rules).FirstOrDefault();
+    }
+
     /// <returns>Null if it is not done.</returns>
     public TrialResult? Read()
     {
         if (!File.Exists(ResultPath))
             return null;
-        var result = Parse();
+        var result = Parse(ResultPath);
         bool Differs(KeyValuePair<string, string> now) =>
             result.Settings.TryGetValue(now.Key, out var then) && then != now.Value && then != AsFirstRead(now.Key);
         return Decisive().FirstOrDefault(Differs) is ({ } key, var value)
@@ -74,12 +92,12 @@ internal sealed class Trial(StudyMethod method, StrataSettings settings, string 
     private static List<TrialScore> ScoresOf(IEnumerable<SourceScore> scores) =>
         [.. scores.Select(score => new TrialScore(score.Source, score.ExactMatch, score.Searches))];
 
-    private TrialResult Parse()
+    private static TrialResult Parse(string path)
     {
         try
         {
             if (
-                JsonSerializer.Deserialize<TrialResult>(File.ReadAllText(ResultPath), TerminalOutput.JsonOptions) is
+                JsonSerializer.Deserialize<TrialResult>(File.ReadAllText(path), TerminalOutput.JsonOptions) is
                 { Settings: { }, Scores: { }, Rewards: { }, Searches: { } } whole
             )
                 return whole;
@@ -88,7 +106,7 @@ internal sealed class Trial(StudyMethod method, StrataSettings settings, string 
         {
             // Reported below, like a result with parts missing.
         }
-        throw new InvalidDataException($"{ResultPath}: not a whole result. Delete it, and the study makes it again.");
+        throw new InvalidDataException($"{path}: not a whole result. Delete it, and the study makes it again.");
     }
 
     /// <summary>The first release took a <c>--set</c> as it was typed, with no line break for <c>\n</c>.</summary>
@@ -125,22 +143,11 @@ internal sealed class Trial(StudyMethod method, StrataSettings settings, string 
         );
     }
 
-    /// <summary>
-    /// Supervised training cannot resume, and saves a model when it is stopped, so only a whole one gets the final
-    /// name.
-    /// </summary>
     private async Task<TrialResult> TuneAsync(Invocation call)
     {
-        string model = Path.Combine(folder, "model"),
-            unfinished = Path.Combine(folder, "unfinished");
-        if (!Directory.Exists(model))
-        {
-            if (Directory.Exists(unfinished))
-                Directory.Delete(unfinished, recursive: true);
-            Directory.CreateDirectory(folder);
-            await FineTuning.RunAsync(call, settings, stepsGiven: null, unfinished);
-            Directory.Move(unfinished, model);
-        }
+        var model = Path.Combine(folder, "model");
+        if (!Directory.Exists(model) || SupervisedProgress.IsUnfinished(model))
+            await FineTuning.RunAsync(call, settings, stepsGiven: null, model);
         var tuned = settings.Values.Copy();
         tuned.Assign("model.path", model, "study");
         tuned.Assign("model.random-weights", "false", "study");

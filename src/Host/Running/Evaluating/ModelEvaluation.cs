@@ -4,6 +4,7 @@ using Google.Protobuf;
 using Strata.Actors.Wire;
 using Strata.Host.Inputs;
 using Strata.Host.Settings;
+using Strata.Host.Settings.Components;
 using Strata.Host.Terminal;
 using Strata.Model.Generation;
 using Strata.Search.Questions;
@@ -110,9 +111,11 @@ internal sealed class ModelEvaluation
             SettingUse.IsUsedBy("eval", key) && !SettingScopes.MayChangeInStudy(key)
         );
         var modelFiles = policy.Folder.DescriptionFiles.Concat(policy.WeightFiles).Select(path => new FileInfo(path));
+        // Rules 2 and 3 differ only in the questions that they read, which are hashed below.
+        string Show(string key) => key == Rules.Key && !settings.UsesFirstRules ? "2" : values.Show(key);
         string[] parts =
         [
-            .. decisive.Concat(["generator.urls", "generator.model"]).Select(values.Show),
+            .. decisive.Concat(["generator.urls", "generator.model"]).Select(Show),
             .. modelFiles
                 .Select(file => file.ResolveLinkTarget(returnFinalTarget: true) as FileInfo ?? file)
                 .Select(file => $"{file.FullName} {file.Length} {file.LastWriteTimeUtc.Ticks}"),

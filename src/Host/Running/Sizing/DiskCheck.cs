@@ -16,11 +16,22 @@ internal static class DiskCheck
     /// </returns>
     public static string? LackForRun(StrataSettings settings, ModelConfig model, string checkpoints, string result)
     {
-        var models = settings.HasCritic ? 2 : 1;
-        var each = models * CheckpointBytesPerParameter * (model with { Lora = settings.Learning.Lora }).Parameters;
         // The best stays beside the newest, and an old one goes only once its successor is whole.
         var best = settings.Data.Evaluation.Count > 0 ? 1 : 0;
         var count = Math.Min(settings.Checkpoint.Keep + best + 1, settings.Run.Steps);
+        return LackForCheckpoints(settings, model, count, checkpoints, result);
+    }
+
+    /// <inheritdoc cref="LackForRun"/>
+    public static string? LackForCheckpoints(
+        StrataSettings settings,
+        ModelConfig model,
+        int count,
+        string checkpoints,
+        string result
+    )
+    {
+        var each = CheckpointBytes(settings, model);
         var needed = count * each - BytesIn(checkpoints);
         // checkpoints/ may be a link to another disk.
         var isApart = new DirectoryInfo(checkpoints).LinkTarget is not null;
@@ -34,6 +45,12 @@ internal static class DiskCheck
     /// <inheritdoc cref="LackForRun"/>
     public static string? LackForModel(StrataSettings settings, ModelConfig model, string folder) =>
         Lack(folder, ResultBytes(settings, model), "the model");
+
+    public static long CheckpointBytes(StrataSettings settings, ModelConfig model)
+    {
+        var models = settings.HasCritic ? 2 : 1;
+        return models * CheckpointBytesPerParameter * (model with { Lora = settings.Learning.Lora }).Parameters;
+    }
 
     private static long ResultBytes(StrataSettings settings, ModelConfig model)
     {

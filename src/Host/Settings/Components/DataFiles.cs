@@ -24,6 +24,7 @@ internal sealed record DataFiles(
                 Question = columns.List("question"),
                 Answers = columns.List("answers"),
                 Prompt = columns.List("prompt"),
+                Response = columns.List("response"),
                 Source = columns.List("source"),
                 Id = columns.List("id"),
                 Title = columns.List("title"),

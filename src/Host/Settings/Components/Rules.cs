@@ -2,12 +2,12 @@ using Strata.Host.Settings.Recipes;
 
 namespace Strata.Host.Settings.Components;
 
-/// <summary>Which rules files, prompts and answers are read by.</summary>
+/// <summary>Which release's rules files, prompts and answers are read by.</summary>
 internal static class Rules
 {
     public const string Key = "rules";
 
-    public static bool AreFirst(SettingSet values) => values.Choice(Key, ("1", true), ("2", false));
+    public static int Read(SettingSet values) => values.Choice(Key, ("1", 1), ("2", 2), ("3", 3));
 
     /// <summary>For new work that starts from an old run's settings.</summary>
     public static void UseCurrent(SettingSet values) => values.Adopt(new SettingSet(), Key);
