@@ -149,7 +149,7 @@ public sealed class QuestionFormTests : IDisposable
         );
         Assert.Equal("Relda|Old Relda", AnswersOf(named.Last));
         var table = scratch.Write("q.csv", "Frage,Ort\nWo?,Relda\n");
-        (await InspectAsync(table)).AssertRefused("Frage,Ort", "data.columns");
+        (await InspectAsync(table)).AssertRefused("\"Frage\", \"Ort\"", "data.columns.question");
         Assert.Equal(
             "Relda",
             AnswersOf(
@@ -174,7 +174,7 @@ public sealed class QuestionFormTests : IDisposable
         scratch.Write("set/train-00001-of-00002.jsonl", Good);
         foreach (var path in (string[])[scratch["set"], scratch["set/*.jsonl"], scratch["**/train-*"]])
             Assert.Equal(
-                ["0 train", "1 train"],
+                ["0 set", "1 set"],
                 (await InspectAsync(path)).Rows.Select(row => $"{row["id"]} {row["source"]}")
             );
         scratch.Write("set/test-00000-of-00001.jsonl", Good);
