@@ -1,6 +1,7 @@
 using Strata.Bench;
 using Strata.Bench.Actors;
 using Strata.Bench.Inference;
+using Strata.Bench.PathQuestion;
 using Strata.Bench.Regimes;
 using Strata.Bench.Search;
 using Strata.Bench.Steps;
@@ -38,6 +39,11 @@ if (words is ["regimes", var folder])
     words.RemoveAt(1);
     benchmarks["regimes"] = bench => RegimeReport.WriteAsync(bench.Terminal, folder);
 }
+if (words is ["pathquestion", var study])
+{
+    words.RemoveAt(1);
+    benchmarks["pathquestion"] = bench => Task.Run(() => PathQuestionFigure.Write(bench.Terminal, study));
+}
 var layers = TakeCount("--layers");
 var rounds = TakeCount("--rounds");
 if (words is not [var name] || !benchmarks.TryGetValue(name, out var run))
@@ -48,6 +54,7 @@ if (words is not [var name] || !benchmarks.TryGetValue(name, out var run))
     );
     Console.Error.WriteLine("--layers cuts the model down for a quick look; its figures are not the benchmark's.");
     Console.Error.WriteLine("bench regimes DIR sums up the runs that bench/Regimes/run has made there.");
+    Console.Error.WriteLine("bench pathquestion DIR draws a study of examples/PathQuestion.");
     return 2;
 }
 

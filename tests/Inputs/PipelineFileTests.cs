@@ -88,6 +88,19 @@ public sealed class PipelineFileTests : IDisposable
     }
 
     [Fact]
+    public async Task Columns_that_are_only_named_as_ShareGPTs_are_no_prompt()
+    {
+        var row = new
+        {
+            question = Asked,
+            answer = "Relda",
+            conversation = (string[])["Hello.", "Hi."],
+            system = "v2",
+        };
+        Assert.Equal("[]", (await InspectAsync(new SftCli(scratch).Write(row))).Last["prompt"]!.ToJsonString());
+    }
+
+    [Fact]
     public async Task Worked_examples_stay_in_a_prompt_with_a_warning_if_one_gives_the_answer()
     {
         object[] messages =

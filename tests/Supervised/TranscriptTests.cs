@@ -101,6 +101,10 @@ public sealed class TranscriptTests : IDisposable
                     new[] { Message("user", Asked), Message("assistant", SearchTurn + Information + Answer) }
                 ),
             },
+            ["a last question with no reply"] = Chat(
+                Message("assistant", SearchTurn + Information + Answer),
+                Message("user", "Thanks.")
+            ),
             ["a completion"] = new { prompt = Asked, completion = SearchTurn + Information + Answer + "<|im_end|>" },
             ["a completion of messages"] = new
             {
@@ -337,6 +341,7 @@ public sealed class TranscriptTests : IDisposable
         """{"response": [{"role": "assistant", "tool_calls": [{"name": "search", "arguments": {"query_list": ["a", "b"]}}]}]}""",
         "--protocol tools"
     )]
+    [InlineData("""{"reply": "y"}""", "data.columns.response")]
     [InlineData("""{"response": " "}""", "\"response\" is blank")]
     public async Task A_transcript_that_cannot_be_trained_truly_is_refused_with_its_line(string json, string cause)
     {

@@ -12,7 +12,7 @@ namespace Strata.Actors.Runs;
 public sealed class MetricsFiles(string folder)
 {
     public const string JsonName = "metrics.jsonl";
-    private const string EvaluationsName = "evaluations.jsonl";
+    internal const string EvaluationsName = "evaluations.jsonl";
     private readonly string json = Path.Combine(folder, JsonName);
     private readonly EventFile events = new(Path.Combine(folder, "tensorboard"));
 

@@ -133,6 +133,8 @@ internal sealed class TranscriptLayout(SearchTool? tool, Action<string> remark)
         var values = JsonElement
             .Parse(call.Arguments)
             .EnumerateObject()
+            // Parquet gives every call all the arguments that any call has.
+            .Where(argument => argument.Value.ValueKind != JsonValueKind.Null)
             .SelectMany(argument =>
                 argument.Value.ValueKind == JsonValueKind.Array
                     ? [.. argument.Value.EnumerateArray()]

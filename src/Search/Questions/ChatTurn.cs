@@ -1,4 +1,5 @@
 using System.Text.Json;
+using Strata.Search.Files;
 
 namespace Strata.Search.Questions;
 
@@ -25,8 +26,8 @@ internal sealed record ChatTurn(string Role, string Text)
     /// <summary>For a tool's message, the id of the call that it answers.</summary>
     public string? CallId { get; init; }
 
-    /// <summary>What its loss mask says; null if it has none.</summary>
-    public bool? IsTrained { get; init; }
+    /// <summary>Its own loss mask, if it has one. Only supervised training reads it.</summary>
+    public Cell? LossMark { get; init; }
 
     /// <summary>A prompt has only text, so any calls are written out.</summary>
     public PromptMessage AsPrompt() =>

@@ -48,20 +48,38 @@ internal sealed class DemonstrationRows(Columns columns)
         var chatIsWhole = read.Chat is { HasEpisode: true, Turns: [.., { Role: ChatTurn.Assistant }] };
         if (response is not null && (!chatIsWhole || columns.Response.Count > 0))
             return Transcripts.OfResponse(read, TurnsOf(response), remark);
-        if (read.Chat.HasEpisode)
+        // With no gold answer, the replies before a last, unanswered question are all that there is to learn.
+        var hasReplies = read.Chat.Turns.Any(turn => turn.Role == ChatTurn.Assistant);
+        if (read.Chat.HasEpisode || (hasReplies && read.Question.Answers.Count == 0))
         {
             if (response is not null && response.Text != read.Chat.Turns[^1].Text)
                 remark($"the column \"{response.Name}\" is not used, since the messages hold the whole episode.");
             return Transcripts.OfChat(read, remark);
         }
 
-        var answers = GoldAnswers.Require(cells, columns);
+        var answers = RequireAnswers(cells);
         if (ResultText.HasAction(answers[0]))
             return Transcripts.OfResponse(read, [new ChatTurn(ChatTurn.Assistant, answers[0])], remark);
         foreach (var doubt in GoldAnswers.Doubts(cells, answers, columns))
             remark(doubt);
         var answer = new DemonstrationPart($"<answer> {answers[0]} </answer>", Written: true);
         return [new Demonstration(read.Question, [answer]) { Form = DemonstrationForm.Answer }];
+    }
+
+    private IReadOnlyList<string> RequireAnswers(Cell cells)
+    {
+        try
+        {
+            return GoldAnswers.Require(cells, columns);
+        }
+        catch (InvalidDataException none)
+        {
+            throw new InvalidDataException(
+                $"{none.Message} Or give a whole episode, as \"messages\", as \"segments\", or in the column that "
+                    + "data.columns.response names.",
+                none
+            );
+        }
     }
 
     /// <summary>A response is text, or a list of messages as in TRL's <c>completion</c>.</summary>
@@ -92,7 +110,7 @@ internal sealed class DemonstrationRows(Columns columns)
         var masked = LossMask.Masked(
             row,
             isWritten: parts.ConvertAll(part => part.Written),
-            ownMarks: segments.ConvertAll(LossMask.Of),
+            ownMarks: segments.ConvertAll(LossMask.MarkOf),
             remark
         );
         return [.. parts.Select((part, at) => part with { IsMasked = masked[at] })];

@@ -10,18 +10,19 @@ internal static class LossMask
     /// <summary>What trainers and fine-tuning services call the mark on a message.</summary>
     private static readonly string[] MessageKeys = [Key, "step_loss_mask", "weight", "train", "training", "loss"];
 
-    /// <returns>Whether the message or segment is to be trained; null if it does not say.</returns>
-    public static bool? Of(Cell message) => message.Find(MessageKeys) is { } mark ? ValueOf(mark) : null;
+    /// <returns>Null if the message or segment does not say whether it is to be trained.</returns>
+    public static Cell? MarkOf(Cell message) => message.Find(MessageKeys);
 
     /// <summary>Joins the marks of a row's messages or segments with the row's own list of marks.</summary>
     /// <param name="isWritten">For each of them, whether the model wrote it.</param>
     /// <returns>For each of them, whether either mark leaves it out.</returns>
-    public static bool[] Masked(Cell row, List<bool> isWritten, List<bool?> ownMarks, Action<string> remark)
+    public static bool[] Masked(Cell row, List<bool> isWritten, List<Cell?> ownMarks, Action<string> remark)
     {
         var listed = Listed(row, isWritten);
-        if (isWritten.Where((written, at) => !written && (listed[at] == true || ownMarks[at] == true)).Any())
+        var own = ownMarks.ConvertAll(bool? (mark) => mark is null ? null : ValueOf(mark));
+        if (isWritten.Where((written, at) => !written && (listed[at] == true || own[at] == true)).Any())
             remark("a loss mask asks to train a prompt or a result. Only the model's own turns are trained.");
-        return [.. listed.Zip(ownMarks, (one, other) => one == false || other == false)];
+        return [.. listed.Zip(own, (one, other) => one == false || other == false)];
     }
 
     /// <summary>A row's list has a mark for each message or segment, or for each that the model wrote.</summary>

@@ -16,10 +16,10 @@ internal static class MessageCell
     {
         var role = RoleOf(message);
         var content = message.Find(ContentKeys);
-        var mask = LossMask.Of(message);
+        var mark = LossMask.MarkOf(message);
         // ShareGPT gives calls a role of their own, with their JSON as the text.
         if (role is "function_call" or "tool_call" && content is not null)
-            return [new ChatTurn(ChatTurn.Assistant, "") { Calls = CallsIn(content), IsTrained = mask }];
+            return [new ChatTurn(ChatTurn.Assistant, "") { Calls = CallsIn(content), LossMark = mark }];
 
         var parts = PartsOf(content);
         List<FunctionCall> calls =
@@ -37,7 +37,7 @@ internal static class MessageCell
         {
             Calls = calls,
             CallId = message.FindText("tool_call_id"),
-            IsTrained = mask,
+            LossMark = mark,
         };
         return results.Count > 0 && text.Length == 0 ? results : [.. results, turn];
     }

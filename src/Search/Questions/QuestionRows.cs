@@ -4,9 +4,6 @@ using Strata.Search.Files;
 
 namespace Strata.Search.Questions;
 
-/// <param name="Chat">All of the row's messages, including those after its question.</param>
-internal sealed record QuestionRow(Row Row, Question Question, StoredChat Chat);
-
 /// <summary>Makes a question of a row.</summary>
 /// <param name="tally">Told of anything in a row that is not used, or may be misread.</param>
 /// <param name="usesSecondRules">Whether to read as the second release did, for a run which that began.</param>
@@ -17,7 +14,7 @@ internal sealed partial class QuestionRows(Columns columns, Tally tally, bool us
         "the messages after the user's last are left out, since the model is to write them.";
     private const string SystemKey = "system";
     private const string ToolsKey = "extra_info.tools_kwargs";
-    private static readonly string[] ChatKeys = ["messages", "conversations", "conversation"];
+    private static readonly string[] ShareGptKeys = ["conversations", "conversation"];
     private static readonly string[] LaterQuestionKeys = ["problem", "task_question", "question_text"];
     private readonly string[] questionKeys = Columns.NamedOr(
         columns.Question,
@@ -67,8 +64,8 @@ internal sealed partial class QuestionRows(Columns columns, Tally tally, bool us
         field ??= Columns.NamedOr(
             columns.Prompt,
             usesSecondRules ? ["prompt", "messages"]
-                : ReadsEpisodes ? [.. ChatKeys, "prompt"]
-                : ["prompt", .. ChatKeys]
+                : ReadsEpisodes ? ["messages", .. ShareGptKeys, "prompt"]
+                : ["prompt", "messages", .. ShareGptKeys]
         );
 
     /// <param name="index">The id, for a row that has none.</param>
@@ -77,12 +74,16 @@ internal sealed partial class QuestionRows(Columns columns, Tally tally, bool us
     {
         var cells = Cell.Of(row);
         RequireNamed(cells);
-        var promptCell = cells.Find(PromptKeys);
+        var promptCell = PromptIn(cells);
         var asked = cells.Find(questionKeys)
             ?? (promptCell is null && columns.Question.Count == 0 ? cells.Find(LaterQuestionKeys) : null);
         var askedAsChat = asked is null ? null : prompts.AsChat(asked);
         var given = asked is null || askedAsChat is not null ? null : asked.Text ?? PromptCell.OnlyText(asked);
-        var turns = WithSystemColumn(promptCell is null ? askedAsChat ?? [] : prompts.Read(promptCell), cells);
+        var turns = WithSystemColumn(
+            promptCell is null ? askedAsChat ?? [] : prompts.Read(promptCell),
+            promptCell,
+            cells
+        );
         var chat = new StoredChat(turns, given);
         var messages = usesSecondRules ? turns.ConvertAll(turn => turn.AsPrompt()) : chat.PromptOf(chat.PromptLength);
         var teachesSearch = TeachesProtocol(messages, cells);
@@ -116,24 +117,33 @@ internal sealed partial class QuestionRows(Columns columns, Tally tally, bool us
             History = teachesSearch ? [] : PromptMessage.BeforeQuestion(messages),
             RewardFields = KeepsRewardFields ? RewardFields.Read(cells, cells.FindText(sourceKeys)) : "",
         };
-        return new QuestionRow(row, question, chat);
+        return new QuestionRow(row, question, chat) { QuestionOf = others => Reworded(question, others, cells) };
     }
 
-    /// <summary>Another of the questions in a row's chat, which these messages end with.</summary>
-    public static Question Another(Question question, List<PromptMessage> messages)
+    private Question Reworded(Question question, List<PromptMessage> messages, Cell cells)
     {
-        var keepsPrompt = question.Prompt.Count > 0;
+        var teachesSearch = TeachesProtocol(messages, cells);
         return question with
         {
-            Text = QuestionIn(messages, keepsPrompt)?.Trim() ?? question.Text,
-            Prompt = keepsPrompt ? messages : [],
-            History = keepsPrompt ? [] : PromptMessage.BeforeQuestion(messages),
+            Text = QuestionIn(messages, teachesSearch)?.Trim() ?? question.Text,
+            Prompt = teachesSearch ? messages : [],
+            History = teachesSearch ? [] : PromptMessage.BeforeQuestion(messages),
         };
     }
 
-    /// <summary>ShareGPT keeps the system message in a column of its own.</summary>
-    private List<ChatTurn> WithSystemColumn(List<ChatTurn> turns, Cell cells) =>
-        !usesSecondRules && turns is [{ Role: not "system" }, ..] && cells.FindText(SystemKey) is { Length: > 0 } system
+    /// <summary>A column that is named as ShareGPT's may hold something else, such as a dialogue to be read.</summary>
+    private Cell? PromptIn(Cell cells) =>
+        PromptKeys
+            .Select(key => cells.Find(key))
+            .FirstOrDefault(cell => cell is not null && (!IsShareGpt(cell) || prompts.AsChat(cell) is not null));
+
+    private bool IsShareGpt(Cell? prompt) => columns.Prompt.Count == 0 && ShareGptKeys.Contains(prompt?.Key);
+
+    /// <summary>ShareGPT, like many files of transcripts, keeps the system message in a column of its own.</summary>
+    private List<ChatTurn> WithSystemColumn(List<ChatTurn> turns, Cell? prompt, Cell cells) =>
+        (ReadsEpisodes || IsShareGpt(prompt))
+        && turns is not [{ Role: "system" }, ..]
+        && cells.FindText(SystemKey) is { Length: > 0 } system
             ? [new ChatTurn("system", system), .. turns]
             : turns;
 

@@ -24,7 +24,7 @@ internal static class Transcripts
         LossMask.Masked(
             Cell.Of(row),
             isWritten: [.. turns.Select(turn => turn.Role == ChatTurn.Assistant)],
-            ownMarks: [.. turns.Select(turn => turn.IsTrained)],
+            ownMarks: [.. turns.Select(turn => turn.LossMark)],
             remark
         );
 
@@ -37,10 +37,7 @@ internal static class Transcripts
         {
             if (!chat.IsOfEpisode(start) || (start > 0 && chat.IsOfEpisode(start - 1)))
                 continue;
-            var question =
-                start == ownStart || start == 0
-                    ? read.Question
-                    : QuestionRows.Another(read.Question, chat.PromptOf(start));
+            var question = start == ownStart || start == 0 ? read.Question : read.QuestionOf(chat.PromptOf(start));
             var parts = PartsFrom(start, chat, masked);
             demonstrations.Add(new Demonstration(question, parts) { Form = DemonstrationForm.Transcript });
         }

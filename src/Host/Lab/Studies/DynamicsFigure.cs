@@ -62,35 +62,50 @@ internal static partial class DynamicsFigure
         var namesRows = plot.Series.Count == 0;
         foreach (var (index, row) in rows.Index())
         {
-            var colour = Colours[index % Colours.Length];
-            var band = new AreaSeries
-            {
-                XAxisKey = axes.X,
-                YAxisKey = axes.Y,
-                StrokeThickness = 0,
-                Color = OxyColors.Transparent,
-                Fill = OxyColor.FromAColor(36, colour),
-            };
-            var line = new LineSeries
-            {
-                XAxisKey = axes.X,
-                YAxisKey = axes.Y,
-                Color = colour,
-                LineStyle = index < Colours.Length ? LineStyle.Solid : LineStyle.Dash,
-                // The exporter measures only Latin letters, in Helvetica; the spaces leave room for a wider font.
-                Title = namesRows ? row.Method.Title.Replace("α", "alpha", StringComparison.Ordinal) + "       " : null,
-            };
-            for (var step = stride; step <= row.Results.Min(result => curveOf(result).Count); step += stride)
-            {
-                var steps = (step - stride)..step;
-                var (mean, margin) = Estimate.Of(row.Results.Select(result => curveOf(result).Take(steps).Average()));
-                line.Points.Add(new DataPoint(step, mean));
-                band.Points.Add(new DataPoint(step, Math.Max(0, mean - (margin ?? 0))));
-                band.Points2.Add(new DataPoint(step, mean + (margin ?? 0)));
-            }
-            plot.Series.Insert(0, band);
-            plot.Series.Add(line);
+            Estimate UpTo(int step) =>
+                Estimate.Of(row.Results.Select(result => curveOf(result).Take((step - stride)..step).Average()));
+            var count = row.Results.Min(result => curveOf(result).Count) / stride;
+            var points = Enumerable.Range(1, count).Select(point => (point * stride, UpTo(point * stride)));
+            AddCurve(plot, index, namesRows ? row.Method.Title : null, points, axes);
         }
+    }
+
+    /// <param name="index">Decides its colour.</param>
+    /// <param name="title">Null if the legend has it already.</param>
+    public static void AddCurve(
+        PlotModel plot,
+        int index,
+        string? title,
+        IEnumerable<(int Step, Estimate Value)> points,
+        (string X, string Y) axes
+    )
+    {
+        var colour = Colours[index % Colours.Length];
+        var band = new AreaSeries
+        {
+            XAxisKey = axes.X,
+            YAxisKey = axes.Y,
+            StrokeThickness = 0,
+            Color = OxyColors.Transparent,
+            Fill = OxyColor.FromAColor(36, colour),
+        };
+        var line = new LineSeries
+        {
+            XAxisKey = axes.X,
+            YAxisKey = axes.Y,
+            Color = colour,
+            LineStyle = index < Colours.Length ? LineStyle.Solid : LineStyle.Dash,
+            // The exporter measures only Latin letters, in Helvetica; the spaces leave room for a wider font.
+            Title = title is null ? null : title.Replace("α", "alpha", StringComparison.Ordinal) + "       ",
+        };
+        foreach (var (step, (mean, margin)) in points)
+        {
+            line.Points.Add(new DataPoint(step, mean));
+            band.Points.Add(new DataPoint(step, Math.Max(0, mean - (margin ?? 0))));
+            band.Points2.Add(new DataPoint(step, mean + (margin ?? 0)));
+        }
+        plot.Series.Insert(0, band);
+        plot.Series.Add(line);
     }
 
     private static void AddPanel(
