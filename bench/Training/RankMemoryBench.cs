@@ -17,10 +17,10 @@ internal static class RankMemoryBench
         var settings = MemoryBench.SettingsWith(lora: null);
         var objective = new Objective(KlCoefficient: 0.001);
         using var devices = DeviceSet.Open("cpu,cpu");
-        using var ranks = new LocalRanks(new RankSetup(model, settings, objective, Rehearsal: null), devices);
+        using var ranks = new LocalRanks(new RankSetup(model, settings, objective, DryRun: null), devices);
         var team = ranks.FormTeam();
         team.Reset();
-        var examples = Balance.Share(
+        var examples = Balance.Partition(
             [
                 [MemoryBench.Trajectory(seed: 1)],
                 [MemoryBench.Trajectory(seed: 2)],
@@ -28,9 +28,7 @@ internal static class RankMemoryBench
             team.Size,
             objective
         );
-        var update = team.Update(team.NewUpdate(1e-6, objective.KlCoefficient), new UpdateInput([examples]), () =>
-            false
-        )!.Updates[0];
+        var update = team.Update(team.NewUpdate(1e-6, objective.KlCoefficient), [examples], () => false)!.Updates[0];
         if (update is not { Applied: true, GradientNorm: > 0 })
             throw new InvalidOperationException($"The update did not happen: {update}");
         team.SaveCheckpoint(bench.PathOf("checkpoint"));

@@ -86,7 +86,7 @@ internal static class ScaleBench
                 memory,
                 KeepsReference: true
             );
-            ranks = new LocalRanks(new RankSetup(model, trainer, Objective, Rehearsal: null), devices);
+            ranks = new LocalRanks(new RankSetup(model, trainer, Objective, DryRun: null), devices);
             team = ranks.FormTeam();
             team.Reset();
         }
@@ -109,7 +109,7 @@ internal static class ScaleBench
             );
             var generating = clock.Elapsed.TotalSeconds;
 
-            var examples = Balance.Share(
+            var examples = Balance.Partition(
                 [.. groups.Select(group => Array.ConvertAll(group, episode => episode.ToExample()))],
                 team.Size,
                 Objective
@@ -117,7 +117,7 @@ internal static class ScaleBench
             var update = await Blocking.Run(() =>
             {
                 var order = team.NewUpdate(learningRate: 0, Objective.KlCoefficient);
-                var result = team.Update(order, new UpdateInput([examples]), isInterrupted: () => false)!;
+                var result = team.Update(order, [examples], isInterrupted: () => false)!;
                 team.Hash(byBlocks: true);
                 return result;
             });
@@ -141,7 +141,7 @@ internal static class ScaleBench
         /// <returns>The seconds that it took.</returns>
         private async Task<double> GenerateAsync(int rank, List<ScriptedEpisode> episodes)
         {
-            var (weights, _) = await ranks.Lenders[rank].AcquireAsync(new());
+            var (weights, _) = await ranks.PolicySources[rank].AcquireAsync(new());
             return await devices[rank]
                 .Run(() =>
                     Bench.Seconds(() =>

@@ -100,11 +100,7 @@ public class ClusterTests
             "episode.turn-tokens=1",
             "episode.max-turns=0",
         ];
-        cluster.AddTrain(
-            100,
-            "coordinator,learner",
-            ["--model", model, .. settings.SelectMany(setting => new[] { "--set", setting })]
-        );
+        cluster.AddTrain(100, "coordinator,learner", ["--model", model, .. StrataCli.Set(settings)]);
         cluster.AddNode("rollout", "rollout");
 
         await cluster.UntilAsync(() => cluster.Steps >= 1);

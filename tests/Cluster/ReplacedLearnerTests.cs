@@ -25,7 +25,7 @@ public sealed class ReplacedLearnerTests : IDisposable
             WholeFolder.Write(checkpoints.PathOf(step), partial => Fill(partial, "a"))
         );
         var saving = new SavingSettings(checkpoints, Every: 5, scratch["model"], Precision.Fp32);
-        LearnerFiles replaced = new(saving, serial: 1),
+        SaveStaging replaced = new(saving, serial: 1),
             successor = new(saving, serial: 2);
         Saved Change(int step, int best) =>
             new()

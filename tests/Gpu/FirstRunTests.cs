@@ -5,7 +5,6 @@ using Strata.Actors.Journal;
 using Strata.Actors.Ranks;
 using Strata.Host.Running.Folders;
 using Strata.Host.Running.Sizing;
-using Strata.Host.Settings;
 using Strata.Host.Settings.Components;
 using Strata.Host.Settings.Recipes;
 using Strata.Model.Files;
@@ -46,7 +45,7 @@ public sealed class FirstRunTests : IDisposable
             return;
         }
         Assert.Equal(7_615_616_512, Qwen7B.Parameters);
-        var settings = SettingsOf("qwen2.5-7b");
+        var settings = Recipes.Settings("qwen2.5-7b");
         using var eight = settings.Device.Open();
         var sized = new MemoryPlan(Qwen7B, eight, learns: true, generates: true).Fit(settings);
         Assert.InRange(sized.Memory.Engine.Slots(Qwen7B, Precision.Bf16), 100, 256);
@@ -64,7 +63,7 @@ public sealed class FirstRunTests : IDisposable
     [InlineData("memory.limit-gib=26", false)]
     public void Generation_gets_merged_adapters_only_where_they_fit(string limit, bool isMerged)
     {
-        var settings = SettingsOf("qwen2.5-7b", "lora.rank=16", "model.precision=bf16", limit);
+        var settings = Recipes.Settings("qwen2.5-7b", "lora.rank=16", "model.precision=bf16", limit);
         using var cpu = DeviceSet.Open("cpu");
         var sized = new MemoryPlan(Qwen7B, cpu, learns: true, generates: true).Fit(settings);
         Assert.Equal(isMerged, sized.Memory.Engine.MergesAdapters);
@@ -123,7 +122,7 @@ public sealed class FirstRunTests : IDisposable
         );
         using var devices = DeviceSet.Open(names);
         using var ranks = new LocalRanks(
-            new RankSetup(TinyModels.Starter, trainer, new Objective(), Rehearsal: null),
+            new RankSetup(TinyModels.Starter, trainer, new Objective(), DryRun: null),
             devices
         );
         var team = ranks.FormTeam();
@@ -200,15 +199,6 @@ public sealed class FirstRunTests : IDisposable
         values.Assign("device", devices, "test");
         values.Assign("encoder.device", chosen, "test");
         Assert.Equal(used, SearchChoice.Read(values, new Extensions()).EncoderDevice);
-    }
-
-    private static StrataSettings SettingsOf(string recipe, params string[] assignments)
-    {
-        var values = new SettingSet();
-        var loader = new RecipeLoader(values);
-        loader.Load(recipe);
-        Array.ForEach(assignments, loader.Set);
-        return new StrataSettings(values, new Extensions());
     }
 
     /// <summary>A disk that takes as long as the test likes.</summary>

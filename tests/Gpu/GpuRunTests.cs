@@ -18,8 +18,12 @@ public sealed class GpuRunTests : IDisposable
         string[] Train(int steps, string devices) =>
             [
                 .. StrataCli.SmallDemo(Run, steps),
-                .. Set("train.prompts=12", "train.samples=4", "model.precision=bf16", "sampling.top-p=0.9"),
-                .. Set("data.eval=[\"demo:eval.jsonl\"]", "eval.sample=4", "memory.recompute-activations=true"),
+                .. StrataCli.Set("train.prompts=12", "train.samples=4", "model.precision=bf16", "sampling.top-p=0.9"),
+                .. StrataCli.Set(
+                    "data.eval=[\"demo:eval.jsonl\"]",
+                    "eval.sample=4",
+                    "memory.recompute-activations=true"
+                ),
                 "--devices",
                 devices,
             ];
@@ -42,7 +46,10 @@ public sealed class GpuRunTests : IDisposable
     {
         TestSetup.RequireSlowTests();
         string[] two = ["--devices", "cuda:1-2"];
-        string[] ppo = [.. Set("advantage.estimator=gae", "lora.rank=2", "train.mini-batch=2", "train.staleness=1")];
+        string[] ppo =
+        [
+            .. StrataCli.Set("advantage.estimator=gae", "lora.rank=2", "train.mini-batch=2", "train.staleness=1"),
+        ];
         (await PretendCuda.RunAsync([.. StrataCli.SmallDemo(Run, 2), .. ppo, .. two])).Succeeded();
 
         var model = Path.Combine(Run, "model");
@@ -101,7 +108,13 @@ public sealed class GpuRunTests : IDisposable
     [Fact]
     public async Task A_micro_batch_that_does_not_fit_fails_before_any_episode_and_names_the_settings()
     {
-        string[] train = [.. StrataCli.SmallDemo(Run, 1), "--devices", "cuda:0-1", .. Set("memory.limit-gib=80")];
+        string[] train =
+        [
+            .. StrataCli.SmallDemo(Run, 1),
+            "--devices",
+            "cuda:0-1",
+            .. StrataCli.Set("memory.limit-gib=80"),
+        ];
         var failed = await PretendCuda.RunAsync(train, "PRETEND_CUDA_MIB=24");
         Assert.Equal(1, failed.ExitCode);
         Assert.Contains("ran out of memory while learning. Lower memory.micro-batch-tokens", failed.Errors);
@@ -124,7 +137,7 @@ public sealed class GpuRunTests : IDisposable
     {
         using var cluster = new LocalCluster(silenceSeconds: 4);
         var wrapper = PretendCuda.Wrapper(nccl, $"PRETEND_NCCL_FOLDER={scratch.Root}");
-        string[] small = [.. Set("memory.micro-batch-tokens=512", "train.samples=4", "train.prompts=8")];
+        string[] small = [.. StrataCli.Set("memory.micro-batch-tokens=512", "train.samples=4", "train.prompts=8")];
         cluster.AddTrain(
             1_000_000,
             "coordinator,learner",
@@ -154,7 +167,7 @@ public sealed class GpuRunTests : IDisposable
     public async Task Another_nodes_want_of_memory_stops_the_run_with_the_cause_and_is_not_taken_for_a_lost_rank()
     {
         using var cluster = new LocalCluster(silenceSeconds: 10);
-        string[] twoNodes = ["--learner-nodes", "2", .. Set("learner.exchange=gloo", "memory.limit-gib=80")];
+        string[] twoNodes = ["--learner-nodes", "2", .. StrataCli.Set("learner.exchange=gloo", "memory.limit-gib=80")];
         cluster.AddTrain(2, "coordinator,learner,rollout", twoNodes, PretendCuda.Wrapper());
         cluster.AddNode("small", "learner", wrapper: PretendCuda.Wrapper("PRETEND_CUDA_MIB=24"));
         var failed = await cluster[LocalCluster.Train].ExitAsync(seconds: 90);
@@ -162,7 +175,4 @@ public sealed class GpuRunTests : IDisposable
         Assert.Matches(@"On 127\.0\.0\.1:\d+: cuda:0 ran out of memory while learning", failed.Errors);
         Assert.DoesNotContain("lost a rank", failed.Errors);
     }
-
-    private static IEnumerable<string> Set(params string[] assignments) =>
-        assignments.SelectMany(assignment => (string[])["--set", assignment]);
 }

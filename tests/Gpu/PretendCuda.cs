@@ -54,14 +54,8 @@ internal static class PretendCuda
     /// Has the calling test pass in another process that is under it, since a process has one libtorch.
     /// </summary>
     /// <returns>That process's standard error.</returns>
-    public static string RunThisTest(string[] variables, [CallerMemberName] string test = "")
-    {
-        string[] command = [.. Wrapper(variables), "dotnet", typeof(PretendCuda).Assembly.Location];
-        var inner = Tools.Run(command[0], [.. command[1..], "-noColor", "-method", $"*.{test}"]);
-        Assert.True(inner.ExitCode == 0, inner.Output + inner.Errors);
-        Assert.Contains("Total: 1, Errors: 0, Failed: 0, Skipped: 0", inner.Output);
-        return inner.Errors;
-    }
+    public static string RunThisTest(string[] variables, [CallerMemberName] string test = "") =>
+        ChildTest.Run(Wrapper(variables), test);
 
     public static void AssertNoViolation(string errors) =>
         Assert.DoesNotContain(errors.Split('\n'), line => line.Contains("violation", StringComparison.Ordinal));

@@ -22,7 +22,7 @@ public sealed class CheaperRunTests : IDisposable
                 "--steps",
                 "30",
                 "--json",
-                .. changes.SelectMany(change => new[] { "--set", change }),
+                .. StrataCli.Set(changes),
             ])
         ).Last;
         TestContext.Current.TestOutputHelper!.WriteLine(

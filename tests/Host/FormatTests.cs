@@ -182,7 +182,7 @@ public sealed class FormatTests : IDisposable
             var flags in (string[][])
                 [
                     ["--index", Path.Combine(folder, "index")],
-                    ["--index", Path.Combine(folder, "dense"), "--encoder", RealEncoder.Settings.Folder],
+                    ["--index", Path.Combine(folder, "dense"), "--encoder", RealEncoder.Arctic.Settings.Folder],
                 ]
         )
             Assert.Equal(
@@ -284,7 +284,7 @@ public sealed class FormatTests : IDisposable
             questions,
             "--corpus",
             Path.Combine(folder, "corpus.jsonl"),
-            .. settings.SelectMany(setting => new[] { "--set", setting }),
+            .. StrataCli.Set(settings),
         ]);
     }
 }

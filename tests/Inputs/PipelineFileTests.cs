@@ -183,7 +183,14 @@ public sealed class PipelineFileTests : IDisposable
         var withGap = Case("corpus/one-null-passage.jsonl");
         var whole = scratch.Write("whole.jsonl", File.ReadAllText(withGap).Replace("null", "\"Otters swim.\""));
         (
-            await StrataCli.RunAsync(["index", "--corpus", whole, "--out", scratch["whole"], .. RealEncoder.Flags])
+            await StrataCli.RunAsync([
+                "index",
+                "--corpus",
+                whole,
+                "--out",
+                scratch["whole"],
+                .. RealEncoder.Arctic.Flags,
+            ])
         ).Succeeded();
         string[] faiss = ["--faiss", scratch["whole/vectors.faiss"], "--set", "data.bad-rows=skip"];
         (
@@ -194,7 +201,7 @@ public sealed class PipelineFileTests : IDisposable
                 "--out",
                 scratch["index"],
                 .. faiss,
-                .. RealEncoder.Flags,
+                .. RealEncoder.Arctic.Flags,
             ])
         ).Succeeded();
 

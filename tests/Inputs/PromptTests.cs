@@ -168,13 +168,5 @@ public sealed class PromptTests : IDisposable
     }
 
     private static Task<CliResult> InspectAsync(string model, params string[] settings) =>
-        StrataCli.RunAsync([
-            "inspect",
-            "prompt",
-            "Who?",
-            "--model",
-            model,
-            "--json",
-            .. settings.SelectMany(setting => new[] { "--set", setting }),
-        ]);
+        StrataCli.RunAsync(["inspect", "prompt", "Who?", "--model", model, "--json", .. StrataCli.Set(settings)]);
 }

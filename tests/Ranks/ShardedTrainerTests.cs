@@ -30,12 +30,12 @@ public sealed class ShardedTrainerTests : IDisposable
         foreach (var (seed, sizes) in new (int, int[])[] { (1, [1, 4, 2, 1]), (2, [8]), (3, [5, 3]) })
         {
             var groups = Groups(seed, sizes, method);
-            var expected = GradientOf(one, groups, objective, shares: 1);
+            var expected = GradientOf(one, groups, objective, partitions: 1);
             Assert.Contains(expected, number => Math.Abs(number) > 1e-4);
             Assert.Equal(expected, GradientOf(several, groups, objective, ranks), Near(1e-12));
 
             var miniBatches = MiniBatches(groups, method);
-            var alone = one.Step(miniBatches, objective, shares: 1);
+            var alone = one.Step(miniBatches, objective, partitions: 1);
             var together = several.Step(miniBatches, objective, ranks);
             Assert.Equal(alone.SelectMany(Figures), together.SelectMany(Figures), Near(1e-9));
             Assert.Equal(one.State(), several.State(), Near(1e-8));
@@ -48,14 +48,17 @@ public sealed class ShardedTrainerTests : IDisposable
     [InlineData("mini-batches", Precision.Bf16)]
     [InlineData("lora", Precision.Bf16)]
     [InlineData("ppo", Precision.Fp32)]
-    public void Three_shares_give_the_same_bits_on_any_number_of_ranks_and_over_Gloo(string method, Precision precision)
+    public void Three_partitions_give_the_same_bits_on_any_number_of_ranks_and_over_Gloo(
+        string method,
+        Precision precision
+    )
     {
         var model = TinyModels.Random(scratch, "qwen3");
         double[] Trained(int ranks, bool overGloo = false)
         {
             using var team = new Team(model, SettingsFor(method, precision), ranks, overGloo);
             foreach (var seed in (int[])[1, 2])
-                team.Step(MiniBatches(Groups(seed, [1, 3, 2, 1, 1], method), method), WithKl, shares: 3);
+                team.Step(MiniBatches(Groups(seed, [1, 3, 2, 1, 1], method), method), WithKl, partitions: 3);
             return team.State();
         }
 
@@ -86,7 +89,7 @@ public sealed class ShardedTrainerTests : IDisposable
             return true;
         });
         foreach (var team in (Team[])[writing, reading])
-            team.Step([Groups(2, [3, 5], method)], WithKl, shares: 2);
+            team.Step([Groups(2, [3, 5], method)], WithKl, partitions: 2);
         Assert.Equal(writing.State(), reading.State());
     }
 
@@ -95,13 +98,13 @@ public sealed class ShardedTrainerTests : IDisposable
     {
         using var team = new Team(TinyModels.Random(scratch), SettingsFor("one update", Precision.Fp32), ranks: 3);
         var before = team.State();
-        var examples = Balance.Share(Groups(1, [3, 3, 2], "one update"), shares: 3, WithKl);
+        var examples = Balance.Partition(Groups(1, [3, 3, 2], "one update"), partitions: 3, WithKl);
         var failures = team.Do(trainer =>
             Record.Exception(() => trainer.Differentiate(examples, WithKl, () => trainer.Exchange.Rank == 2))
         );
         Assert.All(failures, failure => Assert.IsType<GradientInterruptedException>(failure));
         Assert.Equal(before, team.State());
-        Assert.True(team.Step([Groups(1, [3, 3, 2], "one update")], WithKl, shares: 3)[0].Applied);
+        Assert.True(team.Step([Groups(1, [3, 3, 2], "one update")], WithKl, partitions: 3)[0].Applied);
     }
 
     [Fact]
@@ -127,9 +130,9 @@ public sealed class ShardedTrainerTests : IDisposable
     private static List<List<Example>[]> MiniBatches(List<Example>[] groups, string method) =>
         [.. groups.Chunk(method is "mini-batches" or "ppo" ? 3 : groups.Length)];
 
-    private static double[] GradientOf(Team team, List<Example>[] groups, Objective objective, int shares)
+    private static double[] GradientOf(Team team, List<Example>[] groups, Objective objective, int partitions)
     {
-        var examples = Balance.Share(groups, shares, objective);
+        var examples = Balance.Partition(groups, partitions, objective);
         team.Do(trainer => trainer.Differentiate(examples, objective));
         return team.Joined(trainer => trainer.Trained.Total);
     }

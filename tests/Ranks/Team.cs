@@ -27,15 +27,15 @@ internal sealed class Team : IDisposable
     /// <returns>Each rank's result.</returns>
     public T[] Do<T>(Func<Trainer, T> work) => OnEachRank(rank => work(trainers[rank]));
 
-    public UpdateReport[] Step(List<List<Example>[]> miniBatches, Objective objective, int shares)
+    public UpdateReport[] Step(List<List<Example>[]> miniBatches, Objective objective, int partitions)
     {
         List<IReadOnlyList<Example>> dealt =
         [
-            .. miniBatches.Select(groups => Balance.Share(groups, shares, objective)),
+            .. miniBatches.Select(groups => Balance.Partition(groups, partitions, objective)),
         ];
         var reports = Do(trainer =>
         {
-            trainer.Shares.Count = shares;
+            trainer.DataParallel.Partitions = partitions;
             return trainer.Step(dealt, objective, learningRate: 1e-2);
         });
         Assert.All(reports, report => Assert.Equal(reports[0], report));

@@ -160,12 +160,7 @@ public sealed class StoppingTests : IDisposable
         (config["hidden_size"], config["intermediate_size"]) = (1024, 8192);
         scratch.Write("model/config.json", config.ToJsonString());
         slow = [.. slow, "model.random-weights=true", "episode.max-turns=0", "episode.turn-tokens=1", "threads=1"];
-        using var train = new StrataProcess([
-            .. StrataCli.SmallDemo(run),
-            "--model",
-            model,
-            .. slow.SelectMany(change => new[] { "--set", change }),
-        ]);
+        using var train = new StrataProcess([.. StrataCli.SmallDemo(run), "--model", model, .. StrataCli.Set(slow)]);
         await train.UntilAsync(() => File.Exists(Path.Combine(run, "metrics.jsonl")));
         await RunFolders.UntilStatusAsync(run, "activity", "updating");
         await Task.Delay(TimeSpan.FromSeconds(1));

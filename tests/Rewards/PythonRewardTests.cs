@@ -176,12 +176,5 @@ public sealed class PythonRewardTests : IDisposable
     }
 
     private static Task<CliResult> ScoreAsync(string reward, string rows, params string[] settings) =>
-        StrataCli.RunAsync([
-            "score",
-            rows,
-            "--reward",
-            reward,
-            "--json",
-            .. settings.SelectMany(setting => new[] { "--set", setting }),
-        ]);
+        StrataCli.RunAsync(["score", rows, "--reward", reward, "--json", .. StrataCli.Set(settings)]);
 }

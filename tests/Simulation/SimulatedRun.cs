@@ -58,7 +58,7 @@ internal sealed class SimulatedRun : IAsyncDisposable
             scratch.Write("eval.jsonl", Questions(2).Replace("?", " again?")),
             "--corpus",
             scratch.Write("corpus.jsonl", """{"id": "0", "contents": "T\ntown"}"""),
-            .. settings.SelectMany(setting => new[] { "--set", setting }),
+            .. StrataCli.Set(settings),
         ];
     }
 

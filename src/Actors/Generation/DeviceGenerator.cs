@@ -10,7 +10,8 @@ namespace Strata.Actors.Generation;
 internal sealed class WeightsReclaimedException() : OperationCanceledException("The weights were taken back.");
 
 /// <summary>
-/// Drives the engine on its device's thread. Each step queues the next, so new turns join the batch in between.
+/// Drives the engine on its device's thread, with continuous batching: each decoding step queues the next, so new turns
+/// join the batch in between.
 /// </summary>
 public sealed class DeviceGenerator : IGenerator, IDisposable
 {

@@ -11,10 +11,12 @@ internal sealed record Generate(GenerationRequest Request, PolicyRef Policy);
 
 internal sealed record Generated(GeneratedTurn Turn, int WeightsVersion);
 
-/// <summary>The run's latest word on where weights are, which may have changed since a turn was asked for.</summary>
+/// <summary>
+/// Where the weights can now be downloaded. It changes if the learner moves while turns wait for them.
+/// </summary>
 internal sealed record Announce(PolicyRef Policy);
 
-/// <summary>The sender lives on, but will ask for no more turns.</summary>
+/// <summary>The rollout is waiting for its reward, and its KV cache can be freed.</summary>
 internal sealed record NoMoreTurns;
 
 internal sealed record GetLoadedWeights;
@@ -22,15 +24,15 @@ internal sealed record GetLoadedWeights;
 internal sealed record LoadedWeights(int? Version);
 
 /// <summary>
-/// A device's generator. It holds turns back until their weights are loaded, and frees an episode's cache when its
-/// rollout ends.
+/// A node's queue in front of its inference engine. A turn names the weights that it needs, and waits here until they
+/// are loaded. An episode's KV cache is freed when its rollout ends.
 /// </summary>
 internal sealed class GeneratorActor : ReceiveActor, IWithTimers
 {
     private readonly ILoggingAdapter log = Context.GetLogger();
     private readonly IGenerator generator;
     private readonly Dictionary<IActorRef, long> episodes = [];
-    private readonly List<(Generate Turn, IActorRef Rollout)> held = [];
+    private readonly List<(Generate Turn, IActorRef Rollout)> waiting = [];
     private PolicyRef? loaded;
     private PolicyRef? newest;
     private bool loading;
@@ -49,7 +51,7 @@ internal sealed class GeneratorActor : ReceiveActor, IWithTimers
         Receive<Announce>(announcement => Note(announcement.Policy));
         Receive<PolicyRef>(Loaded);
         Receive<GetLoadedWeights>(_ => Sender.Tell(new LoadedWeights(loaded?.Version)));
-        Receive<Status.Failure>(failure => failure.Cause is DeviceMemoryException, FailHeldTurns);
+        Receive<Status.Failure>(failure => failure.Cause is DeviceMemoryException, FailWaitingTurns);
         Receive<Status.Failure>(failure =>
         {
             log.Warning("Waiting for weights version {0}: {1}", newest!.Version, failure.Cause.Message);
@@ -66,7 +68,7 @@ internal sealed class GeneratorActor : ReceiveActor, IWithTimers
 
     private void Forget(IActorRef rollout)
     {
-        held.RemoveAll(waiting => waiting.Rollout.Equals(rollout));
+        waiting.RemoveAll(turn => turn.Rollout.Equals(rollout));
         if (episodes.Remove(rollout, out var episode))
             generator.Release(episode);
     }
@@ -86,12 +88,14 @@ internal sealed class GeneratorActor : ReceiveActor, IWithTimers
             _ = AnswerAsync(turn, loaded, rollout, Self);
             return;
         }
-        held.Add((turn, rollout));
+        waiting.Add((turn, rollout));
         if (!loading)
             Load();
     }
 
-    /// <summary>A turn that a change of weights cuts short is begun again, and is no failure of its episode.</summary>
+    /// <summary>
+    /// A turn that a weight sync cuts short is generated again from its start, and does not count as a failure.
+    /// </summary>
     private async Task AnswerAsync(Generate turn, PolicyRef weights, IActorRef rollout, IActorRef self)
     {
         try
@@ -118,13 +122,16 @@ internal sealed class GeneratorActor : ReceiveActor, IWithTimers
             Serve(turn.Turn, turn.Rollout);
     }
 
-    /// <summary>Waiting would not help. The episodes fail, and so the run stops with the cause.</summary>
-    private void FailHeldTurns(Status.Failure failure)
+    /// <summary>
+    /// Loading ran out of device memory, and would again. The waiting episodes fail, which stops the run with that
+    /// cause.
+    /// </summary>
+    private void FailWaitingTurns(Status.Failure failure)
     {
         loading = false;
         loaded = null;
-        held.ForEach(item => item.Rollout.Tell(failure));
-        held.Clear();
+        waiting.ForEach(item => item.Rollout.Tell(failure));
+        waiting.Clear();
     }
 
     private void Load()
@@ -135,12 +142,12 @@ internal sealed class GeneratorActor : ReceiveActor, IWithTimers
 
     private void Loaded(PolicyRef policy)
     {
-        // A copy, so that each loading can be told from the next.
+        // A new object, so that Resume can tell by reference whether it was this load that was taken back.
         loaded = policy.Clone();
         loading = false;
-        var waiting = held.ToList();
-        held.Clear();
-        waiting.ForEach(item => Serve(item.Turn, item.Rollout));
+        var ready = waiting.ToList();
+        waiting.Clear();
+        ready.ForEach(item => Serve(item.Turn, item.Rollout));
     }
 
     private sealed record LoadAgain;

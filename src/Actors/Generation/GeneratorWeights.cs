@@ -19,7 +19,7 @@ internal sealed class GeneratorWeights : IDisposable
     }
 
     /// <returns>Null if there is no such learner, or it is not at work.</returns>
-    public static async Task<(Weights, PolicyRef)?> TryBorrowAsync(IPolicySource? learner, PolicyRef wanted)
+    public static async Task<(Weights, PolicyRef)?> TryColocatedAsync(IPolicySource? learner, PolicyRef wanted)
     {
         try
         {

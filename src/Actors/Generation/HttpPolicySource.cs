@@ -28,8 +28,8 @@ public sealed class HttpPolicySource(
 
     public async Task<(Weights Weights, PolicyRef Policy)> AcquireAsync(PolicyRef wanted)
     {
-        if (await GeneratorWeights.TryBorrowAsync(nearby, wanted) is { } loan)
-            return loan;
+        if (await GeneratorWeights.TryColocatedAsync(nearby, wanted) is { } colocated)
+            return colocated;
         if (wanted.Trained is null)
             throw new IOException("the learner has not yet offered them to other nodes.");
 

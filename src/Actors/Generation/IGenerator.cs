@@ -3,7 +3,7 @@ using Strata.Model.Generation;
 
 namespace Strata.Actors.Generation;
 
-/// <summary>Whatever writes a node's turns.</summary>
+/// <summary>An inference engine: Strata's own on this node's devices, or generation servers.</summary>
 public interface IGenerator
 {
     /// <summary>Switches to these weights or newer ones, and says which.</summary>

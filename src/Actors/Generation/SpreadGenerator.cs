@@ -5,8 +5,8 @@ using Strata.Model.Generation;
 namespace Strata.Actors.Generation;
 
 /// <summary>
-/// Generates on all of a node's devices. An episode stays on one, where its cache is. It starts where others with the
-/// same prompt are, which lets them share it, and otherwise on the device that has fewest.
+/// Data-parallel generation on a node's devices. An episode stays on the one that has its KV cache. It starts where
+/// others with the same prompt are, for prefix caching, and otherwise on the device with the fewest episodes.
 /// </summary>
 internal sealed class SpreadGenerator(IReadOnlyList<IGenerator> generators) : IGenerator
 {

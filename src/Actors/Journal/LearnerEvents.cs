@@ -5,7 +5,8 @@ using Strata.Actors.Wire;
 namespace Strata.Actors.Journal;
 
 /// <summary>
-/// The steps that stand, as the learner's events tell them. A rollback starts a new branch of the run.
+/// The learner's steps, rebuilt from its events, without those that a rollback has undone. Each rollback starts a new
+/// branch of the run.
 /// </summary>
 internal sealed class LearnerEvents
 {
@@ -63,7 +64,9 @@ internal sealed class LearnerEvents
     public RunHistory ToHistory(JournalReader journal) =>
         new(journal, [.. steps]) { Recomputed = recomputed, Checkpoints = saved };
 
-    /// <summary>The later steps were built on the later copy.</summary>
+    /// <summary>
+    /// In format 1 a step can be journaled twice. The later copy counts, since the steps after it were built on that.
+    /// </summary>
     private void SetAsideRepeatsOf(StepApplied step)
     {
         if (step.Plan.Step > steps.Count)

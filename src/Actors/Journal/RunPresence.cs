@@ -5,7 +5,8 @@ namespace Strata.Actors.Journal;
 
 /// <summary>
 /// Shows every client of a PostgreSQL database that a run is going, through an advisory lock which the server drops
-/// with the connection. It guards against mistakes, and is no fence: the journal's unique index is that.
+/// with the connection. It only guards against mistakes. What really keeps two writers apart is the journal's unique
+/// index on sequence numbers.
 /// </summary>
 internal sealed class RunPresence : IAsyncDisposable
 {

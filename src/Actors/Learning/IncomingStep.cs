@@ -5,7 +5,7 @@ namespace Strata.Actors.Learning;
 
 /// <summary>The learner's next step, as far as it has arrived.</summary>
 /// <param name="source">
-/// The stratifier that scores it. Another's advantages may differ, so they are never mixed.
+/// The stratifier that scores it. A restarted one may give other advantages, so the step then begins again.
 /// </param>
 internal sealed class IncomingStep(StepPlan plan, object source)
 {
@@ -14,9 +14,9 @@ internal sealed class IncomingStep(StepPlan plan, object source)
     public GroupBuffer<ScoredTrajectory> Groups { get; } = new(plan.Prompts, plan.Samples);
 
     /// <summary>How many groups the gradient already holds.</summary>
-    public int Anticipated { get; set; }
+    public int Accumulated { get; set; }
 
-    /// <summary>Why the step would mean nothing; null if most episodes ran.</summary>
+    /// <summary>Why the step cannot be trained on; null unless more than half of its episodes failed.</summary>
     public string? Failure
     {
         get

@@ -11,8 +11,9 @@ using Strata.Actors.Wire;
 namespace Strata.Actors.Learning;
 
 /// <summary>
-/// Does what <see cref="LearnerPlanner"/> says is due. It journals a step before it publishes it, and a change to the
-/// folder before it makes it. The journal accepts one event for each sequence number, so of two learners only one can.
+/// Starts the job that <see cref="LearnerPlanner"/> says is due, and asks again when that has ended. It journals a step
+/// before it publishes the weights, and a save before it moves the files into place. The journal accepts one event for
+/// each sequence number, so if two learners are alive, only one of them gets that far.
 /// </summary>
 internal sealed class LearnerActor : JournaledActor, IWithTimers
 {
@@ -25,7 +26,7 @@ internal sealed class LearnerActor : JournaledActor, IWithTimers
     private readonly Singletons peers;
     private readonly JournalReader journal;
     private LearnerState state = new();
-    private Duty duty = Duty.Rest;
+    private LearnerJob job = LearnerJob.None;
 
     public LearnerActor(string run, Workshop workshop, Singletons peers)
     {
@@ -33,7 +34,7 @@ internal sealed class LearnerActor : JournaledActor, IWithTimers
         this.workshop = workshop;
         this.peers = peers;
         journal = new JournalReader(Context.System, run);
-        planner = new LearnerPlanner(workshop.Saving.Every);
+        planner = new LearnerPlanner(workshop.Files.CheckpointEvery);
 
         Recover<IMessage>(journaled => events.Apply(journaled, LastSequenceNr));
         Recover<RecoveryCompleted>(_ => Begin());
@@ -41,7 +42,7 @@ internal sealed class LearnerActor : JournaledActor, IWithTimers
         Command<LearnerOrders>(orders => Proceed(state with { Orders = orders }));
         Command<AskDemand>(_ => SendDemand());
         Command<ScoredTrajectory>(Take);
-        Command<WorkDone>(done => done.Then());
+        Command<JobResult>(Complete);
         Command<Status.Failure>(failure => Fail(failure.Cause));
         Command<Tick>(_ => Proceed(state));
     }
@@ -56,7 +57,7 @@ internal sealed class LearnerActor : JournaledActor, IWithTimers
     {
         if (events.RepeatedSteps > 0)
             log.Warning("{0}", Repeats.Warning(PersistenceId, events.RepeatedSteps, "steps"));
-        // A process that is closing needs its learner to act even when there is no run left to give orders.
+        // The tick lets a process that is shutting down save its weights, even when no run is left to send orders.
         Timers.StartPeriodicTimer(nameof(Tick), new Tick(), TimeSpan.Zero, TimeSpan.FromSeconds(0.5));
     }
 
@@ -70,7 +71,7 @@ internal sealed class LearnerActor : JournaledActor, IWithTimers
         if (!state.Incoming!.Groups.Add(scored.Trajectory.Id.Slot, scored.Trajectory.Sample, scored))
             return;
         SendDemand();
-        if (duty == Duty.Rest)
+        if (job == LearnerJob.None)
             Proceed(state);
     }
 
@@ -83,167 +84,154 @@ internal sealed class LearnerActor : JournaledActor, IWithTimers
             IsWriter = events.Writer.Id == workshop.Id,
             IsConfirmed = latest.Orders?.Confirmed == incarnation,
             IsStopping = isClosing || latest.Orders?.Stop == true,
+            // Read the weights before the team's health. In the other order, a team that fails in between would look
+            // healthy though it has no weights.
             Held = workshop.Held,
-            // After the weights, so that weights which went with their team are never taken for a good team's.
             Team = workshop.Team.Condition,
-            NeedsDownload = workshop.NeedsShelf,
-            NewestOnDisk = workshop.Checkpoints is [var newest, ..] ? newest : 0,
+            NeedsDownload = workshop.NeedsDownload,
+            NewestOnDisk = workshop.Files.Checkpoints is [var newest, ..] ? newest : 0,
         };
-        var isTeamLeaving = state.Team == TeamCondition.Shrinking && duty != Duty.Regroup;
+        var isTeamLeaving = state.Team == TeamCondition.Shrinking && job != LearnerJob.FormTeam;
         workshop.Stop.IsInterrupting =
             state.IsStopping || isTeamLeaving || state.Orders?.Rollback?.Branch > events.Branch;
-        if (duty == Duty.Rest && !workshop.Stop.Answered.IsCompleted)
-            Start(duty = planner.Next(state, events));
-        if (duty == Duty.Rest && isClosing)
+        if (job == LearnerJob.None && !workshop.Stop.Answered.IsCompleted)
+            Start(job = planner.Next(state, events));
+        if (job == LearnerJob.None && isClosing)
             workshop.Stop.Answer();
         peers.Run.Tell(CurrentStatus());
     }
 
     private void Finish(LearnerState latest)
     {
-        duty = Duty.Rest;
+        job = LearnerJob.None;
         Proceed(latest);
     }
 
-    private void Start(Duty due)
+    private void Start(LearnerJob due)
     {
+        var files = workshop.Files;
+        var best = state.Orders?.BestStep;
         switch (due)
         {
-            case Duty.TakeOver:
-                Record(new LearnerStarted { Learner = workshop.Id }, () => Finish(state));
+            case LearnerJob.JournalStart:
+                Record(new LearnerStarted { Learner = workshop.Id });
                 break;
-            case Duty.Inspect:
-                var inspection = workshop.InspectAsync(History, events.Writer.Serial, held => held.AreNextIn(events));
-                Work(inspection, () => Finish(state with { IsInspected = true }));
+            case LearnerJob.JournalRollback:
+                Record(state.Orders!.Rollback);
                 break;
-            case Duty.JournalRollback:
-                Record(state.Orders!.Rollback, () => Finish(new LearnerState { Orders = state.Orders }));
+            case LearnerJob.JournalUpdate:
+                Record(state.Held!.Step!);
                 break;
-            case Duty.JournalUpdate:
-                Record(state.Held!.Step!, () =>
-                {
-                    log.Info("Journaled version {0}", events.Steps.Count);
-                    Finish(state with { Incoming = null });
-                });
+            case LearnerJob.JournalOtherBits:
+                Record(new WeightsRecomputed { Step = state.Held!.Version, WeightsSha256 = state.Held.Sha256 });
                 break;
-            case Duty.Regroup:
-                Regroup();
+            case LearnerJob.CheckAgainstJournal:
+                workshop.CheckAgainstAsync(History, events.Branch, events.Writer.Serial).PipeTo(Self);
                 break;
-            case Duty.Load:
-                var loading = workshop.LoadAsync(History, text => log.Warning("{0}", text));
-                Work(loading, () => Finish(state with { IsLoaded = true }));
+            case LearnerJob.FormTeam:
+                FormTeam();
                 break;
-            case Duty.Recompute:
+            case LearnerJob.Load:
+                workshop.LoadAsync(History, text => log.Warning("{0}", text)).PipeTo(Self);
+                break;
+            case LearnerJob.Recompute:
                 log.Info("Recomputing step {0} of {1}", state.Held!.Version + 1, events.Steps.Count);
-                Work(workshop.RecomputeAsync(History), () => Finish(state));
+                workshop.RecomputeAsync(History).PipeTo(Self);
                 break;
-            case Duty.JournalOtherBits:
-                JournalOtherBits(state.Held!);
+            case LearnerJob.Publish:
+                workshop.PublishAsync(LastSequenceNr).PipeTo(Self);
                 break;
-            case Duty.Publish:
-                Work(workshop.PublishAsync(LastSequenceNr), NotePublished);
+            case LearnerJob.SaveCheckpoint:
+                workshop.InTurn(() => files.StageCheckpoint(best)).PipeTo(Self);
                 break;
-            case Duty.SaveCheckpoint:
-                Save(workshop.StageCheckpointAsync(state.Orders?.BestStep));
+            case LearnerJob.RemoveAbandonedCheckpoints:
+                workshop.InTurn(files.StageRemovalOfLaterCheckpoints).PipeTo(Self);
                 break;
-            case Duty.RemoveAbandonedCheckpoints:
-                Save(workshop.StageRemovalOfLaterCheckpointsAsync());
+            case LearnerJob.Export:
+                workshop.InTurn(files.StageModel).PipeTo(Self);
                 break;
-            case Duty.Export:
-                Save(workshop.StageModelAsync());
+            case LearnerJob.AccumulateGradient:
+                state.Incoming!.Accumulated = state.Incoming.Groups.WholeInOrder;
+                workshop.AccumulateAsync(state.Incoming.Plan, state.Incoming.Usable()).PipeTo(Self);
                 break;
-            case Duty.Anticipate:
-                Anticipate(state.Incoming!);
+            case LearnerJob.Update when state.Incoming!.Failure is { } failure:
+                FailRun(failure);
                 break;
-            case Duty.Update:
-                Update(state.Incoming!);
+            case LearnerJob.Update:
+                workshop.UpdateAsync(state.Incoming!.Plan, state.Incoming.Usable(), events.Writer.Serial).PipeTo(Self);
                 break;
         }
     }
 
-    /// <summary>A new run waits for all its nodes. One that has begun would rather go on with fewer.</summary>
-    private void Regroup()
+    /// <summary>A new run waits for all its nodes. One that has taken a step goes on with fewer if it must.</summary>
+    private void FormTeam()
     {
         state = state with { IsLoaded = false, Published = null };
         workshop.Stop.IsInterrupting = false;
         if (workshop.Team.Loss is { } loss)
             Warn($"The learner has lost a rank, and goes on from its last checkpoint and the journal. {loss.Message}");
-        Work(workshop.RegroupAsync(needsAll: events.Steps.Count == 0, Warn), () =>
-        {
-            log.Info("{0}", workshop.Team.News);
-            Finish(state);
-        });
+        workshop.FormTeamAsync(needsAll: events.Steps.Count == 0, Warn).PipeTo(Self);
     }
 
-    private void JournalOtherBits(HeldWeights held) =>
-        Record(new WeightsRecomputed { Step = held.Version, WeightsSha256 = held.Sha256 }, () =>
-        {
-            Warn(
-                $"Recomputing up to step {held.Version} gave other bits, as is normal on a GPU. "
-                    + "The journal says so, and the run goes on from them."
-            );
-            Finish(state);
-        });
-
-    private void NotePublished(PolicyRef policy)
+    private void Complete(JobResult result)
     {
-        if (state.Published is null)
-            log.Info(
-                "Learning from version {0}, recovered from checkpoint {1}",
-                policy.Version,
-                state.Held!.Checkpointed
-            );
-        SendDemand();
-        Finish(state with { Published = policy });
-    }
-
-    private void Save(Task<Saved> staging) =>
-        Work(staging, change =>
-            Record(change, () =>
-                Work(workshop.CommitAsync(change), () =>
-                    Finish(change.Model ? state with { Exported = change.Step } : state)
-                )
-            )
-        );
-
-    private void Anticipate(IncomingStep step)
-    {
-        var groups = step.Usable();
-        step.Anticipated = groups.Count;
-        Work(workshop.AnticipateAsync(step, groups), () => Finish(state));
-    }
-
-    private void Update(IncomingStep step)
-    {
-        if (step.Failure is { } failure)
-            FailRun(failure);
-        else
-            Work(workshop.UpdateAsync(step, step.Usable(), events.Writer.Serial), () => Finish(state));
-    }
-
-    private void Record(IMessage journaled, Action then) => Persist(journaled, written =>
+        switch (result)
         {
-            events.Apply(written, LastSequenceNr);
-            then();
-        });
+            case JobResult.Staged(var change):
+                Record(change);
+                return;
+            case JobResult.TeamFormed:
+                log.Info("{0}", workshop.Team.News);
+                break;
+            case JobResult.Published(var policy):
+                if (state is { Published: null, Held.Checkpointed: var checkpoint })
+                    log.Info("Learning from version {0}, recovered from checkpoint {1}", policy.Version, checkpoint);
+                SendDemand();
+                break;
+        }
+        Finish(state.After(result));
+    }
+
+    private void Record(IMessage journaled) => Persist(journaled, Follow);
+
+    private void Follow(IMessage written)
+    {
+        events.Apply(written, LastSequenceNr);
+        switch (written)
+        {
+            case Saved change:
+                workshop.InTurn(() => workshop.Files.Commit(change)).PipeTo(Self);
+                return;
+            case StepApplied:
+                log.Info("Journaled version {0}", events.Steps.Count);
+                break;
+            case WeightsRecomputed other:
+                Warn(
+                    $"Recomputing up to step {other.Step} gave other bits, as is normal on a GPU. "
+                        + "The journal says so, and the run goes on from them."
+                );
+                break;
+        }
+        Finish(state.After(written));
+    }
 
     private void Fail(Exception cause)
     {
-        // Whatever a job ran into once a rank had gone, the cure is a new team.
+        // Once a rank is lost, any job fails, in whatever way. The planner then asks for a new team.
         if (workshop.Team.Loss is not null && cause is not (JournalUnavailableException or WriterReplacedException))
         {
             Finish(state);
             return;
         }
         log.Error(cause, "The learner failed");
-        // In these cases, starting again from the journal puts things right.
+        // The supervisor starts this actor again, from what the journal holds.
         if (cause is JournalUnavailableException or WriterReplacedException)
             Context.Stop(Self);
         else
             FailRun($"The learner failed: {cause.Message}");
     }
 
-    /// <summary>A learner that is leaving has no need to end the run: a standby may do better.</summary>
+    /// <summary>A learner whose process is shutting down only warns, since a standby may still succeed.</summary>
     private void FailRun(string cause)
     {
         if (workshop.Stop.IsClosing)
@@ -293,23 +281,15 @@ internal sealed class LearnerActor : JournaledActor, IWithTimers
                 unreported.Select(step => new StepCompleted { Step = step.Plan.Step, Metrics = { step.Metrics } }),
             },
             Checkpointed = state.Held?.Checkpointed ?? 0,
-            Checkpoints = { workshop.Checkpoints.Where(step => step <= steps) },
-            Busy = duty != Duty.Rest,
-            Stopped = state.IsStopping && duty == Duty.Rest,
-            Recovery = duty == Duty.Recompute ? $"recomputing step {recomputing} of {steps}" : "",
+            Checkpoints = { workshop.Files.Checkpoints.Where(step => step <= steps) },
+            Busy = job != LearnerJob.None,
+            Stopped = state.IsStopping && job == LearnerJob.None,
+            Recovery = job == LearnerJob.Recompute ? $"recomputing step {recomputing} of {steps}" : "",
         };
         if (state.Exported is { } version)
             status.Exported = version;
         return status;
     }
-
-    /// <summary>Runs <paramref name="then"/> in this actor once the job has finished off it.</summary>
-    private void Work<T>(Task<T> job, Action<T> then) =>
-        job.PipeTo(Self, success: result => new WorkDone(() => then(result)));
-
-    private void Work(Task job, Action then) => job.PipeTo(Self, success: () => new WorkDone(then));
-
-    private sealed record WorkDone(Action Then);
 
     private sealed record Tick;
 }

@@ -1,74 +1,92 @@
-using Strata.Actors.Plumbing;
+using System.Collections.Immutable;
+using Strata.Actors.Replaying;
 using Strata.Actors.Wire;
-using Strata.Model.Files;
+using static Strata.Actors.Learning.JobResult;
 
 namespace Strata.Actors.Learning;
 
-/// <summary>
-/// One writer's changes to <c>checkpoints/</c> and <c>model/</c>. Each is staged, which gives the event that would
-/// allow it, and is committed once the journal has accepted that event.
-/// </summary>
-/// <param name="serial">The sequence number at which this writer started.</param>
-internal sealed class LearnerFiles(SavingSettings saving, long serial)
+/// <summary>Loads and saves a learner's weights, and knows which checkpoints can be used. The methods block.</summary>
+internal sealed class LearnerFiles(PolicyFold fold, SavingSettings saving)
 {
-    private const string Staged = "staged";
-    private readonly string model = Path.TrimEndingDirectorySeparator(Path.GetFullPath(saving.ModelFolder));
+    private ImmutableHashSet<int> unusable = [];
+    private SaveStaging? staging;
 
-    // Two of them, since checkpoints/ may be a link to another disk.
-    private StagingFolder ForCheckpoints => new(saving.Checkpoints.Root, "learner", serial);
+    public int CheckpointEvery => saving.Every;
 
-    private StagingFolder ForModel => new(Path.GetDirectoryName(model)!, "learner-model", serial);
+    /// <summary>The steps of the checkpoints on disk, newest first, but for those that were found unusable.</summary>
+    public IReadOnlyList<int> Checkpoints { get; private set; } = [];
+
+    /// <param name="writer">The sequence number at which this learner journaled its start.</param>
+    public void TakeOver(long writer)
+    {
+        staging = new SaveStaging(saving, writer);
+        staging.TakeOver();
+        List(unusable);
+    }
+
+    /// <inheritdoc cref="Recovery.Load"/>
+    public void Load(RunHistory history, Action<string> warn)
+    {
+        new Recovery(fold, saving.Checkpoints, warn) { PassedOver = step => List(unusable.Add(step)) }.Load(history);
+        List(unusable.Remove(fold.RequireHeld().Checkpointed));
+    }
+
+    /// <param name="best">The step whose checkpoint must stay; null if that is not known, and so all must.</param>
+    public Staged StageCheckpoint(int? best)
+    {
+        var surplus = best is null ? [] : saving.Checkpoints.Surplus(fold.RequireHeld().Version, best.Value, unusable);
+        return Stage(new Saved { Checkpoint = true, RemovedCheckpoints = { surplus } }, fold.SaveCheckpoint);
+    }
+
+    public Staged StageRemovalOfLaterCheckpoints()
+    {
+        var later = saving.Checkpoints.Steps().Where(step => step > fold.RequireHeld().Version);
+        return Stage(new Saved { RemovedCheckpoints = { later } }, write: _ => { });
+    }
+
+    public Staged StageModel() =>
+        Stage(new Saved { Model = true }, to => fold.SaveModel(to, saving.ModelPrecision, saving.MergeAdapters));
+
+    /// <summary>Only for a change that the journal has accepted.</summary>
+    public Committed Commit(Saved change)
+    {
+        staging!.Commit(change);
+        if (change.Checkpoint)
+            fold.NoteCheckpoint(change.Step);
+        List(change.Checkpoint ? unusable.Remove(change.Step) : unusable);
+        return new Committed(change);
+    }
 
     /// <summary>
-    /// Takes from earlier learners the means to change anything, and clears what they left half written.
+    /// The last resort when the journal is away. It needs no event: it replaces and deletes nothing, and the journal
+    /// already has the hash of any weights that were published.
     /// </summary>
-    public void TakeOver()
+    /// <returns>Whether it wrote one.</returns>
+    public bool TryCheckpointWithoutJournal()
     {
-        ForCheckpoints.RemovePredecessors();
-        ForModel.RemovePredecessors();
-        saving.Checkpoints.RemoveLeftovers();
-        if (Path.GetDirectoryName(model) is { } parent && Directory.Exists(parent))
-            WholeFolder.RemoveLeftovers(parent, name => name == Path.GetFileName(model));
+        if (fold.Held is not { IsSaved: false, IsPublished: true, Version: var step })
+            return false;
+        if (Directory.Exists(saving.Checkpoints.PathOf(step)))
+            return false;
+        fold.SaveCheckpoint(saving.Checkpoints.PathOf(step));
+        fold.NoteCheckpoint(step);
+        List(unusable.Remove(step));
+        return true;
     }
 
-    /// <param name="write">
-    /// Writes the checkpoint or the model that <paramref name="change"/> names, if it names one.
-    /// </param>
-    public Saved Stage(Saved change, Action<string> write)
+    public void DiscardStaged() => staging?.DiscardStaged();
+
+    private Staged Stage(Saved change, Action<string> write)
     {
-        var staging = StagingOf(change);
-        staging.RemovePredecessors();
-        staging.Remove();
-        staging.Create();
-        try
-        {
-            if (change.Checkpoint || change.Model)
-                staging.Fenced(() => write(staging.PathOf(Staged)));
-            return change;
-        }
-        catch
-        {
-            staging.Remove();
-            throw;
-        }
+        var held = fold.RequireHeld();
+        return new Staged(
+            staging!.Stage(new Saved(change) { Step = held.Version, WeightsSha256 = held.Sha256 }, write)
+        );
     }
 
-    /// <exception cref="WriterReplacedException">A successor has started since.</exception>
-    public void Commit(Saved change)
+    private void List(ImmutableHashSet<int> without)
     {
-        var staging = StagingOf(change);
-        if (change.Checkpoint || change.Model)
-            staging.Commit(Staged, change.Model ? model : saving.Checkpoints.PathOf(change.Step));
-        foreach (var step in change.RemovedCheckpoints)
-            staging.Take(saving.Checkpoints.PathOf(step));
-        staging.Remove();
+        unusable = without;
+        Checkpoints = [.. saving.Checkpoints.Steps().Except(unusable)];
     }
-
-    public void DiscardStaged()
-    {
-        ForCheckpoints.Remove();
-        ForModel.Remove();
-    }
-
-    private StagingFolder StagingOf(Saved change) => change.Model ? ForModel : ForCheckpoints;
 }

@@ -4,7 +4,7 @@ using Strata.Model.Collectives;
 
 namespace Strata.Actors.Learning;
 
-/// <summary>How a learner's ranks stand. A learner on one node forms its own, and is always good.</summary>
+/// <summary>The health of a learner's ranks. On a single node there is nothing to watch, and it is always good.</summary>
 internal sealed class LearnerTeam(PolicyFold fold, LearnerStop stop)
 {
     private LearnerNode? node;
@@ -21,13 +21,13 @@ internal sealed class LearnerTeam(PolicyFold fold, LearnerStop stop)
     public string News => node?.News ?? "";
 
     /// <summary>Null unless a team that spans nodes has been given up for want of one of them.</summary>
-    public RankLostException? Loss => node is null ? null : fold.Team?.Own.Cause as RankLostException;
+    public RankLostException? Loss => node is null ? null : fold.Team?.Cause as RankLostException;
 
     /// <summary>Whether this process's devices are ranks of another node's learner.</summary>
-    public bool IsFollowing => fold.Ranks.Current is { Cause: null } ranks && ranks != fold.Team?.Own;
+    public bool IsFollowing => fold.Ranks.Current is { Cause: null } ranks && ranks != fold.Team;
 
     /// <summary>Whether it spans nodes, and no other node generates, so that none has to fetch the weights.</summary>
-    public bool HasEveryGenerator => fold.Team?.Own.Nodes is [_, ..] nodes && !node!.Roster.HasRolloutNodeBeside(nodes);
+    public bool HasEveryGenerator => fold.Team?.Nodes is [_, ..] nodes && !node!.Members.HasRolloutNodeBeside(nodes);
 
     /// <summary>Where the learner spans nodes, makes this one known to the others, for this system's life.</summary>
     public void Enlist(ActorSystem system)
@@ -40,7 +40,7 @@ internal sealed class LearnerTeam(PolicyFold fold, LearnerStop stop)
     }
 
     /// <summary>Lets go of the ranks, and blocks until it has new ones or is asked to stop.</summary>
-    public void Regroup(bool needsAll, Action<string> warn)
+    public void Form(bool needsAll, Action<string> warn)
     {
         fold.Use(null);
         fold.Use(node!.FormTeam(needsAll, stop.IsAsked, warn));

@@ -15,14 +15,15 @@ public sealed record LearningSettings(
     Scoring Scoring
 )
 {
-    /// <inheritdoc cref="RankSetup.Rehearsal"/>
-    internal Rehearsal? Rehearsal { get; init; }
+    /// <inheritdoc cref="RankSetup.DryRun"/>
+    internal MemoryDryRun? DryRun { get; init; }
 
-    /// <summary>Each step's own is drawn from this one's seed.</summary>
+    /// <summary>Which trajectories get their KL and entropy terms. Each step draws anew, from this one's seed.</summary>
     internal GradientSample Sample { get; init; } = new(ZeroAdvantageShare: 1, KlShare: 1, Seed: 0);
 
     /// <summary>
-    /// Whether trajectories with no advantage add nothing at all. To a critic, an advantage is only a score.
+    /// Whether a trajectory with no advantage has a gradient of exactly zero. It has not with a KL or entropy term, nor
+    /// with a critic, which makes advantages of its own.
     /// </summary>
     internal bool CanSkipExactly(StepPlan plan) =>
         plan.KlCoefficient == 0 && Objective.EntropyCoefficient == 0 && Trainer.Critic is null;

@@ -1,4 +1,6 @@
+using System.Diagnostics;
 using Strata.Actors.Ranks;
+using Strata.Actors.Replaying;
 using Strata.Actors.Wire;
 using Strata.Model.Collectives;
 using Strata.Model.Files;
@@ -9,14 +11,14 @@ using Strata.Model.Transformer;
 namespace Strata.Actors.Learning;
 
 /// <summary>
-/// The weights as a fold over steps. Training, recovery and replay all go through it, one call at a time. Calls block.
-/// They may be made on the device's thread; from any other, that thread is used for tensor work alone.
+/// The weights as a fold over steps: each step's event and trajectories turn one version into the next. Training,
+/// recovery and replay all go through it, one call at a time. Calls block, and may be made on any thread.
 /// </summary>
 public sealed class PolicyFold : IDisposable
 {
     private readonly LearningSettings settings;
-    private (StepPlan Plan, Backpropagation Gradient, int Groups)? begun;
-    private int version = -1;
+    private readonly StepExamples examples = new();
+    private HeldWeights? held;
 
     public PolicyFold(ModelFolder model, ComputeDevice device, LearningSettings settings)
         : this(model, [device], settings) { }
@@ -24,32 +26,25 @@ public sealed class PolicyFold : IDisposable
     internal PolicyFold(ModelFolder model, IReadOnlyList<ComputeDevice> devices, LearningSettings settings)
     {
         this.settings = settings;
-        Ranks = new LocalRanks(new RankSetup(model, settings.Trainer, settings.Objective, settings.Rehearsal), devices);
+        Ranks = new LocalRanks(new RankSetup(model, settings.Trainer, settings.Objective, settings.DryRun), devices);
     }
 
     public ComputeDevice Device => Ranks.Devices[0];
 
-    /// <summary>
-    /// The steps taken; −1 until <see cref="Reset"/> or <see cref="Restore(string, int)"/> has succeeded.
-    /// </summary>
-    public int Version => Team is { IsWhole: true } ? version : -1;
+    /// <summary>The steps taken; −1 while it has no weights.</summary>
+    public int Version => Held?.Version ?? -1;
 
-    public string Sha256 { get; private set; } = "";
+    public string Sha256 => held?.Sha256 ?? "";
 
-    public Weights Policy
-    {
-        get
-        {
-            if (Team is null)
-                EnsureTeam().Reset();
-            return Team!.Trainer.Policy;
-        }
-    }
+    public Weights Policy => LoadedTeam().Trainer.Policy;
 
     internal LocalRanks Ranks { get; }
 
     /// <summary>Null until one has been formed or given.</summary>
     internal RankTeam? Team { get; private set; }
+
+    /// <summary>Null if none have been loaded, if an update failed half way, or if a rank has been lost.</summary>
+    internal HeldWeights? Held => Team is { IsWhole: true } ? held : null;
 
     /// <summary>Whether teams come only through <see cref="Use"/>, as they do when they span nodes.</summary>
     internal bool IsGivenTeams { get; set; }
@@ -65,12 +60,12 @@ public sealed class PolicyFold : IDisposable
     /// <summary>Goes back to the initial model.</summary>
     public void Reset()
     {
-        version = -1;
+        Forget();
         EnsureTeam().Reset();
-        Arrive(0, HashesByBlocks);
+        held = new HeldWeights(Version: 0, Team!.Hash(HashesByBlocks), Checkpointed: 0);
     }
 
-    public void Restore(string checkpoint, int step) => Restore(checkpoint, step, HashesByBlocks);
+    public void Restore(string checkpoint, int step) => held = Read(checkpoint, step, HashesByBlocks);
 
     /// <summary>
     /// Starts on the gradient of the next step, from its first groups. The weights do not change, nor does the result.
@@ -78,7 +73,7 @@ public sealed class PolicyFold : IDisposable
     public void Anticipate(StepPlan plan, IReadOnlyList<ScoredTrajectory[]> groups) => Anticipate(plan, groups, Never);
 
     /// <summary>Forgets what was anticipated.</summary>
-    public void Abandon() => begun = null;
+    public void Abandon() => examples.Clear();
 
     /// <param name="groups">In the order of their slots, without the trajectories that failed.</param>
     /// <param name="original">
@@ -94,95 +89,105 @@ public sealed class PolicyFold : IDisposable
 
     public void Dispose() => Ranks.Dispose();
 
-    /// <summary>The steps taken by a fold that has had weights. If they are lost, this throws the cause.</summary>
-    internal int RequireVersion()
+    /// <summary>As <see cref="Held"/>, but if the weights went with a rank, this throws the cause.</summary>
+    internal HeldWeights RequireHeld()
     {
         LoadedTeam();
-        return version;
+        return held ?? throw new InvalidOperationException("The learner has no weights. Reset or restore it first.");
+    }
+
+    /// <summary>Declares the weights to be of no use, so that others must be loaded.</summary>
+    internal void Forget()
+    {
+        held = null;
+        examples.Clear();
     }
 
     /// <summary>The new team has no weights yet.</summary>
     internal void Use(RankTeam? team)
     {
-        version = -1;
-        begun = null;
+        Forget();
         Team = team;
     }
 
-    /// <param name="hashesByBlocks">As the journal has it for that step.</param>
-    internal void Restore(string checkpoint, int step, bool hashesByBlocks)
+    /// <exception cref="InvalidDataException">It is damaged, or does not hold that step of this history.</exception>
+    internal void Restore(string checkpoint, int step, RunHistory history)
     {
-        Checkpoint.Verify(checkpoint);
-        version = -1;
-        EnsureTeam().Restore(checkpoint);
-        Arrive(step, hashesByBlocks);
+        var journaled = history.Steps[step - 1];
+        var read = Read(checkpoint, step, journaled.HashedByBlocks) with { Step = journaled };
+        held = history.Vouches(step, read.Sha256)
+            ? read
+            : throw new InvalidDataException("its weights are not those in the journal.");
     }
 
+    internal void NoteCheckpoint(int step) =>
+        held = held is null
+            ? null
+            : held with
+            {
+                Checkpointed = step,
+                Recomputing = step == held.Version ? TimeSpan.Zero : held.Recomputing,
+            };
+
+    /// <summary>Lets the generators on the ranks' devices use the weights.</summary>
+    internal void Publish(PolicyRef policy)
+    {
+        LoadedTeam().Publish(policy);
+        held = RequireHeld() with { IsPublished = true };
+    }
+
+    /// <summary>
+    /// It does nothing where an example's place is not known until the whole step is: with several ranks, several
+    /// mini-batches, or a critic.
+    /// </summary>
     internal void Anticipate(StepPlan plan, IReadOnlyList<ScoredTrajectory[]> groups, Func<bool> isInterrupted)
     {
-        var update = LoadedTeam().NewUpdate(plan.LearningRate, plan.KlCoefficient);
-        if (GoesGroupByGroup(plan, update))
-            Accumulate(plan, update, groups, settings.SampleOf(plan, settings.CanSkipExactly(plan)), isInterrupted);
+        var team = LoadedTeam();
+        if (team.Size > 1 || PromptsPerUpdate(plan) < plan.Prompts || team.Trainer.NeedsWholeStep)
+            return;
+        var update = team.NewUpdate(plan.LearningRate, plan.KlCoefficient);
+        team.Accumulate(update, MiniBatches(plan, groups, update, settings.CanSkipExactly(plan)), isInterrupted);
     }
 
-    /// <param name="isInterrupted">Asked between groups. A step of several updates cannot be interrupted.</param>
+    /// <param name="isInterrupted">Asked between examples. A step of several updates cannot be interrupted.</param>
+    /// <param name="author">The serial of the learner that takes a new step.</param>
     /// <returns>Null if it was interrupted. The weights are then as they were.</returns>
     internal StepApplied? TryApply(
         StepPlan plan,
         IReadOnlyList<ScoredTrajectory[]> groups,
         StepApplied? original,
-        Func<bool> isInterrupted
+        Func<bool> isInterrupted,
+        long? author = null
     )
     {
-        var team = LoadedTeam();
-        var update = team.NewUpdate(plan.LearningRate, plan.KlCoefficient);
-        if (original is not null)
-            RepeatOrderOfSums(original, update);
-        var skipsExactly = original?.SkippedExactly ?? settings.CanSkipExactly(plan);
-        var sample = settings.SampleOf(plan, skipsExactly);
-        var examples = StepExamples.Of(groups, sample);
-        var input = GoesGroupByGroup(plan, update)
-            ? new UpdateInput([], Accumulate(plan, update, groups, sample, isInterrupted))
-            : new UpdateInput(StepExamples.MiniBatches(examples, MiniBatchOf(plan), update.Shares, settings.Objective));
-        if (input is { MiniBatches: [], Begun: null } || isInterrupted())
-            return null;
-
-        var before = version;
-        version = -1;
-        if (team.Update(update, input, isInterrupted) is not { } result)
+        var (before, clock) = (RequireHeld(), Stopwatch.StartNew());
+        var updatesBefore = Team!.Trainer.UpdatesBegun;
+        try
         {
-            version = before;
-            return null;
-        }
-        if (Updated is not null)
-            OnDevice(() => Updated(team.Trainer, original is not null));
-        var hashesByBlocks = original?.HashedByBlocks ?? HashesByBlocks;
-        Arrive(plan.Step, hashesByBlocks);
-        return new StepApplied
-        {
-            Plan = plan,
-            Groups = { groups.Select(Trained) },
-            WeightsSha256 = Sha256,
-            HashedByBlocks = hashesByBlocks,
-            SkippedExactly = skipsExactly,
-            Metrics =
+            if (Compute(plan, groups, original, isInterrupted) is not { } applied)
+                return null;
+            examples.Clear();
+            held = new HeldWeights(plan.Step, applied.WeightsSha256, before.Checkpointed)
             {
-                StepMetrics.Of(plan, groups, result.Updates, settings.Scoring),
-                StepMetrics.Of(result.Efforts),
-            },
-            MicroBatchTokens = update.MicroBatchTokens,
-            RecomputedActivations = update.RecomputeActivations,
-            FusedOperators = update.FusedOperators,
-            Threads = update.Threads,
-            Ranks = update.Shares,
-        };
+                Step = original ?? applied,
+                Author = author,
+                Recomputing = before.Recomputing + (original is null ? TimeSpan.Zero : clock.Elapsed),
+            };
+            return applied;
+        }
+        // A failure while the gradient is computed, such as a lack of memory, leaves weights that can still be saved.
+        catch when (Team.Trainer.UpdatesBegun != updatesBefore)
+        {
+            Forget();
+            throw;
+        }
     }
 
     private static bool Never() => false;
 
     private static void RepeatOrderOfSums(StepApplied original, UpdateWeights update)
     {
-        update.Shares = Math.Max(1, original.Ranks);
+        update.Partitions = Math.Max(1, original.Ranks);
         update.MicroBatchTokens = original.MicroBatchTokens;
         update.RecomputeActivations = original.RecomputedActivations;
         update.FusedOperators = original.FusedOperators;
@@ -196,35 +201,69 @@ public sealed class PolicyFold : IDisposable
             Advantages = { group.Select(scored => scored.Advantage) },
         };
 
-    /// <summary>Groups can be dealt into several shares only once all their sizes are known.</summary>
-    private bool GoesGroupByGroup(StepPlan plan, UpdateWeights update) =>
-        Team!.Size == 1 && update.Shares == 1 && MiniBatchOf(plan) >= plan.Prompts && !Team.Trainer.NeedsWholeStep;
-
-    private int MiniBatchOf(StepPlan plan) => settings.MiniBatchPrompts == 0 ? plan.Prompts : settings.MiniBatchPrompts;
-
-    /// <returns>Null if it was interrupted. A later call goes on from there.</returns>
-    private Backpropagation? Accumulate(
+    private StepApplied? Compute(
         StepPlan plan,
-        UpdateWeights update,
         IReadOnlyList<ScoredTrajectory[]> groups,
-        GradientSample sample,
+        StepApplied? original,
         Func<bool> isInterrupted
     )
     {
-        var earlier = plan.Equals(begun?.Plan) ? begun : null;
-        begun = null;
-        OnDevice(() =>
+        var team = Team!;
+        var update = team.NewUpdate(plan.LearningRate, plan.KlCoefficient);
+        if (original is not null)
+            RepeatOrderOfSums(original, update);
+        var skipsExactly = original?.SkippedExactly ?? settings.CanSkipExactly(plan);
+        var miniBatches = MiniBatches(plan, groups, update, skipsExactly);
+        if (isInterrupted() || team.Update(update, miniBatches, isInterrupted) is not { } result)
+            return null;
+        if (Updated is not null)
+            Device.Do(() => Updated(team.Trainer, original is not null));
+
+        var hashesByBlocks = original?.HashedByBlocks ?? HashesByBlocks;
+        return new StepApplied
         {
-            using var threads = Device.UseThreads(update.Threads);
-            var (_, gradient, taken) = earlier ?? (plan, Team!.Own.First.Begin(update), 0);
-            foreach (var examples in StepExamples.Of(groups, sample, from: taken).TakeWhile(_ => !isInterrupted()))
+            Plan = plan,
+            Groups = { groups.Select(Trained) },
+            WeightsSha256 = team.Hash(hashesByBlocks),
+            HashedByBlocks = hashesByBlocks,
+            SkippedExactly = skipsExactly,
+            Metrics =
             {
-                gradient.Add(examples);
-                taken++;
-            }
-            begun = (plan, gradient, taken);
-        });
-        return begun!.Value.Groups < groups.Count ? null : begun.Value.Gradient;
+                StepMetrics.Of(plan, groups, result.Updates, settings.Scoring),
+                StepMetrics.Of(result.Efforts),
+            },
+            MicroBatchTokens = update.MicroBatchTokens,
+            RecomputedActivations = update.RecomputeActivations,
+            FusedOperators = update.FusedOperators,
+            Threads = update.Threads,
+            Ranks = update.Partitions,
+        };
+    }
+
+    private int PromptsPerUpdate(StepPlan plan) =>
+        settings.MiniBatchPrompts == 0 ? plan.Prompts : settings.MiniBatchPrompts;
+
+    private List<IReadOnlyList<Example>> MiniBatches(
+        StepPlan plan,
+        IReadOnlyList<ScoredTrajectory[]> groups,
+        UpdateWeights update,
+        bool skipsExactly
+    ) =>
+        [
+            .. settings
+                .SampleOf(plan, skipsExactly)
+                .Weigh(groups.Select(examples.Of))
+                .Chunk(PromptsPerUpdate(plan))
+                .Select(miniBatch => Balance.Partition(miniBatch, update.Partitions, settings.Objective)),
+        ];
+
+    /// <summary>A checkpoint whose files are damaged is refused before it overwrites the weights.</summary>
+    private HeldWeights Read(string checkpoint, int step, bool hashesByBlocks)
+    {
+        Checkpoint.Verify(checkpoint);
+        Forget();
+        EnsureTeam().Restore(checkpoint);
+        return new HeldWeights(step, Team!.Hash(hashesByBlocks), Checkpointed: step);
     }
 
     private RankTeam EnsureTeam()
@@ -232,7 +271,7 @@ public sealed class PolicyFold : IDisposable
         if (Team is { IsWhole: true })
             return Team;
         if (IsGivenTeams)
-            throw Team?.Own.Cause ?? new RankLostException("The learner has no ranks.");
+            throw Team?.Cause ?? new RankLostException("The learner has no ranks.");
         Use(Ranks.FormTeam());
         return Team!;
     }
@@ -242,27 +281,7 @@ public sealed class PolicyFold : IDisposable
     {
         if (Team is null)
             Reset();
-        Team!.Own.ThrowIfAbandoned();
+        Team!.ThrowIfAbandoned();
         return Team;
-    }
-
-    private void Arrive(int step, bool hashesByBlocks)
-    {
-        begun = null;
-        Sha256 = Team!.Hash(hashesByBlocks);
-        version = step;
-    }
-
-    private void OnDevice(Action job)
-    {
-        try
-        {
-            Device.Do(job);
-        }
-        catch (Exception failure)
-            when (DeviceMemoryException.WhileLearning(failure, Device) is DeviceMemoryException full)
-        {
-            throw full;
-        }
     }
 }

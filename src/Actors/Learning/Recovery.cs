@@ -22,11 +22,13 @@ public sealed class Recovery(PolicyFold fold, CheckpointFolder checkpoints, Acti
         if (IsAtEnd())
             return checkpoints.Steps().FirstOrDefault(step => step <= last);
 
-        var start = await Blocking.Run(() => Restore(history, after: 0) ?? Reset());
+        fold.Forget();
+        await Blocking.Run(() => Load(history));
+        var start = fold.Version;
         for (var step = start + 1; step <= last; step++)
         {
             Progress?.Invoke(step);
-            await TryRecomputeNextAsync(history, () => cancellation.IsCancellationRequested);
+            await RecomputeNextAsync(fold, history, () => cancellation.IsCancellationRequested);
             cancellation.ThrowIfCancellationRequested();
         }
         if (!IsAtEnd())
@@ -36,43 +38,37 @@ public sealed class Recovery(PolicyFold fold, CheckpointFolder checkpoints, Acti
         return start;
     }
 
-    /// <summary>Loads the newest sound checkpoint that is later than <paramref name="after"/>. It blocks.</summary>
-    /// <returns>Its step; null if there is none.</returns>
-    internal int? Restore(RunHistory history, int after) =>
-        checkpoints
-            .Steps()
-            .Where(step => step > after && step <= history.Steps.Count)
-            .Cast<int?>()
-            .FirstOrDefault(step => TryRestore(history, step!.Value));
-
-    /// <returns>False if it was interrupted, which leaves the weights as they were.</returns>
-    internal async Task<bool> TryRecomputeNextAsync(RunHistory history, Func<bool> isInterrupted)
+    /// <summary>Computes the step after the held weights again, unless it is interrupted.</summary>
+    internal static async Task RecomputeNextAsync(PolicyFold fold, RunHistory history, Func<bool> isInterrupted)
     {
-        var step = history.Steps[fold.RequireVersion()];
+        var step = history.Steps[fold.RequireHeld().Version];
         var groups = (await history.GroupsAsync(step)).ConvertAll(group =>
             Array.ConvertAll(group, trained => trained.Scored)
         );
-        return await Blocking.Run(() =>
-        {
-            fold.Abandon();
-            return fold.TryApply(step.Plan, groups, step, isInterrupted) is not null;
-        });
+        await Blocking.Run(() => fold.TryApply(step.Plan, groups, step, isInterrupted));
     }
 
-    private int Reset()
+    /// <summary>
+    /// Starts from whichever is latest: the weights already held, a sound checkpoint, or the initial model.
+    /// </summary>
+    internal void Load(RunHistory history)
     {
-        fold.Reset();
-        return 0;
+        // The version is read anew each time, since a checkpoint that proves wrong has overwritten the held weights.
+        foreach (var step in checkpoints.Steps().Where(step => step <= history.Steps.Count))
+        {
+            if (step <= fold.Version || TryRestore(history, step))
+                return;
+        }
+        if (fold.Held is null)
+            fold.Reset();
     }
 
     private bool TryRestore(RunHistory history, int step)
     {
         try
         {
-            fold.Restore(checkpoints.PathOf(step), step, history.Steps[step - 1].HashedByBlocks);
-            return history.Vouches(step, fold.Sha256)
-                ? true
-                : throw new InvalidDataException("its weights are not those in the journal.");
+            fold.Restore(checkpoints.PathOf(step), step, history);
+            return true;
         }
         catch (Exception damage) when (damage is InvalidDataException or IOException)
         {

@@ -3,29 +3,21 @@ using Strata.Model.Learning;
 
 namespace Strata.Actors.Learning;
 
-/// <summary>Trajectories as the loss sees them.</summary>
-internal static class StepExamples
+/// <summary>
+/// A step's trajectories as the loss sees them. Each is converted once, though it is asked for whenever another group
+/// arrives. That also lets a rank recognise the examples that its <see cref="Ranks.HeadStart"/> already has.
+/// </summary>
+internal sealed class StepExamples
 {
-    /// <returns>Group by group, from the one of that index on.</returns>
-    public static IEnumerable<List<Example>> Of(
-        IReadOnlyList<ScoredTrajectory[]> groups,
-        GradientSample sample,
-        int from = 0
-    ) =>
-        sample.Weigh(
-            groups.Skip(from).Select(group => group.Select(Of).ToList()),
-            earlier: groups.Take(from).SelectMany(group => group).Select(scored => scored.Advantage)
-        );
+    private readonly Dictionary<ScoredTrajectory, Example> converted = new(ReferenceEqualityComparer.Instance);
 
-    /// <summary>Cuts a step into mini-batches of so many prompts, and deals each one's groups into shares.</summary>
-    public static List<IReadOnlyList<Example>> MiniBatches(
-        IEnumerable<List<Example>> groups,
-        int prompts,
-        int shares,
-        Objective objective
-    ) => [.. groups.Chunk(prompts).Select(miniBatch => Balance.Share(miniBatch, shares, objective))];
+    public List<Example> Of(ScoredTrajectory[] group) =>
+        [.. group.Select(scored => converted.GetValueOrDefault(scored) ?? (converted[scored] = Convert(scored)))];
 
-    private static Example Of(ScoredTrajectory scored)
+    public void Clear() => converted.Clear();
+
+    /// <summary>Only the tokens that the policy generated are trained: this is verl's response mask.</summary>
+    private static Example Convert(ScoredTrajectory scored)
     {
         var prompt = scored.Trajectory.PromptTokens;
         var segments = scored.Trajectory.Segments;

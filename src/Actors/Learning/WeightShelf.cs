@@ -5,9 +5,9 @@ using Strata.Model.Transformer;
 namespace Strata.Actors.Learning;
 
 /// <summary>
-/// The newest published weights, as files for other nodes to fetch by hash while the learner moves on. A file's name
-/// starts with its serial, which decides when it goes, so a learner that has been replaced cannot remove its
-/// successor's.
+/// Weight sync between nodes: the newest published weights, as files that other nodes download by hash while the
+/// learner moves on. A file's name starts with its journal sequence number, and a learner removes only files with a
+/// lower one. So a learner that has been replaced cannot remove its successor's.
 /// </summary>
 /// <param name="route">Where this node serves the files; a hash is appended.</param>
 /// <param name="kept">How many versions may still be asked for.</param>
@@ -15,7 +15,7 @@ public sealed class WeightShelf(string folder, Uri route, int kept)
 {
     private Download? frozen;
 
-    /// <returns>Null if the shelf has no such weights.</returns>
+    /// <returns>The file's path; null if there are no such weights.</returns>
     public string? Find(string sha256) =>
         sha256.Length == 64 && sha256.All(char.IsAsciiHexDigit) && Directory.Exists(folder)
             ? new DirectoryInfo(folder).GetFiles($"*.{sha256}").MaxBy(SerialOf)?.FullName

@@ -3,7 +3,9 @@ using Strata.Actors.Wire;
 
 namespace Strata.Actors.Nodes;
 
-/// <summary>How a node learns of the cluster's run, and tells others of it.</summary>
+/// <summary>
+/// Run discovery: a coordinator offers its run to the cluster, and a node that joins learns from that what to host.
+/// </summary>
 public sealed class Herald
 {
     private readonly IActorRef actor;
@@ -15,8 +17,8 @@ public sealed class Herald
 
     public Herald(ActorSystem system) =>
         actor = system.ActorOf(
-            Props.Create<HeraldActor>((Action<RunOffer>)Hear, (Action)HearWithdrawal),
-            HeraldActor.Name
+            Props.Create<RunOfferActor>((Action<RunOffer>)Hear, (Action)HearWithdrawal),
+            RunOfferActor.Name
         );
 
     public Task<RunOffer> FirstOffer => first.Task;
@@ -33,12 +35,12 @@ public sealed class Herald
     /// <summary>It grows for as long as another coordinator is alive and means to stay.</summary>
     internal long OffersHeard => Interlocked.Read(ref offersHeard);
 
-    public void Proclaim(RunOffer offer) => actor.Tell(new HeraldActor.Proclaim(offer));
+    public void Proclaim(RunOffer offer) => actor.Tell(new RunOfferActor.Proclaim(offer));
 
-    public Task WithdrawAsync() => actor.Ask(new HeraldActor.Withdraw(), TimeSpan.FromSeconds(5));
+    public Task WithdrawAsync() => actor.Ask(new RunOfferActor.Withdraw(), TimeSpan.FromSeconds(5));
 
     /// <summary>This node offers the run no more, but does not end it.</summary>
-    internal void FallSilent() => actor.Tell(new HeraldActor.FallSilent());
+    internal void FallSilent() => actor.Tell(new RunOfferActor.FallSilent());
 
     private void HearWithdrawal()
     {

@@ -4,7 +4,7 @@ using Strata.Actors.Wire;
 
 namespace Strata.Actors.Nodes;
 
-/// <summary>The ways to a run's three singletons, wherever they are.</summary>
+/// <summary>Proxies to a run's three cluster singletons, on whichever nodes they are.</summary>
 public sealed record Peers(IActorRef Run, IActorRef Stratifier, IActorRef Learner)
 {
     internal static Singleton RunSingleton { get; } = new("run", Roles.Coordinator);

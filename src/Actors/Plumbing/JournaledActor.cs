@@ -5,8 +5,8 @@ using Akka.Persistence;
 namespace Strata.Actors.Plumbing;
 
 /// <summary>
-/// A persistent actor that stops whenever the journal fails it, and says why. It is then started afresh from what the
-/// journal really holds, which is right both after an outage and after losing a race to write the same event.
+/// A persistent actor that stops whenever a read or write of the journal fails. Its supervisor starts it again from
+/// what the journal really holds. That is right after an outage, and also when another writer came first.
 /// </summary>
 internal abstract class JournaledActor : ReceivePersistentActor
 {

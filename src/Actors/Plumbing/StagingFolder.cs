@@ -4,9 +4,10 @@ using System.Text.RegularExpressions;
 namespace Strata.Actors.Plumbing;
 
 /// <summary>
-/// Extends the journal's fence to files. A writer makes this folder, has the journal accept an event, and from then on
-/// changes the run's folder only by renaming things into and out of it. Its successor starts by taking it away. So a
-/// writer that was frozen at any point, and wakes up replaced, finds that every rename fails.
+/// Fencing for files. The journal refuses the events of a writer that has been replaced; this makes its changes to
+/// files fail too. A writer creates this folder, journals its event, and changes the run's folder only by renames into
+/// and out of this one. Its successor begins by removing it. So a writer that freezes at any point, and wakes after it
+/// was replaced, finds that every rename fails.
 /// </summary>
 /// <param name="parent">On the same file system as what is to be changed.</param>
 /// <param name="role">coordinator, learner or learner-model. With the serial, it names the folder.</param>
@@ -19,7 +20,9 @@ internal sealed partial class StagingFolder(string parent, string role, long ser
 
     public static bool IsOne(string path) => Name().IsMatch(Path.GetFileName(path));
 
-    /// <summary>Call it before the event that allows a change, and never between that event and the change.</summary>
+    /// <summary>
+    /// Call it before journaling the event. Afterwards it could bring back a folder that a successor has just removed.
+    /// </summary>
     public void Create() => Directory.CreateDirectory(Root);
 
     public string PathOf(string name) => Path.Combine(Root, name);
@@ -59,8 +62,8 @@ internal sealed partial class StagingFolder(string parent, string role, long ser
         });
 
     /// <summary>
-    /// Only for a file that every successor replaces. If this folder is still there once the file is open, the bytes
-    /// go to this writer's file, however late they come.
+    /// Appends to a file that every successor replaces with a new one. It opens the file and then checks that it has
+    /// not been replaced itself. So however late the write comes, it goes to the old file and never the successor's.
     /// </summary>
     /// <returns>False if there is no such file.</returns>
     /// <exception cref="WriterReplacedException">A successor has started.</exception>
@@ -101,7 +104,9 @@ internal sealed partial class StagingFolder(string parent, string role, long ser
 
     public void Remove() => Remove(Root);
 
-    /// <summary>It is renamed first, so that its writer loses all of it at once.</summary>
+    /// <summary>
+    /// Renames the folder before deleting it, so that its writer cannot commit a half-deleted checkpoint from it.
+    /// </summary>
     private void Remove(string folder)
     {
         var aside = Path.Combine(parent, $"{role}-0-{Guid.NewGuid():N}{Suffix}");

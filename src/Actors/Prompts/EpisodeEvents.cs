@@ -4,9 +4,9 @@ using Strata.Actors.Wire;
 namespace Strata.Actors.Prompts;
 
 /// <summary>
-/// One episode's share of a prompt's events. An event of format 1 does not say where in the episode it belongs. Its
-/// writer went on from what it had recovered, and that left out the events of any writer that had returned to the
-/// stream. So this follows what each writer saw.
+/// Rebuilds one episode from its prompt's events. From format 2 on, an event has its position in the episode, and a
+/// repeat is simply dropped. The rest of this class is for format 1, whose events have none, and whose recovery hid the
+/// events of a node that came back to a prompt. To place such an event, it works out which turns its writer could see.
 /// </summary>
 internal sealed class EpisodeEvents(Episode start)
 {
@@ -17,7 +17,7 @@ internal sealed class EpisodeEvents(Episode start)
     private bool hasNewWriter;
 
     /// <summary>
-    /// An attempt that finished may have been trained on, so an unfinished repeat does not displace it.
+    /// The attempt that counts. One that finished may have been trained on, so it wins over a later, unfinished one.
     /// </summary>
     public Episode Standing => finished?.Episode ?? latest;
 
@@ -43,7 +43,9 @@ internal sealed class EpisodeEvents(Episode start)
             finished = (latest, writer);
     }
 
-    /// <summary>The same tokens in another context would have other probabilities.</summary>
+    /// <summary>
+    /// Equal tokens are not enough: sampled in another context, they would have other log-probabilities.
+    /// </summary>
     private static bool IsSameDraw(Segment one, Segment other)
     {
         var first = one.LogProbabilities.Sum();
@@ -51,7 +53,10 @@ internal sealed class EpisodeEvents(Episode start)
         return one.Tokens.Equals(other.Tokens) && Math.Abs(first - second) < SameDrawTolerance * Math.Abs(first);
     }
 
-    /// <summary>A writer that recovered twice overlooked its own events. Only their contents can show that.</summary>
+    /// <summary>
+    /// The episode that these segments continue. A writer that recovered a second time did not see its own earlier
+    /// events, and only the segments' contents show that it began again.
+    /// </summary>
     private Episode ContinuedBy(RolloutProgressed progress)
     {
         var known = recoverable.Segments.Count;

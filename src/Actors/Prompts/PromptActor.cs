@@ -14,8 +14,9 @@ namespace Strata.Actors.Prompts;
 internal sealed record PromptServices(RolloutServices Rollouts, Sampling Sampling, ulong Seed, Singletons Peers);
 
 /// <summary>
-/// One question in one step. It spawns the rollouts, journals their turns, reports them and passivates. Asked again, on
-/// any node, it goes on from its journal, or only reports again.
+/// One question in one step, and so one GRPO group. It spawns the rollouts, journals their turns, reports the finished
+/// trajectories and stops. If it is started again, on any node, it goes on from its journaled turns, or repeats its
+/// report.
 /// </summary>
 internal sealed class PromptActor : JournaledActor
 {
@@ -43,8 +44,8 @@ internal sealed class PromptActor : JournaledActor
         });
 
         Command<StartPrompt>(Start);
-        // Rollouts run ahead of the journal, and their news gathers while it writes. Nothing is reported before it is
-        // written.
+        // Rollouts do not wait for the journal. Turns that arrive during a write go into the next one, and trajectories
+        // are reported only when all their turns are written.
         Command<RolloutProgressed>(progress =>
         {
             progress.Position = state!.Episodes[progress.Sample].Segments.Count;
@@ -94,7 +95,7 @@ internal sealed class PromptActor : JournaledActor
 
     private void Spawn(int sample)
     {
-        // After a rollback the same prompts get new draws, or the run would only repeat itself.
+        // The branch is part of the seed. Otherwise a run would sample the very same episodes after a rollback.
         var id = order!.Id;
         Context.ActorOf(
             RolloutActor.Props(
@@ -171,6 +172,8 @@ internal sealed class PromptActor : JournaledActor
         Context.Parent.Tell(new Passivate(new Leave()));
     }
 
-    /// <summary>Unlike a poison pill, it waits its turn behind a recovery.</summary>
+    /// <summary>
+    /// Stops the actor. A <see cref="PoisonPill"/> would do so even in the middle of reading the journal.
+    /// </summary>
     internal sealed record Leave;
 }

@@ -2,7 +2,9 @@ using Strata.Actors.Wire;
 
 namespace Strata.Actors.Prompts;
 
-/// <summary>The one reading of a prompt's stream, for recovery and replay alike.</summary>
+/// <summary>
+/// Rebuilds a prompt's episodes from its events. Recovery and replay both use it, so they cannot disagree.
+/// </summary>
 internal sealed class PromptEvents
 {
     private const int OldWritersRemembered = 10;
@@ -42,7 +44,10 @@ internal sealed class PromptEvents
         }
     }
 
-    /// <summary>The rule of Akka's replay filter, under which format 1 was written.</summary>
+    /// <summary>
+    /// Whether this writer wrote before, and another has since. Akka's replay filter, which was on in format 1, hid
+    /// such events from a recovery.
+    /// </summary>
     private bool HasReturned(string writer)
     {
         if (oldWriters.Contains(writer))

@@ -7,7 +7,8 @@ using Strata.Actors.Wire;
 namespace Strata.Actors.Prompts;
 
 /// <summary>
-/// Spreads prompts over the rollout nodes. Slots are dealt round the shards, so each node gets its share of every step.
+/// Spreads prompts over the rollout nodes by cluster sharding. A prompt's shard is its slot modulo 64, so every node
+/// gets about as many of each step.
 /// </summary>
 internal sealed class PromptRegion : IMessageExtractor
 {

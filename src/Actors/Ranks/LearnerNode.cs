@@ -19,17 +19,17 @@ internal enum TeamCondition
     CanGrow,
 }
 
-/// <summary>One of several learner nodes, for one life in the cluster. The active one forms a team of them.</summary>
+/// <summary>One of several learner nodes, for as long as it is a cluster member. The active one forms their team.</summary>
 /// <param name="isLeaving">Whether this process has been signalled.</param>
 internal sealed class LearnerNode(ActorSystem system, LocalRanks ranks, TeamSettings settings, Func<bool> isLeaving)
 {
     private static readonly TimeSpan Poll = TimeSpan.FromMilliseconds(200);
     private static readonly TimeSpan TrialPatience = TimeSpan.FromMinutes(2);
-    private RankSet? lastAbandoned;
+    private RankTeam? lastAbandoned;
 
     public LocalRanks Ranks => ranks;
 
-    public Roster Roster { get; } = new(Cluster.Get(system));
+    public LearnerMembers Members { get; } = new(Cluster.Get(system));
 
     /// <summary>The team that this node last formed, or what it is waiting for.</summary>
     public string News { get; private set; } = "";
@@ -39,32 +39,32 @@ internal sealed class LearnerNode(ActorSystem system, LocalRanks ranks, TeamSett
         var abandoned = ranks.Current is { Cause: not null } current ? current : lastAbandoned;
         return new LearnerNodeStatus
         {
-            Node = Roster.Self,
+            Node = Members.Self,
             Devices = ranks.Devices.Count,
             FewestRanks = settings.FewestRanks,
             MicroBatchTokens = ranks.Setup.Trainer.Memory.MicroBatchTokens,
             HasNccl = ranks.Devices[0].IsCuda && Nccl.Library is not null,
             IsLeaving = isLeaving(),
-            AbandonedTeam = abandoned?.Team ?? "",
+            AbandonedTeam = abandoned?.Id ?? "",
             Cause = abandoned?.Cause?.Message ?? "",
             IsFatal = abandoned?.Cause is not (null or RankLostException),
         };
     }
 
-    public RankSet Join(string team, JoinTeam order)
+    public RankTeam Join(string team, JoinTeam order)
     {
         lastAbandoned = ranks.Current;
-        return ranks.Join(team, order, Roster.Self, settings.NetworkInterface);
+        return ranks.Join(team, order, Members.Self, settings.NetworkInterface);
     }
 
     public TeamCondition ConditionOf(RankTeam? team)
     {
-        if (team is not { IsWhole: true, Own.Nodes: var nodes })
+        if (team is not { IsWhole: true, Nodes: var nodes })
             return TeamCondition.Missing;
-        if (nodes.Skip(1).Any(node => Roster.StatusOf(node)?.IsLeaving == true))
+        if (nodes.Skip(1).Any(node => Members.StatusOf(node)?.IsLeaving == true))
             return TeamCondition.Shrinking;
         var size = Math.Max(1, nodes.Count);
-        return size < settings.Nodes && Roster.Available().Count >= size ? TeamCondition.CanGrow : TeamCondition.Good;
+        return size < settings.Nodes && Members.Available().Count >= size ? TeamCondition.CanGrow : TeamCondition.Good;
     }
 
     /// <summary>Blocks until there are nodes enough, and bytes have passed between all their ranks.</summary>
@@ -78,13 +78,13 @@ internal sealed class LearnerNode(ActorSystem system, LocalRanks ranks, TeamSett
         News = "";
         for (; !isInterrupted() && !system.WhenTerminated.IsCompleted; Thread.Sleep(Poll))
         {
-            var others = Roster.Available().Take(settings.Nodes - 1).ToList();
+            var others = Members.Available().Take(settings.Nodes - 1).ToList();
             List<LearnerNodeStatus> nodes = [Status(), .. others.Select(other => other.Status)];
             var fits = nodes.Max(node => node.FewestRanks) <= nodes.Sum(node => node.Devices);
             var isOverdue = waited.Elapsed > settings.Patience;
             if (nodes.Count == settings.Nodes || (fits && isOverdue && !needsAll))
             {
-                if (TryTeamOf(nodes, others.ConvertAll(other => other.Address), warn) is { } team)
+                if (TryFormTeamOf(nodes, others.ConvertAll(other => other.Address), warn) is { } team)
                     return team;
                 Thread.Sleep(TimeSpan.FromSeconds(1));
             }
@@ -97,7 +97,7 @@ internal sealed class LearnerNode(ActorSystem system, LocalRanks ranks, TeamSett
         return null;
     }
 
-    private RankTeam? TryTeamOf(List<LearnerNodeStatus> nodes, List<Address> others, Action<string> warn)
+    private RankTeam? TryFormTeamOf(List<LearnerNodeStatus> nodes, List<Address> others, Action<string> warn)
     {
         var summary =
             $"The learner has {nodes.Sum(node => node.Devices)} ranks on {nodes.Count} of {settings.Nodes} nodes";
@@ -118,9 +118,9 @@ internal sealed class LearnerNode(ActorSystem system, LocalRanks ranks, TeamSett
             catch (RankLostException failure)
             {
                 warn($"A trial exchange over {name} failed. {failure.Message}");
-                // A node that has just gone is no reason to settle for a slower engine.
+                // The trial may have failed because a node died. Then start over, and do not fall back to Gloo.
                 Thread.Sleep(TimeSpan.FromSeconds(3));
-                if (others.Except(Roster.Available().Select(other => other.Address)).Any())
+                if (others.Except(Members.Available().Select(other => other.Address)).Any())
                     return null;
             }
         }
@@ -144,14 +144,12 @@ internal sealed class LearnerNode(ActorSystem system, LocalRanks ranks, TeamSett
             Nodes = { nodes.Select(node => node.Node) },
             Devices = { nodes.Select(node => node.Devices) },
         };
-        var own = Join(LocalRanks.NewTeamId(), join);
-        var team = new RankTeam(ranks.Setup, own, [.. others.Select(address => LearnerNodeActor.At(system, address))])
-        {
-            MicroBatchTokens = nodes.Min(node => node.MicroBatchTokens),
-        };
+        var team = Join(LocalRanks.NewTeamId(), join);
+        team.Followers = [.. others.Select(address => LearnerNodeActor.At(system, address))];
+        team.Memory = team.Memory with { MicroBatchTokens = nodes.Min(node => node.MicroBatchTokens) };
         using var overdue = new CancellationTokenSource(TrialPatience);
         using var givingUp = overdue.Token.Register(() =>
-            own.Abandon(new RankLostException("It did not end. Can these nodes reach each other on any port?"))
+            team.Abandon(new RankLostException("It did not end. Can these nodes reach each other on any port?"))
         );
         team.Connect(join);
         return team;

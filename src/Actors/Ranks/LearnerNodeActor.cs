@@ -21,23 +21,23 @@ internal sealed class LearnerNodeActor : ReceiveActor, IWithTimers
         this.node = node;
         Receive<LearnerNodeStatus>(status =>
         {
-            node.Roster.Hear(status);
-            Watch();
+            node.Members.Hear(status);
+            WatchTeam();
         });
         Receive<RankOrder>(Take);
         Receive<Finished>(finished => finished.Job.Asker.Tell(finished.Job.Report = finished.Report));
-        // The status says why, and the active learner gives up on hearing it.
-        Receive<Status.Failure>(_ => Speak());
+        // A failed order gets no reply. This node's status carries the cause, and the active learner acts on that.
+        Receive<Status.Failure>(_ => SendStatus());
         Receive<Tick>(_ =>
         {
-            Watch();
-            Speak();
+            WatchTeam();
+            SendStatus();
         });
     }
 
     public ITimerScheduler Timers { get; set; } = null!;
 
-    private RankSet? Current => node.Ranks.Current is { Nodes.Count: > 0 } shared ? shared : null;
+    private RankTeam? Current => node.Ranks.Current is { Nodes.Count: > 0 } shared ? shared : null;
 
     public static ActorSelection At(ActorSystem system, Address address) =>
         system.ActorSelection(new RootActorPath(address) / "user" / Name);
@@ -52,7 +52,7 @@ internal sealed class LearnerNodeActor : ReceiveActor, IWithTimers
     {
         if (job is null || (job.Order.Team, job.Order.Number) != (order.Team, order.Number))
         {
-            if (!TryStart(order))
+            if (!TryAccept(order))
                 return;
         }
         job!.Asker = Sender;
@@ -61,53 +61,54 @@ internal sealed class LearnerNodeActor : ReceiveActor, IWithTimers
             Sender.Tell(job.Report);
     }
 
-    private bool TryStart(RankOrder order)
+    private bool TryAccept(RankOrder order)
     {
-        var isInvitation = order.Join is not null && order.Team != Current?.Team;
-        if (isInvitation && order.Join!.Nodes.All(node.Roster.HasMember))
+        var isInvitation = order.Join is not null && order.Team != Current?.Id;
+        if (isInvitation && order.Join!.Nodes.All(node.Members.HasMember))
         {
-            log.Info("Joining the ranks of {0}", Roster.Shown(order.Join.Nodes[0]));
+            log.Info("Joining the ranks of {0}", LearnerMembers.Shown(order.Join.Nodes[0]));
             node.Join(order.Team, order.Join);
         }
         var isStale = job?.Order.Team == order.Team && order.Number < job.Order.Number;
-        if (Current is not { } ranks || ranks.Team != order.Team || isStale)
+        if (Current is not { } ranks || ranks.Id != order.Team || isStale)
             return false;
 
         var started = job = new Job(order);
         ranks
-            .CarryOutAsync(order, input: null, () => started.IsInterrupted)
+            .CarryOutHereAsync(order, miniBatches: null, () => started.IsInterrupted)
             .PipeTo(Self, success: report => new Finished(started, report));
         return true;
     }
 
-    private void Watch()
+    private void WatchTeam()
     {
         if (Current is not { } ranks)
             return;
         var troubles = ranks.Nodes.Select(other => TroubleOf(other, ranks)).OfType<Exception>();
         if (ranks.Cause is null && troubles.FirstOrDefault() is { } trouble)
             ranks.Abandon(trouble);
-        // After a failure of its own this node keeps its sockets, so that the others hear the cause before they notice.
+        // After a failure of its own, this node keeps its sockets open. If it closed them, the others would report a
+        // broken connection before they heard the real cause.
         if (ranks.Cause is RankLostException)
             ranks.Dispose();
     }
 
     /// <returns>Null while that node takes part.</returns>
-    private Exception? TroubleOf(string other, RankSet ranks)
+    private Exception? TroubleOf(string other, RankTeam ranks)
     {
-        if (!node.Roster.HasMember(other))
-            return new RankLostException($"The learner node at {Roster.Shown(other)} has gone.");
-        if (node.Roster.StatusOf(other) is not { } status || status.AbandonedTeam != ranks.Team)
+        if (!node.Members.HasMember(other))
+            return new RankLostException($"The learner node at {LearnerMembers.Shown(other)} has gone.");
+        if (node.Members.StatusOf(other) is not { } status || status.AbandonedTeam != ranks.Id)
             return null;
-        var cause = $"On {Roster.Shown(other)}: {status.Cause}";
-        var leads = ranks.Nodes[0] == node.Roster.Self;
+        var cause = $"On {LearnerMembers.Shown(other)}: {status.Cause}";
+        var leads = ranks.Nodes[0] == node.Members.Self;
         return status.IsFatal && leads ? new InvalidOperationException(cause) : new RankLostException(cause);
     }
 
-    private void Speak()
+    private void SendStatus()
     {
         var status = node.Status();
-        foreach (var member in node.Roster.Learners)
+        foreach (var member in node.Members.Learners)
             At(Context.System, member.Address).Tell(status);
     }
 

@@ -14,25 +14,22 @@ internal sealed class LocalRanks(RankSetup setup, IReadOnlyList<ComputeDevice> d
     public IReadOnlyList<ComputeDevice> Devices => devices;
 
     /// <summary>One for each device. They outlast teams, as the generators do.</summary>
-    public IReadOnlyList<PolicyLender> Lenders { get; } = [.. devices.Select(device => new PolicyLender(device))];
+    public IReadOnlyList<ColocatedPolicySource> PolicySources { get; } =
+    [.. devices.Select(device => new ColocatedPolicySource(device))];
 
     /// <summary>Null until a team has been formed or joined.</summary>
-    public RankSet? Current { get; private set; }
+    public RankTeam? Current { get; private set; }
 
     /// <summary>A team of these devices alone, whose shards move by plain copies.</summary>
-    public RankTeam FormTeam()
-    {
-        var own = Replace(new RankSet(NewTeamId(), nodes: [], devices.Count, abandoned =>
+    public RankTeam FormTeam() => Replace(new RankTeam(NewTeamId(), nodes: [], devices.Count, abandoned =>
             {
                 var exchanges = CopyExchange.Between(devices, abandoned);
                 return RanksWith(index => exchanges[index]);
             }));
-        return new RankTeam(setup, own, others: []);
-    }
 
     /// <param name="node">This one's name among the team's.</param>
     /// <param name="networkInterface">The only one for the exchange to listen on.</param>
-    public RankSet Join(string team, JoinTeam order, string node, string networkInterface)
+    public RankTeam Join(string team, JoinTeam order, string node, string networkInterface)
     {
         var firstRank = order.Devices.Take(order.Nodes.IndexOf(node)).Sum();
         var size = order.Devices.Sum();
@@ -43,7 +40,7 @@ internal sealed class LocalRanks(RankSetup setup, IReadOnlyList<ComputeDevice> d
                 ? new NcclExchange(place, networkInterface)
                 : new GlooExchange(place, networkInterface);
         }
-        return Replace(new RankSet(team, order.Nodes, size, abandoned => RanksWith(index => Open(index, abandoned))));
+        return Replace(new RankTeam(team, order.Nodes, size, abandoned => RanksWith(index => Open(index, abandoned))));
     }
 
     public static string NewTeamId() => Guid.NewGuid().ToString("N");
@@ -55,9 +52,9 @@ internal sealed class LocalRanks(RankSetup setup, IReadOnlyList<ComputeDevice> d
     }
 
     private Rank[] RanksWith(Func<int, Exchange> open) =>
-        [.. devices.Select((device, index) => new Rank(setup, device, Lenders[index], () => open(index)))];
+        [.. devices.Select((device, index) => new Rank(setup, device, PolicySources[index], () => open(index)))];
 
-    private RankSet Replace(RankSet next)
+    private RankTeam Replace(RankTeam next)
     {
         lock (gate)
         {

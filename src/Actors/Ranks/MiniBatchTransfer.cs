@@ -30,7 +30,7 @@ internal static class MiniBatchTransfer
             Trained = { example.Trained },
             Advantage = example.Advantage,
             SamplerLogProbabilities = { example.SamplerLogProbabilities ?? [] },
-            Share = example.Share,
+            Partition = example.Partition,
             Weight = example.Weight,
             KlWeight = example.KlWeight,
         };
@@ -39,7 +39,7 @@ internal static class MiniBatchTransfer
         new([.. record.Tokens], [.. record.Trained], record.Advantage)
         {
             SamplerLogProbabilities = record.SamplerLogProbabilities is [_, ..] sampled ? [.. sampled] : null,
-            Share = record.Share,
+            Partition = record.Partition,
             Weight = record.Weight,
             KlWeight = record.KlWeight,
         };

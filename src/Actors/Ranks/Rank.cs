@@ -7,19 +7,18 @@ using Strata.Model.Native;
 
 namespace Strata.Actors.Ranks;
 
-/// <summary>What only the first rank is given with an order to update.</summary>
-/// <param name="Begun">In place of the mini-batches, on a learner of one rank: a gradient that has them all.</param>
-internal sealed record UpdateInput(IReadOnlyList<IReadOnlyList<Example>> MiniBatches, Backpropagation? Begun = null);
-
 /// <summary>
-/// One device's part in a learner. Every rank carries out the same orders, each on its device's thread.
+/// One device's part in a data-parallel learner. Every rank carries out the same orders, on its device's thread.
 /// </summary>
-/// <param name="open">Called on that thread, for the first order.</param>
-internal sealed class Rank(RankSetup setup, ComputeDevice device, PolicyLender lender, Func<Exchange> open)
+/// <param name="open">Opens the exchange with the other ranks. It is called on that thread, for the first order.</param>
+internal sealed class Rank(RankSetup setup, ComputeDevice device, ColocatedPolicySource colocated, Func<Exchange> open)
     : IDisposable
 {
     private Exchange? exchange;
     private Trainer? trainer;
+    private HeadStart? headStart;
+
+    public RankSetup Setup => setup;
 
     public ComputeDevice Device => device;
 
@@ -34,7 +33,12 @@ internal sealed class Rank(RankSetup setup, ComputeDevice device, PolicyLender l
     /// <summary>
     /// Call it on the device's thread. All tensor work is done when it returns; only hashing and writing are left.
     /// </summary>
-    public async Task<RankReport> StartAsync(RankOrder order, UpdateInput? input, Func<bool> isInterrupted)
+    /// <param name="miniBatches">Given on the first rank only, and only with an order that computes.</param>
+    public async Task<RankReport> StartAsync(
+        RankOrder order,
+        IReadOnlyList<IReadOnlyList<Example>>? miniBatches,
+        Func<bool> isInterrupted
+    )
     {
         try
         {
@@ -44,8 +48,9 @@ internal sealed class Rank(RankSetup setup, ComputeDevice device, PolicyLender l
                 RankOrder.KindOneofCase.HashByBlocks => await HashWholeAsync(),
                 RankOrder.KindOneofCase.SaveCheckpoint => await SaveCheckpointAsync(order.SaveCheckpoint),
                 RankOrder.KindOneofCase.SaveModel => await SaveModelAsync(order.SaveModel),
-                RankOrder.KindOneofCase.Update => Update(order.Update, input, isInterrupted),
-                RankOrder.KindOneofCase.Score => Score(order.Score, input),
+                RankOrder.KindOneofCase.Accumulate => Accumulate(order.Accumulate, miniBatches, isInterrupted),
+                RankOrder.KindOneofCase.Update => Update(order.Update, miniBatches, isInterrupted),
+                RankOrder.KindOneofCase.Score => Score(order.Score, miniBatches),
                 _ => Prepare(order),
             };
         }
@@ -56,18 +61,11 @@ internal sealed class Rank(RankSetup setup, ComputeDevice device, PolicyLender l
         }
     }
 
-    /// <summary>Starts the gradient of an update whose examples will come bit by bit. Only for a lone rank.</summary>
-    public Backpropagation Begin(UpdateWeights update)
-    {
-        Configure(update);
-        return Trainer.Begin(ObjectiveOf(update));
-    }
-
     public void Dispose()
     {
         if (trainer is not null)
             device.Reclaim();
-        lender.Forget();
+        colocated.Forget();
         exchange?.Dispose();
         trainer?.Dispose();
     }
@@ -77,23 +75,25 @@ internal sealed class Rank(RankSetup setup, ComputeDevice device, PolicyLender l
         switch (order.KindCase)
         {
             case RankOrder.KindOneofCase.Join:
-                lender.IsOnlySource = Exchange.Ranks > 1;
+                colocated.IsOnlySource = Exchange.Ranks > 1;
                 return new RankReport { Addresses = { ByteString.CopyFrom(Exchange.Address) } };
             case RankOrder.KindOneofCase.Connect:
                 Exchange.Connect([.. order.Connect.Addresses.Select(address => address.ToByteArray())]);
                 Exchange.Try();
                 break;
             case RankOrder.KindOneofCase.Reset:
+                headStart = null;
                 TakeBackWeights();
                 trainer?.Reset();
                 trainer ??= NewTrainer();
                 break;
             case RankOrder.KindOneofCase.Restore:
+                headStart = null;
                 TakeBackWeights();
                 Checkpoint.Read(trainer ??= NewTrainer(), order.Restore);
                 break;
             case RankOrder.KindOneofCase.Publish:
-                lender.Publish(Trainer.Policy, order.Publish);
+                colocated.Publish(Trainer.Policy, order.Publish);
                 break;
         }
         return new RankReport();
@@ -101,13 +101,13 @@ internal sealed class Rank(RankSetup setup, ComputeDevice device, PolicyLender l
 
     private Trainer NewTrainer()
     {
-        // A standby may have been generating here, with weights of its own.
+        // While this node was a standby it may have generated here, with downloaded weights. Free those first.
         device.Reclaim();
         var created = new Trainer(setup.Model, setup.Trainer, Exchange);
         try
         {
             if (device.IsCuda)
-                setup.Rehearsal?.Run(created, setup.Objective);
+                setup.DryRun?.Run(created, setup.Objective);
             return created;
         }
         catch
@@ -117,16 +117,20 @@ internal sealed class Rank(RankSetup setup, ComputeDevice device, PolicyLender l
         }
     }
 
+    /// <summary>
+    /// Before the weights change, the generator must not be given them. With several ranks it also frees its KV cache,
+    /// whose memory the gradient needs.
+    /// </summary>
     private void TakeBackWeights()
     {
-        lender.IsCurrent = false;
-        if (Exchange.Ranks > 1 && !lender.LendsCopy)
+        colocated.IsCurrent = false;
+        if (Exchange.Ranks > 1 && !colocated.GivesCopy)
             device.Reclaim();
     }
 
     private void Configure(UpdateWeights update)
     {
-        Trainer.Shares.Count = update.Shares;
+        Trainer.DataParallel.Partitions = update.Partitions;
         Trainer.Memory = setup.Trainer.Memory with
         {
             MicroBatchTokens = update.MicroBatchTokens,
@@ -141,22 +145,49 @@ internal sealed class Rank(RankSetup setup, ComputeDevice device, PolicyLender l
             KlCoefficient = update.KlCoefficient,
         };
 
-    private RankReport Update(UpdateWeights order, UpdateInput? input, Func<bool> isInterrupted)
+    private RankReport Accumulate(
+        UpdateWeights order,
+        IReadOnlyList<IReadOnlyList<Example>>? miniBatches,
+        Func<bool> isInterrupted
+    )
+    {
+        using var threads = device.UseThreads(order.Threads);
+        Configure(order);
+        var examples = MiniBatchTransfer.Broadcast(Exchange, miniBatches).SingleOrDefault([]);
+        var begun = TakeHeadStart(order, examples) ?? new HeadStart(order, Trainer.Begin(ObjectiveOf(order)));
+        begun.Extend(examples, isInterrupted);
+        headStart = begun;
+        return new RankReport();
+    }
+
+    /// <summary>The rank keeps none meanwhile, so that a gradient whose computation fails is not used again.</summary>
+    private HeadStart? TakeHeadStart(UpdateWeights order, IReadOnlyList<Example> examples)
+    {
+        var taken = headStart;
+        headStart = null;
+        return taken?.IsStartOf(order, examples) == true ? taken : null;
+    }
+
+    private RankReport Update(
+        UpdateWeights order,
+        IReadOnlyList<IReadOnlyList<Example>>? miniBatches,
+        Func<bool> isInterrupted
+    )
     {
         var clock = Stopwatch.StartNew();
-        var (idleBefore, sentBefore, wasCurrent) = (Exchange.Idle, Exchange.BytesSent, lender.IsCurrent);
+        var (idleBefore, sentBefore, wasCurrent) = (Exchange.Idle, Exchange.BytesSent, colocated.IsCurrent);
         using var threads = device.UseThreads(order.Threads);
         TakeBackWeights();
         Configure(order);
         try
         {
-            Updates = Train(order, input, isInterrupted);
+            Updates = Train(order, miniBatches, isInterrupted);
         }
         catch (GradientInterruptedException)
         {
             Trainer.Trained.EndUpdate();
-            lender.IsCurrent = wasCurrent;
-            lender.Wake();
+            colocated.IsCurrent = wasCurrent;
+            colocated.Wake();
             return new RankReport { WasInterrupted = true };
         }
         var effort = new RankEffort
@@ -169,21 +200,25 @@ internal sealed class Rank(RankSetup setup, ComputeDevice device, PolicyLender l
     }
 
     /// <summary>A step of several updates cannot be interrupted.</summary>
-    private UpdateReport[] Train(UpdateWeights order, UpdateInput? input, Func<bool> isInterrupted)
+    private UpdateReport[] Train(
+        UpdateWeights order,
+        IReadOnlyList<IReadOnlyList<Example>>? miniBatches,
+        Func<bool> isInterrupted
+    )
     {
-        if (input?.Begun is { } gradient)
-            return [Trainer.Update(gradient, order.LearningRate)];
         var objective = ObjectiveOf(order);
-        var miniBatches = MiniBatchTransfer.Broadcast(Exchange, input?.MiniBatches);
-        return miniBatches is [var examples] && !Trainer.NeedsWholeStep
-            ? [Trainer.Apply(Trainer.Differentiate(examples, objective, isInterrupted), order.LearningRate)]
-            : Trainer.Step(miniBatches, objective, order.LearningRate);
+        var all = MiniBatchTransfer.Broadcast(Exchange, miniBatches);
+        var begun = TakeHeadStart(order, all is [var first, ..] ? first : []);
+        if (all is not [var examples] || Trainer.NeedsWholeStep)
+            return Trainer.Step(all, objective, order.LearningRate);
+        var loss = Trainer.Differentiate(begun?.Rest(examples) ?? examples, objective, isInterrupted, begun?.Gradient);
+        return [Trainer.Apply(loss, order.LearningRate)];
     }
 
-    private RankReport Score(UpdateWeights order, UpdateInput? input)
+    private RankReport Score(UpdateWeights order, IReadOnlyList<IReadOnlyList<Example>>? miniBatches)
     {
         Configure(order);
-        var examples = MiniBatchTransfer.Broadcast(Exchange, input?.MiniBatches)[0];
+        var examples = MiniBatchTransfer.Broadcast(Exchange, miniBatches)[0];
         return new RankReport
         {
             LogProbability = Trainer.LogProbabilities(examples, temperature: 1).Sum(Enumerable.Sum),

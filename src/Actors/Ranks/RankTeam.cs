@@ -1,133 +1,162 @@
+using System.Runtime.ExceptionServices;
 using Akka.Actor;
 using Strata.Actors.Wire;
-using Strata.Model.Files;
+using Strata.Model.Collectives;
 using Strata.Model.Learning;
-using Strata.Model.Native;
-using Strata.Model.Transformer;
 
 namespace Strata.Actors.Ranks;
 
-/// <param name="Efforts">Of each rank.</param>
-internal sealed record TeamUpdate(UpdateReport[] Updates, IReadOnlyList<RankEffort> Efforts);
-
 /// <summary>
-/// All the ranks of a learner, as the first one's process commands them. Each method returns once every rank has done
-/// its part, and throws if any has not. Call them one at a time, on the first device's thread or any that may block.
+/// A learner's ranks, as one of their processes sees them: what PyTorch calls a process group. The first process gives
+/// the <see cref="TeamOrders"/>. If any rank fails, all give up, since their weights are no longer known to agree. A
+/// team is never mended; another is formed.
 /// </summary>
-/// <param name="others">The <see cref="LearnerNodeActor"/> of each other node, in the order of their ranks.</param>
-internal sealed class RankTeam(RankSetup setup, RankSet own, IReadOnlyList<ICanTell> others)
+internal sealed class RankTeam : IDisposable
 {
     private static readonly TimeSpan RepeatInterval = TimeSpan.FromSeconds(1);
+    private readonly CancellationTokenSource abandoned = new();
+    private readonly Lock gate = new();
+    private readonly Rank[] ranks;
+    private Exception? cause;
+    private Task? freed;
     private long orders;
 
-    public RankSet Own => own;
+    /// <param name="ranksOf">Makes this process's ranks, whose exchanges must end their waits on the token.</param>
+    public RankTeam(string id, IReadOnlyList<string> nodes, int size, Func<CancellationToken, Rank[]> ranksOf)
+    {
+        (Id, Nodes, Size) = (id, nodes, size);
+        ranks = ranksOf(abandoned.Token);
+        Memory = First.Setup.Trainer.Memory;
+    }
 
-    /// <summary>The same on every rank, and so the smallest that any of its nodes is sized for.</summary>
-    public int MicroBatchTokens { get; init; } = setup.Trainer.Memory.MicroBatchTokens;
+    public string Id { get; }
 
-    public int Size => own.TeamSize;
+    /// <summary>None if the team is all in this process.</summary>
+    public IReadOnlyList<string> Nodes { get; }
 
-    public bool IsWhole => own.Cause is null;
+    /// <summary>The ranks of all its nodes together: the world size.</summary>
+    public int Size { get; }
+
+    /// <summary>On the first node, the <see cref="LearnerNodeActor"/> of each other, in the order of their ranks.</summary>
+    public IReadOnlyList<ICanTell> Followers { get; set; } = [];
+
+    /// <summary>How new updates are cut into micro-batches. It must fit on every node.</summary>
+    public MemorySettings Memory { get; set; }
+
+    public Rank First => ranks[0];
 
     /// <summary>The first rank's.</summary>
-    public Trainer Trainer => own.First.Trainer;
+    public Trainer Trainer => First.Trainer;
 
-    /// <summary>Opens the exchange between the nodes, and tries it.</summary>
-    public void Connect(JoinTeam join)
+    /// <summary>Why the team was given up; null while it works.</summary>
+    public Exception? Cause => Volatile.Read(ref cause);
+
+    public bool IsWhole => Cause is null;
+
+    /// <summary>Ends once the devices are free, after <see cref="Dispose"/>.</summary>
+    public Task Freed => freed ?? Task.CompletedTask;
+
+    /// <summary>
+    /// Blocks until every rank on every node has carried the order out, and throws if any has not. Call it for one
+    /// order at a time, on the first device's thread or on any that may block.
+    /// </summary>
+    public RankReport Order(
+        RankOrder order,
+        IReadOnlyList<IReadOnlyList<Example>>? miniBatches = null,
+        Func<bool>? isInterrupted = null
+    )
     {
-        var addresses = Do(new RankOrder { Join = join }).Addresses;
-        Do(new RankOrder { Connect = new ConnectTeam { Addresses = { addresses } } });
-    }
-
-    /// <summary>Goes back to the initial model.</summary>
-    public void Reset() => Do(new RankOrder { Reset = true });
-
-    /// <summary>Only for a checkpoint that has been verified.</summary>
-    public void Restore(string checkpoint) => Do(new RankOrder { Restore = Path.GetFullPath(checkpoint) });
-
-    /// <returns>Null if it was interrupted. The weights are then as they were.</returns>
-    public TeamUpdate? Update(UpdateWeights update, UpdateInput input, Func<bool> isInterrupted)
-    {
-        var report = Do(new RankOrder { Update = update }, input, isInterrupted);
-        return report.WasInterrupted ? null : new TeamUpdate(own.First.Updates, report.Efforts);
-    }
-
-    /// <summary>The cross-entropy of the examples' trained tokens, summed. No weight changes.</summary>
-    public double CrossEntropy(IReadOnlyList<Example> examples) =>
-        -Do(
-            new RankOrder { Score = NewUpdate(learningRate: 0, klCoefficient: 0) },
-            new UpdateInput([examples])
-        ).LogProbability;
-
-    public string Hash(bool byBlocks)
-    {
-        var report = Do(new RankOrder { HashByBlocks = byBlocks });
-        return byBlocks
-            ? WeightHash.OfBlocks(report.BlockSha256.OrderBy(block => block.Key).Select(block => block.Value))
-            : report.WeightsSha256;
-    }
-
-    /// <summary>Lets every rank's generator use its weights.</summary>
-    public void Publish(PolicyRef policy) => Do(new RankOrder { Publish = policy });
-
-    public void SaveCheckpoint(string folder) => WholeFolder.Write(folder, partial =>
-        {
-            var files = Do(new RankOrder { SaveCheckpoint = partial }).FileSha256;
-            Checkpoint.Complete(Trainer, partial, files.Select(file => new WrittenFile(file.Key, file.Value)));
-        });
-
-    public void SaveModel(string folder, Precision precision, bool mergeAdapters) =>
-        WholeFolder.Write(folder, partial =>
-        {
-            var save = new SaveModel
-            {
-                Folder = partial,
-                Precision = (int)precision,
-                MergeAdapters = mergeAdapters,
-            };
-            Do(new RankOrder { SaveModel = save });
-        });
-
-    /// <summary>The order for a new update, with a share for each rank.</summary>
-    public UpdateWeights NewUpdate(double learningRate, double klCoefficient) =>
-        new()
-        {
-            Shares = Size,
-            LearningRate = learningRate,
-            KlCoefficient = klCoefficient,
-            MicroBatchTokens = MicroBatchTokens,
-            RecomputeActivations = setup.Trainer.Memory.RecomputeActivations,
-            FusedOperators = setup.Trainer.Memory.Operators == Operators.Fused,
-            Threads = own.First.Device.Threads,
-        };
-
-    private RankReport Do(RankOrder order, UpdateInput? input = null, Func<bool>? isInterrupted = null)
-    {
-        own.ThrowIfAbandoned();
-        order.Team = own.Team;
+        ThrowIfAbandoned();
+        order.Team = Id;
         order.Number = ++orders;
         isInterrupted ??= () => false;
-        var remote = others.Select(node => AskAsync(node, order, isInterrupted)).ToList();
-        var all = Task.WhenAll([own.CarryOutAsync(order, input, isInterrupted), .. remote]);
+        var remote = Followers.Select(node => AskAsync(node, order, isInterrupted)).ToList();
+        var all = MergeAsync([CarryOutHereAsync(order, miniBatches, isInterrupted), .. remote]);
         ((Task)all).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing).GetAwaiter().GetResult();
         if (!all.IsCompletedSuccessfully)
-            own.ThrowIfAbandoned();
+            ThrowIfAbandoned();
+        return all.GetAwaiter().GetResult();
+    }
 
+    /// <summary>This process's part of an order.</summary>
+    public Task<RankReport> CarryOutHereAsync(
+        RankOrder order,
+        IReadOnlyList<IReadOnlyList<Example>>? miniBatches,
+        Func<bool> isInterrupted
+    )
+    {
+        // The first rank is started last: if this is its device's thread, its part runs at once and waits for the rest.
+        var parts = new Task<RankReport>[ranks.Length];
+        for (var index = ranks.Length - 1; index >= 0; index--)
+            parts[index] = CarryOutAsync(ranks[index], order, index == 0 ? miniBatches : null, isInterrupted);
+        return MergeAsync(parts);
+    }
+
+    /// <summary>The first cause is kept, since later failures only follow from it.</summary>
+    public void Abandon(Exception failure)
+    {
+        Interlocked.CompareExchange(ref cause, failure, null);
+        abandoned.Cancel();
+    }
+
+    public void ThrowIfAbandoned()
+    {
+        if (Cause is { } failure)
+            ExceptionDispatchInfo.Throw(failure);
+    }
+
+    /// <summary>It does not wait: a rank may be in the middle of a micro-batch.</summary>
+    public void Dispose()
+    {
+        Abandon(new RankLostException("The learner's ranks have been dismissed."));
+        lock (gate)
+            freed ??= Task.WhenAll(ranks.Select(rank => rank.Device.Run(rank.Dispose)));
+    }
+
+    private static async Task<RankReport> MergeAsync(Task<RankReport>[] parts)
+    {
         var merged = new RankReport();
-        Array.ForEach(all.GetAwaiter().GetResult(), merged.MergeFrom);
+        Array.ForEach(await Task.WhenAll(parts).ConfigureAwait(false), merged.MergeFrom);
         return merged;
     }
 
-    /// <summary>A slow node is waited for. One that has died or frozen is put out, which abandons the team.</summary>
+    private async Task<RankReport> CarryOutAsync(
+        Rank rank,
+        RankOrder order,
+        IReadOnlyList<IReadOnlyList<Example>>? miniBatches,
+        Func<bool> isInterrupted
+    )
+    {
+        bool MustStop() => abandoned.IsCancellationRequested || isInterrupted();
+        try
+        {
+            var started = rank.Device.RunHere(() =>
+            {
+                ThrowIfAbandoned();
+                return rank.StartAsync(order, miniBatches, MustStop);
+            });
+            return await started.Unwrap().ConfigureAwait(false);
+        }
+        catch (Exception failure) when (Size > 1)
+        {
+            Abandon(failure);
+            throw;
+        }
+    }
+
+    /// <summary>
+    /// There is no time limit, since a slow node may only have a long micro-batch. The cluster notices a node that has
+    /// died or frozen and removes it, which abandons the team.
+    /// </summary>
     private async Task<RankReport> AskAsync(ICanTell node, RankOrder order, Func<bool> isInterrupted)
     {
         while (true)
         {
-            own.ThrowIfAbandoned();
+            ThrowIfAbandoned();
             try
             {
                 var latest = new RankOrder(order) { Interrupt = isInterrupted() };
-                return await node.Ask<RankReport>(latest, RepeatInterval, own.Abandoned).ConfigureAwait(false);
+                return await node.Ask<RankReport>(latest, RepeatInterval, abandoned.Token).ConfigureAwait(false);
             }
             catch (AskTimeoutException)
             {

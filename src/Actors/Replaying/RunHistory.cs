@@ -20,7 +20,7 @@ public sealed class RunHistory(JournalReader journal, IReadOnlyList<StepApplied>
     public IReadOnlyList<StepApplied> Steps => steps;
 
     /// <summary>
-    /// The times that a recovery came to other weights than a step had, and the run went on from those.
+    /// Where a recovery computed other bits than the step had, as a GPU may, and the run went on from those.
     /// </summary>
     internal IReadOnlyList<WeightsRecomputed> Recomputed { get; init; } = [];
 

@@ -7,7 +7,8 @@ using Strata.Search.Rewards.Outside;
 namespace Strata.Actors.Rollouts;
 
 /// <summary>
-/// One attempt at a question, so far. Its ids are those that were sampled or shown; text is never encoded again.
+/// One attempt at a question, so far. It keeps the token ids that were sampled or shown, and never tokenizes their text
+/// again, which could give other ids than the model saw.
 /// </summary>
 public sealed record Episode(
     Question Question,
@@ -39,7 +40,9 @@ public sealed record Episode(
     public EpisodeResult Score(string? answer, IReward reward) =>
         FirstRules.For(Question, () => Score(AttemptOf(answer), reward));
 
-    /// <summary>Likewise, telling the reward what the prompt has set up.</summary>
+    /// <summary>
+    /// Scores the episode, and tells the reward how the prompt was set up, such as with a thought already open.
+    /// </summary>
     internal EpisodeResult Score(string? answer, IReward reward, EpisodeText text) =>
         FirstRules.For(Question, () =>
             Score(
@@ -60,7 +63,9 @@ public sealed record Episode(
     internal RewardRequest RequestFor(string? answer, EpisodeText text, bool withPrompt) =>
         new(AttemptOf(answer), Solution(text, withPrompt)) { Segments = Segments.Count };
 
-    /// <summary>What the agent does next, by the rules of this episode's run.</summary>
+    /// <summary>
+    /// What the agent does next. A run begun by an earlier release keeps that release's rules for parsing turns.
+    /// </summary>
     internal Move NextMoveOf(IAgent agent) => FirstRules.For(Question, () => agent.NextMove(this));
 
     private Attempt AttemptOf(string? answer)

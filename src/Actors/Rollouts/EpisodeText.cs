@@ -18,7 +18,7 @@ public sealed class EpisodeText(Tokenizer tokenizer, ChatTemplate template)
 
     internal ChatTemplate Template => template;
 
-    /// <summary>All of the messages' text is data.</summary>
+    /// <summary>The messages' text is never read as control tokens, whatever it holds.</summary>
     public int[] Prompt(IEnumerable<PromptMessage> messages) =>
         template.Encode([.. messages.Select(ChatMessageOf)], tokenizer);
 

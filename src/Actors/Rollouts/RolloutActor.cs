@@ -22,12 +22,17 @@ public sealed record RolloutServices(
     internal Rewarder? Rewarder { get; init; }
 }
 
-/// <param name="Seed">With the turn's number, decides every draw.</param>
+/// <param name="Seed">
+/// Each turn's seed is derived from this and the turn's number, so a lost turn is sampled the same again.
+/// </param>
 internal sealed record RolloutTask(int Sample, Episode Episode, Sampling Sampling, ulong Seed, PolicyRef Policy);
 
 internal sealed record RolloutFailed(int Sample, Exception Cause);
 
-/// <summary>Plays one episode from wherever it stands, and tells its parent of each step forward.</summary>
+/// <summary>
+/// The agent loop of one episode: it asks the <see cref="IAgent"/> for the next move, has the generator or the searcher
+/// make it, and sends the new segments to its parent. It can begin in the middle of an episode.
+/// </summary>
 internal sealed class RolloutActor : ReceiveActor, IDisposable
 {
     private readonly RolloutServices services;
@@ -75,11 +80,11 @@ internal sealed class RolloutActor : ReceiveActor, IDisposable
         Continue(() => [((ToolAgent)services.Agent).Observe(episode, query => found[query])]);
     }
 
-    private void Continue(Func<Segment[]> news)
+    private void Continue(Func<Segment[]> newSegments)
     {
         try
         {
-            var progress = new RolloutProgressed { Sample = task.Sample, Segments = { news() } };
+            var progress = new RolloutProgressed { Sample = task.Sample, Segments = { newSegments() } };
             var move = episode.After(progress).NextMoveOf(services.Agent);
             for (; move is Move.Append append; move = episode.After(progress).NextMoveOf(services.Agent))
                 progress.Segments.Add(append.Segment);
@@ -121,7 +126,7 @@ internal sealed class RolloutActor : ReceiveActor, IDisposable
         }
         else if (move is Move.Finish finish && services.Rewarder is { } rewarder)
         {
-            // A judge may take minutes, and other episodes are waiting for this one's place in the KV cache.
+            // Free this episode's KV cache first: a judge may take minutes, and other episodes need the room.
             services.Generator.Tell(new NoMoreTurns());
             var cancellation = stopped.Token;
             Task.Run(() => RewardAsync(finish.Answer, rewarder, cancellation), CancellationToken.None).PipeTo(Self);
@@ -132,7 +137,7 @@ internal sealed class RolloutActor : ReceiveActor, IDisposable
         }
     }
 
-    /// <summary>The last turn is journaled meanwhile, so a crash costs only this call.</summary>
+    /// <summary>The last turn has already gone to the journal, so after a crash only this call is repeated.</summary>
     private async Task<EpisodeResult> RewardAsync(string? answer, Rewarder rewarder, CancellationToken cancellation)
     {
         var reply = await rewarder.ScoreAsync(

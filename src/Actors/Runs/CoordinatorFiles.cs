@@ -4,7 +4,8 @@ using Strata.Actors.Wire;
 namespace Strata.Actors.Runs;
 
 /// <summary>
-/// What one coordinator keeps up to date in the run's folder, each time after the journal has the event.
+/// The metrics files and <c>position.json</c>, as one coordinator writes them. Each changes only after the journal has
+/// the event.
 /// </summary>
 /// <param name="serial">The sequence number at which this coordinator starts.</param>
 internal sealed class CoordinatorFiles(string folder, long serial)

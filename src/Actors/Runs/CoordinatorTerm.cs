@@ -3,10 +3,9 @@ using Akka.Cluster;
 namespace Strata.Actors.Runs;
 
 /// <summary>
-/// What a node remembers of its run actor from one restart of that actor to the next. The oldest coordinator hosts the
-/// actor for as long as it is a member. So if another has replaced it, that one is in another cluster: the cluster has
-/// split, as it can when a second coordinator fails before the first is dealt with. The side that was replaced gives
-/// up.
+/// Detects a split brain. Only the oldest coordinator of a cluster hosts the run actor. So if this node's actor is
+/// restarted and finds that another has journaled its start meanwhile, that one must be in a second cluster on the same
+/// journal. This side then gives up. It can happen when two coordinators fail in quick succession.
 /// </summary>
 internal sealed class CoordinatorTerm
 {
@@ -17,7 +16,7 @@ internal sealed class CoordinatorTerm
     /// <param name="latestSerial">The sequence number at which a coordinator last started.</param>
     public bool HasRival(long latestSerial) => replacedSerial < latestSerial;
 
-    /// <summary>Each member that is put out joins again, and so finds the other side.</summary>
+    /// <summary>Downs every member, this one last. A downed node joins again, and so finds the other cluster.</summary>
     public static void Dissolve(Cluster cluster)
     {
         foreach (var member in cluster.State.Members.OrderBy(member => member.Address == cluster.SelfAddress))

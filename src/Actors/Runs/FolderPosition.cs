@@ -2,7 +2,7 @@ using System.Text.Json;
 
 namespace Strata.Actors.Runs;
 
-/// <summary><c>position.json</c>: how far the journal had come when this folder last heard from it.</summary>
+/// <summary><c>position.json</c>: how far the journal had come when this folder was last written.</summary>
 /// <param name="Position">See <see cref="RunState.Position"/>.</param>
 /// <param name="Step">For messages only.</param>
 internal sealed record FolderPosition(int Format, int Position, int Step)

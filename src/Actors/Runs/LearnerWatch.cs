@@ -6,11 +6,14 @@ using Strata.Actors.Wire;
 
 namespace Strata.Actors.Runs;
 
-/// <summary>What the run knows of its learner. A learner's word counts only while its node is in the cluster.</summary>
+/// <summary>
+/// The learner's latest status. One counts only while the node that sent it is a member of the cluster.
+/// </summary>
 internal sealed class LearnerWatch(Cluster cluster)
 {
     /// <summary>
-    /// A learner speaks twice a second even while it computes, unless it is frozen or cannot reach the journal.
+    /// A learner sends its status twice a second even while it computes. After this long without one, it is frozen or
+    /// cannot reach the journal.
     /// </summary>
     private static readonly TimeSpan Silence = TimeSpan.FromSeconds(15);
 
@@ -28,7 +31,7 @@ internal sealed class LearnerWatch(Cluster cluster)
     private IEnumerable<Member> Members => cluster.State.Members.Where(member => member.Status != MemberStatus.Down);
 
     /// <summary>
-    /// A learner that was put out may wake and speak before it finds out. It has a successor by then.
+    /// A frozen learner that the cluster has removed may wake and send its status. It has a successor by then.
     /// </summary>
     public bool IsMember(Address node) => node.HasLocalScope || Members.Any(member => member.Address == node);
 

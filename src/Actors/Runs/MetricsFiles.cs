@@ -33,7 +33,9 @@ public sealed class MetricsFiles(string folder)
         events.Rewrite(FirstEvaluation(state) is { } first ? [first, .. state.Steps] : state.Steps, staging);
     }
 
-    /// <summary>The files stay in place, for whoever is following them.</summary>
+    /// <summary>
+    /// Appends, and does not replace the files, so that <c>tail -f</c> and TensorBoard keep following them.
+    /// </summary>
     internal void AppendLast(RunState state, StagingFolder staging)
     {
         var last = state.Steps[^1];
@@ -65,7 +67,7 @@ public sealed class MetricsFiles(string folder)
         staging.Commit(name, Path.Combine(folder, name));
     }
 
-    /// <summary>The journal does not say when it was made, so it takes the first step's time.</summary>
+    /// <summary>The first evaluation has no time in the journal, so it is given that of the first step.</summary>
     private static StepCompleted? FirstEvaluation(RunState state)
     {
         if (!state.Evaluations.TryGetValue(0, out var evaluation))

@@ -1,7 +1,8 @@
 namespace Strata.Actors.Runs;
 
 /// <summary>
-/// The prompts of one step or evaluation: which are done, and which to start or ask again, within a window.
+/// Tracks the prompts of one step or evaluation, each by its slot, which is its index there. At most
+/// <paramref name="window"/> are under way at once.
 /// </summary>
 internal sealed class Round(int slots, int window)
 {
@@ -23,7 +24,9 @@ internal sealed class Round(int slots, int window)
         askedAt.Remove(slot);
     }
 
-    /// <summary>The collector's own list. Anything missing from it was lost, and is asked for again.</summary>
+    /// <summary>
+    /// Takes the stratifier's full list as the truth. A slot that it lacks was lost, and will be started again.
+    /// </summary>
     public void Reconcile(IReadOnlyCollection<int> collected)
     {
         Array.Clear(done);

@@ -9,7 +9,10 @@ using Strata.Actors.Wire;
 
 namespace Strata.Actors.Runs;
 
-/// <summary>Pursues the planner's goal. On every tick it repeats whatever it has not seen take effect.</summary>
+/// <summary>
+/// The run's driver, as verl's trainer loop is. It asks <see cref="RunPlanner"/> for the next goal, and sends the
+/// requests that lead to it. Any message may be lost, so twice a second it repeats those whose effect it has not seen.
+/// </summary>
 internal sealed class RunActor : JournaledActor, IWithTimers
 {
     private const int StepsPerStatus = 250;
@@ -38,7 +41,8 @@ internal sealed class RunActor : JournaledActor, IWithTimers
     private string? failure;
 
     /// <summary>
-    /// The last step that a coordinator before this one may have begun; null until a learner has been heard.
+    /// The last step that an earlier coordinator may have begun, whose settings are therefore fixed and whose duration
+    /// is unknown. Null until the learner has said how far it is.
     /// </summary>
     private int? begunEarlier;
 
@@ -251,7 +255,9 @@ internal sealed class RunActor : JournaledActor, IWithTimers
         }
     }
 
-    /// <summary>A warning from another node is logged here too, where the run's owner is looking.</summary>
+    /// <summary>
+    /// Keeps a warning for the dashboard. One from another node is also logged here, where the user is looking.
+    /// </summary>
     private void Remember(Notice notice)
     {
         if (Sender.Path.Address.HasGlobalScope)

@@ -60,7 +60,8 @@ internal sealed class RunPlanner(RunSettings settings, bool canEvaluate)
     }
 
     /// <summary>
-    /// Sampling runs ahead of the learner by at most the staleness, and never past weights that are to be evaluated.
+    /// The last step whose rollouts may start now; 0 for none. Sampling may be off-policy by at most the staleness. It
+    /// stops at a step that is to be evaluated, since the next update would replace the weights to evaluate.
     /// </summary>
     public int LastStepToSample(RunState state, int version)
     {
@@ -75,7 +76,10 @@ internal sealed class RunPlanner(RunSettings settings, bool canEvaluate)
         return last;
     }
 
-    /// <summary>The warm-up keeps its first length when a run is given more steps.</summary>
+    /// <summary>
+    /// A step's settings, with any that an operator has changed. The warm-up's length comes from the journal, so that
+    /// giving a run more steps does not stretch it.
+    /// </summary>
     public StepPlan PlanOf(RunState state, int step)
     {
         SettingsChanged? Latest(Func<SettingsChanged, bool> has) =>
@@ -97,7 +101,9 @@ internal sealed class RunPlanner(RunSettings settings, bool canEvaluate)
     }
 
     /// <summary>Why this journal cannot be trained on here; null if it can.</summary>
-    /// <param name="claim">That of this coordinator's folder; null if it does not take part in claims.</param>
+    /// <param name="claim">
+    /// The id with which this <c>train</c> claimed the journal; null in a program that makes no claim.
+    /// </param>
     public string? Obstacle(RunState state, string? claim)
     {
         if (claim is not null && state.Claim is { } latest && latest.Claim != claim)
@@ -122,7 +128,7 @@ internal sealed class RunPlanner(RunSettings settings, bool canEvaluate)
         return RunPhase.Running;
     }
 
-    /// <summary>The last step gets a checkpoint too, so that the run can be given more.</summary>
+    /// <summary>An export also orders a checkpoint, so that a finished run can be resumed with more steps.</summary>
     public static LearnerOrders OrdersFor(RunState state, Goal goal, int checkpointAsked)
     {
         var checkpointNeeded = goal switch
@@ -159,11 +165,12 @@ internal sealed class RunPlanner(RunSettings settings, bool canEvaluate)
     }
 
     /// <summary>
-    /// Every step that the learner has applied is completed first, so that all counts of steps agree.
+    /// Before it stops, the run logs every step that the learner has applied, so that the metrics, the journal and the
+    /// final message all name the same last step.
     /// </summary>
     private static Goal WhenStopping(RunState state, LearnerStatus? learner)
     {
-        // A pause outlasts a crash, but not a stop: whoever starts the run again wants it to go.
+        // A pause survives a crash. A stop ends it, since whoever starts the run again wants it to train.
         if (state.IsPaused)
             return new Goal.Record(new PauseChanged { Paused = false });
         return CompletionOfNextStep(state, learner) ?? (Goal)new Goal.Stop();

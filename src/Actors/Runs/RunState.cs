@@ -37,13 +37,16 @@ public sealed record RunState
 
     public int Branch => Rollback?.Branch ?? 0;
 
-    /// <summary>Those whose landing step still counts, oldest first.</summary>
+    /// <summary>The rollbacks that no later one has undone, oldest first. The charts mark them.</summary>
     internal ImmutableList<(int From, int To)> Rollbacks { get; private init; } = [];
 
     /// <summary>The latest start of <c>train</c>, whose folder the run belongs to. Format 1 has none.</summary>
     internal RunClaimed? Claim { get; private init; }
 
-    /// <summary>How many steps have been completed, on any branch, and rollbacks made. It never falls.</summary>
+    /// <summary>
+    /// A count that never falls: the steps completed on any branch, plus the rollbacks. Comparing it with
+    /// <c>position.json</c> shows whether the folder or the journal is an older copy.
+    /// </summary>
     internal int Position { get; private init; }
 
     /// <summary>Whether the last coordinator finished the run, and so can have left no step half done.</summary>
@@ -100,14 +103,16 @@ public sealed record RunState
     internal static RunState Of(IEnumerable<object> events) =>
         events.Aggregate(Empty, (state, journaled) => state.After(journaled));
 
-    /// <summary>Steps are compared on the same questions.</summary>
+    /// <summary>
+    /// The last evaluation has every question and the others a sample, so all are compared on that sample.
+    /// </summary>
     private static RepeatedField<SourceScore> OnSample(Evaluated evaluation) =>
         evaluation.Sample.Count > 0 ? evaluation.Sample : evaluation.Sources;
 
     private static InvalidDataException NewerFormat(int format) =>
         new($"The journal has format {format}, not this Strata's {WireSerializer.FormatVersion}. Upgrade Strata.");
 
-    /// <summary>A step's evaluation is among its metrics, whichever of the two came first.</summary>
+    /// <summary>Copies a step's evaluation into its metrics, once the journal has both, in whichever order.</summary>
     private RunState WithScoresOf(int step)
     {
         if (step < 1 || step > Steps.Count || !Evaluations.TryGetValue(step, out var evaluation))

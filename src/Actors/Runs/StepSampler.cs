@@ -4,8 +4,8 @@ using Strata.Actors.Wire;
 namespace Strata.Actors.Runs;
 
 /// <summary>
-/// Sees that the stratifier gets every group of the steps that the learner has yet to apply. Steps are sampled one
-/// after another, and each stays watched until it is applied, in case the stratifier loses it.
+/// Starts each step's prompts, and starts them again until the stratifier has their groups. One step is sampled at a
+/// time. It stays open until the learner has applied it, because a restarted stratifier has lost its groups.
 /// </summary>
 internal sealed class StepSampler(
     string run,

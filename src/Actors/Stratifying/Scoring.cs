@@ -25,10 +25,12 @@ public sealed record Scoring(IStratumKey Strata, Func<double, IAdvantageEstimato
             })];
     }
 
-    /// <summary>An estimator with no baseline leaves that to PPO's critic.</summary>
+    /// <summary>Whether the estimator gives bare rewards, from which PPO's critic subtracts the baseline.</summary>
     internal bool HasCritic => EstimatorFor(0) is NoBaseline;
 
-    /// <summary>Whether a stratum tells how deep a trajectory went, and no critic expects the bare rewards.</summary>
+    /// <summary>
+    /// Whether methods that favour deeper search can be used: strata must count searches, and there must be no critic.
+    /// </summary>
     internal bool CanFavourDepth => Strata is SearchCount && !HasCritic;
 
     /// <summary>The recipe's, unless an operator has switched the method.</summary>

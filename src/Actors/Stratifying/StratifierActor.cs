@@ -5,8 +5,10 @@ using Strata.Actors.Wire;
 namespace Strata.Actors.Stratifying;
 
 /// <summary>
-/// Collects each prompt's trajectories, scores them, and feeds them to the learner in the order of their slots, a few
-/// groups ahead of its demand. It journals nothing: what it loses, the run sees missing and asks the prompts for again.
+/// Collects each prompt's trajectories into a group, computes their advantages, and sends the groups to the learner in
+/// the order of their slots. The learner's <see cref="Demand"/> names the next one that it lacks, and at most 16 are
+/// sent beyond that. Nothing is journaled here: after a restart the run sees which groups are missing, and has their
+/// prompts report again.
 /// </summary>
 internal sealed class StratifierActor : ReceiveActor, IWithTimers
 {
@@ -27,7 +29,7 @@ internal sealed class StratifierActor : ReceiveActor, IWithTimers
         Receive<Demand>(Follow);
         Receive<Tick>(_ =>
         {
-            // No progress for a whole tick: whatever is unacknowledged may have been lost.
+            // If the learner's demand has not moved for a whole tick, what was sent may be lost. Send it again.
             sent = demandMoved ? sent : demand.Slot;
             demandMoved = false;
             peers.Learner.Tell(new AskDemand());

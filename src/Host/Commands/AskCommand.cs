@@ -25,8 +25,8 @@ internal static class AskCommand
             throw new InvalidDataException("The question is empty. Give one, in quotes.");
         var policy = PolicyFiles.ToPlay(settings);
         var question = policy.Fitting(new Question("0", text, [], "", []), "QUESTION");
-        foreach (var doubt in PromptDoubts.Of(policy.Folder, settings, [question]))
-            call.Terminal.Warn(doubt);
+        foreach (var warning in PromptWarnings.Of(policy.Folder, settings, [question]))
+            call.Terminal.Warn(warning);
         var episode = await new Episodes(call, settings, policy).PlayAsync([(question, 0)]).SingleAsync();
         if (episode.Result is null)
             throw new RunFailedException("The episode failed.");

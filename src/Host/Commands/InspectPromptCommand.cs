@@ -30,8 +30,8 @@ internal static class InspectPromptCommand
         var template = PolicyFiles.TemplateOf(model, settings);
         var messages = settings.Episode.Instructions.For(question);
         var text = template.Render([.. messages.Select(message => new ChatMessage(message.Role, message.Content))]);
-        foreach (var doubt in PromptDoubts.Of(model, settings, [question]))
-            call.Terminal.Warn(doubt);
+        foreach (var warning in PromptWarnings.Of(model, settings, [question]))
+            call.Terminal.Warn(warning);
 
         IReadOnlyList<int>? ids = null;
         if (File.Exists(model.PathOf(TokenizerFiles.Name)))

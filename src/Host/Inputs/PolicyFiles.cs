@@ -13,7 +13,7 @@ namespace Strata.Host.Inputs;
 internal sealed class PolicyFiles
 {
     private readonly StrataSettings settings;
-    private readonly HashSet<string> doubtsShown = [];
+    private readonly HashSet<string> warningsShown = [];
 
     /// <param name="withoutWeights">A folder of the model's other files, for a node that is sent the weights.</param>
     public PolicyFiles(StrataSettings settings, string? withoutWeights = null)
@@ -80,8 +80,8 @@ internal sealed class PolicyFiles
     public List<Question> ReadQuestions(QuestionFiles files)
     {
         var questions = files.Read((row, question) => Fitting(question, row.Place));
-        foreach (var doubt in PromptDoubts.Of(Folder, settings, questions).Where(doubtsShown.Add))
-            files.Warn(doubt);
+        foreach (var warning in PromptWarnings.Of(Folder, settings, questions).Where(warningsShown.Add))
+            files.Warn(warning);
         return questions;
     }
 

@@ -74,7 +74,7 @@ internal sealed class NodeServer : IAsyncDisposable
         RequestDelegate ForMembers(RequestDelegate handler) => Bearer.Guard(() => Run?.Token, handler);
         routes.MapGet(
             $"/{WeightsRoute}{{name}}",
-            ForMembers(context => SendAsync(context, name => Run?.Shelf?.Find(name)))
+            ForMembers(context => SendAsync(context, name => Run?.WeightFiles?.Find(name)))
         );
         routes.MapGet(
             $"/{ModelRoute}{{name}}",

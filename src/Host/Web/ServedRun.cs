@@ -16,7 +16,7 @@ internal sealed record ServedRun(string Id, string Name, string Token, AdminCont
     /// <summary>The model's configuration and tokenizer, for rollout nodes to fetch.</summary>
     public required IReadOnlyList<string> ModelFiles { get; init; }
 
-    public required WeightShelf? Shelf { get; init; }
+    public required WeightShelf? WeightFiles { get; init; }
 
     public required IRetriever? Retriever { get; init; }
 

@@ -91,8 +91,11 @@ internal static class AdapterFiles
         );
     }
 
-    private static string[] TargetsOf(JsonFile file) =>
-        file.Root["target_modules"] is JsonArray ? file.Required<string[]>("target_modules") : [];
+    /// <summary>PEFT may name each layer's module in full. A layer that it leaves out shows as a missing tensor.</summary>
+    private static IEnumerable<string> TargetsOf(JsonFile file) =>
+        file.Root["target_modules"] is JsonArray
+            ? file.Required<string?[]>("target_modules").Select(module => module?.Split('.')[^1] ?? "")
+            : [];
 
     private static bool IsUnderstood(KeyValuePair<string, JsonNode?> option) =>
         Known.Contains(option.Key)

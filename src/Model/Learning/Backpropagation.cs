@@ -5,7 +5,9 @@ using static TorchSharp.torch;
 namespace Strata.Model.Learning;
 
 /// <summary>How a mini-batch is cut to fit in memory. None of this changes the gradient beyond rounding.</summary>
-/// <param name="RecomputeActivations">Keep only each layer's input, and run the layer again on the way back.</param>
+/// <param name="RecomputeActivations">
+/// Activation checkpointing: keep only each layer's input, and run the layer again on the way back.
+/// </param>
 public sealed record MemorySettings(
     int MicroBatchTokens = 4096,
     bool RecomputeActivations = false,
@@ -171,7 +173,8 @@ public sealed class Backpropagation
     }
 
     /// <summary>
-    /// Whoever recomputes is short of memory, and on a CPU the gaps that large tensors leave would add gigabytes.
+    /// Activation checkpointing is a sign that memory is short, and on a CPU the gaps that large freed tensors leave in
+    /// the heap would add gigabytes.
     /// </summary>
     private static void ReleaseGaps(Tensor hidden, int layer)
     {

@@ -18,17 +18,23 @@ internal static class Balance
     }
 
     /// <summary>
-    /// Deals a mini-batch's groups into shares, by the tokens that will be computed. A group stays together, since its
-    /// examples share their prompt. A journal records only the number of shares, so this rule must never change.
+    /// Deals a mini-batch's groups into partitions, by the tokens that will be computed. A group stays together, since
+    /// its examples share their prompt. A journal has only the number of partitions, so this rule must never change.
     /// </summary>
-    public static List<Example> Share(IReadOnlyList<IReadOnlyList<Example>> groups, int shares, Objective objective)
+    public static List<Example> Partition(
+        IReadOnlyList<IReadOnlyList<Example>> groups,
+        int partitions,
+        Objective objective
+    )
     {
         long TokensOf(IReadOnlyList<Example> group) =>
             group.Where(example => !objective.Skips(example)).Sum(example => (long)example.Tokens.Length);
-        var shareOf = Deal([.. groups.Select(TokensOf)], shares);
+        var partitionOf = Deal([.. groups.Select(TokensOf)], partitions);
         return
         [
-            .. groups.SelectMany((group, index) => group.Select(example => example with { Share = shareOf[index] })),
+            .. groups.SelectMany(
+                (group, index) => group.Select(example => example with { Partition = partitionOf[index] })
+            ),
         ];
     }
 }

@@ -15,10 +15,10 @@ public sealed record CriticSettings(double LearningRate, int WarmupUpdates, doub
 /// </summary>
 internal sealed class Critic : IDisposable
 {
-    public Critic(ModelFolder model, TrainerSettings settings, Exchange exchange, Shares shares)
+    public Critic(ModelFolder model, TrainerSettings settings, Exchange exchange, DataParallel dataParallel)
     {
         Settings = settings.Critic!;
-        Body = new Trainer(model, settings with { KeepsReference = false, Critic = null }, exchange, shares);
+        Body = new Trainer(model, settings with { KeepsReference = false, Critic = null }, exchange, dataParallel);
         var head = model.Config with { IsValueHead = true };
         TrainedHead = new Trainable(head, frozen: null, Body.Master.Precision, settings.Optimizer, exchange);
     }
@@ -45,7 +45,7 @@ internal sealed class Critic : IDisposable
     /// The mean over trained tokens of half the squared error, with PPO's clipping. It leaves the gradient in place.
     /// </summary>
     public LossReport Differentiate(IReadOnlyList<Example> examples) =>
-        Body.Shares.Differentiate(examples, [Body.Trained, TrainedHead], Begin);
+        Body.DataParallel.Differentiate(examples, [Body.Trained, TrainedHead], Begin);
 
     public UpdateReport Update(IReadOnlyList<Example> examples)
     {

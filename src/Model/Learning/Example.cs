@@ -30,8 +30,8 @@ public sealed record Example(int[] Tokens, bool[] Trained, double Advantage = 1)
     /// <summary>How many examples its KL term stands for. With 0 the reference policy is not run on it.</summary>
     internal double KlWeight { get; init; } = 1;
 
-    /// <summary>Which of a mini-batch's <see cref="Shares"/> it is computed in.</summary>
-    internal int Share { get; init; }
+    /// <summary>Which partition of its mini-batch it is computed in; see <see cref="DataParallel"/>.</summary>
+    internal int Partition { get; init; }
 
     public int TrainedCount => Trained.AsSpan().Count(true);
 }

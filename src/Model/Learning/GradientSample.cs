@@ -14,13 +14,10 @@ namespace Strata.Model.Learning;
 /// </param>
 internal sealed record GradientSample(double ZeroAdvantageShare, double KlShare, ulong Seed)
 {
-    /// <param name="earlier">The advantages of the step's trajectories before these groups.</param>
-    public IEnumerable<List<Example>> Weigh(IEnumerable<List<Example>> groups, IEnumerable<double>? earlier = null)
+    public IEnumerable<List<Example>> Weigh(IEnumerable<List<Example>> groups)
     {
         var withoutAdvantage = new Systematic(ZeroAdvantageShare, Seeds.Uniform(Seed, 0));
         var withAdvantage = new Systematic(KlShare, Seeds.Uniform(Seed, 1));
-        foreach (var advantage in earlier ?? [])
-            (advantage == 0 ? withoutAdvantage : withAdvantage).NextWeight();
 
         Example Weighed(Example example) =>
             example.Advantage == 0

@@ -52,13 +52,13 @@ public sealed record MemoryEstimate(long State, long Activations, long KvCache)
         var ofOneModel = size * trained.Parameters + (master + 8) * Sharding.LargestShard(trained, ranks);
         var frozen = training.Lora is null ? 0 : size * config.Parameters;
         var reference = training is { Lora: null, KeepsReference: true } ? size * config.Parameters : 0;
-        var lent = generation is null || sharesWeights ? 0 : size * trained.Parameters;
+        var generatorCopy = generation is null || sharesWeights ? 0 : size * trained.Parameters;
         var models = training.Critic is null ? 1 : 2;
         // Several ranks keep a gradient only during an update, and the critic's is gone before the policy's is made.
         var gradients = ranks == 1 ? models * gradient : gradient;
         var activations = ActivationsOf(config, precision, training, sequenceTokens);
         return new MemoryEstimate(
-            models * (ofOneModel + frozen) + reference + lent + merged + gradients,
+            models * (ofOneModel + frozen) + reference + generatorCopy + merged + gradients,
             activations,
             cache
         )

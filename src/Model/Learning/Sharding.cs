@@ -7,9 +7,9 @@ using static TorchSharp.torch;
 namespace Strata.Model.Learning;
 
 /// <summary>
-/// Gives each block of the trained weights to one rank, which keeps its fp32 copy and its moments, and updates it.
-/// Blocks stay whole, so an update has the same bits on any number of ranks, and each rank's files are plain
-/// safetensors shards.
+/// ZeRO-1, with whole tensors and ordered sums. Each block of the trained weights has one owner, which keeps its fp32
+/// copy and its moments, and updates it. Blocks stay whole, so an update has the same bits on any number of ranks, and
+/// each rank's files are plain safetensors shards.
 /// </summary>
 internal sealed class Sharding
 {
@@ -61,10 +61,12 @@ internal sealed class Sharding
 
     public bool Owns(int block) => Owners[block] == exchange.Rank;
 
-    /// <summary>Sums the first ranks' gradients, in their order, for the blocks that this rank owns.</summary>
+    /// <summary>
+    /// Reduce-scatter: sums the first ranks' gradients, in their order, for the blocks that this rank owns.
+    /// </summary>
     /// <param name="total">It may be a view of <paramref name="gradients"/>.</param>
     /// <param name="addsToTotal">Whether the sum starts from what <paramref name="total"/> holds.</param>
-    public void Sum(Weights gradients, int contributors, Weights total, bool addsToTotal)
+    public void ReduceScatter(Weights gradients, int contributors, Weights total, bool addsToTotal)
     {
         foreach (var pieces in rounds)
         {
@@ -87,8 +89,8 @@ internal sealed class Sharding
         }
     }
 
-    /// <summary>Fills in the other ranks' blocks, and sends them this rank's.</summary>
-    public void Spread(Weights whole)
+    /// <summary>All-gather: fills in the other ranks' blocks, and sends them this rank's.</summary>
+    public void AllGather(Weights whole)
     {
         foreach (var pieces in rounds.Where(_ => exchange.Ranks > 1))
         {

@@ -6,7 +6,7 @@ using Strata.Model.Transformer;
 namespace Strata.Model.Learning;
 
 /// <summary>
-/// One rank's hold on a set of trained weights: all of them to compute with, a gradient for all of them, and its own
+/// One rank's copy of a set of trained weights: all of them to compute with, a gradient for all of them, and its own
 /// shard at full precision with the optimiser's state.
 /// </summary>
 internal sealed class Trainable : IDisposable
@@ -52,23 +52,23 @@ internal sealed class Trainable : IDisposable
     /// <summary>The whole mini-batch's gradient, for the blocks that this rank owns.</summary>
     public Weights Total => total ?? Gradients;
 
-    /// <summary>Makes ready for another mini-batch, which is computed in so many shares.</summary>
-    public void BeginTotal(int shares)
+    /// <summary>Makes ready for another mini-batch, which is computed in so many partitions.</summary>
+    public void BeginTotal(int partitions)
     {
         total?.Dispose();
         total = null;
-        // With more shares than ranks the gradient is used again for each, so their sum needs memory of its own.
-        if (shares > exchange.Ranks)
+        // With more partitions than ranks the gradient is used again for each, so their sum needs memory of its own.
+        if (partitions > exchange.Ranks)
             total = Master.Blank(Master.Precision);
         else if (exchange.Ranks > 1)
             total = Gradients.View(Sharding.Owns);
     }
 
-    /// <summary>Adds the gradients of the shares that the first ranks have just computed.</summary>
+    /// <summary>Adds the gradients of the partitions that the first ranks have just computed.</summary>
     public void AddToTotal(int contributors, bool isFirst)
     {
         if (total is not null)
-            Sharding.Sum(Gradients, contributors, total, addsToTotal: !isFirst);
+            Sharding.ReduceScatter(Gradients, contributors, total, addsToTotal: !isFirst);
     }
 
     public void DivideTotal(int denominator)
@@ -95,7 +95,7 @@ internal sealed class Trainable : IDisposable
     {
         if (Policy.Precision != Master.Precision)
             Policy.CopyFrom(Master);
-        Sharding.Spread(Policy);
+        Sharding.AllGather(Policy);
     }
 
     /// <summary>

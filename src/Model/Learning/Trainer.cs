@@ -37,12 +37,12 @@ public sealed class Trainer : IDisposable
     public Trainer(ModelFolder model, ComputeDevice device, TrainerSettings settings)
         : this(model, settings, CopyExchange.Alone(device)) { }
 
-    internal Trainer(ModelFolder model, TrainerSettings settings, Exchange exchange, Shares? shares = null)
+    internal Trainer(ModelFolder model, TrainerSettings settings, Exchange exchange, DataParallel? dataParallel = null)
     {
         Model = model;
         Memory = settings.Memory;
         Exchange = exchange;
-        Shares = shares ?? new Shares(exchange);
+        DataParallel = dataParallel ?? new DataParallel(exchange);
         try
         {
             reference = settings.Lora is null ? null : model.Load(exchange.Device, settings.Precision);
@@ -51,7 +51,7 @@ public sealed class Trainer : IDisposable
             Initialize();
             if (settings is { Lora: null, KeepsReference: true })
                 reference = Policy.Copy(settings.Precision);
-            Critic = settings.Critic is null ? null : new Critic(model, settings, exchange, Shares);
+            Critic = settings.Critic is null ? null : new Critic(model, settings, exchange, DataParallel);
         }
         catch
         {
@@ -82,12 +82,15 @@ public sealed class Trainer : IDisposable
 
     internal Exchange Exchange { get; }
 
-    internal Shares Shares { get; }
+    internal DataParallel DataParallel { get; }
 
     internal Trainable Trained { get; }
 
     /// <summary>The policy's weights, and then any critic's.</summary>
     internal Trainable[] AllTrained => Critic is null ? [Trained] : [Trained, Critic.Body.Trained, Critic.TrainedHead];
+
+    /// <summary>It grows as soon as an optimiser starts to change any weight.</summary>
+    internal long UpdatesBegun => AllTrained.Sum(trained => trained.Optimizer.Updates);
 
     internal Weights Gradients => Trained.Gradients;
 
@@ -118,13 +121,8 @@ public sealed class Trainer : IDisposable
     /// <summary>Starts a mini-batch whose examples will come bit by bit, and abandons any other.</summary>
     public Backpropagation Begin(Objective objective) => new(Policy, reference, Gradients, Memory, objective);
 
-    public UpdateReport Update(Backpropagation gradient, double learningRate)
-    {
-        var sums = gradient.Finish();
-        Trained.BeginTotal(shares: 1);
-        Trained.DivideTotal(sums.Denominator);
-        return Apply(sums.Report(), learningRate);
-    }
+    public UpdateReport Update(Backpropagation gradient, double learningRate) =>
+        Apply(DataParallel.Differentiate([], [Trained], () => gradient), learningRate);
 
     /// <returns>For each example, the log-probabilities of its trained tokens.</returns>
     public double[][] LogProbabilities(IReadOnlyList<Example> examples, double temperature) =>
@@ -150,14 +148,16 @@ public sealed class Trainer : IDisposable
 
     /// <returns>For each example, a number for each of its trained tokens.</returns>
     internal double[][] PerToken(IReadOnlyList<Example> examples, Func<MicroBatch, Tensor[]> ofChunks) =>
-        Shares.PerToken(examples, share => PerTokenOfShare(share, ofChunks));
+        DataParallel.PerToken(examples, partition => PerTokenOfPartition(partition, ofChunks));
 
-    /// <inheritdoc cref="Shares.Differentiate"/>
+    /// <inheritdoc cref="DataParallel.Differentiate"/>
+    /// <param name="begun">A gradient to go on from, which has the examples before these. Only with one partition.</param>
     internal LossReport Differentiate(
         IReadOnlyList<Example> examples,
         Objective objective,
-        Func<bool>? isInterrupted = null
-    ) => Shares.Differentiate(examples, [Trained], () => Begin(objective), isInterrupted);
+        Func<bool>? isInterrupted = null,
+        Backpropagation? begun = null
+    ) => DataParallel.Differentiate(examples, [Trained], () => begun ?? Begin(objective), isInterrupted);
 
     internal UpdateReport Apply(LossReport loss, double learningRate)
     {
@@ -169,7 +169,7 @@ public sealed class Trainer : IDisposable
         return new UpdateReport(loss, norm, applied);
     }
 
-    private double[][] PerTokenOfShare(List<Example> examples, Func<MicroBatch, Tensor[]> ofChunks)
+    private double[][] PerTokenOfPartition(List<Example> examples, Func<MicroBatch, Tensor[]> ofChunks)
     {
         var result = new Dictionary<Example, double[]>(ReferenceEqualityComparer.Instance);
         for (var next = 0; next < examples.Count; )

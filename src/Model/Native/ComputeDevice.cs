@@ -34,7 +34,7 @@ public sealed class ComputeDevice : IDisposable
 
     /// <summary>
     /// Raised on the device's thread when a learner needs the device's memory, and will change or free the weights that
-    /// it has lent. Whoever generates here must let go of both.
+    /// it has published. Whoever generates here must let go of both.
     /// </summary>
     internal event Action? Reclaiming;
 

@@ -60,8 +60,8 @@ internal sealed class DemonstrationRows(Columns columns)
         var answers = RequireAnswers(cells);
         if (ResultText.HasAction(answers[0]))
             return Transcripts.OfResponse(read, [new ChatTurn(ChatTurn.Assistant, answers[0])], remark);
-        foreach (var doubt in GoldAnswers.Doubts(cells, answers, columns))
-            remark(doubt);
+        foreach (var warning in GoldAnswers.Warnings(cells, answers, columns))
+            remark(warning);
         var answer = new DemonstrationPart($"<answer> {answers[0]} </answer>", Written: true);
         return [new Demonstration(read.Question, [answer]) { Form = DemonstrationForm.Answer }];
     }

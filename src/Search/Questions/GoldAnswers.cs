@@ -84,7 +84,7 @@ public static partial class GoldAnswers
     }
 
     /// <summary>What may make a right answer to this row score 0, or a wrong one 1.</summary>
-    internal static IEnumerable<string> Doubts(Cell cells, IReadOnlyList<string> answers, Columns columns)
+    internal static IEnumerable<string> Warnings(Cell cells, IReadOnlyList<string> answers, Columns columns)
     {
         if (answers.Any(answer => Serialised().IsMatch(answer)))
             yield return "a gold answer looks like a list or a record written as text, and is taken as it stands. "

@@ -101,11 +101,11 @@ internal sealed partial class QuestionRows(Columns columns, Tally tally, bool us
         needsAnswers &= !KeepsRewardFields || RewardFields.GroundTruthIn(cells) is null;
         var answers = needsAnswers ? GoldAnswers.Require(cells, columns) : GoldAnswers.Of(cells, columns);
         foreach (
-            var doubt in Doubts(text, messages, teachesSearch)
-                .Concat(DoubtsOfChat(chat, answers))
-                .Concat(needsAnswers ? GoldAnswers.Doubts(cells, answers, columns) : [])
+            var warning in Warnings(text, messages, teachesSearch)
+                .Concat(WarningsOfChat(chat, answers))
+                .Concat(needsAnswers ? GoldAnswers.Warnings(cells, answers, columns) : [])
         )
-            tally.Add(row, doubt);
+            tally.Add(row, warning);
         var question = new Question(
             cells.FindText(idKeys) ?? index.ToString(CultureInfo.InvariantCulture),
             text,
@@ -186,7 +186,7 @@ internal sealed partial class QuestionRows(Columns columns, Tally tally, bool us
         return teachesSearch || instructs ? content[(at + Label.Length)..] : content;
     }
 
-    private IEnumerable<string> Doubts(string text, List<PromptMessage> messages, bool teachesSearch)
+    private IEnumerable<string> Warnings(string text, List<PromptMessage> messages, bool teachesSearch)
     {
         if (text.Length % 4 == 0 && Base64().IsMatch(text))
             yield return "the question looks encrypted or encoded, as BrowseComp's are. "
@@ -203,7 +203,7 @@ internal sealed partial class QuestionRows(Columns columns, Tally tally, bool us
             yield return LaterMessagesLeftOut;
     }
 
-    private IEnumerable<string> DoubtsOfChat(StoredChat chat, IReadOnlyList<string> answers)
+    private IEnumerable<string> WarningsOfChat(StoredChat chat, IReadOnlyList<string> answers)
     {
         if (chat.HasEpisode && usesSecondRules)
             yield return "messages follow the question. By rules = 2 the model may be shown them, answer and all. "

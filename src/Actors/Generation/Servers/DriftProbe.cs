@@ -45,7 +45,8 @@ internal sealed class DriftProbe(ProbeSettings settings)
         if (!(drift <= settings.MaxDrift))
             return $"its log-probabilities are {drift:0.###} from the learner's, "
                 + $"and generator.max-drift is {settings.MaxDrift}";
-        // An update is often smaller than the difference between two engines, but it leaves no engine's bits unchanged.
+        // One update often moves log-probabilities less than two engines differ, so the distance cannot show weights
+        // that are a step old. But new weights always change the server's own numbers a little.
         if (last is not var (servedBefore, ownBefore) || !served.SequenceEqual(servedBefore))
         {
             last = (served, own);

@@ -17,8 +17,8 @@ internal sealed class ServerGenerator(ServerPool servers, WeightsOffer? offer, T
     private Version current = new(Weights: null, new CancellationTokenSource());
 
     /// <summary>
-    /// The run cannot go on. While this is listened to, turns wait in place of failing, so that no step goes without
-    /// them.
+    /// Raised when the run cannot go on. If anything listens, turns then wait and do not fail, so that no step is
+    /// trained on what is left of its episodes before the run has stopped.
     /// </summary>
     public event Action<string>? Failed;
 

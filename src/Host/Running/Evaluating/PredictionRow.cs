@@ -43,8 +43,8 @@ internal sealed record PredictionRow(Row Row, string? Answer, IReadOnlyList<stri
             if (!needsAnswers && RewardFields.GroundTruthIn(cells.Find(OwnFields) ?? cells) is not null)
                 return new PredictionRow(row, answer, GoldAnswers.Of(cells, data.Columns));
             var gold = GoldAnswers.Require(cells, data.Columns);
-            foreach (var doubt in GoldAnswers.Doubts(cells, gold, data.Columns))
-                tally.Add(row, doubt);
+            foreach (var warning in GoldAnswers.Warnings(cells, gold, data.Columns))
+                tally.Add(row, warning);
             return new PredictionRow(row, answer, gold);
         }
         var layout = new RowLayout(["prediction"]) { Cancellation = call.Interrupted };

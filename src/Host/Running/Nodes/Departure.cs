@@ -26,12 +26,12 @@ internal sealed class Departure(Invocation call, HostedRun run, ResidentLearner 
     private bool IsCutShort =>
         call.Stop.Overdue.IsCancellationRequested
         || Membership.Over.IsCancellationRequested
-        || Membership.Herald.Ended.IsCompleted;
+        || Membership.Offers.Ended.IsCompleted;
 
     /// <summary>For a coordinator. It stops offering the run, and listens for another that still does.</summary>
     public async Task<bool> IsLastCoordinatorAsync()
     {
-        Membership.Herald.FallSilent();
+        Membership.Offers.FallSilent();
         var hasOthers = Membership.Cluster.State.Members.Any(member =>
             member.HasRole(Roles.Coordinator)
             && member.Status == MemberStatus.Up
@@ -40,8 +40,8 @@ internal sealed class Departure(Invocation call, HostedRun run, ResidentLearner 
         if (!hasOthers)
             return true;
         await WaitAsync(SignalSpread, () => false);
-        var heard = Membership.Herald.OffersHeard;
-        return !await WaitAsync(OfferPatience, () => Membership.Herald.OffersHeard > heard);
+        var heard = Membership.Offers.OffersHeard;
+        return !await WaitAsync(OfferPatience, () => Membership.Offers.OffersHeard > heard);
     }
 
     public async Task HandOverAsync()

@@ -18,14 +18,14 @@ namespace Strata.Host.Running.Nodes;
 internal sealed class HostedRun : IAsyncDisposable
 {
     private readonly Owned owned = new();
-    private readonly RunMaterials materials;
+    private readonly RunResources resources;
     private readonly RunPresence? presence;
     private readonly NodeServer server;
 
     /// <param name="learner">Null on a node without that role. It outlives this.</param>
     public HostedRun(
         Invocation call,
-        RunMaterials materials,
+        RunResources resources,
         NodePlace place,
         Membership membership,
         NodeDevices devices,
@@ -33,13 +33,13 @@ internal sealed class HostedRun : IAsyncDisposable
         NodeServer server
     )
     {
-        this.materials = materials;
+        this.resources = resources;
         this.server = server;
         Membership = membership;
-        var settings = materials.Settings;
-        var record = materials.Record;
-        membership.UseJournal(materials.Journal);
-        presence = place.Has(Roles.Coordinator) ? new RunPresence(materials.Journal, record.Id) : null;
+        var settings = resources.Settings;
+        var record = resources.Record;
+        membership.UseJournal(resources.Journal);
+        presence = place.Has(Roles.Coordinator) ? new RunPresence(resources.Journal, record.Id) : null;
         Peers = RunActors.Start(
             membership.System,
             record.Id,
@@ -57,11 +57,11 @@ internal sealed class HostedRun : IAsyncDisposable
 #if PETABRIDGE_CMD
         PetabridgeAdapter.Start(membership.System, admin);
 #endif
-        server.Run = new ServedRun(record.Id, materials.Folder.Name, Token, context, admin)
+        server.Run = new ServedRun(record.Id, resources.Folder.Name, Token, context, admin)
         {
             ModelFiles = Policy.Folder.DescriptionFiles,
-            Shelf = learner?.Shelf,
-            Retriever = materials.Retriever,
+            WeightFiles = learner?.WeightFiles,
+            Retriever = resources.Retriever,
         };
     }
 
@@ -69,16 +69,16 @@ internal sealed class HostedRun : IAsyncDisposable
 
     public Peers Peers { get; }
 
-    private string Token => materials.Token;
+    private string Token => resources.Token;
 
-    private PolicyFiles Policy => materials.Policy;
+    private PolicyFiles Policy => resources.Policy;
 
     /// <summary>All that another node needs to take part, or to fetch it from here.</summary>
     public RunOffer Offer(bool fromTrain) =>
         new()
         {
-            Record = materials.Record.ToHocon(),
-            Folder = Path.GetFullPath(materials.Folder.Root),
+            Record = resources.Record.ToHocon(),
+            Folder = Path.GetFullPath(resources.Folder.Root),
             Token = Token,
             Address = server.Address.ToString(),
             ModelFiles =
@@ -86,7 +86,7 @@ internal sealed class HostedRun : IAsyncDisposable
                 Policy.Folder.DescriptionFiles.ToDictionary(path => Path.GetFileName(path), InputFile.Sha256),
             },
             FromTrain = fromTrain,
-            Claim = materials.Claim,
+            Claim = resources.Claim,
         };
 
     public async ValueTask DisposeAsync()
@@ -102,17 +102,17 @@ internal sealed class HostedRun : IAsyncDisposable
 
     private CoordinatorSetup Coordinator()
     {
-        var settings = materials.Settings;
-        var inputs = materials.Inputs!;
+        var settings = resources.Settings;
+        var inputs = resources.Inputs!;
         return new CoordinatorSetup(
             settings.Run,
             inputs.Questions,
             inputs.Evaluation,
             settings.Scoring,
-            materials.Folder.Root
+            resources.Folder.Root
         )
         {
-            Claim = materials.Claim,
+            Claim = resources.Claim,
             RanksByReward = settings.Reward.IsOutside,
         };
     }
@@ -123,7 +123,7 @@ internal sealed class HostedRun : IAsyncDisposable
         var sources = place.IsCluster ? SourcesInCluster(devices.All, learner) : learner!.Sources;
         var episodes = Math.Max(
             settings.Run.Prompts * settings.Run.Samples,
-            materials.Inputs?.Evaluation.Count ?? int.MaxValue
+            resources.Inputs?.Evaluation.Count ?? int.MaxValue
         );
         var engine = settings.Memory.Engine with
         {
@@ -134,29 +134,29 @@ internal sealed class HostedRun : IAsyncDisposable
             ?? owned.Add(new DeviceGenerator(device, source, Policy.Text.Tokenizer, engine));
         var generator =
             settings.Generator.Urls.Count > 0
-                ? owned.Add(GenerationServers.ForTraining(settings, Policy, sources[0], materials.Folder.Published))
+                ? owned.Add(GenerationServers.ForTraining(settings, Policy, sources[0], resources.Folder.Published))
                 : SpreadGenerator.Over([.. devices.All.Zip(sources, GeneratorOn)]);
         return new RolloutSetup(
             Policy.Agent,
             Policy.Text,
             settings.Reward.InProcess,
             generator,
-            materials.Retriever!,
+            resources.Retriever!,
             settings.Search.Searcher,
             settings.Sampling,
             settings.Run.Seed
         )
         {
-            Rewarder = materials.Rewarder,
+            Rewarder = resources.Rewarder,
         };
     }
 
     /// <summary>
-    /// Each device borrows from its own rank where it can. Otherwise the first fetches, and the rest copy.
+    /// Each device uses its own rank's weights where it has one. Otherwise the first downloads them, and the rest copy.
     /// </summary>
     private List<IPolicySource> SourcesInCluster(DeviceSet devices, Workshop? learner)
     {
-        var settings = materials.Settings;
+        var settings = resources.Settings;
         var first = owned.Add(
             new HttpPolicySource(
                 owned.Add(settings.Cluster.Protection.Client(Token)),
@@ -174,7 +174,9 @@ internal sealed class HostedRun : IAsyncDisposable
         return
         [
             first,
-            .. others.Select(other => owned.Add(new PolicyCopy(first, other.Item, learner?.Sources[other.Index]))),
+            .. others.Select(other =>
+                owned.Add(new CopiedPolicySource(first, other.Item, learner?.Sources[other.Index]))
+            ),
         ];
     }
 }

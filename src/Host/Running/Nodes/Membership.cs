@@ -24,7 +24,7 @@ internal sealed class Membership : IAsyncDisposable
         System = ActorSystems.Member(place, settings, substitutes?.Akka);
         substitutes?.SystemStarted?.Invoke(System);
         Cluster = Cluster.Get(System);
-        Herald = new Herald(System);
+        Offers = new Herald(System);
         System.RegisterOnTermination(over.Cancel);
         Cluster.RegisterOnMemberRemoved(over.Cancel);
         Shutdown.AddTask(CoordinatedShutdown.PhaseBeforeServiceUnbind, "outlast-strangers", HoldNeedlessShutdownAsync);
@@ -42,7 +42,7 @@ internal sealed class Membership : IAsyncDisposable
 
     public Cluster Cluster { get; }
 
-    public Herald Herald { get; }
+    public Herald Offers { get; }
 
     /// <summary>
     /// The first of several seeds founds a cluster when the others are silent, though they may have one.
@@ -91,7 +91,7 @@ internal sealed class Membership : IAsyncDisposable
             return;
         isLeaving = true;
         var left = Shutdown.Run(CoordinatedShutdown.ClusterLeavingReason.Instance);
-        await Task.WhenAny(left, Herald.Ended, Task.Delay(LeavingPatience, cancellation));
+        await Task.WhenAny(left, Offers.Ended, Task.Delay(LeavingPatience, cancellation));
     }
 
     /// <summary>Tells the other nodes that the run has ended.</summary>
@@ -99,7 +99,7 @@ internal sealed class Membership : IAsyncDisposable
     {
         if (!place.IsCluster || Over.IsCancellationRequested)
             return;
-        await Herald.WithdrawAsync().ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        await Offers.WithdrawAsync().ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         // Time for the message to leave before the connections close.
         await Task.Delay(300);
     }

@@ -114,12 +114,12 @@ internal sealed class Node(Invocation call, NodePlace place, StrataSettings own,
         var clock = Stopwatch.StartNew();
         var hadCompany = false;
         var hasWarned = false;
-        while (!membership.Herald.FirstOffer.IsCompleted)
+        while (!membership.Offers.FirstOffer.IsCompleted)
         {
             await Task.Delay(Poll, ending);
             var hasCompany = membership.Cluster.State.Members.Count > 1;
             var isOverdue = clock.Elapsed > JoinPatience;
-            if (membership.Herald.Ended.IsCompleted || (hadCompany && !hasCompany))
+            if (membership.Offers.Ended.IsCompleted || (hadCompany && !hasCompany))
                 return false;
             if (isOverdue && membership.MayHaveFoundedApart && !hasCompany)
                 return false;
@@ -166,34 +166,34 @@ internal sealed class Node(Invocation call, NodePlace place, StrataSettings own,
         CancellationToken ending
     )
     {
-        var offer = await membership.Herald.FirstOffer;
-        var materials = await new Provisioning(call, place, membership.Herald, offer).GatherAsync(
+        var offer = await membership.Offers.FirstOffer;
+        var resources = await new Provisioning(call, place, membership.Offers, offer).GatherAsync(
             own,
             applyOwn,
             journal,
             ending
         );
-        using var retriever = materials.Retriever;
-        using var rewarder = materials.Rewarder;
-        call.Stop.Limit(materials.Settings.Checkpoint.StopTime);
-        var fitted = new NodeDevices(devices, materials.Settings, materials.Policy.Folder.Config, place);
+        using var retriever = resources.Retriever;
+        using var rewarder = resources.Rewarder;
+        call.Stop.Limit(resources.Settings.Checkpoint.StopTime);
+        var fitted = new NodeDevices(devices, resources.Settings, resources.Policy.Folder.Config, place);
         if (fitted.MemoryNote is { } note)
             call.Terminal.Note(note);
         var isCoordinator = place.Has(Roles.Coordinator);
         using var registration = isCoordinator
-            ? materials.Folder.Coordinators.Register(new CoordinatorAddress(membership.Listen, server.Address))
+            ? resources.Folder.Coordinators.Register(new CoordinatorAddress(membership.Listen, server.Address))
             : null;
-        var workshop = place.Has(Roles.Learner) ? await learner.ForAsync(materials, fitted) : null;
-        await using var run = new HostedRun(call, materials, place, membership, fitted, workshop, server);
+        var workshop = place.Has(Roles.Learner) ? await learner.ForAsync(resources, fitted) : null;
+        await using var run = new HostedRun(call, resources, place, membership, fitted, workshop, server);
         if (isCoordinator)
-            membership.Herald.Proclaim(run.Offer(fromTrain: false));
+            membership.Offers.Proclaim(run.Offer(fromTrain: false));
         isKnownToWait = false;
         call.Terminal.Result(
-            new { State = "hosting", Run = materials.Record.Id },
-            $"Hosting run {materials.Record.Id}."
+            new { State = "hosting", Run = resources.Record.Id },
+            $"Hosting run {resources.Record.Id}."
         );
 
-        var isRunOver = await WatchAsync(run, materials.Folder, ending);
+        var isRunOver = await WatchAsync(run, resources.Folder, ending);
         if (call.Stop.LeavesTime)
             await DepartAsync(run, learner);
         return isRunOver;
@@ -208,8 +208,8 @@ internal sealed class Node(Invocation call, NodePlace place, StrataSettings own,
             await Task.Delay(Poll, CancellationToken.None)
         )
         {
-            if (membership.Herald.Ended.IsCompleted)
-                return membership.Herald.WasWithdrawn;
+            if (membership.Offers.Ended.IsCompleted)
+                return membership.Offers.WasWithdrawn;
             // Once its last coordinator has gone, a cluster is over: the run's next start founds a new one.
             var isCoordinated = !membership.MissingRoles.Contains(Roles.Coordinator);
             if (wasCoordinated && !isCoordinated && !membership.HasLeft)

@@ -24,7 +24,7 @@ internal sealed class NodeDevices
         if (settings.Team.Nodes > 1 && !place.IsCluster)
             throw settings.Values.Invalid("learner.nodes", "1 outside a cluster. Pass --listen and --journal for more");
         plan = new MemoryPlan(model, devices, learns, generates, learns ? settings.Team.Nodes : 1);
-        // Servers have the cache, and this process only lends them its weights.
+        // Servers have the cache, and this process only sends them its weights.
         var usesServers = settings.Generator.Urls.Count > 0;
         if (usesServers && !generates)
             throw settings.Values.Invalid("generator.urls", "empty in a process without the rollout role");
@@ -49,7 +49,7 @@ internal sealed class NodeDevices
     /// <summary>How GPUs' memory has been shared out; null on a CPU.</summary>
     public string? MemoryNote { get; }
 
-    public LearningSettings Learning => Sized.LearningOn(All.First) with { Rehearsal = plan.RehearsalOf(Sized) };
+    public LearningSettings Learning => Sized.LearningOn(All.First) with { DryRun = plan.DryRunOf(Sized) };
 
     private static void GenerateElsewhere(SettingSet values)
     {

@@ -1,27 +1,23 @@
 #if PETABRIDGE_CMD
 using Akka.Actor;
-using Akka.Configuration;
 using Petabridge.Cmd;
-using Petabridge.Cmd.Cluster;
 using Petabridge.Cmd.Cluster.Sharding;
 using Petabridge.Cmd.Host;
 using Strata.Actors.Admin;
 using Strata.Host.Terminal;
+using StockClusterCommands = Petabridge.Cmd.Cluster.ClusterCommands;
 
 namespace Strata.Host.Running.Nodes;
 
 /// <summary>
-/// Offers the admin table to <c>pbm</c>. That has no authentication, so it listens on loopback alone.
+/// Offers the admin table to <c>pbm</c>. That has no authentication, so <c>akka.hocon</c> keeps it on loopback.
 /// </summary>
 internal static class PetabridgeAdapter
 {
     public static void Start(ActorSystem system, IActorRef admin)
     {
-        system.Settings.InjectTopLevelFallback(
-            ConfigurationFactory.ParseString("petabridge.cmd { host = \"127.0.0.1\", port = 9110 }")
-        );
         var host = PetabridgeCmd.Get(system);
-        host.RegisterCommandPalette(ClusterCommands.Instance);
+        host.RegisterCommandPalette(StockClusterCommands.Instance);
         host.RegisterCommandPalette(ClusterShardingCommands.Instance);
         // The stock palettes take the place of ours of the same names.
         foreach (

@@ -17,11 +17,11 @@ namespace Strata.Host.Running.Nodes;
 /// Gathers what a node's roles need of the run that it was offered. A coordinator reads every input and a learner the
 /// model, each checked by hash; a rollout node needs nothing of its own but a Python reward.
 /// </summary>
-internal sealed class Provisioning(Invocation call, NodePlace place, Herald herald, RunOffer offer)
+internal sealed class Provisioning(Invocation call, NodePlace place, Herald offers, RunOffer offer)
 {
     /// <param name="own">This node's flags alone.</param>
     /// <param name="applyOwn">Lays this node's flags over the run's settings.</param>
-    public async Task<RunMaterials> GatherAsync(
+    public async Task<RunResources> GatherAsync(
         StrataSettings own,
         Action<SettingSet> applyOwn,
         NodeJournal journal,
@@ -55,7 +55,7 @@ internal sealed class Provisioning(Invocation call, NodePlace place, Herald hera
                     + "Coordinators and learners must share it, under the same path."
             );
         var reward = place.Has(Roles.Rollout) ? RewardOf(settings, own, record) : null;
-        return new RunMaterials(
+        return new RunResources(
             settings,
             record,
             folder,
@@ -111,7 +111,7 @@ internal sealed class Provisioning(Invocation call, NodePlace place, Herald hera
             return new HttpRetriever(
                 offer.Address,
                 settings.Search.Timeout,
-                settings.Cluster.Protection.Client(offer.Token, new ToLiveCoordinator(herald))
+                settings.Cluster.Protection.Client(offer.Token, new ToLiveCoordinator(offers))
             );
 
         var source = inputs?.Search ?? new SearchSource(call, settings);
@@ -151,14 +151,14 @@ internal sealed class Provisioning(Invocation call, NodePlace place, Herald hera
     /// <summary>
     /// Sends each search to whichever node last offered the run, so that it outlives any one of them.
     /// </summary>
-    private sealed class ToLiveCoordinator(Herald herald) : DelegatingHandler
+    private sealed class ToLiveCoordinator(Herald offers) : DelegatingHandler
     {
         protected override Task<HttpResponseMessage> SendAsync(
             HttpRequestMessage request,
             CancellationToken cancellationToken
         )
         {
-            request.RequestUri = new Uri(new Uri(herald.LatestOffer!.Address), request.RequestUri!.PathAndQuery);
+            request.RequestUri = new Uri(new Uri(offers.LatestOffer!.Address), request.RequestUri!.PathAndQuery);
             return base.SendAsync(request, cancellationToken);
         }
     }

@@ -17,21 +17,21 @@ internal sealed class ResidentLearner(Invocation call, Uri? weightsRoute)
     /// <summary>The newest checkpoint that this learner knows to be good, even after it has let go.</summary>
     public int Checkpointed => resident?.Workshop.Held?.Checkpointed ?? lastCheckpointed;
 
-    public async Task<Workshop> ForAsync(RunMaterials materials, NodeDevices devices)
+    public async Task<Workshop> ForAsync(RunResources resources, NodeDevices devices)
     {
-        var identity = IdentityOf(materials);
+        var identity = IdentityOf(resources);
         if (resident?.Identity == identity)
             return resident.Workshop;
         await ReleaseAsync();
-        var workshop = Build(materials, devices);
+        var workshop = Build(resources, devices);
         var closing = call.Interrupted.Register(workshop.Stop.Close);
-        resident = new Resident(identity, materials.Record.Id, materials.Journal, workshop, closing);
+        resident = new Resident(identity, resources.Record.Id, resources.Journal, workshop, closing);
         return workshop;
     }
 
     /// <summary>While this node is still in its cluster, waits for the learner to save.</summary>
     public Task SaveAsync() =>
-        resident is null ? Task.CompletedTask : LastSave.AskAsync(resident.Workshop, call.Stop.Overdue);
+        resident is null ? Task.CompletedTask : ShutdownCheckpoint.AskAsync(resident.Workshop, call.Stop.Overdue);
 
     /// <summary>Once this node's actor system has ended, saves what is unsaved and frees the device.</summary>
     public async Task ReleaseAsync()
@@ -40,7 +40,7 @@ internal sealed class ResidentLearner(Invocation call, Uri? weightsRoute)
             return;
         try
         {
-            if (LastSave.IsNeeded(leaving.Workshop) && !call.Stop.Overdue.IsCancellationRequested)
+            if (ShutdownCheckpoint.IsNeeded(leaving.Workshop) && !call.Stop.Overdue.IsCancellationRequested)
                 await SaveAloneAsync(leaving);
         }
         finally
@@ -52,11 +52,11 @@ internal sealed class ResidentLearner(Invocation call, Uri? weightsRoute)
         }
     }
 
-    private static string IdentityOf(RunMaterials materials)
+    private static string IdentityOf(RunResources resources)
     {
-        var values = materials.Settings.Values;
+        var values = resources.Settings.Values;
         var keys = values.Keys.Where(SettingScopes.IsOfLearner);
-        return string.Join('\n', [materials.Record.Id, materials.Folder.Root, .. keys.Select(values.Show)]);
+        return string.Join('\n', [resources.Record.Id, resources.Folder.Root, .. keys.Select(values.Show)]);
     }
 
     private async Task SaveAloneAsync(Resident leaving)
@@ -64,7 +64,7 @@ internal sealed class ResidentLearner(Invocation call, Uri? weightsRoute)
         var system = ActorSystems.Local(leaving.Journal);
         try
         {
-            await LastSave.AloneAsync(system, leaving.Run, leaving.Workshop, call.Stop.Overdue);
+            await ShutdownCheckpoint.AloneAsync(system, leaving.Run, leaving.Workshop, call.Stop.Overdue);
         }
         catch (Exception failure)
             when (failure is IOException or UnauthorizedAccessException or OperationCanceledException)
@@ -77,10 +77,10 @@ internal sealed class ResidentLearner(Invocation call, Uri? weightsRoute)
         }
     }
 
-    private Workshop Build(RunMaterials materials, NodeDevices devices)
+    private Workshop Build(RunResources resources, NodeDevices devices)
     {
-        var settings = materials.Settings;
-        var folder = materials.Folder;
+        var settings = resources.Settings;
+        var folder = resources.Folder;
         var saving = new SavingSettings(
             new CheckpointFolder(folder.Checkpoints, settings.Checkpoint.Keep),
             settings.Checkpoint.Every,
@@ -88,7 +88,7 @@ internal sealed class ResidentLearner(Invocation call, Uri? weightsRoute)
             settings.Model.SavePrecision,
             settings.Learning.MergesAdapters
         );
-        var fold = new PolicyFold(materials.Policy.Folder, devices.All, devices.Learning)
+        var fold = new PolicyFold(resources.Policy.Folder, devices.All, devices.Learning)
         {
             Updated = call.Substitutes.Updated,
         };

@@ -44,18 +44,21 @@ internal sealed class MemoryPlan(ModelConfig model, DeviceSet devices, bool lear
         var sized = nodes > 1 ? Size(settings, available, withoutOne) : null;
         if (sized is null || Needed(sized, withoutOne) > available)
             sized = Size(settings, available, Ranks);
-        return Estimate(sized, Ranks).Total <= available ? sized : throw Refusal(sized, available);
+        return Needed(sized) <= available ? sized : throw Refusal(sized, available);
     }
 
-    /// <summary>The fewest ranks among which this process's share still fits.</summary>
+    /// <summary>The bytes that each device needs, by the estimate.</summary>
+    public long Needed(StrataSettings sized) => Needed(sized, Ranks);
+
+    /// <summary>The fewest ranks among which this process's shard still fits.</summary>
     public int FewestRanks(StrataSettings sized) =>
         Enumerable.Range(1, Ranks).FirstOrDefault(ranks => !(Needed(sized, ranks) > AvailableTo(sized)), Ranks);
 
     /// <summary>What to try on a GPU before any long work.</summary>
-    public Rehearsal RehearsalOf(StrataSettings sized)
+    public MemoryDryRun DryRunOf(StrataSettings sized)
     {
         var estimate = Estimate(sized, Ranks);
-        return new Rehearsal(sized.Episode.SequenceTokens, estimate.OnlyWhileLearning > 0 ? 0 : estimate.KvCache);
+        return new MemoryDryRun(sized.Episode.SequenceTokens, estimate.OnlyWhileLearning > 0 ? 0 : estimate.KvCache);
     }
 
     public string Describe(StrataSettings sized)
@@ -72,7 +75,7 @@ internal sealed class MemoryPlan(ModelConfig model, DeviceSet devices, bool lear
             generates ? $"a cache of {cachedTokens:N0} tokens" : null,
             generates && engine.MergesAdapters ? "adapters merged for generation" : null,
         ];
-        return $"Each device needs about {Units.Bytes(Estimate(sized, Ranks).Total)}, with "
+        return $"Each device needs about {Units.Bytes(Needed(sized))}, with "
             + $"{string.Join(" and ", parts.OfType<string>())}.";
     }
 

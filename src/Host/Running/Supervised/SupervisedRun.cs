@@ -38,7 +38,7 @@ internal sealed class SupervisedRun(Invocation call, StrataSettings settings, Su
         var sized = memory.Fit(WithOnlyWhatIsUsed(settings, plan));
         var trainer = sized.LearningOn(devices.First).Trainer;
         using var ranks = new LocalRanks(
-            new RankSetup(model, trainer, Objective.Supervised, memory.RehearsalOf(sized)),
+            new RankSetup(model, trainer, Objective.Supervised, memory.DryRunOf(sized)),
             devices
         );
         var checkpoints = new SupervisedCheckpoints(sized, model.Config, progress, call.Terminal.Warn);
@@ -116,8 +116,8 @@ internal sealed class SupervisedRun(Invocation call, StrataSettings settings, Su
     private double? Update(int step)
     {
         var order = team.NewUpdate(plan.Rate.At(step), klCoefficient: 0);
-        var input = new UpdateInput([Shared(plan.BatchOf(step))]);
-        if (team.Update(order, input, () => call.Interrupted.IsCancellationRequested)?.Updates is not [var update])
+        var batch = Partitioned(plan.BatchOf(step));
+        if (team.Update(order, [batch], () => call.Interrupted.IsCancellationRequested)?.Updates is not [var update])
             return null;
         return update.Applied
             ? -update.Loss.LogProbability
@@ -131,11 +131,11 @@ internal sealed class SupervisedRun(Invocation call, StrataSettings settings, Su
     private double? HeldOutLoss() =>
         plan.HeldOut.Count == 0
             ? null
-            : plan.HeldOut.Chunk(HeldOutBatch).Sum(batch => team.CrossEntropy(Shared(batch)))
+            : plan.HeldOut.Chunk(HeldOutBatch).Sum(batch => team.CrossEntropy(Partitioned(batch)))
                 / plan.HeldOut.Sum(example => (long)example.TrainedCount);
 
-    private List<Example> Shared(IEnumerable<Example> examples) =>
-        Balance.Share([.. examples.Chunk(1)], team.Size, Objective.Supervised);
+    private List<Example> Partitioned(IEnumerable<Example> examples) =>
+        Balance.Partition([.. examples.Chunk(1)], team.Size, Objective.Supervised);
 
     private void ShowProgress(int step, TimeSpan elapsed)
     {

@@ -16,7 +16,7 @@ namespace Strata.Host.Running.Training;
 /// </summary>
 internal sealed class TrainHost(
     Invocation call,
-    RunMaterials materials,
+    RunResources resources,
     NodePlace place,
     NodeDevices devices,
     NodeServer server
@@ -24,7 +24,7 @@ internal sealed class TrainHost(
 {
     private static readonly TimeSpan JoinPatience = TimeSpan.FromSeconds(15);
     private readonly ResidentLearner learner = new(call, place.IsCluster ? server.WeightsAddress : null);
-    private readonly RunProgress progress = new(call.Terminal, materials.Settings);
+    private readonly RunProgress progress = new(call.Terminal, resources.Settings);
 
     private enum Ending
     {
@@ -34,7 +34,7 @@ internal sealed class TrainHost(
         HandedOver,
     }
 
-    private RunFolder Folder => materials.Folder;
+    private RunFolder Folder => resources.Folder;
 
     private StopReport LastKnown => StopReport.LastKnown(Folder, progress.Latest, learner.Checkpointed);
 
@@ -73,7 +73,7 @@ internal sealed class TrainHost(
                 {
                     Join = [.. others.Select(other => HostPort.Parse(other.Listen, "A coordinator's address"))],
                 };
-        var membership = new Membership(seeded, materials.Settings.Cluster, call.Substitutes);
+        var membership = new Membership(seeded, resources.Settings.Cluster, call.Substitutes);
         try
         {
             if (others.Count > 0)
@@ -113,10 +113,10 @@ internal sealed class TrainHost(
 
     private async Task<Ending> HostAsync(Membership membership)
     {
-        var workshop = place.Has(Roles.Learner) ? await learner.ForAsync(materials, devices) : null;
-        await using var run = new HostedRun(call, materials, place, membership, devices, workshop, server);
+        var workshop = place.Has(Roles.Learner) ? await learner.ForAsync(resources, devices) : null;
+        await using var run = new HostedRun(call, resources, place, membership, devices, workshop, server);
         if (place.IsCluster)
-            membership.Herald.Proclaim(run.Offer(fromTrain: true));
+            membership.Offers.Proclaim(run.Offer(fromTrain: true));
 
         if (await progress.FollowAsync(run.Peers, membership, call.Interrupted))
         {
@@ -142,7 +142,7 @@ internal sealed class TrainHost(
         }
         call.Terminal.Note(
             "Stopping, with a checkpoint if one can be had within "
-                + $"{materials.Settings.Checkpoint.StopTime.TotalSeconds} s. "
+                + $"{resources.Settings.Checkpoint.StopTime.TotalSeconds} s. "
                 + "Ctrl-C now stops at once; nothing journaled is lost either way."
         );
         await departure.StopRunAsync(() => progress.LookAsync(run.Peers));
@@ -152,7 +152,7 @@ internal sealed class TrainHost(
     /// <summary>An operator's "run stop" is a good end, which a supervisor should not answer with a restart.</summary>
     private async Task<RunStatus> ConcludeAsync(RunStatus status, bool wasInterrupted)
     {
-        var journal = new JournalReader(materials.Journal, materials.Record.Id, warn: _ => { });
+        var journal = new JournalReader(resources.Journal, resources.Record.Id, warn: _ => { });
         var report = status.Phase == RunPhase.Finished ? null : await StopReport.ReadAsync(Folder, journal, LastKnown);
         if (status.Phase == RunPhase.Failed)
             throw new RunFailedException($"{status.Activity}\n{report}");

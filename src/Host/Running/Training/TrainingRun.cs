@@ -93,7 +93,7 @@ internal sealed class TrainingRun(Invocation call, StrataSettings settings, RunF
             call.Terminal.Note(FirstPrompt.Of(inputs.Policy, inputs.Questions[0]));
 
         var token = settings.Cluster.Protection.Certificates?.Token ?? Secrets.TokenIn(folder.Root);
-        var materials = new RunMaterials(
+        var resources = new RunResources(
             call.SettingsOf(settings.Values),
             record,
             folder,
@@ -107,7 +107,7 @@ internal sealed class TrainingRun(Invocation call, StrataSettings settings, RunF
         {
             Rewarder = rewarder,
         };
-        return await new TrainHost(call, materials, place, fitted, server).RunAsync();
+        return await new TrainHost(call, resources, place, fitted, server).RunAsync();
     }
 
     /// <summary>A run that has begun may need less than that, and loses nothing if it does run out.</summary>

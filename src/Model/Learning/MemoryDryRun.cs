@@ -8,7 +8,7 @@ namespace Strata.Model.Learning;
 /// </summary>
 /// <param name="SequenceTokens">The longest example.</param>
 /// <param name="CacheBytes">What generation will hold on the device during an update.</param>
-internal sealed record Rehearsal(int SequenceTokens, long CacheBytes)
+internal sealed record MemoryDryRun(int SequenceTokens, long CacheBytes)
 {
     /// <summary>It involves no other rank, and changes no weight.</summary>
     public void Run(Trainer trainer, Objective objective)

@@ -7,7 +7,7 @@ using Strata.Actors.Wire;
 namespace Strata.Actors.Ranks;
 
 /// <summary>What this node knows of the cluster's learner nodes.</summary>
-internal sealed class Roster(Cluster cluster)
+internal sealed class LearnerMembers(Cluster cluster)
 {
     /// <summary>A node that has not spoken for this long is not asked into a new team.</summary>
     private static readonly TimeSpan Freshness = TimeSpan.FromSeconds(2);
@@ -23,7 +23,7 @@ internal sealed class Roster(Cluster cluster)
     private IEnumerable<Member> Members =>
         cluster.State.Members.Where(member => member.Status is MemberStatus.Up or MemberStatus.Leaving);
 
-    /// <summary>A node's name without the part that tells its lives apart.</summary>
+    /// <summary>A node's name without the id that changes whenever it restarts.</summary>
     public static string Shown(string node) => node.Split('#')[0];
 
     public void Hear(LearnerNodeStatus status) => heard[status.Node] = (status, Environment.TickCount64);

@@ -6,10 +6,10 @@ using Strata.Model.Transformer;
 namespace Strata.Actors.Ranks;
 
 /// <summary>
-/// Lends a rank's policy to the generator on the same device, which computes with those very tensors unless it must go
-/// on during updates. All but <see cref="AcquireAsync"/> belongs on the device's thread.
+/// Weight sync on one device. The generator computes with the rank's own tensors, or with a copy if it must go on during
+/// updates. Every member but <see cref="AcquireAsync"/> must be called on the device's thread.
 /// </summary>
-internal sealed class PolicyLender(ComputeDevice device) : IPolicySource
+internal sealed class ColocatedPolicySource(ComputeDevice device) : IPolicySource
 {
     private static readonly TimeSpan Patience = TimeSpan.FromSeconds(30);
     private TaskCompletionSource nextChange = new(TaskCreationOptions.RunContinuationsAsynchronously);
@@ -17,7 +17,7 @@ internal sealed class PolicyLender(ComputeDevice device) : IPolicySource
     private Weights? copy;
 
     /// <summary>Whether generation overlaps updates, and so needs weights of its own.</summary>
-    public bool LendsCopy { get; set; }
+    public bool GivesCopy { get; set; }
 
     /// <summary>
     /// Whether the device has one of several ranks. It then has no room for weights from elsewhere, so its generator
@@ -29,7 +29,7 @@ internal sealed class PolicyLender(ComputeDevice device) : IPolicySource
     public bool IsCurrent { get; set; }
 
     /// <summary>
-    /// Weights that are updated but not yet journaled are never lent; this waits for their publication.
+    /// Weights that are updated but not yet journaled are never handed out; this waits for their publication.
     /// </summary>
     /// <exception cref="InvalidOperationException">This is not the active learner.</exception>
     public async Task<(Weights Weights, PolicyRef Policy)> AcquireAsync(PolicyRef wanted)
@@ -37,8 +37,8 @@ internal sealed class PolicyLender(ComputeDevice device) : IPolicySource
         while (true)
         {
             var change = nextChange.Task;
-            if (await device.Run(() => TryLend(wanted)) is { } loan)
-                return loan;
+            if (await device.Run(() => TryGive(wanted)) is { } given)
+                return given;
             if (await Task.WhenAny(change, Task.Delay(Patience)) != change && !IsOnlySource)
                 throw new TimeoutException("the learner has not published them yet.");
         }
@@ -64,7 +64,7 @@ internal sealed class PolicyLender(ComputeDevice device) : IPolicySource
     public void Wake() =>
         Interlocked.Exchange(ref nextChange, new(TaskCreationOptions.RunContinuationsAsynchronously)).SetResult();
 
-    private (Weights, PolicyRef)? TryLend(PolicyRef wanted)
+    private (Weights, PolicyRef)? TryGive(PolicyRef wanted)
     {
         if (published is not var (weights, policy) || policy.Serial < wanted.Serial)
             return IsOnlySource
@@ -72,7 +72,7 @@ internal sealed class PolicyLender(ComputeDevice device) : IPolicySource
                 : throw new InvalidOperationException("the learner has not published them here.");
         if (!IsCurrent)
             return null;
-        if (LendsCopy)
+        if (GivesCopy)
             (copy ??= weights.Blank(weights.Precision)).CopyFrom(weights);
         return (copy ?? weights, policy);
     }

@@ -4,8 +4,8 @@ using Strata.Actors.Plumbing;
 
 namespace Strata.Actors.Learning;
 
-/// <summary>Has a learner save what it holds before its process lets go of it.</summary>
-internal static class LastSave
+/// <summary>Has a learner write a checkpoint before its process shuts down, or turns to another run.</summary>
+internal static class ShutdownCheckpoint
 {
     /// <summary>A learner that stays idle for this long without answering cannot reach the journal.</summary>
     private static readonly TimeSpan IdlePatience = TimeSpan.FromSeconds(8);
@@ -42,6 +42,6 @@ internal static class LastSave
         system.ActorOf(Singleton.Restarting("learner", Props.Create<LearnerActor>(run, workshop, Singletons.Nobody)));
         await AskAsync(workshop, cancellation);
         if (IsNeeded(workshop) && !cancellation.IsCancellationRequested)
-            await workshop.AddCheckpointAsync().WaitAsync(cancellation);
+            await workshop.InTurn(workshop.Files.TryCheckpointWithoutJournal).WaitAsync(cancellation);
     }
 }

@@ -7,12 +7,12 @@ namespace Strata.Actors.Nodes;
 /// <summary>
 /// Tells the cluster's other nodes which run there is, if this node can supply it; and hears the same from them.
 /// </summary>
-internal sealed class HeraldActor : ReceiveActor, IWithTimers
+internal sealed class RunOfferActor : ReceiveActor, IWithTimers
 {
     public const string Name = "herald";
     private RunOffer? offer;
 
-    public HeraldActor(Action<RunOffer> heard, Action ended)
+    public RunOfferActor(Action<RunOffer> heard, Action ended)
     {
         Receive<Proclaim>(own =>
         {

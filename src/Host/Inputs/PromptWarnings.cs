@@ -6,7 +6,7 @@ using Strata.Search.Questions;
 namespace Strata.Host.Inputs;
 
 /// <summary>Finds what the user gave for a prompt that does not reach the model.</summary>
-internal static class PromptDoubts
+internal static class PromptWarnings
 {
     public static IEnumerable<string> Of(ModelFolder model, StrataSettings settings, IReadOnlyList<Question> questions)
     {

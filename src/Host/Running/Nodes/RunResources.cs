@@ -10,7 +10,7 @@ namespace Strata.Host.Running.Nodes;
 /// <summary>What a node has of a run before its actors start.</summary>
 /// <param name="Inputs">Null on a node that does not coordinate.</param>
 /// <param name="Retriever">Null on a node that neither searches nor serves searches.</param>
-internal sealed record RunMaterials(
+internal sealed record RunResources(
     StrataSettings Settings,
     RunRecord Record,
     RunFolder Folder,

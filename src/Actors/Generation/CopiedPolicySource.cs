@@ -6,7 +6,7 @@ namespace Strata.Actors.Generation;
 
 /// <summary>Weights for a node's further devices, copied from its first, so that they are fetched only once.</summary>
 /// <param name="nearby">A learner's rank on this device, which may or may not be at work.</param>
-internal sealed class PolicyCopy(IPolicySource first, ComputeDevice device, IPolicySource? nearby)
+internal sealed class CopiedPolicySource(IPolicySource first, ComputeDevice device, IPolicySource? nearby)
     : IPolicySource,
         IDisposable
 {
@@ -15,8 +15,8 @@ internal sealed class PolicyCopy(IPolicySource first, ComputeDevice device, IPol
 
     public async Task<(Weights Weights, PolicyRef Policy)> AcquireAsync(PolicyRef wanted)
     {
-        if (await GeneratorWeights.TryBorrowAsync(nearby, wanted) is { } loan)
-            return loan;
+        if (await GeneratorWeights.TryColocatedAsync(nearby, wanted) is { } colocated)
+            return colocated;
         var (source, policy) = await first.AcquireAsync(wanted);
         var weights = await device.Run(() =>
         {

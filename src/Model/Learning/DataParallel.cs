@@ -6,16 +6,16 @@ namespace Strata.Model.Learning;
 internal sealed class GradientInterruptedException() : Exception("The gradient was interrupted.");
 
 /// <summary>
-/// Spreads the work on a mini-batch over the ranks. Each of its examples names one of <see cref="Count"/> shares.
-/// Shares are computed apart and summed in their order, so the bits depend on their number and not on the ranks': with
-/// fewer ranks than shares, each rank takes several in turn.
+/// Spreads the work on a mini-batch over the ranks. Each example belongs to one of <see cref="Partitions"/> partitions.
+/// Their gradients are computed apart and summed in their order, so the bits depend on the number of partitions and not
+/// on the number of ranks: with fewer ranks than partitions, each rank takes several in turn.
 /// </summary>
-internal sealed class Shares(Exchange exchange)
+internal sealed class DataParallel(Exchange exchange)
 {
-    public int Count { get; set; } = exchange.Ranks;
+    public int Partitions { get; set; } = exchange.Ranks;
 
     /// <summary>Leaves the mean gradient in the <see cref="Trainable.Total"/> of each of the given weights.</summary>
-    /// <param name="begin">Starts a share's gradient, from zero.</param>
+    /// <param name="begin">Starts a partition's gradient.</param>
     /// <param name="isInterrupted">Asked between examples.</param>
     /// <exception cref="GradientInterruptedException">It was true on some rank.</exception>
     public LossReport Differentiate(
@@ -26,15 +26,15 @@ internal sealed class Shares(Exchange exchange)
     )
     {
         var total = new LossSums();
-        Array.ForEach(trained, weights => weights.BeginTotal(Count));
-        for (var first = 0; first < Count; first += exchange.Ranks)
+        Array.ForEach(trained, weights => weights.BeginTotal(Partitions));
+        for (var first = 0; first < Partitions; first += exchange.Ranks)
         {
             var own = TrySum(begin(), Of(examples, first + exchange.Rank), isInterrupted);
             var all = exchange.Gather(own?.ToArray() ?? []);
             if (Array.Exists(all, sums => sums.Length == 0))
                 throw new GradientInterruptedException();
 
-            var contributors = Math.Min(exchange.Ranks, Count - first);
+            var contributors = Math.Min(exchange.Ranks, Partitions - first);
             Array.ForEach(all[..contributors], total.AddArray);
             Array.ForEach(trained, weights => weights.AddToTotal(contributors, isFirst: first == 0));
         }
@@ -43,18 +43,18 @@ internal sealed class Shares(Exchange exchange)
         return total.Report();
     }
 
-    /// <summary>Has each rank compute its own shares, and gives all of them the whole result.</summary>
-    /// <param name="compute">Gives a number for each trained token of each of a share's examples.</param>
+    /// <summary>Has each rank compute its own partitions, and gives all of them the whole result.</summary>
+    /// <param name="compute">Gives a number for each trained token of each of a partition's examples.</param>
     public double[][] PerToken(IReadOnlyList<Example> examples, Func<List<Example>, double[][]> compute)
     {
         var result = new double[examples.Count][];
-        for (var first = 0; first < Count; first += exchange.Ranks)
+        for (var first = 0; first < Partitions; first += exchange.Ranks)
         {
             double[] own = [.. compute(Of(examples, first + exchange.Rank)).SelectMany(tokens => tokens)];
             foreach (var (rank, numbers) in exchange.Gather(own).Index())
             {
                 var next = 0;
-                foreach (var (index, example) in examples.Index().Where(item => item.Item.Share == first + rank))
+                foreach (var (index, example) in examples.Index().Where(item => item.Item.Partition == first + rank))
                 {
                     result[index] = numbers[next..(next + example.TrainedCount)];
                     next += example.TrainedCount;
@@ -64,8 +64,8 @@ internal sealed class Shares(Exchange exchange)
         return result;
     }
 
-    private static List<Example> Of(IReadOnlyList<Example> examples, int share) =>
-        [.. examples.Where(example => example.Share == share)];
+    private static List<Example> Of(IReadOnlyList<Example> examples, int partition) =>
+        [.. examples.Where(example => example.Partition == partition)];
 
     /// <returns>Null if it was interrupted.</returns>
     private static LossSums? TrySum(Backpropagation gradient, List<Example> examples, Func<bool>? isInterrupted)
