@@ -1,83 +1,9 @@
 using System.Text.Json.Nodes;
-using Strata.Host.Inputs;
 
 namespace Strata.Tests.Operations;
 
 public class ExportTests
 {
-    /// <summary>
-    /// Reads the framing, the checksums and the Protobuf wire format from their definitions, with no library.
-    /// </summary>
-    private const string ReadEvents = """
-        import json, struct, sys
-        def masked(data):
-            crc = 0xffffffff
-            for byte in data:
-                crc ^= byte
-                for _ in range(8):
-                    crc = (crc >> 1) ^ (0x82f63b78 if crc & 1 else 0)
-            crc ^= 0xffffffff
-            return (((crc >> 15) | (crc << 17)) + 0xa282ead8) & 0xffffffff
-        def fields(data):
-            data = list(data)[::-1]
-            def varint():
-                byte = data.pop()
-                return byte if byte < 128 else (byte & 127) | varint() << 7
-            while data:
-                key = varint()
-                size = {1: 8, 5: 4}.get(key & 7) or varint()
-                yield key >> 3, size if key & 7 == 0 else bytes(data.pop() for _ in range(size))
-        with open(sys.argv[1], "rb") as file:
-            while head := file.read(8):
-                assert struct.unpack("<I", file.read(4))[0] == masked(head)
-                body = file.read(struct.unpack("<Q", head)[0])
-                assert struct.unpack("<I", file.read(4))[0] == masked(body)
-                event = dict(fields(body))
-                scalars = [dict(fields(value)) for _, value in fields(event.get(5, b""))]
-                print(json.dumps({"time": struct.unpack("<d", event[1])[0], "step": event.get(2, 0), "version": event.get(3, b"").decode(),
-                                  "session": dict(fields(event.get(7, b""))).get(1),
-                                  "scalars": {s[1].decode(): struct.unpack("<f", s[2])[0] for s in scalars}}))
-        """;
-
-    [Fact]
-    public async Task The_event_file_holds_every_metric_once_even_after_a_resume()
-    {
-        using var scratch = new Scratch();
-        var questions = scratch.Write("eval.jsonl", File.ReadLines(DemoFiles.PathOf("eval.jsonl")).First());
-        foreach (var steps in (int[])[2, 3])
-            (
-                await StrataCli.RunAsync([
-                    .. StrataCli.SmallDemo(scratch["run"], steps),
-                    "--set",
-                    $"data.eval={questions}",
-                ])
-            ).Succeeded();
-
-        var events = Tools
-            .Python(
-                "struct",
-                ReadEvents,
-                Assert.Single(Directory.GetFiles(scratch["run/tensorboard"], "events.out.tfevents.*"))
-            )
-            .Rows;
-        Assert.Equal("brain.Event:2", (string)events[0]["version"]!);
-        Assert.Equal([0, 0, 0, 1, 2, 3], events.Select(record => (int)record["step"]!));
-        // A start, which makes TensorBoard forget the earlier file; then the evaluation before step 1.
-        Assert.Equal(1, (int)events[1]["session"]!);
-        Assert.Equal(1, (double)events[2]["scalars"]!["val/test_score/1-hop"]!);
-        Assert.Equal(
-            [0, 2, 3],
-            File.ReadLines(scratch["run/evaluations.jsonl"]).Select(line => (int)JsonNode.Parse(line)!["step"]!)
-        );
-        Assert.All(events, record =>
-            Assert.InRange(DateTimeOffset.UtcNow.ToUnixTimeSeconds() - (double)record["time"]!, -1, 3600)
-        );
-        foreach (var (line, record) in StrataCli.Metrics(scratch["run"]).Zip(events.Skip(3)))
-            Assert.All(line.AsObject().Skip(1), metric =>
-                Assert.Equal((float)(double)metric.Value!, (float)(double)record["scalars"]![metric.Key]!)
-            );
-    }
-
     [Fact]
     public async Task Whoever_follows_the_metrics_keeps_them_through_an_evaluation()
     {

@@ -19,27 +19,14 @@ public sealed class DenseSearchTests : IDisposable
     public async Task On_hotpotqa_bm25_and_a_real_encoder_find_the_gold_titles_and_hnsw_finds_the_exact_hits()
     {
         TestSetup.RequireSlowTests();
-        string corpus = TestSetup.Data("corpus/hotpotqa_dev_500.jsonl"),
-            questions = TestSetup.Data("questions/hotpotqa_dev_500.jsonl");
-        var gold = File.ReadLines(questions)
-            .Select(line =>
-                JsonNode.Parse(line)!["supporting_facts"]!.AsArray().Select(fact => (string)fact![0]!).ToHashSet()
-            )
-            .ToList();
-        async Task<List<HashSet<string>>> TitlesAsync(params string[] source) =>
-            (await StrataCli.RunAsync(["search", "--questions", questions, "--json", .. source])).Rows.ConvertAll(row =>
-                row["hits"]!.AsArray().Select(hit => (string)hit!["title"]!).ToHashSet()
-            );
-        static double Recall(List<HashSet<string>> wanted, List<HashSet<string>> found) =>
-            wanted.Zip(found, (w, f) => (double)w.Count(f.Contains) / w.Count).Average();
-
+        var corpus = HotpotQa.Corpus;
         var built = await StrataCli.RunAsync([
             "index",
             "--corpus",
             corpus,
             "--out",
             scratch["flat"],
-            .. RealEncoder.Flags,
+            .. RealEncoder.Arctic.Flags,
         ]);
         Assert.Matches("on the (CPU|CUDA) provider", built.Succeeded().Output);
         (
@@ -52,15 +39,15 @@ public sealed class DenseSearchTests : IDisposable
                 "--hnsw",
                 "--faiss",
                 scratch["flat/vectors.faiss"],
-                .. RealEncoder.Flags,
+                .. RealEncoder.Arctic.Flags,
             ])
         ).Succeeded();
 
-        var exact = await TitlesAsync("--index", scratch["flat"]);
+        var exact = await HotpotQa.TitlesFoundAsync("--index", scratch["flat"]);
         var (bm25, dense, hnsw) = (
-            Recall(gold, await TitlesAsync("--corpus", corpus)),
-            Recall(gold, exact),
-            Recall(exact, await TitlesAsync("--index", scratch["hnsw"]))
+            HotpotQa.Recall(HotpotQa.GoldTitles, await HotpotQa.TitlesFoundAsync("--corpus", corpus)),
+            HotpotQa.Recall(HotpotQa.GoldTitles, exact),
+            HotpotQa.Recall(exact, await HotpotQa.TitlesFoundAsync("--index", scratch["hnsw"]))
         );
         TestContext.Current.TestOutputHelper!.WriteLine(
             $"recall: BM25 {bm25:0.000}, dense {dense:0.000}; HNSW against exact {hnsw:0.000}"
@@ -148,7 +135,14 @@ public sealed class DenseSearchTests : IDisposable
             string.Join('\n', File.ReadLines(DemoFiles.PathOf("corpus.jsonl")).Take(120))
         );
         (
-            await StrataCli.RunAsync(["index", "--corpus", corpus, "--out", scratch["index"], .. RealEncoder.Flags])
+            await StrataCli.RunAsync([
+                "index",
+                "--corpus",
+                corpus,
+                "--out",
+                scratch["index"],
+                .. RealEncoder.Arctic.Flags,
+            ])
         ).Succeeded();
         string[] search = ["search", "--questions", "demo:eval.jsonl", "--index", scratch["index"], "--json"];
         static IEnumerable<string> Ids(CliResult result) =>
@@ -164,7 +158,10 @@ public sealed class DenseSearchTests : IDisposable
     [Fact]
     public void Mean_pooling_is_the_same_alone_and_beside_longer_texts()
     {
-        using var encoder = new TextEncoder(new EncoderSettings(RealEncoder.Settings.Folder, MaxTokens: 32), "cpu");
+        using var encoder = new TextEncoder(
+            new EncoderSettings(RealEncoder.Arctic.Settings.Folder, MaxTokens: 32),
+            "cpu"
+        );
         var words = string.Concat(Enumerable.Repeat("river ", 40));
         var together = encoder.EncodePassages(["an otter", words + "otter", words + "owl"]);
         Assert.Equal(encoder.EncodePassages(["an otter"])[0], together[0], (a, b) => Math.Abs(a - b) < 1e-5);
@@ -180,7 +177,8 @@ public sealed class DenseSearchTests : IDisposable
             "corpus.jsonl",
             string.Join('\n', File.ReadLines(DemoFiles.PathOf("corpus.jsonl")).Take(2100))
         );
-        string[] Command(string name) => ["index", "--corpus", corpus, "--out", scratch[name], .. RealEncoder.Flags];
+        string[] Command(string name) =>
+            ["index", "--corpus", corpus, "--out", scratch[name], .. RealEncoder.Arctic.Flags];
         var vectors = new FileInfo(scratch["killed/vectors.faiss"]);
         using (var first = new StrataProcess(Command("killed")))
             await first.UntilAsync(() =>
@@ -191,7 +189,7 @@ public sealed class DenseSearchTests : IDisposable
         var reported = new List<IndexProgress>();
         new IndexBuilder(corpus, scratch["killed"])
         {
-            Dense = new DenseBuild(RealEncoder.Settings),
+            Dense = new DenseBuild(RealEncoder.Arctic.Settings),
             Progress = reported.Add,
         }.Build();
         Assert.InRange(reported[0].Done, 512, 2099);
@@ -208,7 +206,15 @@ public sealed class DenseSearchTests : IDisposable
         string corpus = scratch.Write("a.jsonl", string.Join('\n', lines)),
             reversed = scratch.Write("b.jsonl", string.Join('\n', lines.AsEnumerable().Reverse()));
         Task<CliResult> IndexAsync(string file, string folder, params string[] more) =>
-            StrataCli.RunAsync(["index", "--corpus", file, "--out", scratch[folder], .. RealEncoder.Flags, .. more]);
+            StrataCli.RunAsync([
+                "index",
+                "--corpus",
+                file,
+                "--out",
+                scratch[folder],
+                .. RealEncoder.Arctic.Flags,
+                .. more,
+            ]);
         (await IndexAsync(corpus, "index")).Succeeded();
         var faiss = scratch["index/vectors.faiss"];
 
@@ -220,7 +226,7 @@ public sealed class DenseSearchTests : IDisposable
         ).AssertRefused("cut off");
         (await IndexAsync(corpus, "other", "--faiss", faiss)).Succeeded();
 
-        var altered = scratch.CopyFolder(RealEncoder.Settings.Folder, "encoder");
+        var altered = scratch.CopyFolder(RealEncoder.Arctic.Settings.Folder, "encoder");
         (await StrataCli.RunAsync("search", "x", "--index", scratch["index"], "--encoder", altered)).Succeeded();
         File.AppendAllText(Path.Combine(altered, "vocab.txt"), "extra\n");
         (await StrataCli.RunAsync("search", "x", "--index", scratch["index"], "--encoder", altered)).AssertRefused(

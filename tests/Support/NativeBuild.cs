@@ -15,14 +15,6 @@ internal static class NativeBuild
             RuntimeInformation.RuntimeIdentifier == "linux-x64" && Tools.Run("g++", "--version").ExitCode == 0;
         TestSetup.Require(canBuild, "This test needs g++ on Linux x64.");
         var version = Convert.ToHexStringLower(SHA256.HashData(Encoding.UTF8.GetBytes(string.Concat(sources))))[..12];
-        var folder = Path.Combine(AppContext.BaseDirectory, "stand-ins", $"{name}-{version}");
-        var done = Path.Combine(folder, "done");
-        if (File.Exists(done))
-            return folder;
-        if (Directory.Exists(folder))
-            Directory.Delete(folder, recursive: true);
-        build(Directory.CreateDirectory(folder).FullName);
-        File.WriteAllText(done, "");
-        return folder;
+        return SharedFolders.Once($"{name}-{version}", build);
     }
 }

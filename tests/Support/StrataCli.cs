@@ -50,6 +50,9 @@ internal static class StrataCli
             "--json",
         ];
 
+    public static string[] Set(params IEnumerable<string> assignments) =>
+        [.. assignments.SelectMany(assignment => (string[])["--set", assignment])];
+
     public static Task<CliResult> RunAsync(params string[] arguments) => RunAsync(new StrataProgram(), arguments);
 
     public static async Task<CliResult> RunAsync(StrataProgram program, string[] arguments)

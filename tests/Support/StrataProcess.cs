@@ -6,23 +6,23 @@ namespace Strata.Tests.Support;
 /// <summary>The program as a real process, which can be signalled and killed.</summary>
 internal sealed class StrataProcess : IDisposable
 {
+    private static readonly string Program = Path.Combine(AppContext.BaseDirectory, "strata.dll");
+
+    /// <summary>A shell's background jobs, and so their children, ignore Ctrl-C.</summary>
+    private static readonly string[] HearingInterrupts = OperatingSystem.IsLinux()
+        ? ["env", "--default-signal=INT"]
+        : [];
+
     private readonly Process process;
     private readonly StringBuilder output = new();
     private readonly StringBuilder errors = new();
 
     /// <param name="wrapper">A command to run it under.</param>
     public StrataProcess(IEnumerable<string> arguments, IEnumerable<string>? wrapper = null)
+        : this(command: [.. wrapper ?? [], .. HearingInterrupts, "dotnet", Program, .. arguments]) { }
+
+    private StrataProcess(List<string> command)
     {
-        // A shell's background jobs, and so their children, ignore Ctrl-C.
-        string[] hearsInterrupts = OperatingSystem.IsLinux() ? ["env", "--default-signal=INT"] : [];
-        string[] command =
-        [
-            .. wrapper ?? [],
-            .. hearsInterrupts,
-            "dotnet",
-            Path.Combine(AppContext.BaseDirectory, "strata.dll"),
-            .. arguments,
-        ];
         process = Process.Start(
             new ProcessStartInfo(command[0], command[1..])
             {
@@ -41,6 +41,9 @@ internal sealed class StrataProcess : IDisposable
     public string Errors => Read(errors);
 
     public string Output => Read(output);
+
+    /// <summary>Some other program that must be watched and killed in the same way.</summary>
+    public static StrataProcess Other(List<string> command) => new(command: command);
 
     /// <summary>On Linux, whether it has mapped a file of that name.</summary>
     public bool HasLoaded(string library)

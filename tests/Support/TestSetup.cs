@@ -25,6 +25,14 @@ internal static class TestSetup
             "This test is slow. STRATA_SLOW_TESTS=1 adds it."
         );
 
+    /// <summary>The path of a real peer, which is too large to come with the tests, and so is named by a variable.</summary>
+    public static string Peer(string variable, string what)
+    {
+        var path = Environment.GetEnvironmentVariable(variable);
+        Require(Path.Exists(path), $"This test needs {what}. Name it in {variable}.");
+        return path!;
+    }
+
     /// <summary>A path among the public test files, which are kept outside the project.</summary>
     public static string Data(string path)
     {

@@ -1,0 +1,62 @@
+using System.Text.Json.Nodes;
+using Strata.Host.Inputs;
+
+namespace Strata.Tests.HeavyPeers;
+
+/// <summary>A server takes a minute to start, so each test asks several things of one.</summary>
+public sealed class VllmTests : IDisposable
+{
+    private readonly Scratch scratch = new();
+
+    public void Dispose() => scratch.Dispose();
+
+    [Fact]
+    public async Task As_released_it_gives_our_own_transcripts_and_trains_adapters()
+    {
+        using var server = new VllmServer(["VLLM_ALLOW_RUNTIME_LORA_UPDATING=True"], "--enable-lora");
+        await server.ReadyAsync();
+
+        var ours = await TranscriptsAsync("ours.jsonl");
+        Assert.Equal(40, ours.Count);
+        Assert.Equal(ours, await TranscriptsAsync("theirs.jsonl", "--generator", server.Url));
+
+        await AssertTrainsAsync(server, "lora.rank=8", "optimizer.learning-rate=2e-3");
+    }
+
+    [Fact]
+    public async Task With_the_argument_that_later_releases_have_it_trains_whole_weights()
+    {
+        using var server = new VllmServer(["ADD_WEIGHTS_PATH=1"]);
+        await server.ReadyAsync();
+        await AssertTrainsAsync(server, "sampling.temperature=0.8");
+    }
+
+    private async Task<List<string>> TranscriptsAsync(string name, params string[] flags)
+    {
+        var rows = File.ReadLines(DemoFiles.PathOf("eval.jsonl")).Where((_, row) => row % 7 == 0).Take(40);
+        var questions = scratch.Write("questions.jsonl", string.Join('\n', rows));
+        string[] eval = ["eval", "--model", "demo:starter", "--questions", questions, "--out", scratch[name]];
+        (await StrataCli.RunAsync([.. eval, .. flags])).Succeeded();
+        return [.. File.ReadLines(scratch[name]).Select(line => JsonNode.Parse(line)!["segments"]!.ToJsonString())];
+    }
+
+    /// <summary>With weights a step old, the gap between the sampler and the learner would be far larger.</summary>
+    private async Task AssertTrainsAsync(VllmServer server, params string[] settings)
+    {
+        var run = scratch["run"];
+        string[] train = [.. StrataCli.SmallDemo(run), "--generator", server.Url, .. StrataCli.Set(settings)];
+        (await StrataCli.RunAsync(train)).Succeeded();
+        RunFolders.AssertEachStepLoggedOnce(run, steps: 3);
+        var steps = StrataCli.Metrics(run);
+        TestContext.Current.TestOutputHelper!.WriteLine(
+            string.Join('\n', steps.Select(step => $"gap {step["actor/sampler_gap"]}, KL {step["actor/kl_loss"]}"))
+        );
+        Assert.All(steps, step =>
+        {
+            Assert.Equal(0, (int)step["env/failed_episodes"]!);
+            Assert.InRange((double)step["actor/sampler_gap"]!, 0, 1e-5);
+        });
+        Assert.InRange((double)steps[^1]["actor/kl_loss"]!, 1e-4, 10);
+        Assert.True((bool)(await RunFolders.VerifyAsync(run)).Verdict["identical"]!);
+    }
+}

@@ -1,0 +1,43 @@
+"""Prints each model's log-probabilities of the same tokens, and its ids for a text: score_models.py IDS TEXT FOLDER…"""
+
+import json
+import sys
+import warnings
+from pathlib import Path
+
+import peft
+import torch
+import transformers
+
+
+def load_whole(folder):
+    model, loading = transformers.AutoModelForCausalLM.from_pretrained(
+        folder, dtype=torch.float32, output_loading_info=True
+    )
+    assert not any(loading.values()), f"{folder}: {loading}"
+    return model
+
+
+def load(folder):
+    if not (folder / "adapter_config.json").exists():
+        return load_whole(folder)
+    base = load_whole(peft.PeftConfig.from_pretrained(folder).base_model_name_or_path)
+    # PEFT only warns of an adapter that it finds no tensor for.
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        return peft.PeftModel.from_pretrained(base, folder)
+
+
+@torch.no_grad()
+def score(folder, ids, text):
+    log_probabilities = load(folder)(ids[None]).logits[0, :-1].log_softmax(-1)
+    scores = {"log_probabilities": log_probabilities.gather(1, ids[1:, None]).flatten().tolist()}
+    if (folder / "config.json").exists():
+        scores["ids"] = transformers.AutoTokenizer.from_pretrained(folder).encode(text, add_special_tokens=False)
+    return scores
+
+
+def main(ids, text, *folders):
+    print(json.dumps([score(Path(folder), torch.tensor(json.loads(ids)), text) for folder in folders]))
+
+
+main(*sys.argv[1:])
