@@ -50,14 +50,18 @@ public sealed class FaultTests
                 .Take(count)
         )
         {
-            await cluster.UntilAsync(() => Learners.Concat(Rollouts).All(cluster.IsHosting));
+            await cluster.WhilePausedAsync(async () =>
+            {
+                await audit.CatchUpAsync();
+                await cluster.UntilAsync(() => Learners.Concat(Rollouts).All(cluster.IsHosting));
+            });
             await Task.Delay(random.Next(300));
             var clock = Stopwatch.StartNew();
             await strike(cluster);
             times.Add((name, clock.Elapsed.TotalSeconds));
             Report($"{times.Count}. {name}: {times[^1].Seconds:0.0} s, step {cluster.Steps}");
-            await audit.CatchUpAsync();
         }
+        await cluster.WhilePausedAsync(audit.CatchUpAsync);
 
         foreach (var kind in times.GroupBy(time => time.Name, time => time.Seconds))
             Report(

@@ -121,6 +121,18 @@ internal sealed class LocalCluster : IDisposable
         return UntilAsync(() => Steps >= target);
     }
 
+    /// <summary>
+    /// Pauses the run while the test waits for something else. It would otherwise take hundreds of steps meanwhile, all
+    /// of which have to be verified.
+    /// </summary>
+    public async Task WhilePausedAsync(Func<Task> work)
+    {
+        await CommandAsync("pause");
+        await work();
+        await CommandAsync("resume");
+        await ProgressAsync();
+    }
+
     /// <summary>Stops the run if it is still going, and checks its metrics and its journal.</summary>
     public async Task AuditAsync()
     {
@@ -144,6 +156,9 @@ internal sealed class LocalCluster : IDisposable
     }
 
     private static string Tail(string text) => string.Join('\n', text.TrimEnd().Split('\n').TakeLast(6));
+
+    private async Task CommandAsync(string command) =>
+        (await StrataCli.RunAsync("admin", "--run", Run, "--journal", Database.Url, "run", command)).Succeeded();
 
     private void Add(string name, string[] command, string[]? wrapper)
     {

@@ -1,3 +1,5 @@
+using System.Text.Json.Nodes;
+
 namespace Strata.Tests.Host;
 
 public sealed class CheaperRunTests : IDisposable
@@ -6,36 +8,32 @@ public sealed class CheaperRunTests : IDisposable
 
     public void Dispose() => scratch.Dispose();
 
-    [Theory]
-    [InlineData("train.staleness=2")]
-    [InlineData("model.precision=bf16")]
-    [InlineData("lora.rank=8", "optimizer.learning-rate=5e-4", "loss.skip-zero-advantage=true")]
-    public async Task The_demo_still_learns_and_its_journal_verifies(params string[] changes)
+    [Fact]
+    public async Task With_staleness_the_demo_still_learns_and_its_journal_verifies()
     {
         TestSetup.RequireSlowTests();
-        var summary = (
-            await StrataCli.RunAsync([
-                "train",
-                "demo",
-                "--run",
-                scratch["run"],
-                "--steps",
-                "30",
-                "--json",
-                .. StrataCli.Set(changes),
-            ])
-        ).Last;
-        TestContext.Current.TestOutputHelper!.WriteLine(
-            $"{changes[0]}: {summary["em_before"]} → {summary["em_after"]}"
-        );
-        Assert.True((double)summary["em_before"]! <= 0.5 && (double)summary["em_after"]! >= 0.85);
-        Assert.Equal(
-            (string)summary["weights_sha256"]!,
-            (string)(await StrataCli.RunAsync("replay", scratch["run"], "--verify", "--json")).Last["weights_sha256"]!
-        );
+        string[] train = ["train", "demo", "--run", scratch["run"], "--steps", "30", "--json"];
+        var summary = (await StrataCli.RunAsync([.. train, "--set", "train.staleness=2"])).Last;
 
-        var staleness = StrataCli.Metrics(scratch["run"]).Max(step => (int)step["actor/staleness"]!);
-        Assert.InRange(staleness, changes[0] == "train.staleness=2" ? 1 : 0, changes[0] == "train.staleness=2" ? 2 : 0);
+        Assert.True((double)summary["em_before"]! <= 0.5 && (double)summary["em_after"]! >= 0.85);
+        await AssertVerifiesAsync(summary);
+        Assert.InRange(StrataCli.Metrics(scratch["run"]).Max(step => (int)step["actor/staleness"]!), 1, 2);
+    }
+
+    /// <summary>PyTorchUpdateTests holds the plain updates, of weights and of adapters, against PyTorch's.</summary>
+    [Theory]
+    [InlineData("lora.rank=0", "model.precision=bf16")]
+    [InlineData("lora.rank=8", "loss.skip-zero-advantage=true")]
+    public async Task A_cheaper_update_has_the_plain_ones_gradient_and_its_journal_verifies(string both, string cheaper)
+    {
+        string[] Train(string run) => [.. StrataCli.SmallDemo(scratch[run]), "--set", both];
+        (await StrataCli.RunAsync(Train("plain"))).Succeeded();
+        var summary = (await StrataCli.RunAsync([.. Train("run"), "--set", cheaper])).Last;
+
+        double FirstGradient(string run) => (double)StrataCli.Metrics(scratch[run])[0]["actor/grad_norm"]!;
+        Assert.InRange(FirstGradient("run") / FirstGradient("plain"), 0.9, 1.1);
+        await AssertVerifiesAsync(summary);
+        Assert.All(StrataCli.Metrics(scratch["run"]), step => Assert.Equal(0, (int)step["actor/staleness"]!));
     }
 
     [Fact]
@@ -61,5 +59,11 @@ public sealed class CheaperRunTests : IDisposable
         );
         result.AssertRefused("which has 24.0 GiB", "--set lora.rank=16 saves");
         Assert.False(Directory.Exists(scratch["run"]));
+    }
+
+    private async Task AssertVerifiesAsync(JsonNode summary)
+    {
+        var (verdict, _) = await RunFolders.VerifyAsync(scratch["run"]);
+        Assert.Equal((string)summary["weights_sha256"]!, (string)verdict["weights_sha256"]!);
     }
 }

@@ -11,17 +11,20 @@ public sealed class LearnerNodeTests
     private static readonly string[] Learners = ["a", "b", "c"];
 
     [Fact]
-    public async Task Two_learner_processes_learn_the_demo_and_one_device_replays_it()
+    public async Task Two_learner_processes_make_the_weights_of_two_ranks_in_one_and_one_device_replays_them()
     {
         using var cluster = new LocalCluster(silenceSeconds: 10);
-        string[] demo = ["train", "demo", "--run", cluster.Run, "--listen", cluster.Seed, "--json"];
+        string[] demo = [.. StrataCli.SmallDemo(cluster.Run), "--listen", cluster.Seed];
         using var train = new StrataProcess([.. demo, .. TwoNodes, .. cluster.Common]);
         cluster.AddNode("second", "learner,rollout");
 
         var result = await train.ExitAsync();
         Assert.Contains("2 ranks on 2 of 2 nodes, which exchange over Gloo", result.Errors);
         Assert.Equal(2, (int)result.Last["ranks"]!);
-        Assert.InRange((double)result.Last["em_after"]!, 0.95, 1);
+        // ManyDeviceTests has those two ranks learn the whole demo.
+        string[] inOneProcess = [.. StrataCli.SmallDemo(cluster.Files["one"]), "--devices", "cpu,cpu"];
+        var expected = await StrataCli.RunAsync([.. inOneProcess, "--set", "threads=1"]);
+        Assert.Equal((string)expected.Last["weights_sha256"]!, (string)result.Last["weights_sha256"]!);
         Assert.All(StrataCli.Metrics(cluster.Run), step => Assert.Equal(2, (int)step["ranks/count"]!));
         var (verdict, _) = await RunFolders.VerifyAsync(cluster.Run, "--journal", cluster.Database.Url);
         Assert.True((bool)verdict["identical"]!);
@@ -66,10 +69,13 @@ public sealed class LearnerNodeTests
             );
             Assert.Equal(2, RanksOfLastStep(cluster));
 
-            await ReviveAsync(cluster, victim, signal);
+            await cluster.WhilePausedAsync(async () =>
+            {
+                await ReviveAsync(cluster, victim, signal);
+                await audit.CatchUpAsync();
+            });
             byAge.Remove(victim);
             byAge.Add(victim);
-            await audit.CatchUpAsync();
             AssertCheckpointsAreWhole(cluster);
         }
 

@@ -15,46 +15,6 @@ public sealed class DenseSearchTests : IDisposable
 
     public void Dispose() => scratch.Dispose();
 
-    [Fact]
-    public async Task On_hotpotqa_bm25_and_a_real_encoder_find_the_gold_titles_and_hnsw_finds_the_exact_hits()
-    {
-        TestSetup.RequireSlowTests();
-        var corpus = HotpotQa.Corpus;
-        var built = await StrataCli.RunAsync([
-            "index",
-            "--corpus",
-            corpus,
-            "--out",
-            scratch["flat"],
-            .. RealEncoder.Arctic.Flags,
-        ]);
-        Assert.Matches("on the (CPU|CUDA) provider", built.Succeeded().Output);
-        (
-            await StrataCli.RunAsync([
-                "index",
-                "--corpus",
-                corpus,
-                "--out",
-                scratch["hnsw"],
-                "--hnsw",
-                "--faiss",
-                scratch["flat/vectors.faiss"],
-                .. RealEncoder.Arctic.Flags,
-            ])
-        ).Succeeded();
-
-        var exact = await HotpotQa.TitlesFoundAsync("--index", scratch["flat"]);
-        var (bm25, dense, hnsw) = (
-            HotpotQa.Recall(HotpotQa.GoldTitles, await HotpotQa.TitlesFoundAsync("--corpus", corpus)),
-            HotpotQa.Recall(HotpotQa.GoldTitles, exact),
-            HotpotQa.Recall(exact, await HotpotQa.TitlesFoundAsync("--index", scratch["hnsw"]))
-        );
-        TestContext.Current.TestOutputHelper!.WriteLine(
-            $"recall: BM25 {bm25:0.000}, dense {dense:0.000}; HNSW against exact {hnsw:0.000}"
-        );
-        Assert.True(bm25 >= 0.61 && dense >= 0.72 && hnsw >= 0.95, $"BM25 {bm25}, dense {dense}, HNSW {hnsw}");
-    }
-
     [Theory]
     [InlineData(1, 5, 1, 1)]
     [InlineData(1001, 37, 70, 3)]

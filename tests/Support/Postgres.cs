@@ -1,9 +1,13 @@
 namespace Strata.Tests.Support;
 
-/// <summary>A PostgreSQL server of the test's own, on loopback and on a socket file.</summary>
+/// <summary>
+/// A PostgreSQL server on loopback and on a socket file. Tests crash it and use up its connections, so each has its
+/// own, and they share only the empty database that it starts from.
+/// </summary>
 internal sealed class Postgres : IDisposable
 {
     public const string Password = "s3cret-Of-The-Test";
+    private static string? template;
     private readonly string programs;
     private readonly Scratch scratch;
     private readonly int port = Tools.FreePort();
@@ -26,19 +30,9 @@ internal sealed class Postgres : IDisposable
             );
         TestSetup.Require(found is not null, "PostgreSQL's server is not installed.");
         (programs, scratch) = (found!, new Scratch());
-        scratch.Write("password", Password);
         if (Environment.IsPrivilegedProcess)
-            Tools.Run("chown", "-R", "postgres", scratch.Root).Succeeded();
-        Run(
-            "initdb",
-            "-D",
-            scratch["data"],
-            "-U",
-            "strata",
-            "--auth=scram-sha-256",
-            $"--pwfile={scratch["password"]}",
-            "--no-sync"
-        );
+            Tools.Run("chown", "postgres", scratch.Root).Succeeded();
+        Tools.Run("cp", "-a", template ??= CreateTemplate(), scratch["data"]).Succeeded();
         Start();
     }
 
@@ -88,6 +82,26 @@ internal sealed class Postgres : IDisposable
         if (IsRunning)
             Crash();
         scratch.Dispose();
+    }
+
+    private string CreateTemplate()
+    {
+        var shared = new Scratch();
+        AppDomain.CurrentDomain.ProcessExit += (_, _) => shared.Dispose();
+        var password = shared.Write("password", Password);
+        if (Environment.IsPrivilegedProcess)
+            Tools.Run("chown", "-R", "postgres", shared.Root).Succeeded();
+        Run(
+            "initdb",
+            "-D",
+            shared["data"],
+            "-U",
+            "strata",
+            "--auth=scram-sha-256",
+            $"--pwfile={password}",
+            "--no-sync"
+        );
+        return shared["data"];
     }
 
     /// <summary>The server will not run as root.</summary>
