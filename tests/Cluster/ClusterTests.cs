@@ -7,24 +7,27 @@ namespace Strata.Tests.Cluster;
 public class ClusterTests
 {
     [Fact]
-    public async Task The_demo_learns_on_four_processes_and_a_rollout_node_that_joins_mid_run_does_its_share()
+    public async Task Four_processes_make_the_weights_of_one_and_a_rollout_node_that_joins_mid_run_does_its_share()
     {
         using var cluster = new LocalCluster(silenceSeconds: 15);
-        cluster.AddTrain(
-            30,
-            "coordinator",
-            ["--set", "train.prompts=16", "--eval", "demo:eval.jsonl", "--set", "data.eval=[demo:eval.jsonl]"]
-        );
+        string[] small = [.. StrataCli.Set("train.prompts=16", "train.samples=2", "data.eval=[demo:eval.jsonl]")];
+        cluster.AddTrain(16, "coordinator", small);
         cluster.AddNode("learner", "learner");
         cluster.AddNode("early", "rollout");
-        await cluster.UntilAsync(() => cluster.Steps >= 2);
-        cluster.AddNode("late", "rollout");
+        await cluster.UntilAsync(() => cluster.Steps >= 1);
+        await cluster.WhilePausedAsync(() =>
+        {
+            cluster.AddNode("late", "rollout");
+            return cluster.UntilAsync(() => cluster.IsHosting("late"));
+        });
 
         var summary = (await cluster[LocalCluster.Train].ExitAsync()).Last;
-        Assert.True(
-            (double)summary["em_before"]! <= 0.5 && (double)summary["em_after"]! >= 0.85,
-            summary.ToJsonString()
+        string[] alone = [.. StrataCli.SmallDemo(cluster.Files["alone"], 16), .. small, "--set", "threads=1"];
+        var expected = (await StrataCli.RunAsync(alone)).Last;
+        Assert.All((string[])["weights_sha256", "em_before", "em_after"], name =>
+            Assert.Equal($"{expected[name]}", $"{summary[name]}")
         );
+        Directory.Delete(cluster.Files["alone"], recursive: true);
         Assert.All((string[])["early", "late"], node =>
             Assert.True(cluster.Log(node, "Reported").Count(line => $"{line}".Contains("-train-")) > 50)
         );

@@ -129,8 +129,9 @@ internal sealed class LocalCluster : IDisposable
     {
         await CommandAsync("pause");
         await work();
+        var paused = Steps;
         await CommandAsync("resume");
-        await ProgressAsync();
+        await UntilAsync(() => Steps > paused);
     }
 
     /// <summary>Stops the run if it is still going, and checks its metrics and its journal.</summary>

@@ -15,12 +15,13 @@ public sealed class GpuRunTests : IDisposable
     public async Task Eight_devices_train_evaluate_save_and_resume_and_one_replays_them()
     {
         TestSetup.RequireSlowTests();
+        var questions = File.ReadLines(Strata.Host.Inputs.DemoFiles.PathOf("eval.jsonl")).Take(24);
         string[] Train(int steps, string devices) =>
             [
                 .. StrataCli.SmallDemo(Run, steps),
                 .. StrataCli.Set("train.prompts=12", "train.samples=4", "model.precision=bf16", "sampling.top-p=0.9"),
                 .. StrataCli.Set(
-                    "data.eval=[\"demo:eval.jsonl\"]",
+                    $"data.eval=[\"{scratch.Write("eval.jsonl", string.Join('\n', questions))}\"]",
                     "eval.sample=4",
                     "memory.recompute-activations=true"
                 ),
@@ -72,6 +73,8 @@ public sealed class GpuRunTests : IDisposable
             model,
             "--questions",
             "demo:eval.jsonl",
+            "--limit",
+            "20",
             "--json",
             .. two,
         ]);

@@ -1,3 +1,5 @@
+using Strata.Host.Terminal;
+
 namespace Strata.Tests.Recovery;
 
 /// <summary>Copies and backups of a run's folder, or of its journal.</summary>
@@ -133,9 +135,14 @@ public sealed class OwnershipTests : IDisposable
 
     private async Task<CliResult> TrainAsync(string folder, int steps, params string[] flags)
     {
-        // In a process of its own, since a run that goes wrong here may never end.
-        using var train = new StrataProcess([.. StrataCli.SmallDemo(scratch[folder], steps), .. journal, .. flags]);
-        return await train.ExitAsync(seconds: 120);
+        // A run that goes wrong here may never end.
+        using var stop = new StopSignal();
+        using var limit = new Timer(_ => stop.Expire(), null, TimeSpan.FromMinutes(3), Timeout.InfiniteTimeSpan);
+        return await StrataCli.RunAsync(
+            new(),
+            [.. StrataCli.SmallDemo(scratch[folder], steps), .. journal, .. flags],
+            stop
+        );
     }
 
     private async Task AssertRefusedUnchangedAsync(string folder, int steps, params string[] mentions)

@@ -32,7 +32,9 @@ def score(folder, ids, text):
     log_probabilities = load(folder)(ids[None]).logits[0, :-1].log_softmax(-1)
     scores = {"log_probabilities": log_probabilities.gather(1, ids[1:, None]).flatten().tolist()}
     if (folder / "config.json").exists():
-        scores["ids"] = transformers.AutoTokenizer.from_pretrained(folder).encode(text, add_special_tokens=False)
+        # AutoTokenizer would give a Qwen2 model Qwen's own rules for splitting words, and not this tokenizer's.
+        tokenizer = transformers.PreTrainedTokenizerFast.from_pretrained(folder)
+        scores["ids"] = tokenizer.encode(text, add_special_tokens=False)
     return scores
 
 
