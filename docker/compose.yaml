@@ -12,6 +12,8 @@ x-node: &node
     STRATA_JOURNAL: postgres://strata@postgres/strata
     PGPASSWORD: ${PGPASSWORD:?choose a password for the journal}
   volumes: ["certs:/certs:ro"]
+  # NCCL needs more shared memory than Docker's 64 MB.
+  shm_size: 1gb
   restart: on-failure
   stop_grace_period: 2m
   healthcheck:

@@ -5,7 +5,8 @@ install_packages() { apt-get update && apt-get install -y --no-install-recommend
 
 case "$1" in
   cpu)
-    install_packages curl libgomp1
+    # Python is for reward files.
+    install_packages curl libgomp1 python3
     ln -s /app /opt/libtorch
     ;;
   cuda)

@@ -4,6 +4,7 @@ using Strata.Actors.Rollouts;
 using Strata.Actors.Stratifying;
 using Strata.Actors.Wire;
 using Strata.Host.Commands;
+using Strata.Host.Settings;
 using Strata.Host.Settings.Components;
 using Strata.Host.Terminal;
 using Strata.Model.Advantages;
@@ -65,7 +66,11 @@ public sealed class StrataProgram
         using var stop = new StopSignal();
         using var signals = new ProcessSignals(stop);
         // Standard output is for results. Anything that a library prints goes to standard error.
-        var around = new Surroundings(Console.Out, Console.Error, stop) { Extensions = Extensions };
+        var around = new Surroundings(Console.Out, Console.Error, stop)
+        {
+            Extensions = Extensions,
+            Substitutes = new Substitutes { LibtorchChosen = CondaRuntime.RestartIfNeededFor },
+        };
         Console.SetOut(Console.Error);
         return MainThread.Lend(() => Cli.RunAsync(arguments, around));
     }

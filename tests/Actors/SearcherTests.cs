@@ -40,7 +40,7 @@ public sealed class SearcherTests : IAsyncDisposable
     {
         var searcher = system.ActorOf(SearcherActor.Props(retriever, new SearcherSettings(1)));
         var asked = ((string[])["a", "poison", "b"]).Select(query => AskAsync(searcher, query)).ToList();
-        await Assert.ThrowsAsync<IOException>(() => asked[1]);
+        await Assert.ThrowsAnyAsync<IOException>(() => asked[1]);
         Assert.Equal(("a", "b"), ((await asked[0]).Hits[0].Passage.Id, (await asked[2]).Hits[0].Passage.Id));
     }
 

@@ -59,6 +59,16 @@ public sealed class CudaBuildTests : IDisposable
         (await StrataCli.RunAsync([.. sft, "--device", "cuda:3"])).Succeeded();
     }
 
+    [Fact]
+    public async Task The_program_loads_it_with_no_preloading_and_says_when_the_driver_is_missing()
+    {
+        string[] train = [.. StrataCli.SmallDemo(scratch["run"], steps: 1), "--devices", "all"];
+        using var withoutDriver = new StrataProcess(train, ["env", $"STRATA_LIBTORCH={NullCuda.Libtorch}"]);
+        (await withoutDriver.ExitAsync()).AssertRefused("has CUDA, but NVIDIA's driver");
+        using var withDriver = new StrataProcess(train, NullCuda.Wrapper(preloadsCppLibrary: false));
+        Assert.Equal(8, (int)(await withDriver.ExitAsync()).Last["ranks"]!);
+    }
+
     private async Task TrainAsync(int steps, string devices, int ranks, string[] settings)
     {
         string[] train = [.. StrataCli.SmallDemo(scratch["run"], steps), "--devices", devices];

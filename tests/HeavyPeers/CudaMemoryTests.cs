@@ -13,7 +13,9 @@ using Strata.Model.Transformer;
 
 namespace Strata.Tests.HeavyPeers;
 
-/// <summary>The memory estimate against libtorch's caching allocator, with the built-in recipes on eight devices.</summary>
+/// <summary>
+/// The memory estimate against libtorch's caching allocator, with the built-in recipes on eight devices.
+/// </summary>
 public sealed class CudaMemoryTests : IDisposable
 {
     private const double GiB = 1 << 30;
@@ -111,7 +113,9 @@ public sealed class CudaMemoryTests : IDisposable
         return (allocated, reserved);
     }
 
-    /// <summary>Qwen2.5-3B's configuration with these changes, and weights in a sparse file that takes no disk.</summary>
+    /// <summary>
+    /// Qwen2.5-3B's configuration with these changes, and weights in a sparse file that takes no disk.
+    /// </summary>
     private ModelFolder ModelOfZeros(string changes)
     {
         var config = JsonNode.Parse(File.ReadAllText(TestSetup.Data("models/Qwen2.5-3B-Instruct/config.json")))!;

@@ -4,7 +4,9 @@ using Strata.Tests.Gpu;
 
 namespace Strata.Tests.HeavyPeers;
 
-/// <summary>libtorch's real CUDA build, on eight devices that compute nothing. See <c>null-cuda/null_cuda.h</c>.</summary>
+/// <summary>
+/// libtorch's real CUDA build, on eight devices that compute nothing. See <c>null-cuda/null_cuda.h</c>.
+/// </summary>
 internal static partial class NullCuda
 {
     private const string Driver = "libcuda.so.1";
@@ -14,24 +16,27 @@ internal static partial class NullCuda
     /// <summary>Whether this process itself runs under it.</summary>
     public static bool IsHere => Environment.GetEnvironmentVariable("LD_PRELOAD")?.Contains("null-cuda") == true;
 
-    private static string Libtorch =>
+    public static string Libtorch =>
         TestSetup.Peer("STRATA_TEST_CUDA", "an environment with the packages of .ci/conda/cuda.txt");
 
     /// <summary>Has the calling test pass in another process that is under it.</summary>
-    public static void RunThisTest([CallerMemberName] string test = "")
+    public static void RunThisTest([CallerMemberName] string test = "") =>
+        PretendCuda.AssertNoViolation(ChildTest.Run(Wrapper(preloadsCppLibrary: true), test));
+
+    /// <summary>A command to run a program under.</summary>
+    /// <param name="preloadsCppLibrary">conda's, which a test needs. Strata's own program sees to that itself.</param>
+    public static string[] Wrapper(bool preloadsCppLibrary)
     {
         var libtorch = Libtorch;
         var texts = Directory.GetFiles(Sources, "*", SearchOption.AllDirectories).Order().Where(IsNative);
         var built = NativeBuild.Folder("null-cuda", [libtorch, .. texts.Select(File.ReadAllText)], Build);
-        string[] wrapper =
+        return
         [
             "env",
             $"STRATA_LIBTORCH={libtorch}",
             $"LD_LIBRARY_PATH={built}",
-            // conda's libtorch needs a newer C++ library than the one that .NET would load first.
-            $"LD_PRELOAD={libtorch}/lib/libstdc++.so.6 {built}/{Driver}",
+            $"LD_PRELOAD={(preloadsCppLibrary ? $"{libtorch}/lib/libstdc++.so.6 " : "")}{built}/{Driver}",
         ];
-        PretendCuda.AssertNoViolation(ChildTest.Run(wrapper, test));
     }
 
     [LibraryImport(Driver, EntryPoint = "null_cuda_has_launched", StringMarshalling = StringMarshalling.Utf8)]

@@ -11,7 +11,7 @@ public sealed class VllmTests : IDisposable
     public void Dispose() => scratch.Dispose();
 
     [Fact]
-    public async Task As_released_it_gives_our_own_transcripts_and_trains_adapters()
+    public async Task As_released_it_gives_our_own_transcripts_trains_adapters_through_failures_and_says_why_it_takes_no_whole_weights()
     {
         using var server = new VllmServer(["VLLM_ALLOW_RUNTIME_LORA_UPDATING=True"], "--enable-lora");
         await server.ReadyAsync();
@@ -20,7 +20,29 @@ public sealed class VllmTests : IDisposable
         Assert.Equal(40, ours.Count);
         Assert.Equal(ours, await TranscriptsAsync("theirs.jsonl", "--generator", server.Url));
 
-        await AssertTrainsAsync(server, "lora.rank=8", "optimizer.learning-rate=2e-3");
+        await using var relay = await Relay.ToAsync(server.Url);
+        var turns = 0;
+        relay.Answer(
+            (path, _) =>
+                path != "/v1/completions"
+                    ? null
+                    : (Interlocked.Increment(ref turns) % 10) switch
+                    {
+                        0 => 429,
+                        5 => 500,
+                        _ => null,
+                    }
+        );
+        await AssertTrainsAsync(relay.Url, "lora.rank=8", "optimizer.learning-rate=2e-3");
+        Assert.Equal(3, relay.Passed.Count(path => path == "/v1/load_lora_adapter"));
+
+        var clock = System.Diagnostics.Stopwatch.StartNew();
+        var whole = await StrataCli.RunAsync([.. StrataCli.SmallDemo(scratch["whole"]), "--generator", server.Url]);
+        TestContext.Current.TestOutputHelper!.WriteLine(
+            $"{turns / 5} calls were failed. After {clock.Elapsed.TotalSeconds:0} s: {whole.Errors.Split("Every call")[^1]}"
+        );
+        Assert.Equal((1, 0), (whole.ExitCode, StrataCli.StepsDone(scratch["whole"])));
+        Assert.Matches("Every call to a generation server.*vLLM 0.10.2.*weights_path.*Upgrade vLLM", whole.Errors);
     }
 
     [Fact]
@@ -28,7 +50,7 @@ public sealed class VllmTests : IDisposable
     {
         using var server = new VllmServer(["ADD_WEIGHTS_PATH=1"]);
         await server.ReadyAsync();
-        await AssertTrainsAsync(server, "sampling.temperature=0.8");
+        await AssertTrainsAsync(server.Url, "sampling.temperature=0.8");
     }
 
     private async Task<List<string>> TranscriptsAsync(string name, params string[] flags)
@@ -41,10 +63,10 @@ public sealed class VllmTests : IDisposable
     }
 
     /// <summary>With weights a step old, the gap between the sampler and the learner would be far larger.</summary>
-    private async Task AssertTrainsAsync(VllmServer server, params string[] settings)
+    private async Task AssertTrainsAsync(string url, params string[] settings)
     {
         var run = scratch["run"];
-        string[] train = [.. StrataCli.SmallDemo(run), "--generator", server.Url, .. StrataCli.Set(settings)];
+        string[] train = [.. StrataCli.SmallDemo(run), "--generator", url, .. StrataCli.Set(settings)];
         (await StrataCli.RunAsync(train)).Succeeded();
         RunFolders.AssertEachStepLoggedOnce(run, steps: 3);
         var steps = StrataCli.Metrics(run);

@@ -132,7 +132,9 @@ public sealed class FormatTests : IDisposable
         );
     }
 
-    /// <summary>One row's prompt ends with its answer, one's question is a tool's result, and its source is "test".</summary>
+    /// <summary>
+    /// One row's prompt ends with its answer, one's question is a tool's result, and its source is "test".
+    /// </summary>
     [Fact]
     public async Task A_run_that_the_second_release_misread_resumes_and_verifies_by_that_releases_rules()
     {

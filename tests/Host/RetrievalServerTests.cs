@@ -126,10 +126,11 @@ public sealed class RetrievalServerTests : IDisposable
         await train.UntilAsync(() => StrataCli.StepsDone(scratch["run"]) >= 2);
 
         first.Kill();
-        await train.UntilAsync(() => train.Errors.Split("Waiting for the retriever").Length > 4);
+        await train.UntilAsync(() => train.Errors.Contains("Waiting for the retriever"));
         using var second = new StrataProcess(serve);
         var remote = (await train.ExitAsync()).Last;
 
+        Assert.Contains("No longer waiting for the retriever", train.Errors);
         Assert.All(StrataCli.Metrics(scratch["run"]), step => Assert.Equal(0, (int)step["env/failed_episodes"]!));
         Assert.Equal(
             (string)(await StrataCli.RunAsync(StrataCli.SmallDemo(scratch["local"], steps))).Last["weights_sha256"]!,

@@ -2,7 +2,9 @@ using System.Text.Json.Nodes;
 
 namespace Strata.Tests.RealPeers;
 
-/// <summary>The programs in <c>scripts/</c>, which use PyTorch, transformers and other real peers, and no Strata.</summary>
+/// <summary>
+/// The programs in <c>scripts/</c>, which use PyTorch, transformers and other real peers, and no Strata.
+/// </summary>
 internal static class PeerScript
 {
     /// <summary>Skips the test where there is no such Python.</summary>

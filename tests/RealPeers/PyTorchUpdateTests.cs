@@ -10,7 +10,9 @@ using Strata.Model.Native;
 
 namespace Strata.Tests.RealPeers;
 
-/// <summary>A real run, against transformers' model, autograd and <c>torch.optim.AdamW</c> on the same tokens.</summary>
+/// <summary>
+/// A real run, against transformers' model, autograd and <c>torch.optim.AdamW</c> on the same tokens.
+/// </summary>
 public sealed class PyTorchUpdateTests : IDisposable
 {
     /// <summary>How far apart the two results may be, as a fraction of how far the weights moved.</summary>

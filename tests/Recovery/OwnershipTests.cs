@@ -120,6 +120,7 @@ public sealed class OwnershipTests : IDisposable
         var ended = await first.ExitAsync();
         Assert.Equal(1, ended.ExitCode);
         Assert.Contains($"taken this run over, in {scratch["copy"]}", ended.Errors);
+        Assert.DoesNotContain("The same command resumes", ended.Errors);
         await second.UntilAsync(() => StrataCli.StepsDone(scratch["copy"]) > StrataCli.StepsDone(scratch["run"]) + 3);
         second.Signal("TERM");
         await second.ExitAsync();

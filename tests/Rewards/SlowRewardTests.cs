@@ -8,6 +8,7 @@ using Strata.Host.Running.Nodes;
 using Strata.Model.Generation;
 using Strata.Search.Protocol;
 using Strata.Search.Questions;
+using Strata.Search.Remote;
 using Strata.Search.Retrieval;
 using Strata.Search.Rewards;
 using Strata.Search.Rewards.Outside;
@@ -22,7 +23,7 @@ public class SlowRewardTests
     {
         var generator = new AnswersAtOnce();
         using var reward = new WaitsFor(generator.Released.Task);
-        using var rewarder = new Rewarder(reward, concurrency: 1, warn: _ => { });
+        using var rewarder = new Rewarder(reward, new OutsideService("it", TimeSpan.FromMinutes(5), warn: _ => { }));
         using var retriever = new NoRetriever();
         var agent = new TagAgent(
             ScriptedEpisode.Text,
@@ -74,13 +75,15 @@ public class SlowRewardTests
 
         public string Description => "a slow reward";
 
+        public int CallsAtOnce => 1;
+
         public async Task<RewardReply> ScoreAsync(RewardRequest request, CancellationToken cancellation)
         {
             Calls++;
             await released.WaitAsync(cancellation);
             return request.Attempt.Question.Id == "good"
                 ? new RewardReply(0.25)
-                : throw new RewardException(Blame.Episode, "No.");
+                : throw new CallFailedException(Blame.Call, "No.");
         }
 
         public void Dispose() { }

@@ -58,25 +58,10 @@ public sealed class GeneratorTests : IDisposable
     {
         using var server = new ModelServer();
         await server.ReadyAsync();
-        using var http = new HttpClient(new SocketsHttpHandler { UseProxy = false })
-        {
-            BaseAddress = new Uri(server.Url),
-        };
-        await using var forgetful = await WebServer.StartAsync(
-            HostPort.AnyLoopbackPort,
-            new Protection("", insecure: false),
-            routes =>
-            {
-                routes.MapPost("/collective_rpc", () => "{}");
-                routes.MapFallback("{*path}", context => PassOnAsync(context, http));
-            }
-        );
+        await using var forgetful = await Relay.ToAsync(server.Url);
+        forgetful.Answer((path, _) => path == "/collective_rpc" ? 200 : null);
 
-        var result = await StrataCli.RunAsync([
-            .. StrataCli.SmallDemo(Run, 5),
-            "--generator",
-            $"{forgetful.Address}v1",
-        ]);
+        var result = await StrataCli.RunAsync([.. StrataCli.SmallDemo(Run, 5), "--generator", forgetful.Url]);
         Assert.Equal(1, result.ExitCode);
         Assert.Contains("has stale weights: it acknowledged version 1", result.Errors);
         Assert.Equal(1, StrataCli.StepsDone(Run));
@@ -168,21 +153,6 @@ public sealed class GeneratorTests : IDisposable
             await StrataCli.RunAsync([.. StrataCli.SmallDemo(Run), "--generator", address, "--set", setting])
         ).AssertRefused(mention);
         Assert.False(Directory.Exists(Run));
-    }
-
-    private static async Task PassOnAsync(HttpContext context, HttpClient server)
-    {
-        using var request = new HttpRequestMessage(
-            new(context.Request.Method),
-            $"{context.Request.Path}{context.Request.QueryString}"
-        );
-        request.Content = new StreamContent(context.Request.Body)
-        {
-            Headers = { ContentType = new("application/json") },
-        };
-        using var response = await server.SendAsync(request);
-        context.Response.StatusCode = (int)response.StatusCode;
-        await response.Content.CopyToAsync(context.Response.Body);
     }
 
     private void AssertEveryTurnHadTheLearnersWeights() => Assert.All(StrataCli.Metrics(Run), step =>

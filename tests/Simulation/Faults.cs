@@ -14,6 +14,12 @@ internal enum Fault
     Set,
     Stop,
     OtherBits,
+    ServerBusy,
+    ServerFreeze,
+    ServerRestart,
+    ServerOtherWeights,
+    ServiceOutage,
+    DatabaseGoesBack,
 }
 
 /// <summary>
@@ -40,18 +46,38 @@ internal sealed class Faults(SimulatedRun run, Random random)
         [Fault.Rollback] = [Fault.Stop, Fault.Kill],
         [Fault.OtherBits] = [Fault.Stop, Fault.DatabaseOutage],
         [Fault.KillCoordinator] = [Fault.Restart, Fault.Set],
+        [Fault.ServerBusy] = [Fault.ServerRestart],
+        [Fault.ServerFreeze] = [Fault.Stop, Fault.ServerBusy],
+        [Fault.ServerOtherWeights] = [Fault.Restart],
+        [Fault.DatabaseGoesBack] = [Fault.Kill, Fault.Restart],
     };
 
-    /// <summary>Sequences that are known to have damaged a run. The first arrangement begins with them.</summary>
+    /// <summary>Sequences that are known to have damaged a run. Their arrangements begin with them.</summary>
     private readonly Queue<List<Fault>> openings = new(
-        run.Arrangement != Arrangement.All[0]
-            ? []
-            :
+        run.Arrangement switch
+        {
+            { Name: "a role each" } =>
             [
                 [Fault.Join, Fault.Leave, Fault.KillCoordinator],
                 [Fault.FreezeLearner, Fault.Rollback],
-            ]
+            ],
+            { TrainsAdapters: true } =>
+            [
+                [Fault.ServerOtherWeights, Fault.Restart],
+            ],
+            { HasServers: true } =>
+            [
+                [Fault.ServerBusy, Fault.ServerBusy, Fault.ServerBusy],
+            ],
+            { DatabaseGoesBack: true } =>
+            [
+                [Fault.DatabaseGoesBack, Fault.Set],
+            ],
+            _ => (List<Fault>[])[],
+        }
     );
+
+    public OutsideFaults Outside { get; } = new(run);
 
     /// <summary>Operators' commands that have yet to be answered.</summary>
     public List<Task<CliResult>> Commands { get; } = [];
@@ -63,8 +89,10 @@ internal sealed class Faults(SimulatedRun run, Random random)
     {
         if (openings.TryDequeue(out var opening))
             return (opening, InUpdate: false);
-        var kinds = run.Arrangement.IsCluster ? Enum.GetValues<Fault>() : OfOneProcess;
-        List<Fault> sequence = [Pick(kinds)];
+        var kinds = Kinds();
+        // What is special about an arrangement is in every second sequence at the least.
+        var special = OutsideFaults.Of(run.Arrangement).ToList();
+        List<Fault> sequence = [Pick(special.Count > 0 && random.Next(2) == 0 ? special : kinds)];
         for (var length = random.Next(2, 6); sequence.Count < length; )
         {
             var sequels = Sequels.GetValueOrDefault(sequence[^1], []).Intersect(kinds).ToList();
@@ -93,7 +121,8 @@ internal sealed class Faults(SimulatedRun run, Random random)
             Fault.Rollback => step == 0 ? null : Command($"run rollback --step {Math.Max(0, step - dice.Next(1, 8))}"),
             Fault.Set => Command(ChangeOf(dice.Next(100))),
             Fault.Stop => await StopAsync(dice),
-            _ => await RecomputeWithOtherBitsAsync(damagesCheckpoint: dice.Next(3) == 0),
+            Fault.OtherBits => await RecomputeWithOtherBitsAsync(damagesCheckpoint: dice.Next(3) == 0),
+            _ => await Outside.InflictAsync(fault, dice),
         };
     }
 
@@ -105,7 +134,21 @@ internal sealed class Faults(SimulatedRun run, Random random)
             _ => $"run set --alpha {roll / 100.0}",
         };
 
-    private T Pick<T>(IReadOnlyList<T> choices) => choices[random.Next(choices.Count)];
+    private List<Fault> Kinds()
+    {
+        var arrangement = run.Arrangement;
+        var usual = arrangement.IsCluster
+            ? Enum.GetValues<Fault>().Where(fault => fault <= Fault.OtherBits)
+            : OfOneProcess;
+        // Other bits are made by changing one rank's weights, which the others would not follow.
+        return
+        [
+            .. usual.Where(fault => fault != Fault.OtherBits || !arrangement.HasSeveralRanks),
+            .. OutsideFaults.Of(arrangement),
+        ];
+    }
+
+    private T Pick<T>(List<T> choices) => choices[random.Next(choices.Count)];
 
     /// <summary>It stays for long enough to be given prompts, and to write turns of them.</summary>
     private async Task<string?> JoinAsync()

@@ -2,6 +2,7 @@ using System.Text.Json.Nodes;
 using Strata.Actors.Wire;
 using Strata.Model.Files;
 using Strata.Model.Native;
+using Strata.Model.Transformer;
 
 namespace Strata.Tests.Simulation;
 
@@ -9,7 +10,8 @@ namespace Strata.Tests.Simulation;
 internal sealed class FolderAudit(SimulatedRun run, IReadOnlySet<string> damaged)
 {
     public static string WeightsFile(SimulatedRun run, int step) =>
-        Path.Combine(RunFolders.Checkpoint(run.Folder, step), "model.safetensors");
+        Directory.GetFiles(RunFolders.Checkpoint(run.Folder, step), "*model*.safetensors").Min()
+        ?? throw new IOException($"The checkpoint of step {step} has no weights.");
 
     /// <param name="status">The row of <c>run status</c>.</param>
     public void Check(PlainJournal journal, JsonNode status)
@@ -31,16 +33,29 @@ internal sealed class FolderAudit(SimulatedRun run, IReadOnlySet<string> damaged
             .Select(saved => saved.WeightsSha256);
         // A run can be rolled back between saving its result and finishing, and that result then stays.
         var allowed = finished is null ? exports : exports.SkipWhile(hash => hash != finished.WeightsSha256);
-        if (finished is not null || Directory.Exists(model))
+        if (Directory.Exists(model))
             Assert.Contains(HashOfWeights(model), allowed);
+        else if (finished is not null)
+            Assert.True(run.HasGoneBack && SetAsideModels().Any(), "The run has finished once, and has no result.");
     }
+
+    /// <summary>Taking a run over moves its result aside, since it may be of steps that no longer stand.</summary>
+    private IEnumerable<string> SetAsideModels() =>
+        Directory
+            .GetDirectories(run.Folder, "set-aside-*")
+            .SelectMany(aside => Directory.GetDirectories(aside, "model"));
 
     public static string HashOfWeights(string folder) =>
         TinyModels
             .Cpu.Run(() =>
             {
-                using var weights = ModelFolder.Open(folder).Load(TinyModels.Cpu, Precision.Fp32);
-                return weights.Hash();
+                var model = ModelFolder.Open(folder);
+                using var whole = Weights.Zeros(model.Config, TinyModels.Cpu, Precision.Fp32);
+                using var adapters = model.Adapted is var (lora, _)
+                    ? Weights.Adapters(whole, lora, Precision.Fp32)
+                    : null;
+                WeightFiles.ReadInto(adapters ?? whole, folder);
+                return (adapters ?? whole).Hash();
             })
             .GetAwaiter()
             .GetResult();
@@ -57,10 +72,12 @@ internal sealed class FolderAudit(SimulatedRun run, IReadOnlySet<string> damaged
         Assert.Single(Directory.GetFiles(Path.Combine(run.Folder, "tensorboard")));
     }
 
+    private bool IsDamaged(int step) => damaged.Contains(RunFolders.HashOfFile(WeightsFile(run, step)));
+
     private void CheckCheckpoints(PlainJournal journal, List<int> listed)
     {
         var onDisk = RunFolders.Checkpoints(run.Folder);
-        var whole = onDisk.FindAll(step => !damaged.Contains(RunFolders.HashOfFile(WeightsFile(run, step))));
+        var whole = onDisk.FindAll(step => !IsDamaged(step));
         foreach (var step in whole)
         {
             var checkpoint = RunFolders.Checkpoint(run.Folder, step);

@@ -15,6 +15,11 @@ internal sealed class JournalAudit(SimulatedRun run)
         EachStepIsAppliedOnceAndWhole(journal);
         EachTurnIsJournaledOnce(journal);
         EachStepHasTheMethodThatWasSet(journal);
+        EachTrainedTurnCameFromTheWeightsItNames(journal);
+        EachRewardIsTheServers(journal);
+        Assert.All(run.Servers, server =>
+            Assert.True(server.NeedlessLoads.Count == 0, "A server was reloaded for nothing.")
+        );
 
         var verify = await StrataCli.RunAsync([
             "replay",
@@ -35,6 +40,46 @@ internal sealed class JournalAudit(SimulatedRun run)
             (bool)verdict["identical"]! || hasOtherBits,
             $"The weights differ, and the journal does not say why. {verify.Errors}"
         );
+    }
+
+    private static IEnumerable<RolloutProgressed> ProgressOf(PlainJournal journal, StepApplied step) =>
+        Enumerable
+            .Range(0, step.Groups.Count)
+            .SelectMany(slot => journal.Streams[$"{step.Plan.Branch}-train-{step.Plan.Step}-{slot}"])
+            .OfType<RolloutsProgressed>()
+            .SelectMany(news => news.Rollouts);
+
+    /// <summary>
+    /// The journal has no hash of the initial weights, so those are the ones that wrote its first turn.
+    /// </summary>
+    private void EachTrainedTurnCameFromTheWeightsItNames(PlainJournal journal)
+    {
+        var hashes = journal.Steps.ToDictionary(step => step.Plan.Step, step => journal.HashesOf(step.Plan.Step));
+        var first = journal
+            .Steps.Take(1)
+            .SelectMany(step => ProgressOf(journal, step))
+            .SelectMany(progress => progress.Segments);
+        var initial = first.Take(1).SelectMany(turn => run.Ledger.AuthorsOf(turn.LogProbabilities));
+        hashes[0] = [.. initial.Where(hash => hash != TurnLedger.Foreign)];
+        foreach (var step in journal.Steps)
+        {
+            var segments = ProgressOf(journal, step).SelectMany(progress => progress.Segments);
+            foreach (var turn in segments.Where(segment => segment.Kind == SegmentKind.Generated))
+            {
+                var authors = run.Ledger.AuthorsOf(turn.LogProbabilities).ToList();
+                Assert.True(
+                    turn.WeightsVersion < step.Plan.Step && authors.Intersect(hashes[turn.WeightsVersion]).Any(),
+                    $"A turn of step {step.Plan.Step} names version {turn.WeightsVersion}, but came from {string.Join(" or ", authors.Distinct())}."
+                );
+            }
+        }
+    }
+
+    private void EachRewardIsTheServers(PlainJournal journal)
+    {
+        var results = journal.Steps.SelectMany(step => ProgressOf(journal, step)).Select(progress => progress.Result);
+        foreach (var result in results.Where(result => result is not null && run.Arrangement.CallsOutside))
+            Assert.Equal(SimulatedServices.RewardFor(result.Answer), result.Reward);
     }
 
     private static void EachStepIsAppliedOnceAndWhole(PlainJournal journal)

@@ -6,6 +6,7 @@ internal sealed class Pace
     private volatile int openVersion;
     private volatile bool holdsUpdates;
     private volatile bool hasOtherBits;
+    private volatile int stepsTaken;
     private int updatesHeld;
 
     /// <summary>
@@ -15,6 +16,13 @@ internal sealed class Pace
     {
         get => openVersion;
         set => openVersion = value;
+    }
+
+    /// <summary>As last read from the journal, for a server, which is not told the version of its weights.</summary>
+    public int StepsTaken
+    {
+        get => stepsTaken;
+        set => stepsTaken = value;
     }
 
     /// <summary>Whether an update that has changed the weights is kept from finishing.</summary>

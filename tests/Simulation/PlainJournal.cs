@@ -37,27 +37,26 @@ internal sealed class PlainJournal
     /// <returns>Null if the database is away, or has nothing of this run yet.</returns>
     public static PlainJournal? TryRead(SimulatedRun run, bool withPrompts)
     {
-        var settings = Path.Combine(run.Folder, "run.hocon");
-        if (!File.Exists(settings))
+        if (run.Id is not { } id)
             return null;
-        var id = File.ReadLines(settings)
-            .Single(line => line.StartsWith("run.id", StringComparison.Ordinal))
-            .Split('"')[1];
         try
         {
-            using DbConnection connection = run.Arrangement.IsCluster
+            using DbConnection connection = run.Arrangement.UsesPostgres
                 ? new NpgsqlConnection($"{run.Database.SocketUrl};Application Name=audit")
                 : new SqliteConnection($"Data Source={run.Folder}/journal.db;Mode=ReadWrite;Pooling=False");
             connection.Open();
             using var command = connection.CreateCommand();
             var streams = withPrompts ? $"LIKE '{id}-%'" : $"IN ('{id}-run', '{id}-learner')";
             command.CommandText =
-                $"SELECT persistence_id, manifest, message FROM journal WHERE persistence_id {streams} ORDER BY "
+                $"SELECT persistence_id, manifest, message, sequence_number FROM journal WHERE persistence_id {streams} ORDER BY "
                 + "sequence_number";
             using var rows = command.ExecuteReader();
             var events = new List<(string Stream, IMessage Event)>();
+            var lengths = new Dictionary<string, long>();
             while (rows.Read())
             {
+                var place = lengths[rows.GetString(0)] = lengths.GetValueOrDefault(rows.GetString(0)) + 1;
+                Assert.True(rows.GetInt64(3) == place, $"{rows.GetString(0)} has a gap where event {place} should be.");
                 var parser = JournalReflection
                     .Descriptor.FindTypeByName<Google.Protobuf.Reflection.MessageDescriptor>(rows.GetString(1))
                     .Parser;

@@ -39,7 +39,7 @@ internal sealed class SimulatedProcess : IDisposable
     private ActorSystem? system;
 
     /// <param name="log">Takes every line that it prints or logs.</param>
-    public SimulatedProcess(string[] arguments, Pace pace, Action<string> log)
+    public SimulatedProcess(string[] arguments, Pace pace, TurnLedger ledger, Action<string> log)
     {
         this.pace = pace;
         output = new Lines(log);
@@ -48,7 +48,7 @@ internal sealed class SimulatedProcess : IDisposable
         {
             Akka = ConfigurationFactory.ParseString($"{Timings}\n{freezer.Hocon}"),
             SystemStarted = started => Watch(started, log),
-            Generator = source => new ScriptedGenerator(source, pace, () => !Exit!.IsCompleted),
+            Generator = source => new ScriptedGenerator(source, pace, ledger, () => !Exit!.IsCompleted),
             Updated = AfterUpdate,
         };
         Exit = Task.Run(() =>

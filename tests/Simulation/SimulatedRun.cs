@@ -1,5 +1,6 @@
 using System.Diagnostics;
 using System.Text.Json.Nodes;
+using Strata.Model.Files;
 
 namespace Strata.Tests.Simulation;
 
@@ -40,24 +41,39 @@ internal sealed class SimulatedRun : IAsyncDisposable
             "train.prompts=4",
             "train.samples=2",
             $"train.staleness={staleness}",
-            $"episode.max-turns={ScriptedGenerator.MaxTurns}",
+            $"episode.max-turns={ScriptedTurns.MaxTurns}",
             "episode.turn-tokens=24",
             "episode.information-tokens=16",
             "episode.sequence-tokens=1024",
             "eval.every=5",
+            $"learner.nodes={arrangement.LearnerNodes}",
+            $"lora.rank={(arrangement.TrainsAdapters ? 2 : 0)}",
+            "lora.merge=false",
             $"checkpoint.every={checkpointEvery}",
             $"checkpoint.stop-seconds={StopSeconds}",
+        ];
+        var model = TinyModels.Smallest(scratch);
+        Services = arrangement.CallsOutside ? new SimulatedServices() : null;
+        Servers =
+        [
+            .. ((bool[])[true, false])
+                .Where(_ => arrangement.HasServers)
+                .Select(keepsVersion => new SimulatedServer(
+                    ModelFolder.Open(model, randomSeed: 1),
+                    keepsVersion,
+                    Pace,
+                    Ledger
+                )),
         ];
         inputs =
         [
             "--model",
-            TinyModels.Smallest(scratch),
+            model,
             "--questions",
             scratch.Write("train.jsonl", Questions(23)),
             "--eval",
             scratch.Write("eval.jsonl", Questions(2).Replace("?", " again?")),
-            "--corpus",
-            scratch.Write("corpus.jsonl", """{"id": "0", "contents": "T\ntown"}"""),
+            .. OutsideFlags(),
             .. StrataCli.Set(settings),
         ];
     }
@@ -67,6 +83,25 @@ internal sealed class SimulatedRun : IAsyncDisposable
     public Postgres Database { get; }
 
     public Pace Pace { get; } = new();
+
+    public TurnLedger Ledger { get; } = new();
+
+    public IReadOnlyList<SimulatedServer> Servers { get; }
+
+    public SimulatedServices? Services { get; }
+
+    /// <summary>
+    /// Whether the database has ever lost events. Only then may a process ask for <c>--take-over</c>.
+    /// </summary>
+    public bool HasGoneBack { get; set; }
+
+    /// <summary>Null until the run has been started.</summary>
+    public string? Id =>
+        field ??= File.Exists(scratch["run/run.hocon"])
+            ? File.ReadLines(scratch["run/run.hocon"])
+                .Single(line => line.StartsWith("run.id", StringComparison.Ordinal))
+                .Split('"')[1]
+            : null;
 
     public int CheckpointEvery { get; }
 
@@ -81,7 +116,7 @@ internal sealed class SimulatedRun : IAsyncDisposable
     /// <summary>Told each process that ends, before it is started again.</summary>
     public Action<string, SimulatedProcess>? Ended { get; set; }
 
-    public string[] JournalFlags => Arrangement.IsCluster ? ["--journal", Database.Url] : [];
+    public string[] JournalFlags => Arrangement.UsesPostgres ? ["--journal", Database.Url] : [];
 
     public IEnumerable<string> Regulars => roles.Keys.Where(name => name != Arrangement.Visitor);
 
@@ -100,6 +135,7 @@ internal sealed class SimulatedRun : IAsyncDisposable
 
     public void StartUnlessRunning(string name)
     {
+        var takesOver = false;
         if (processes.GetValueOrDefault(name) is { } earlier)
         {
             if (!earlier.Exit.IsCompleted)
@@ -107,10 +143,20 @@ internal sealed class SimulatedRun : IAsyncDisposable
             Ended?.Invoke(name, earlier);
             if (HasFinished(earlier))
                 Steps += StepsAtATime;
+            takesOver = name == Train && AsksToTakeOver(earlier);
             earlier.Dispose();
         }
-        processes[name] = new SimulatedProcess(CommandOf(name), Pace, line => Log($"{name}: {line}"));
+        processes[name] = new SimulatedProcess(
+            [.. CommandOf(name), .. takesOver ? (string[])["--take-over"] : []],
+            Pace,
+            Ledger,
+            line => Log($"{name}: {line}")
+        );
     }
+
+    /// <summary>The supervisor then does as it says.</summary>
+    public bool AsksToTakeOver(SimulatedProcess process) =>
+        HasGoneBack && process.Errors.Contains("--take-over", StringComparison.Ordinal);
 
     public static bool HasFinished(SimulatedProcess process) =>
         process.Output.Contains("\"state\":\"finished\"", StringComparison.Ordinal);
@@ -127,18 +173,37 @@ internal sealed class SimulatedRun : IAsyncDisposable
         await Task.WhenAll(processes.Values.Select(process => process.KillAsync()));
         foreach (var process in processes.Values)
             process.Dispose();
+        foreach (var server in Servers.Append<FaultyServer?>(Services).OfType<FaultyServer>())
+            await server.DisposeAsync();
         Npgsql.NpgsqlConnection.ClearAllPools();
         if (!KeepsFiles)
             scratch.Dispose();
+    }
+
+    private string[] OutsideFlags()
+    {
+        string[] search = Services is null
+            ? ["--corpus", scratch.Write("corpus.jsonl", """{"id": "0", "contents": "T\ntown"}""")]
+            : ["--retriever", Services.Url, "--reward", $"{Services.Url}/reward", "--set", "search.cache-size=0"];
+        return Servers.Count == 0
+            ? search
+            :
+            [
+                .. search,
+                "--set",
+                "generator.silence-seconds=2",
+                "--generator",
+                .. Servers.Select(server => $"{server.Url}/v1"),
+            ];
     }
 
     private string[] CommandOf(string name)
     {
         string[] command =
             name == Train ? ["train", "demo", "--run", Folder, "--steps", $"{Steps}", .. inputs] : ["node"];
-        string[] common = ["--json", "--set", "threads=1"];
+        string[] common = ["--json", "--set", "threads=1", "--devices", Arrangement.Devices];
         if (!Arrangement.IsCluster)
-            return [.. command, .. common];
+            return [.. command, .. common, .. JournalFlags];
         var seeds = roles.Keys.Where(other => Has(other, "coordinator")).Select(other => addresses[other]);
         return
         [

@@ -47,6 +47,7 @@ internal sealed partial class Simulation : IAsyncDisposable
     {
         try
         {
+            await faults.Outside.MendAsync();
             await GoOnAsync(steps: 3);
             for (; Faults < faultsWanted; sequences++)
             {
@@ -74,7 +75,12 @@ internal sealed partial class Simulation : IAsyncDisposable
             run.Database.Start();
     }
 
-    private PlainJournal? Look() => journal = PlainJournal.TryRead(run, withPrompts: false) ?? journal;
+    private PlainJournal? Look()
+    {
+        journal = PlainJournal.TryRead(run, withPrompts: false) ?? journal;
+        run.Pace.StepsTaken = journal?.Steps.Count ?? 0;
+        return journal;
+    }
 
     private void Tell(string line)
     {
@@ -113,6 +119,7 @@ internal sealed partial class Simulation : IAsyncDisposable
         if (!run.Database.IsRunning)
             run.Database.Start();
         run.Pace.HoldsUpdates = false;
+        await faults.Outside.MendAsync();
         var frozen = run.Running().FindAll(name => run[name].IsFrozen);
         if (frozen.Count > 0 && CanGoOnWithout(frozen))
             await GoOnAsync(steps: run.CheckpointEvery, patience: TimeSpan.FromSeconds(15));
@@ -215,7 +222,12 @@ internal sealed partial class Simulation : IAsyncDisposable
         var isExpected =
             code == 0
             || (code == 1 && process.WasSignalled)
-            || (code == 2 && PassingObstacle().IsMatch(process.Errors));
+            || (code == 2 && PassingObstacle().IsMatch(process.Errors))
+            || (
+                code == 2 && (run.Services is not null || run.Servers.Count > 0) && ServerAway().IsMatch(process.Errors)
+            )
+            || (run.Arrangement.TrainsAdapters && process.Errors.Contains("holds the weights of another run"))
+            || run.AsksToTakeOver(process);
         Assert.True(isExpected && !process.Errors.Contains("   at "), $"{name} ended with {code}:\n{process.Errors}");
 
         if (SimulatedRun.HasFinished(process) && Look() is { } now)
@@ -249,4 +261,8 @@ internal sealed partial class Simulation : IAsyncDisposable
 
     [GeneratedRegex("cannot open the journal|the run is still going|another process is running")]
     private static partial Regex PassingObstacle();
+
+    /// <summary>A run does not begin while a server that it needs is down.</summary>
+    [GeneratedRegex("Start the (retrieval )?server|The reward was being tried")]
+    private static partial Regex ServerAway();
 }

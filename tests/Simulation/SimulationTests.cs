@@ -5,7 +5,8 @@ namespace Strata.Tests.Simulation;
 
 /// <summary>
 /// By default, a short run of each arrangement. STRATA_SIMULATION_FAULTS asks for that many faults in longer runs, and
-/// STRATA_SIMULATION_SEED says which seed comes first.
+/// STRATA_SIMULATION_SEED says which seed comes first. With STRATA_SIMULATION_STRIDE the seeds go up by that much, and
+/// so stay with one arrangement if it is their number.
 /// </summary>
 public class SimulationTests
 {
@@ -18,7 +19,11 @@ public class SimulationTests
         using var database = new Postgres();
         var asked = Setting("STRATA_SIMULATION_FAULTS");
         var (seed, runs, faults, overlapping) = (Setting("STRATA_SIMULATION_SEED") ?? 0, 0, 0, 0);
-        for (; asked is null ? runs < Arrangement.All.Count : faults < asked; seed++, runs++)
+        for (
+            ;
+            asked is null ? runs < Arrangement.All.Count : faults < asked;
+            seed += Setting("STRATA_SIMULATION_STRIDE") ?? 1, runs++
+        )
         {
             var clock = Stopwatch.StartNew();
             await using var simulation = new Simulation(seed, database);

@@ -5,7 +5,9 @@ internal static class ChildTest
 {
     private const string Written = "[OUTPUT] ";
 
-    /// <summary>Runs the test of that name in a process of its own, under a command, and checks that it passed.</summary>
+    /// <summary>
+    /// Runs the test of that name in a process of its own, under a command, and checks that it passed.
+    /// </summary>
     /// <returns>That process's standard error.</returns>
     public static string Run(string[] wrapper, string test)
     {

@@ -77,6 +77,17 @@ internal sealed class Postgres : IDisposable
         Npgsql.NpgsqlConnection.ClearAllPools();
     }
 
+    public void BackUp() => Run("pg_basebackup", "-D", scratch["backup"], "--checkpoint=fast", "--no-sync", "-d", Url);
+
+    /// <summary>Crashes, and comes back as it was at the backup.</summary>
+    public void Restore()
+    {
+        Crash();
+        Directory.Move(scratch["data"], scratch["lost"]);
+        Directory.Move(scratch["backup"], scratch["data"]);
+        Start();
+    }
+
     public void Dispose()
     {
         if (IsRunning)

@@ -1,6 +1,8 @@
 namespace Strata.Tests.Support;
 
-/// <summary>Folders beside the test program that are slow to make, and that all its processes and later runs share.</summary>
+/// <summary>
+/// Folders beside the test program that are slow to make, and that all its processes and later runs share.
+/// </summary>
 internal static class SharedFolders
 {
     /// <param name="name">It must change whenever the contents would.</param>

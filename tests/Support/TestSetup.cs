@@ -25,7 +25,9 @@ internal static class TestSetup
             "This test is slow. STRATA_SLOW_TESTS=1 adds it."
         );
 
-    /// <summary>The path of a real peer, which is too large to come with the tests, and so is named by a variable.</summary>
+    /// <summary>
+    /// The path of a real peer, which is too large to come with the tests, and so is named by a variable.
+    /// </summary>
     public static string Peer(string variable, string what)
     {
         var path = Environment.GetEnvironmentVariable(variable);

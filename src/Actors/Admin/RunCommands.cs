@@ -1,6 +1,5 @@
 using System.Diagnostics;
 using Akka.Actor;
-using Strata.Actors.Evaluation;
 using Strata.Actors.Runs;
 using Strata.Actors.Wire;
 using Strata.Model.Advantages;
@@ -136,7 +135,7 @@ internal static class RunCommands
         var state = status.Phase.ToString().ToLowerInvariant();
         var plan = status.NextPlan;
         var evaluation = status.LastEvaluation;
-        var exactMatch = evaluation?.Overall(source => source.ExactMatch);
+        var exactMatch = evaluation?.ExactMatch();
         var activity = status.Activity.Length > 0 && status.Activity != state ? $": {status.Activity}" : "";
         var method = plan?.OneSided is null ? "" : "the recommended method, ";
         string[] lines =

@@ -5,6 +5,7 @@ using Strata.Actors.Nodes;
 using Strata.Actors.Rollouts;
 using Strata.Actors.Wire;
 using Strata.Search.Questions;
+using Strata.Search.Remote;
 
 namespace Strata.Actors.Evaluation;
 
@@ -40,7 +41,9 @@ internal sealed class EvaluatorActor : ReceiveActor
         });
         Receive<RolloutFailed>(failed =>
         {
-            if (attempts.Retry(failed, $"Question {questions[failed.Sample].Question.Id}"))
+            if (failed.Cause is ServiceBrokenException)
+                output.TryComplete(failed.Cause);
+            else if (attempts.Retry(failed, $"Question {questions[failed.Sample].Question.Id}"))
                 Spawn(failed.Sample);
             else
                 End(failed.Sample);

@@ -1,19 +1,12 @@
-using System.Runtime.InteropServices;
 using Strata.Actors.Wire;
 using Strata.Model.Generation;
 
 namespace Strata.Actors.Generation;
 
-/// <summary>
-/// Data-parallel generation on a node's devices. An episode stays on the one that has its KV cache. It starts where
-/// others with the same prompt are, for prefix caching, and otherwise on the device with the fewest episodes.
-/// </summary>
+/// <summary>Data-parallel generation on a node's devices.</summary>
 internal sealed class SpreadGenerator(IReadOnlyList<IGenerator> generators) : IGenerator
 {
-    private readonly Lock gate = new();
-    private readonly Dictionary<long, (int Device, int Prompt)> episodes = [];
-    private readonly Dictionary<int, (int Device, int Episodes)> prompts = [];
-    private readonly int[] loads = new int[generators.Count];
+    private readonly Placement placement = new(generators.Count);
 
     public static IGenerator Over(IReadOnlyList<IGenerator> generators) =>
         generators is [var only] ? only : new SpreadGenerator(generators);
@@ -33,35 +26,11 @@ internal sealed class SpreadGenerator(IReadOnlyList<IGenerator> generators) : IG
     }
 
     public Task<GeneratedTurn> GenerateAsync(GenerationRequest request) =>
-        generators[DeviceOf(request)].GenerateAsync(request);
+        generators[placement.EngineOf(request)].GenerateAsync(request);
 
     public void Release(long episode)
     {
-        lock (gate)
-        {
-            if (!episodes.Remove(episode, out var place))
-                return;
-            loads[place.Device]--;
-            if (--CollectionsMarshal.GetValueRefOrNullRef(prompts, place.Prompt).Episodes == 0)
-                prompts.Remove(place.Prompt);
-            generators[place.Device].Release(episode);
-        }
-    }
-
-    private int DeviceOf(GenerationRequest request)
-    {
-        lock (gate)
-        {
-            if (episodes.TryGetValue(request.Episode, out var place))
-                return place.Device;
-            var hash = new HashCode();
-            hash.AddBytes(MemoryMarshal.AsBytes(request.Context.AsSpan()));
-            var prompt = hash.ToHashCode();
-            var (device, others) = prompts.GetValueOrDefault(prompt, (Array.IndexOf(loads, loads.Min()), 0));
-            prompts[prompt] = (device, others + 1);
-            episodes[request.Episode] = (device, prompt);
-            loads[device]++;
-            return device;
-        }
+        if (placement.Release(episode) is { } device)
+            generators[device].Release(episode);
     }
 }

@@ -148,6 +148,8 @@ public sealed class JournalLocation
     private string CureFor(Exception error) =>
         error.GetBaseException() switch
         {
+            var cause when DatabaseErrors.MayBeFullDisk(cause) =>
+                "Most likely its disk is full, or cannot be written. Make room; the same command then resumes.",
             _ when !IsShared => "Restore it, or start a new run with --run.",
             PostgresException { SqlState: PostgresErrorCodes.TooManyConnections } => "",
             PostgresException { SqlState: PostgresErrorCodes.InsufficientPrivilege } =>

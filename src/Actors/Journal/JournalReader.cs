@@ -33,6 +33,11 @@ public sealed class JournalReader
         this.warn = warn;
     }
 
+    internal JournalLocation Location => location.Value;
+
+    /// <summary>The first gap that reading has come upon, as a sentence with no end; null if none.</summary>
+    internal string? Gap { get; private set; }
+
     /// <returns>Null if that prompt was never started.</returns>
     public async Task<PromptState?> PromptAsync(int step, int slot, int branch = 0, bool evaluation = false)
     {
@@ -100,6 +105,27 @@ public sealed class JournalReader
                 ))];
     }
 
+    /// <summary>Whether it has these very episodes, as it may not after a failover to a replica.</summary>
+    internal async Task<bool> HoldsAsync(StepApplied step, IEnumerable<ScoredTrajectory[]> groups)
+    {
+        static bool AreSame(TrainedEpisode stored, ScoredTrajectory used) =>
+            stored.Scored.Trajectory.Segments.Equals(used.Trajectory.Segments)
+            && stored.Scored.Trajectory.Result.Equals(used.Trajectory.Result);
+        try
+        {
+            foreach (var (slot, group) in groups.Index())
+            {
+                if (!(await GroupAsync(step, slot)).Zip(group, AreSame).All(isSame => isSame))
+                    return false;
+            }
+            return true;
+        }
+        catch (InvalidDataException)
+        {
+            return false;
+        }
+    }
+
     /// <param name="rollback">The run's latest, which counts even if the learner has not yet heard of it.</param>
     internal async Task<RunHistory> HistoryAsync(RolledBack? rollback)
     {
@@ -124,6 +150,24 @@ public sealed class JournalReader
         }
     }
 
+    /// <summary>
+    /// An earlier Strata could write past events that the database had lost. Nothing after them can be trusted.
+    /// </summary>
+    private List<StoredEvent> UpToAnyGap(List<StoredEvent> events, long after)
+    {
+        var sound = events.TakeWhile((stored, index) => stored.Sequence == after + index + 1).ToList();
+        if (sound.Count == events.Count)
+            return sound;
+        var (stream, missing) = (events[0].Stream, after + sound.Count + 1);
+        lock (streamsWarnedOf)
+        {
+            Gap ??= $"The journal's stream {stream} lacks event {missing}";
+            if (streamsWarnedOf.Add($"gap in {stream}"))
+                warn($"The journal's stream {stream} lacks event {missing}, so it is read only up to there.");
+        }
+        return sound;
+    }
+
     /// <summary>After a restart of the server, a pooled connection fails once before it is replaced.</summary>
     private async Task<List<StoredEvent>> EventsAsync(string stream, long after = 0)
     {
@@ -131,7 +175,7 @@ public sealed class JournalReader
         {
             try
             {
-                return await Task.Run(() => location.Value.Table.Read(stream, after, pooled: true));
+                return UpToAnyGap(await Task.Run(() => location.Value.Table.Read(stream, after, pooled: true)), after);
             }
             catch (Exception error) when (DatabaseErrors.IsFromDatabase(error))
             {

@@ -7,7 +7,13 @@ namespace Strata.Actors.Journal;
 
 /// <param name="Sequence">Its place in its stream, from 1.</param>
 /// <param name="Writer">The actor system that wrote it.</param>
-internal sealed record StoredEvent(long Sequence, IMessage Event, string Writer);
+internal sealed record StoredEvent(long Sequence, IMessage Event, string Writer)
+{
+    public string Stream { get; init; } = "";
+
+    /// <summary>Its place in the whole table.</summary>
+    public long Ordering { get; init; }
+}
 
 /// <summary>
 /// The table that Akka.Persistence.Sql writes, for whatever has to use it without being a persistent actor.
@@ -18,6 +24,8 @@ internal sealed class JournalTable(JournalLocation location)
         "created, deleted, persistence_id, sequence_number, message, tags, manifest, identifier, writer_uuid";
 
     public const string Insert = $"INSERT INTO journal ({Columns}) VALUES (@0, @1, @2, @3, @4, @5, @6, @7, @8)";
+
+    private const string OfRunSince = "persistence_id LIKE @0 || '-%' AND ordering > @1 ORDER BY ordering";
 
     private const string Indexes = """
         CREATE INDEX IF NOT EXISTS journal_created_idx ON journal (created);
@@ -51,11 +59,15 @@ internal sealed class JournalTable(JournalLocation location)
         using var connection = location.Connect();
         if (!location.IsShared)
             connection.Scalar("PRAGMA journal_mode = WAL");
-        if (Exists(connection))
-            return;
-        using var transaction = connection.BeginTransaction();
-        connection.Execute(location.IsShared ? PostgresSchema : SqliteSchema);
-        transaction.Commit();
+        if (!Exists(connection))
+        {
+            using var transaction = connection.BeginTransaction();
+            connection.Execute(location.IsShared ? PostgresSchema : SqliteSchema);
+            transaction.Commit();
+        }
+        connection.Close();
+        if (location.IsShared)
+            GapGuard.TryInstall(location);
     }
 
     public bool Exists(DbConnection connection) =>
@@ -76,32 +88,16 @@ internal sealed class JournalTable(JournalLocation location)
     /// <param name="pooled">See <see cref="JournalLocation.Connect"/>.</param>
     public List<StoredEvent> Read(string stream, long after = 0, bool pooled = false)
     {
-        const string select = """
-            SELECT sequence_number, message, manifest, coalesce(writer_uuid, '') FROM journal
-            WHERE persistence_id = @0 AND sequence_number > @1 AND NOT deleted ORDER BY sequence_number
-            """;
         using var connection = location.Connect(pooled);
-        try
-        {
-            return
-            [
-                .. connection
-                    .Rows(select, stream, after)
-                    .Select(row => new StoredEvent(
-                        row.GetInt64(0),
-                        WireSerializer.Parse((byte[])row[1], row.GetString(2)),
-                        row.GetString(3)
-                    )),
-            ];
-        }
-        catch (Exception error) when (IsDamage(error))
-        {
-            throw new InvalidDataException(
-                $"The journal's events of {stream} are damaged: {error.Message} Restore it.",
-                error
-            );
-        }
+        return Read(connection, stream, after);
     }
+
+    public static List<StoredEvent> Read(DbConnection connection, string stream, long after = 0) =>
+        Select(connection, "persistence_id = @0 AND sequence_number > @1 ORDER BY sequence_number", stream, after);
+
+    /// <summary>A run's events of every stream, after that place in the table.</summary>
+    public static List<StoredEvent> ReadSince(DbConnection connection, string run, long ordering) =>
+        Select(connection, OfRunSince, run, ordering).FindAll(stored => PersistenceIds.RunOf(stored.Stream) == run);
 
     /// <returns>False if another writer has taken that place in the stream.</returns>
     public bool TryAppend(string stream, long sequence, IMessage journaled)
@@ -126,6 +122,64 @@ internal sealed class JournalTable(JournalLocation location)
         catch (DbException error) when (DatabaseErrors.IsSecondWriter(error))
         {
             return false;
+        }
+    }
+
+    /// <summary>Moves a run's events from that place in the table on into another journal.</summary>
+    public void MoveTail(string run, long ordering, JournalLocation target)
+    {
+        using var source = location.Connect();
+        using var destination = target.Connect();
+        var moved = new List<long>();
+        using (var copying = destination.BeginTransaction())
+        {
+            var rows = source.Rows($"SELECT {Columns}, ordering FROM journal WHERE {OfRunSince}", run, ordering - 1);
+            foreach (var row in rows.Where(row => PersistenceIds.RunOf(row.GetString(2)) == run))
+            {
+                var values = new object[row.FieldCount];
+                row.GetValues(values);
+                destination.Execute(
+                    Insert.Replace("INSERT", "INSERT OR REPLACE", StringComparison.Ordinal),
+                    values[..^1]
+                );
+                moved.Add((long)values[^1]);
+            }
+            copying.Commit();
+        }
+        using var deleting = source.BeginTransaction();
+        foreach (var some in moved.Chunk(1000))
+            source.Execute($"DELETE FROM journal WHERE ordering IN ({string.Join(',', some)})");
+        deleting.Commit();
+    }
+
+    private static List<StoredEvent> Select(DbConnection connection, string condition, string name, long after)
+    {
+        const string select = """
+            SELECT sequence_number, message, manifest, coalesce(writer_uuid, ''), persistence_id, ordering FROM journal
+            """;
+        try
+        {
+            return
+            [
+                .. connection
+                    .Rows($"{select} WHERE NOT deleted AND {condition}", name, after)
+                    .Select(row => new StoredEvent(
+                        row.GetInt64(0),
+                        WireSerializer.Parse((byte[])row[1], row.GetString(2)),
+                        row.GetString(3)
+                    )
+                    {
+                        Stream = row.GetString(4),
+                        Ordering = row.GetInt64(5),
+                    }),
+            ];
+        }
+        catch (Exception error) when (IsDamage(error))
+        {
+            throw new InvalidDataException(
+                $"The journal's events of {name} are damaged: {error.Message} Restore it.",
+                error
+            );
         }
     }
 

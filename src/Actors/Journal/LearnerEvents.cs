@@ -1,4 +1,5 @@
 using System.Collections.Immutable;
+using Google.Protobuf;
 using Strata.Actors.Replaying;
 using Strata.Actors.Wire;
 
@@ -21,6 +22,8 @@ internal sealed class LearnerEvents
     /// <summary>The sequence number of the last event.</summary>
     public long Sequence { get; private set; }
 
+    public IMessage? Last { get; private set; }
+
     /// <summary>The learner that started last, and the sequence number at which it did.</summary>
     public (string Id, long Serial) Writer { get; private set; } = ("", 0);
 
@@ -36,7 +39,7 @@ internal sealed class LearnerEvents
 
     public void Apply(object journaled, long sequence)
     {
-        Sequence = sequence;
+        (Sequence, Last) = (sequence, journaled as IMessage);
         switch (journaled)
         {
             case StepApplied step:

@@ -16,6 +16,9 @@ internal abstract record JobResult
     /// <summary>The held weights have taken a step, unless the job was interrupted.</summary>
     public sealed record Updated : JobResult;
 
+    /// <summary>The journal has the episodes of this step, which may therefore be journaled.</summary>
+    public sealed record Confirmed(StepApplied Step) : JobResult;
+
     public sealed record Published(PolicyRef Policy) : JobResult;
 
     /// <summary>The files are written, and may be moved into place once the journal has this event.</summary>

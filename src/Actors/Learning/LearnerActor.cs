@@ -7,6 +7,7 @@ using Strata.Actors.Plumbing;
 using Strata.Actors.Ranks;
 using Strata.Actors.Replaying;
 using Strata.Actors.Wire;
+using Strata.Search.Remote;
 
 namespace Strata.Actors.Learning;
 
@@ -120,7 +121,7 @@ internal sealed class LearnerActor : JournaledActor, IWithTimers
                 Record(state.Orders!.Rollback);
                 break;
             case LearnerJob.JournalUpdate:
-                Record(state.Held!.Step!);
+                ConfirmEpisodesAsync(state.Held!.Step!, state.Incoming?.Usable()).PipeTo(Self);
                 break;
             case LearnerJob.JournalOtherBits:
                 Record(new WeightsRecomputed { Step = state.Held!.Version, WeightsSha256 = state.Held.Sha256 });
@@ -173,10 +174,29 @@ internal sealed class LearnerActor : JournaledActor, IWithTimers
         workshop.FormTeamAsync(needsAll: events.Steps.Count == 0, Warn).PipeTo(Self);
     }
 
+    /// <summary>
+    /// An update takes minutes, in which a shared database may have lost the episodes that it was made of.
+    /// </summary>
+    /// <param name="groups">Null for an update from before this actor started, which has been checked already.</param>
+    private async Task<JobResult> ConfirmEpisodesAsync(StepApplied step, List<ScoredTrajectory[]>? groups)
+    {
+        if (
+            groups is null
+            || !journal.Location.IsShared
+            || await journal.HoldsAsync(step, groups).ConfigureAwait(false)
+        )
+            return new JobResult.Confirmed(step);
+        await workshop.ForgetAsync().ConfigureAwait(false);
+        throw new ServiceBrokenException(DatabaseErrors.WentBack);
+    }
+
     private void Complete(JobResult result)
     {
         switch (result)
         {
+            case JobResult.Confirmed(var step):
+                Record(step);
+                return;
             case JobResult.Staged(var change):
                 Record(change);
                 return;
@@ -228,11 +248,11 @@ internal sealed class LearnerActor : JournaledActor, IWithTimers
         if (cause is JournalUnavailableException or WriterReplacedException)
             Context.Stop(Self);
         else
-            FailRun($"The learner failed: {cause.Message}");
+            FailRun(cause is ServiceBrokenException ? cause.Message : $"The learner failed: {cause.Message}", cause);
     }
 
     /// <summary>A learner whose process is shutting down only warns, since a standby may still succeed.</summary>
-    private void FailRun(string cause)
+    private void FailRun(string cause, Exception? failure = null)
     {
         if (workshop.Stop.IsClosing)
         {
@@ -241,7 +261,13 @@ internal sealed class LearnerActor : JournaledActor, IWithTimers
         }
         else
         {
-            peers.Run.Tell(new RunFailed { Cause = cause });
+            peers.Run.Tell(
+                new RunFailed
+                {
+                    Cause = cause,
+                    SpoilsEpisodes = failure is ServiceBrokenException { SpoilsEpisodes: true },
+                }
+            );
         }
         Context.Stop(Self);
     }
@@ -273,6 +299,8 @@ internal sealed class LearnerActor : JournaledActor, IWithTimers
             Policy = state.Published,
             Branch = events.Branch,
             Steps = steps,
+            Sequence = events.Sequence,
+            Fingerprint = events.Last is { } last ? JournalDamage.FingerprintOf(last) : ByteString.Empty,
             Ranks = workshop.Team.Ranks,
             Team = workshop.Team.News,
             WeightsSha256 = events.WeightsSha256,

@@ -4,7 +4,9 @@ using Strata.Model.Collectives;
 
 namespace Strata.Actors.Learning;
 
-/// <summary>The health of a learner's ranks. On a single node there is nothing to watch, and it is always good.</summary>
+/// <summary>
+/// The health of a learner's ranks. On a single node there is nothing to watch, and it is always good.
+/// </summary>
 internal sealed class LearnerTeam(PolicyFold fold, LearnerStop stop)
 {
     private LearnerNode? node;

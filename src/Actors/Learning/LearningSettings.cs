@@ -18,7 +18,14 @@ public sealed record LearningSettings(
     /// <inheritdoc cref="RankSetup.DryRun"/>
     internal MemoryDryRun? DryRun { get; init; }
 
-    /// <summary>Which trajectories get their KL and entropy terms. Each step draws anew, from this one's seed.</summary>
+    /// <summary>
+    /// How far generation servers' log-probabilities may be from the learner's, on average over a step.
+    /// </summary>
+    internal double MaxDrift { get; init; } = double.PositiveInfinity;
+
+    /// <summary>
+    /// Which trajectories get their KL and entropy terms. Each step draws anew, from this one's seed.
+    /// </summary>
     internal GradientSample Sample { get; init; } = new(ZeroAdvantageShare: 1, KlShare: 1, Seed: 0);
 
     /// <summary>

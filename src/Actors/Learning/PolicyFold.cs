@@ -7,6 +7,7 @@ using Strata.Model.Files;
 using Strata.Model.Learning;
 using Strata.Model.Native;
 using Strata.Model.Transformer;
+using Strata.Search.Remote;
 
 namespace Strata.Actors.Learning;
 
@@ -166,6 +167,8 @@ public sealed class PolicyFold : IDisposable
         {
             if (Compute(plan, groups, original, isInterrupted) is not { } applied)
                 return null;
+            if (original is null)
+                RequireOwnSamples(applied, groups);
             examples.Clear();
             held = new HeldWeights(plan.Step, applied.WeightsSha256, before.Checkpointed)
             {
@@ -238,6 +241,28 @@ public sealed class PolicyFold : IDisposable
             Threads = update.Threads,
             Ranks = update.Partitions,
         };
+    }
+
+    /// <summary>
+    /// With staleness the gap also has the policy's own change in it, so it says nothing about a server.
+    /// </summary>
+    private void RequireOwnSamples(StepApplied applied, IReadOnlyList<ScoredTrajectory[]> groups)
+    {
+        var gap = applied.Metrics[MetricNames.SamplerGap];
+        var segments = groups.SelectMany(group => group).SelectMany(scored => scored.Trajectory.Segments);
+        if (
+            gap > settings.MaxDrift
+            && applied.Metrics[MetricNames.Staleness] == 0
+            && segments.Any(turn => turn.FromServer)
+        )
+            throw new ServiceBrokenException(
+                $"The generation servers' log-probabilities in step {applied.Plan.Step} are {gap:0.###} from the "
+                    + $"learner's, and generator.max-drift is {settings.MaxDrift}, so the step is not taken. Restart them, "
+                    + "with the run's model; vLLM also needs --logprobs-mode processed_logprobs."
+            )
+            {
+                SpoilsEpisodes = true,
+            };
     }
 
     private int PromptsPerUpdate(StepPlan plan) =>

@@ -67,7 +67,6 @@ public static class StepMetrics
         var metrics = new Dictionary<string, double>
         {
             [Reward] = Mean(t => t.Result.Reward),
-            ["critic/exact_match"] = Mean(t => t.Result.ExactMatch),
             ["critic/score/mean"] = Mean(t => t.Result.Reward),
             ["critic/advantages/mean"] =
                 all.Zip(lengths, (scored, length) => scored.Advantage * length).Sum() / Math.Max(1, lengths.Sum()),
@@ -99,12 +98,19 @@ public static class StepMetrics
             [GradientNorm] = updates.Average(update => update.GradientNorm),
             ["actor/kl_coef"] = plan.KlCoefficient,
             ["actor/lr"] = plan.LearningRate,
-            ["actor/sampler_gap"] = PerToken(loss => loss.SamplerGap),
-            ["actor/staleness"] = turns.Select(turn => plan.Step - 1 - turn.WeightsVersion).DefaultIfEmpty().Max(),
+            [MetricNames.SamplerGap] = PerToken(loss => loss.SamplerGap),
+            [MetricNames.Staleness] = turns.Select(turn => plan.Step - 1 - turn.WeightsVersion).DefaultIfEmpty().Max(),
             [SkippedUpdates] = updates.Count(update => !update.Applied),
             [GeneratedTokens] = generated,
             [TotalTokens] = all.Sum(scored => (double)scored.Trajectory.PromptTokens.Count) + lengths.Sum(),
         };
+        if (
+            SourceMeans.MeanWithGold([.. all.Select(scored => scored.Trajectory.Result)], result =>
+                result.ExactMatch
+            ) is
+            { } match
+        )
+            metrics["critic/exact_match"] = match;
         if (updates.Select(update => update.Critic).OfType<CriticReport>().ToList() is [var first, ..] critic)
         {
             (metrics[Kl], metrics["critic/values/mean"]) = (first.Kl, first.MeanValue);

@@ -90,6 +90,14 @@ public sealed class Workshop : IPolicySource, IDisposable
             return new Checked();
         });
 
+    /// <summary>For an update that must never be journaled.</summary>
+    internal Task ForgetAsync() =>
+        InTurn(() =>
+        {
+            fold.Forget();
+            return true;
+        });
+
     internal Task<Loaded> LoadAsync(RunHistory history, Action<string> warn) =>
         InTurn(() =>
         {

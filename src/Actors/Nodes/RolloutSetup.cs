@@ -1,5 +1,6 @@
 using Akka.Actor;
 using Strata.Actors.Generation;
+using Strata.Actors.Generation.Servers;
 using Strata.Actors.Rollouts;
 using Strata.Actors.Searching;
 using Strata.Model.Generation;
@@ -24,10 +25,12 @@ public sealed record RolloutSetup(
     /// <summary>An outside reward, which takes the place of <see cref="Reward"/>.</summary>
     internal Rewarder? Rewarder { get; init; }
 
-    /// <param name="notify">Passes on the searcher's and the rewarder's warnings.</param>
+    /// <param name="notify">Passes on the warnings about outside services.</param>
     internal RolloutServices Start(IActorRefFactory parent, Action<string>? notify = null)
     {
-        Rewarder?.Notify = notify;
+        Rewarder?.Health.Notify = notify;
+        foreach (var server in (Generator as ServerGenerator)?.Healths ?? [])
+            server.Notify = notify;
         return new RolloutServices(
             Agent,
             Text,

@@ -1,6 +1,6 @@
 using Akka.Actor;
 using Akka.Configuration;
-using Strata.Actors.Generation.Servers;
+using Strata.Actors.Journal;
 using Strata.Actors.Learning;
 using Strata.Actors.Plumbing;
 using Strata.Actors.Prompts;
@@ -32,11 +32,6 @@ public static class RunActors
     {
         var peers = Peers.Start(system);
         var singletons = new Singletons(peers.Run, peers.Stratifier, peers.Learner);
-        if (rollout?.Generator is ServerGenerator remote)
-        {
-            remote.Servers.Warned += text => peers.Run.Tell(new Notice { Text = text });
-            remote.Failed += cause => peers.Run.Tell(new RunFailed { Cause = cause });
-        }
         var services = rollout?.Start(system, text => peers.Run.Tell(new Notice { Text = text }));
         var prompts = rollout is null
             ? null
@@ -53,7 +48,7 @@ public static class RunActors
                 Props.Create<RunActor>(
                     run,
                     coordinator,
-                    new CoordinatorTerm(),
+                    new CoordinatorTerm { Witness = WitnessOf(system, run) },
                     singletons,
                     prompts ?? PromptRegion.Proxy(system)
                 )
@@ -63,5 +58,11 @@ public static class RunActors
         if (learner is not null)
             Peers.LearnerSingleton.Host(system, Props.Create<LearnerActor>(run, learner, singletons));
         return peers;
+    }
+
+    private static JournalWitness WitnessOf(ActorSystem system, string run)
+    {
+        var journal = JournalLocation.Of(system.Settings.Config);
+        return new JournalWitness(journal.IsShared ? heard => JournalDamage.IsWhole(journal, run, heard) : null);
     }
 }

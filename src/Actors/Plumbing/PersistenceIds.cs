@@ -1,3 +1,5 @@
+using System.Globalization;
+using System.Text.RegularExpressions;
 using Strata.Actors.Wire;
 
 namespace Strata.Actors.Plumbing;
@@ -5,7 +7,7 @@ namespace Strata.Actors.Plumbing;
 /// <summary>
 /// The names of a run's event streams. Each starts with the run's id, so that one database can hold many runs.
 /// </summary>
-internal static class PersistenceIds
+internal static partial class PersistenceIds
 {
     /// <summary>Matches what follows the run's id in any of these names, in .NET and in PostgreSQL.</summary>
     public const string SuffixPattern = @"-(run|learner|\d+-(train|eval)-\d+-\d+)$";
@@ -16,4 +18,15 @@ internal static class PersistenceIds
 
     public static string Prompt(PromptId id) =>
         $"{id.Run}-{id.Branch}-{(id.Evaluation ? "eval" : "train")}-{id.Step}-{id.Slot}";
+
+    public static string RunOf(string stream) => Suffix().Replace(stream, "");
+
+    /// <returns>Null for a stream that is not a prompt's.</returns>
+    public static int? BranchOfPrompt(string stream) =>
+        int.TryParse(Suffix().Match(stream).Groups[1].Value.Split('-')[0], CultureInfo.InvariantCulture, out var branch)
+            ? branch
+            : null;
+
+    [GeneratedRegex(SuffixPattern)]
+    private static partial Regex Suffix();
 }

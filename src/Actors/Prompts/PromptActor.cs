@@ -8,6 +8,7 @@ using Strata.Actors.Plumbing;
 using Strata.Actors.Rollouts;
 using Strata.Actors.Wire;
 using Strata.Model.Generation;
+using Strata.Search.Remote;
 
 namespace Strata.Actors.Prompts;
 
@@ -25,6 +26,7 @@ internal sealed class PromptActor : JournaledActor
     private readonly Dictionary<int, string> abandoned = [];
     private PromptState? state;
     private StartPrompt? order;
+    private RunFailed? stall;
     private RolloutsProgressed unwritten = new();
     private bool writing;
 
@@ -66,6 +68,8 @@ internal sealed class PromptActor : JournaledActor
         if (repeated)
         {
             services.Rollouts.Generator.Tell(new Announce(start.Policy));
+            if (stall is not null)
+                services.Peers.Run.Tell(stall);
         }
         else if (state is not null)
         {
@@ -113,6 +117,13 @@ internal sealed class PromptActor : JournaledActor
 
     private void Retry(RolloutFailed failed)
     {
+        // The episode stays unfinished, so that no step is trained on the rest of it before the run has stopped.
+        if (failed.Cause is ServiceBrokenException broken)
+        {
+            stall = new RunFailed { Cause = broken.Message, SpoilsEpisodes = broken.SpoilsEpisodes };
+            services.Peers.Run.Tell(stall);
+            return;
+        }
         if (attempts.Retry(failed, $"Step {order!.Id.Step}, prompt {order.Id.Slot}, sample {failed.Sample}"))
         {
             Spawn(failed.Sample);

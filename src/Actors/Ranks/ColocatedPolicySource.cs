@@ -6,8 +6,8 @@ using Strata.Model.Transformer;
 namespace Strata.Actors.Ranks;
 
 /// <summary>
-/// Weight sync on one device. The generator computes with the rank's own tensors, or with a copy if it must go on during
-/// updates. Every member but <see cref="AcquireAsync"/> must be called on the device's thread.
+/// Weight sync on one device. The generator computes with the rank's own tensors, or with a copy if it must go on
+/// during updates. Every member but <see cref="AcquireAsync"/> must be called on the device's thread.
 /// </summary>
 internal sealed class ColocatedPolicySource(ComputeDevice device) : IPolicySource
 {

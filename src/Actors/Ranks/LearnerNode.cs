@@ -19,7 +19,9 @@ internal enum TeamCondition
     CanGrow,
 }
 
-/// <summary>One of several learner nodes, for as long as it is a cluster member. The active one forms their team.</summary>
+/// <summary>
+/// One of several learner nodes, for as long as it is a cluster member. The active one forms their team.
+/// </summary>
 /// <param name="isLeaving">Whether this process has been signalled.</param>
 internal sealed class LearnerNode(ActorSystem system, LocalRanks ranks, TeamSettings settings, Func<bool> isLeaving)
 {

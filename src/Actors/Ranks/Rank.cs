@@ -10,7 +10,9 @@ namespace Strata.Actors.Ranks;
 /// <summary>
 /// One device's part in a data-parallel learner. Every rank carries out the same orders, on its device's thread.
 /// </summary>
-/// <param name="open">Opens the exchange with the other ranks. It is called on that thread, for the first order.</param>
+/// <param name="open">
+/// Opens the exchange with the other ranks. It is called on that thread, for the first order.
+/// </param>
 internal sealed class Rank(RankSetup setup, ComputeDevice device, ColocatedPolicySource colocated, Func<Exchange> open)
     : IDisposable
 {

@@ -37,7 +37,9 @@ internal sealed class RankTeam : IDisposable
     /// <summary>The ranks of all its nodes together: the world size.</summary>
     public int Size { get; }
 
-    /// <summary>On the first node, the <see cref="LearnerNodeActor"/> of each other, in the order of their ranks.</summary>
+    /// <summary>
+    /// On the first node, the <see cref="LearnerNodeActor"/> of each other, in the order of their ranks.
+    /// </summary>
     public IReadOnlyList<ICanTell> Followers { get; set; } = [];
 
     /// <summary>How new updates are cut into micro-batches. It must fit on every node.</summary>

@@ -141,6 +141,7 @@ public sealed class Verifier(
         if (TakesJournaledRewards)
         {
             result.Reward = journaled.Result!.Reward;
+            result.NoGold = journaled.Result.NoGold;
             result.Figures.Add(journaled.Result.Figures);
         }
         if (result.Equals(journaled.Result))

@@ -11,10 +11,16 @@ namespace Strata.Actors.Rollouts;
 /// <summary>Turns an episode's parts into tokens, and its turns into text, for one model.</summary>
 public sealed class EpisodeText(Tokenizer tokenizer, ChatTemplate template)
 {
+    /// <summary>In characters. No vocabulary is known to have a longer one.</summary>
+    private const int LongestToken = 512;
+
     public Tokenizer Tokenizer => tokenizer;
 
     /// <summary>The tool that the template has been given; null under the tag protocol.</summary>
     internal SearchTool? Tool { get; init; }
+
+    /// <summary>Whether a closing tag inside an open thought leaves the turn going.</summary>
+    internal bool GoesOnInThought { get; init; }
 
     internal ChatTemplate Template => template;
 
@@ -36,7 +42,10 @@ public sealed class EpisodeText(Tokenizer tokenizer, ChatTemplate template)
     /// <summary>Too long a body is cut so that the closing text stays.</summary>
     public Segment Information(string opening, string body, string closing, int maxTokens)
     {
-        var start = MarkedText.Concat([WithTags(opening), MarkedText.Data(body)]);
+        // A passage may be megabytes long, and tokenizing takes hundreds of times its size in memory.
+        var enough = (int)Math.Min(body.Length, (Math.Max(0L, maxTokens) + 16) * LongestToken);
+        enough -= enough < body.Length && char.IsLowSurrogate(body[enough]) ? 1 : 0;
+        var start = MarkedText.Concat([WithTags(opening), MarkedText.Data(body[..enough])]);
         var whole = SegmentOf(SegmentKind.Information, MarkedText.Concat([start, WithTags(closing)]));
         if (whole.Tokens.Count <= maxTokens)
             return whole;
@@ -61,6 +70,7 @@ public sealed class EpisodeText(Tokenizer tokenizer, ChatTemplate template)
             Truncated = turn.Reason == StopReason.Length,
             LogProbabilities = { turn.LogProbabilities },
             WeightsVersion = weightsVersion,
+            FromServer = turn.IsFromServer,
         };
 
     /// <summary>Each part is encoded alone, as it would be in an episode.</summary>

@@ -40,6 +40,7 @@ internal sealed class RolloutActor : ReceiveActor, IDisposable
     private readonly Dictionary<string, IReadOnlyList<Hit>> found = [];
     private readonly CancellationTokenSource stopped = new();
     private HashSet<string>? queriesOfCalls;
+    private TurnInProgress? turn;
     private Episode episode;
 
     public RolloutActor(RolloutServices services, RolloutTask task)
@@ -48,7 +49,7 @@ internal sealed class RolloutActor : ReceiveActor, IDisposable
         this.task = task;
         episode = task.Episode;
         Receive<Start>(_ => Continue(() => []));
-        Receive<Generated>(turn => Continue(() => [services.Text.Generated(turn.Turn, turn.WeightsVersion)]));
+        Receive<Generated>(AddToTurn);
         Receive<Retrieved>(_ => queriesOfCalls is not null, GatherHits);
         Receive<Retrieved>(reply => Continue(() => [services.Agent.Observe(episode, reply.Hits)]));
         Receive<EpisodeResult>(result =>
@@ -69,6 +70,14 @@ internal sealed class RolloutActor : ReceiveActor, IDisposable
     {
         stopped.Cancel();
         stopped.Dispose();
+    }
+
+    private void AddToTurn(Generated part)
+    {
+        if (turn!.Add(part) is { } rest)
+            services.Generator.Tell(new Generate(rest, task.Policy));
+        else
+            Continue(() => [services.Text.Generated(turn.SoFar!.Turn, turn.SoFar.WeightsVersion)]);
     }
 
     private void GatherHits(Retrieved reply)
@@ -103,15 +112,12 @@ internal sealed class RolloutActor : ReceiveActor, IDisposable
 
     private void Make(Move move)
     {
-        if (move is Move.Generate turn)
+        if (move is Move.Generate(var context, var maxTokens, var stops))
         {
             var seed = Seeds.Derive(task.Seed, episode.Turns);
-            services.Generator.Tell(
-                new Generate(
-                    new(Self.Path.Uid, turn.Context, turn.MaxTokens, task.Sampling, seed, turn.StopStrings),
-                    task.Policy
-                )
-            );
+            var request = new GenerationRequest(Self.Path.Uid, context, maxTokens, task.Sampling, seed, stops);
+            turn = new TurnInProgress(request, services.Text);
+            services.Generator.Tell(new Generate(request, task.Policy));
         }
         else if (move is Move.Retrieve search)
         {
@@ -146,6 +152,7 @@ internal sealed class RolloutActor : ReceiveActor, IDisposable
         );
         var result = episode.Score(answer, services.Reward, services.Text);
         result.Reward = reply.Score;
+        result.NoGold = episode.Question.Answers.Count == 0;
         result.Figures.Add(reply.Figures.ToDictionary());
         return result;
     }

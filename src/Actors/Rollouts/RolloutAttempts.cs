@@ -1,5 +1,5 @@
 using Akka.Event;
-using Strata.Search.Rewards.Outside;
+using Strata.Search.Remote;
 
 namespace Strata.Actors.Rollouts;
 
@@ -14,8 +14,8 @@ internal sealed class RolloutAttempts(ILoggingAdapter log)
     /// <returns>Whether to start it again.</returns>
     public bool Retry(RolloutFailed failed, string episode)
     {
-        // The rewarder has already tried as often as makes sense.
-        if (failed.Cause is RewardException)
+        // An outside call has already been tried as often as makes sense.
+        if (failed.Cause is CallFailedException)
         {
             log.Warning("{0} is left out: {1}", episode, failed.Cause.Message);
             return false;

@@ -11,6 +11,8 @@ internal sealed class CoordinatorTerm
 {
     private long? replacedSerial;
 
+    public JournalWitness Witness { get; init; } = new(isWhole: null);
+
     public void End(CoordinatorFiles files) => replacedSerial = files.IsReplaced ? files.Serial : null;
 
     /// <param name="latestSerial">The sequence number at which a coordinator last started.</param>

@@ -12,6 +12,23 @@ internal sealed record FolderPosition(int Format, int Position, int Step)
 
     public static FolderPosition Of(RunState state) => new(FormatVersion, state.Position, state.Steps.Count);
 
+    /// <summary>
+    /// Whether the folder has seen more than this journal holds. A file that cannot be read shows nothing.
+    /// </summary>
+    public static bool IsAheadOf(RunState state, string folder)
+    {
+        try
+        {
+            var text = File.ReadAllText(Path.Combine(folder, FileName));
+            return JsonSerializer.Deserialize<FolderPosition>(text, JsonSerializerOptions.Web)?.Position
+                > state.Position;
+        }
+        catch (Exception unreadable) when (unreadable is IOException or JsonException)
+        {
+            return false;
+        }
+    }
+
     public void Write(string path)
     {
         using var file = File.Create(path);

@@ -38,6 +38,7 @@ internal sealed class RunActor : JournaledActor, IWithTimers
     private EvaluationRound? evaluation;
     private int checkpointAsked;
     private bool stopping;
+    private bool isExamining;
     private string? failure;
 
     /// <summary>
@@ -67,10 +68,12 @@ internal sealed class RunActor : JournaledActor, IWithTimers
 
         Command<Tick>(_ => files!.IsReplaced, _ => Context.Stop(Self));
         Command<Tick>(_ => Advance(repeat: true));
+        Command<LearnerStatus>(status => !term.Witness.Trusts(status), ExamineJournal);
         Command<LearnerStatus>(status => Advance(() => Hear(status)));
+        Command<Examined>(Trust);
         Command<GroupsCollected>(news => Advance(() => sampler.Note(news)));
         Command<QuestionScored>(scored => Advance(() => evaluation?.Note(scored)));
-        Command<RunFailed>(failed => failure ??= learner.IsMember(Sender.Path.Address) ? failed.Cause : null);
+        Command<RunFailed>(Fail);
         Command<Notice>(Remember);
         Command<GetStatus>(query => Sender.Tell(Status(query)));
         Command<ControlRun>(Control);
@@ -99,7 +102,8 @@ internal sealed class RunActor : JournaledActor, IWithTimers
             log.Warning("{0}", Repeats.Warning(PersistenceId, state.RepeatedSteps, "steps"));
         if (state.Started is null || state.WasLeftFinished)
             begunEarlier = 0;
-        failure = planner.Obstacle(state, setup.Claim);
+        term.Witness.HasSeenLoss |= LastSequenceNr < term.Witness.RunSequence;
+        failure = term.Witness.HasSeenLoss ? DatabaseErrors.WentBack : planner.Obstacle(state, setup.Claim);
         if (failure is null && term.HasRival(latestSerial))
         {
             log.Warning("A coordinator outside this cluster has taken the run over. Its members will join that one.");
@@ -112,14 +116,63 @@ internal sealed class RunActor : JournaledActor, IWithTimers
             return;
         Persist(new CoordinatorStarted(), started =>
         {
+            // Only now is it certain that no predecessor has written more since the journal was read.
+            if (term.Witness.IsNeeded && FolderPosition.IsAheadOf(state, setup.Folder))
+            {
+                NoteLoss();
+                return;
+            }
             files = own;
             Timers.StartPeriodicTimer(nameof(Tick), new Tick(), TimeSpan.FromSeconds(0.5));
             Follow(started);
         });
     }
 
+    private void Fail(RunFailed failed)
+    {
+        if (failure is not null || !learner.IsMember(Sender.Path.Address))
+            return;
+        failure = failed.Cause;
+        // A new branch from the same step leaves every unfinished step's episodes behind.
+        if (failed.SpoilsEpisodes)
+            Record(
+                new RolledBack
+                {
+                    Step = state.Steps.Count,
+                    Branch = state.Branch + 1,
+                    Spoilt = true,
+                }
+            );
+    }
+
+    private void NoteLoss()
+    {
+        term.Witness.HasSeenLoss = true;
+        failure ??= DatabaseErrors.WentBack;
+    }
+
+    private void ExamineJournal(LearnerStatus status)
+    {
+        if (isExamining || failure is not null || !learner.IsMember(Sender.Path.Address))
+            return;
+        isExamining = true;
+        Task.Run(term.Witness.Examine)
+            .PipeTo(Self, Sender, isWhole => new Examined(status, isWhole), _ => new Examined(status, IsWhole: null));
+    }
+
+    private void Trust(Examined examined)
+    {
+        isExamining = false;
+        if (examined.IsWhole == false)
+            NoteLoss();
+        else if (examined.IsWhole == true)
+            Advance(() => Hear(examined.Status));
+    }
+
     private void Hear(LearnerStatus status)
     {
+        if (learner.IsMember(Sender.Path.Address))
+            term.Witness.Trust(status);
         learner.Hear(status, Sender.Path.Address);
         begunEarlier ??= Learner?.Steps + 1 + setup.Settings.Staleness;
     }
@@ -218,6 +271,7 @@ internal sealed class RunActor : JournaledActor, IWithTimers
     private void Follow(IMessage written, Action? then = null)
     {
         state = state.After(written);
+        term.Witness.RunSequence = LastSequenceNr;
         var isWriter = TryOnFiles(() => files!.Follow(written, state));
         if (written is StepCompleted step)
         {
@@ -313,4 +367,7 @@ internal sealed class RunActor : JournaledActor, IWithTimers
         };
 
     private sealed record Tick;
+
+    /// <param name="IsWhole">Null if the journal could not be read. The learner's next status tries again.</param>
+    private sealed record Examined(LearnerStatus Status, bool? IsWhole);
 }

@@ -28,6 +28,8 @@ internal abstract record Goal
 /// </summary>
 internal sealed class RunPlanner(RunSettings settings, bool canEvaluate)
 {
+    public const string TakenOver = "Another train has taken this run over";
+
     public Goal Next(RunState state, LearnerStatus? learner, bool stopping)
     {
         if (state.Started is null)
@@ -107,7 +109,7 @@ internal sealed class RunPlanner(RunSettings settings, bool canEvaluate)
     public string? Obstacle(RunState state, string? claim)
     {
         if (claim is not null && state.Claim is { } latest && latest.Claim != claim)
-            return $"Another train has taken this run over, in {latest.Folder}. This one stops.";
+            return $"{TakenOver}, in {latest.Folder}. This one stops; --take-over would take it back.";
         return state.Steps.Count > settings.Steps
             ? $"The journal has {state.Steps.Count} steps, but train.steps is {settings.Steps}. "
                 + "Ask for at least as many."

@@ -81,7 +81,9 @@ public sealed record RunState
             SettingsChanged change => this with { Changes = Changes.Add(change) },
             // Changed settings outlive a rollback: they are usually the reason for it.
             RolledBack rollback => With(
-                Evaluations.RemoveRange(Evaluations.Keys.Where(step => step > rollback.Step))
+                Evaluations.RemoveRange(
+                    Evaluations.Keys.Where(step => step > rollback.Step - (rollback.Spoilt ? 1 : 0))
+                )
             ) with
             {
                 Rollback = rollback,

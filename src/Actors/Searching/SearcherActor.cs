@@ -1,5 +1,6 @@
 using Akka.Actor;
 using Akka.Event;
+using Strata.Search.Remote;
 using Strata.Search.Retrieval;
 
 namespace Strata.Actors.Searching;
@@ -7,34 +8,42 @@ namespace Strata.Actors.Searching;
 /// <param name="BatchSize">The most queries in one call.</param>
 /// <param name="CacheSize">How many queries' hits are kept.</param>
 /// <param name="SlowSeconds">A call that takes longer earns a warning.</param>
-public sealed record SearcherSettings(int TopK, int BatchSize = 256, int CacheSize = 10_000, double SlowSeconds = 30);
+public sealed record SearcherSettings(int TopK, int BatchSize = 256, int CacheSize = 10_000, double SlowSeconds = 30)
+{
+    /// <summary>How long the retriever may fail every call before the run is stopped.</summary>
+    internal TimeSpan Patience { get; init; } = TimeSpan.FromMinutes(5);
+}
 
 internal sealed record Retrieve(string Query);
 
 internal sealed record Retrieved(string Query, IReadOnlyList<Hit> Hits);
 
 /// <summary>
-/// A node's one way to its retriever. Queries that arrive during a call make up the next. A failed call is made again
-/// for as long as it takes, since an outage must never become an episode with no hits. Each failure halves the batch,
-/// so that a query which a healthy retriever cannot answer ends up alone, and fails only its own episodes.
+/// A node's one way to its retriever. Queries that arrive during a call make up the next. An outage is waited out,
+/// since it must never become an episode with no hits. Each failure of unknown cause halves the batch, so that a query
+/// which a healthy retriever cannot answer ends up alone, and fails only its own episodes.
 /// </summary>
-internal sealed class SearcherActor : ReceiveActor, IWithTimers
+internal sealed class SearcherActor : ReceiveActor, IWithTimers, IDisposable
 {
-    private readonly ILoggingAdapter log = Context.GetLogger();
     private readonly IRetriever retriever;
     private readonly SearcherSettings settings;
     private readonly HitCache cache;
     private readonly Dictionary<string, List<IActorRef>> askers = [];
     private readonly List<string> queue = [];
-    private readonly Action<string> notify;
+    private readonly OutsideService service;
+    private readonly CancellationTokenSource stopped = new();
     private DateTimeOffset slowWarnedAt;
     private bool calling;
-    private int failures;
     private int batchSize;
 
     public SearcherActor(IRetriever retriever, SearcherSettings settings, Action<string> notify)
     {
-        this.notify = notify;
+        var log = Context.GetLogger();
+        service = new OutsideService("the retriever", settings.Patience, text => log.Warning("{0}", text))
+        {
+            Health = { Notify = notify },
+            Probe = token => AsCallAsync(() => retriever.CheckAsync(token)),
+        };
         this.retriever = retriever;
         this.settings = settings;
         cache = new HitCache(settings.CacheSize);
@@ -43,23 +52,44 @@ internal sealed class SearcherActor : ReceiveActor, IWithTimers
         Receive<Call>(_ =>
         {
             Timers!.StartSingleTimer(nameof(Slow), new Slow(), TimeSpan.FromSeconds(settings.SlowSeconds));
-            CallAsync([.. queue.Take(batchSize)], suspect: batchSize == 1 && failures >= 3).PipeTo(Self);
+            SearchAsync([.. queue.Take(batchSize)], stopped.Token).PipeTo(Self);
         });
         Receive<Slow>(_ => WarnOfSlowness());
         Receive<Answered>(answer =>
         {
             foreach (var (query, hits) in queue.Zip(answer.Hits))
                 cache.Add(query, hits);
+            batchSize = Math.Min(settings.BatchSize, 2 * (answer.WasHalved ? answer.Hits.Count : batchSize));
             Deliver([.. queue.Zip(answer.Hits, (query, hits) => new Retrieved(query, hits))]);
         });
-        Receive<Refused>(refusal => Deliver([new Status.Failure(refusal.Cause)]));
-        Receive<Status.Failure>(failure => Wait(failure.Cause));
+        // Only a query that was alone is blamed, and it is at the head of the queue.
+        Receive<Status.Failure>(failure => Deliver([failure]));
     }
 
     public ITimerScheduler Timers { get; set; } = null!;
 
     public static Props Props(IRetriever retriever, SearcherSettings settings, Action<string>? notify = null) =>
         Akka.Actor.Props.Create<SearcherActor>(retriever, settings, notify ?? (_ => { }));
+
+    /// <summary>Akka calls this once the actor has stopped.</summary>
+    public void Dispose()
+    {
+        stopped.Cancel();
+        stopped.Dispose();
+    }
+
+    /// <summary>A program's own retriever may throw anything, and is waited for however long that goes on.</summary>
+    private static async Task AsCallAsync(Func<Task> call)
+    {
+        try
+        {
+            await call();
+        }
+        catch (Exception failure) when (failure is not (CallFailedException or ServiceBrokenException))
+        {
+            throw new CallFailedException(Blame.Unknown, failure.Message, failure) { IsSilence = true };
+        }
+    }
 
     private void Enqueue(string query)
     {
@@ -83,20 +113,25 @@ internal sealed class SearcherActor : ReceiveActor, IWithTimers
         Self.Tell(new Call());
     }
 
-    /// <param name="suspect">The query is to blame if it fails between two ordinary searches that work.</param>
-    private async Task<object> CallAsync(string[] queries, bool suspect)
+    /// <returns>The hits of the first queries: of all of them, unless the batch had to be halved.</returns>
+    private Task<Answered> SearchAsync(string[] queries, CancellationToken cancellation)
     {
-        if (suspect)
-            await retriever.CheckAsync();
-        try
+        var batch = queries;
+        async Task<Answered> AttemptAsync(CancellationToken token)
         {
-            return new Answered(await retriever.SearchAsync(queries, settings.TopK));
+            IReadOnlyList<IReadOnlyList<Hit>> hits = [];
+            try
+            {
+                await AsCallAsync(async () => hits = await retriever.SearchAsync(batch, settings.TopK, token));
+                return new Answered(hits, WasHalved: batch.Length < queries.Length);
+            }
+            catch (CallFailedException failure) when (failure.Blame == Blame.Unknown && batch.Length > 1)
+            {
+                batch = batch[..((batch.Length + 1) / 2)];
+                throw failure.Blaming(Blame.Service);
+            }
         }
-        catch (Exception cause) when (suspect)
-        {
-            await retriever.CheckAsync();
-            return new Refused(cause);
-        }
+        return service.CallAsync(AttemptAsync, cancellation);
     }
 
     /// <param name="replies">For the queries at the head of the queue.</param>
@@ -110,18 +145,7 @@ internal sealed class SearcherActor : ReceiveActor, IWithTimers
         queue.RemoveRange(0, replies.Length);
         Timers.Cancel(nameof(Slow));
         calling = false;
-        failures = 0;
-        batchSize = Math.Min(settings.BatchSize, 2 * batchSize);
         CallIfIdle();
-    }
-
-    private void Wait(Exception cause)
-    {
-        batchSize = (Math.Min(batchSize, queue.Count) + 1) / 2;
-        var delay = TimeSpan.FromSeconds(Math.Min(5, 0.25 * Math.Pow(2, failures++)));
-        Warn($"Waiting for the retriever: {cause.Message} Next try in {delay.TotalSeconds:0.##} s.");
-        Timers.Cancel(nameof(Slow));
-        Timers.StartSingleTimer(nameof(Call), new Call(), delay);
     }
 
     /// <summary>A retriever that is always slow is not worth hearing of at every call.</summary>
@@ -130,23 +154,15 @@ internal sealed class SearcherActor : ReceiveActor, IWithTimers
         if (Context.System.Scheduler.Now - slowWarnedAt < TimeSpan.FromMinutes(10))
             return;
         slowWarnedAt = Context.System.Scheduler.Now;
-        Warn(
+        service.Health.Warn(
             $"Slow retriever: {retriever.Description} has taken over {settings.SlowSeconds} s on one call, with "
                 + $"{queue.Count} queries waiting."
         );
-    }
-
-    private void Warn(string text)
-    {
-        log.Warning("{0}", text);
-        notify(text);
     }
 
     private sealed record Slow;
 
     private sealed record Call;
 
-    private sealed record Refused(Exception Cause);
-
-    private sealed record Answered(IReadOnlyList<IReadOnlyList<Hit>> Hits);
+    private sealed record Answered(IReadOnlyList<IReadOnlyList<Hit>> Hits, bool WasHalved);
 }

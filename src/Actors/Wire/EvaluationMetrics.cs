@@ -10,9 +10,10 @@ internal static class EvaluationMetrics
         foreach (var source in evaluation.Sources)
         {
             metrics[$"val/test_score/{source.Source}"] = source.HasReward ? source.Reward : source.ExactMatch;
-            metrics[$"val/f1/{source.Source}"] = source.F1;
+            if (source.HasGold())
+                metrics[$"val/f1/{source.Source}"] = source.F1;
             metrics[$"val/searches/{source.Source}"] = source.Searches;
-            if (source.HasReward)
+            if (source.HasReward && source.HasGold())
                 metrics[$"val/exact_match/{source.Source}"] = source.ExactMatch;
             foreach (var (name, mean) in source.Figures)
                 metrics[$"val/reward/{name}/{source.Source}"] = mean;

@@ -20,6 +20,8 @@ internal static class MetricNames
     public const string FavoursDepth = "strata/favours_depth";
 
     public const string ZeroAdvantages = "critic/advantages/zero_share";
+    public const string SamplerGap = "actor/sampler_gap";
+    public const string Staleness = "actor/staleness";
     public const string Repetition = "response/repetition";
     public const string SkippedUpdates = "actor/skipped_updates";
     public const string GeneratedTokens = "tokens/generated";

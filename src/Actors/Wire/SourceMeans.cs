@@ -17,13 +17,39 @@ internal static class SourceMeans
                 {
                     Source = source.Key,
                     Count = source.Count(),
-                    ExactMatch = source.Average(result => result?.ExactMatch ?? 0),
-                    F1 = source.Average(result => result?.F1 ?? 0),
+                    ExactMatch = MeanWithGold(source, result => result.ExactMatch) ?? 0,
+                    F1 = MeanWithGold(source, result => result.F1) ?? 0,
+                    WithoutGold = source.Any(result => result?.NoGold == true)
+                        ? source.Count(result => result?.NoGold != false)
+                        : 0,
                     Searches = source.Average(result => result?.Searches ?? 0),
                     Reward = source.Average(result => result?.Reward) ?? 0,
                     Figures = { FiguresOf(source.OfType<EpisodeResult>()) },
                 }),
         ];
+
+    /// <summary>Whether its exact match and F1 mean anything.</summary>
+    public static bool HasGold(this SourceScore source) => source.WithoutGold < source.Count;
+
+    /// <returns>Over all the questions that have gold answers; null if none has.</returns>
+    public static double? ExactMatch(this Evaluated evaluation) =>
+        evaluation.Sources.Sum(source => source.Count - source.WithoutGold) is > 0 and var count
+            ? evaluation.Sources.Sum(source => source.ExactMatch * (source.Count - source.WithoutGold)) / count
+            : null;
+
+    /// <summary>
+    /// Beside episodes with no gold answer, one that failed may have had none either, and is left out too.
+    /// </summary>
+    /// <returns>Null if no question has a gold answer.</returns>
+    public static double? MeanWithGold(IEnumerable<EpisodeResult?> results, Func<EpisodeResult, double> of)
+    {
+        double? ofFailed = results.Any(result => result?.NoGold == true) ? null : 0;
+        return results.Average(result =>
+            result is null ? ofFailed
+            : result.NoGold ? null
+            : of(result)
+        );
+    }
 
     /// <summary>The mean of each of an outside reward's other numbers, over the episodes that have it.</summary>
     public static Dictionary<string, double> FiguresOf(IEnumerable<EpisodeResult> results) =>

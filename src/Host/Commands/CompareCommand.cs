@@ -37,7 +37,10 @@ internal static class CompareCommand
                 [
                     .. PredictionRow
                         .ReadAll(call, call.Get(file), data, needsAnswers: isShare)
-                        .Select(row => new ComparedRow(row.Source, row.Id, row.Question, scoreOf(row))),
+                        .Select(row => new ComparedRow(row.Source, row.Id, row.Question, scoreOf(row))
+                        {
+                            Place = row.Place,
+                        }),
                 ];
             var comparison = new Comparison($"{call.Get(first)} and {call.Get(second)}", isShare);
             Show(call.Terminal, comparison.Of(RowsOf(first), RowsOf(second), call.Terminal.Warn), isShare);

@@ -29,6 +29,7 @@ internal static class InspectModelCommand
     private static async Task RunAsync(TerminalOutput terminal, StrataSettings settings, string path, string? ids)
     {
         var model = PolicyFiles.Open(settings, path);
+        model.Warnings().ForEach(terminal.Warn);
         var c = model.Config;
         var hasWeights = Directory.EnumerateFiles(model.Path, "model*.safetensors*").Any();
         var weightBytes = hasWeights ? model.CheckWeightFiles().Sum(file => new FileInfo(file).Length) : 0;

@@ -29,6 +29,10 @@ internal static class ChatModel
         var given = settings.Model.Path;
         if (settings.Generator.Urls.Count == 0 || (given.Length > 0 && Directory.Exists(InputPaths.Resolve(given))))
             return settings;
+        if (settings.Agent.Tool is not null)
+            throw new InvalidDataException(
+                "Scoring by chat offers the model no tools. Use --protocol tags, or give --model the model's folder."
+            );
         WriteFiles();
         return settings.With(values =>
         {
@@ -36,6 +40,8 @@ internal static class ChatModel
                 values.Assign("generator.model", given, "--model");
             values.Assign("model.path", Folder, "--generator");
             values.Assign("model.chat-template", "chatml", "--generator");
+            // The chat generator sees to thoughts itself, since a reply cannot be continued.
+            values.Assign("episode.tags-in-thought", "stop", "--generator");
             foreach (var limit in Limits)
             {
                 var bytes = Math.Min(LongestSequence, (long)ChatGenerator.BytesPerToken * values.Whole(limit, min: 1));

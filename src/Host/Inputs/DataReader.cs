@@ -25,6 +25,7 @@ internal sealed class DataReader(Invocation call, StrataSettings settings)
         Questions(paths) with
         {
             KeepsRewardFields = settings.Reward.ReadsRows,
+            TakesRubrics = settings.Reward.IsOutside,
         };
 
     public CorpusFiles Corpus(string path) =>

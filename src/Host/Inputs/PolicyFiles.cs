@@ -26,7 +26,12 @@ internal sealed class PolicyFiles
                 "episode.sequence-tokens",
                 $"at most {Folder.Config.MaxPositions}, the positions that {Folder.Path} has"
             );
-        Text = new EpisodeText(Tokenizer.Load(Folder), TemplateOf(Folder, settings)) { Tool = settings.Agent.Tool };
+        var template = TemplateOf(Folder, settings);
+        Text = new EpisodeText(Tokenizer.Load(Folder), template)
+        {
+            Tool = settings.Agent.Tool,
+            GoesOnInThought = settings.Model.GoesOnInThought ?? IsKnownToThink(template),
+        };
         Agent = settings.Agent.Make(Text, Episode);
     }
 
@@ -38,7 +43,7 @@ internal sealed class PolicyFiles
 
     public IAgent Agent { get; }
 
-    private EpisodeSettings Episode => settings.Episode;
+    public EpisodeSettings Episode => settings.Episode;
 
     /// <param name="path">By default, the settings' own.</param>
     public static ModelFolder Open(StrataSettings settings, string? path = null) =>
@@ -109,10 +114,39 @@ internal sealed class PolicyFiles
         }
     }
 
+    /// <summary>
+    /// A base model may open a thought and search without closing it, so its tags must end its turns.
+    /// </summary>
+    private bool IsKnownToThink(ChatTemplate template)
+    {
+        if (settings.Model.TemplateOptions.Thinking is { } asked)
+            return asked || ThinkingMark.IsOn(Folder);
+        if (ThinkingMark.IsOn(Folder))
+            return true;
+        try
+        {
+            ChatMessage[] chat = [new("user", "Who wrote Emma?")];
+            var off = settings.With(values => values.Assign("episode.thinking", "off", "defaults"));
+            var prompt = template.Render(chat);
+            return prompt.TrimEnd().EndsWith("<think>", StringComparison.Ordinal)
+                || prompt != TemplateOf(Folder, off).Render(chat);
+        }
+        catch (InvalidDataException)
+        {
+            // A template that refuses this chat says so of the real ones, with their rows.
+            return false;
+        }
+    }
+
     /// <summary>A token is at least a byte, so only a long prompt has to be counted.</summary>
     private int TokensAtMost(Question question)
     {
         const int marginBytes = 64;
+        var characters = Episode.Instructions.For(question).Sum(message => (long)message.Content.Length);
+        if (characters > (long)Tokenizer.MostCharactersAToken * Episode.SequenceTokens)
+            throw new InvalidDataException(
+                $"the prompt has {characters:N0} characters, far more than episode.sequence-tokens, {Episode.SequenceTokens}, can hold. Shorten it."
+            );
         var bytes = marginBytes + Encoding.UTF8.GetByteCount(Text.Render(Episode.Instructions.For(question)));
         return bytes < Episode.SequenceTokens ? bytes : Agent.Begin(question).Length;
     }

@@ -5,11 +5,13 @@ using Strata.Search.Questions;
 
 namespace Strata.Host.Inputs;
 
-/// <summary>Finds what the user gave for a prompt that does not reach the model.</summary>
+/// <summary>Finds what the user gave for a prompt or a model that has no effect.</summary>
 internal static class PromptWarnings
 {
     public static IEnumerable<string> Of(ModelFolder model, StrataSettings settings, IReadOnlyList<Question> questions)
     {
+        foreach (var warning in model.Warnings())
+            yield return warning;
         if (questions.Count == 0)
             yield break;
         var withSystem = questions.Where(q => q.Prompt.Concat(q.History).FirstOrDefault()?.Role == "system").ToList();

@@ -1,3 +1,5 @@
+using Strata.Search.Rewards.Outside;
+
 namespace Strata.Host.Settings;
 
 /// <summary>
@@ -7,6 +9,9 @@ internal static class IdleSettings
 {
     public static IEnumerable<string> WarningsOf(StrataSettings settings)
     {
+        if (settings.Reward.Judge is { } judge && JudgePrompt.UnknownPlaceholders(judge.Prompt) is [_, ..] unknown)
+            yield return $"judge.prompt has {string.Join(" and ", unknown.Distinct())}, which the judge is sent as it stands. "
+                + "Only {question}, {golden_answers}, {rubric}, {answer} and {response} are filled in.";
         Rule[] rules = [.. EpisodeRules(settings), .. LearningRules(settings)];
         foreach (var key in settings.Values.Keys)
         {
@@ -59,6 +64,11 @@ internal static class IdleSettings
                 ["advantage.floor-bonus"],
                 settings.Values.Number("advantage.floor", min: 0, max: 1) == 0,
                 "advantage.floor is 0"
+            ),
+            new(
+                ["loss.importance-cap"],
+                settings.Learning.Objective.ImportanceCap == 0 && settings.Generator.Urls.Count == 0,
+                "that takes train.staleness, or loss.importance-weights=always"
             ),
             new(["critic."], !settings.HasCritic, "that takes advantage.estimator=gae"),
             new(

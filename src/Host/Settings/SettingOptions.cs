@@ -93,6 +93,7 @@ internal sealed class SettingOptions
             new RecipeLoader(settings).Set(assignment);
             WarnIfUnused(call, SettingSet.Normalize(assignment.Split('=')[0].Trim()));
         }
+        call.Substitutes.LibtorchChosen?.Invoke(settings.Text("libtorch"));
         settings.Warnings.ForEach(call.Terminal.Warn);
         settings.Warnings.Clear();
     }

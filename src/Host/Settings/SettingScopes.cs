@@ -1,3 +1,5 @@
+using Strata.Host.Settings.Recipes;
+
 namespace Strata.Host.Settings;
 
 /// <summary>
@@ -14,7 +16,23 @@ internal static class SettingScopes
     /// those runs did. Unless the user says otherwise, a run keeps the value that it began with.
     /// </summary>
     public static IReadOnlyList<(string Key, string Earlier)> KeptFromStart { get; } =
-    [("rules", "1"), ("eval.sample", "0"), ("loss.zero-advantage-share", "1"), ("loss.kl-share", "1")];
+    [
+        ("rules", "1"),
+        ("eval.sample", "0"),
+        ("loss.zero-advantage-share", "1"),
+        ("loss.kl-share", "1"),
+        ("loss.importance-weights", "with-staleness"),
+        ("episode.tags-in-thought", "stop"),
+        (
+            "episode.retry-hint",
+            "\nThat was neither a search nor an answer. I put a query between <search> and </search>, or the final answer "
+                + "between <answer> and </answer>. I will try again.\n"
+        ),
+    ];
+
+    /// <summary>Those of them that decide an episode. Evaluations and studies keep these too.</summary>
+    public static IEnumerable<(string Key, string Earlier)> KeptByEpisodes =>
+        KeptFromStart.Where(kept => kept.Key.StartsWith("episode.", StringComparison.Ordinal));
 
     private static readonly string[] OfProcess =
     [
@@ -23,6 +41,7 @@ internal static class SettingScopes
         "device",
         "threads",
         "libtorch",
+        "device-silence-seconds",
         "cluster.",
         "security.",
         "encoder.device",
@@ -37,6 +56,8 @@ internal static class SettingScopes
         "libtorch",
         "deterministic",
         "fused-operators",
+        "patience-seconds",
+        "device-silence-seconds",
         "learner.",
         "generator.",
         "cluster.",
@@ -68,6 +89,7 @@ internal static class SettingScopes
         "encoder.",
         "sft.",
         "data.columns.response",
+        "data.columns.prediction",
     ];
 
     private static readonly string[] OfLearner =
@@ -80,7 +102,20 @@ internal static class SettingScopes
         "memory.",
         "checkpoint.",
         "journal.",
+        "generator.max-drift",
     ];
+
+    public static void UseReleasedDefaults(SettingSet values)
+    {
+        foreach (var (key, earlier) in KeptByEpisodes.Where(kept => values.Agrees(new SettingSet(), kept.Key)))
+            values.Assign(key, earlier, "defaults");
+    }
+
+    /// <summary>
+    /// Whether an evaluation's setting is newer than the releases, and has the value that does what they did.
+    /// </summary>
+    public static bool IsAsBeforeItExisted(SettingSet values, string key) =>
+        (key, values.Find(key)) is ("episode.tags-in-thought", "stop") or ("judge.full-marks", "1");
 
     /// <summary>A node never takes these from another.</summary>
     public static bool IsOfProcess(string key) => Holds(OfProcess, key);

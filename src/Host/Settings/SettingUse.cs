@@ -3,7 +3,15 @@ namespace Strata.Host.Settings;
 /// <summary>Which settings each command uses. An entry is a key, or a section with its dot.</summary>
 internal static class SettingUse
 {
-    private static readonly string[] Device = ["device", "threads", "libtorch", "deterministic", "fused-operators"];
+    private static readonly string[] Device =
+    [
+        "device",
+        "threads",
+        "libtorch",
+        "deterministic",
+        "fused-operators",
+        "device-silence-seconds",
+    ];
     private static readonly string[] Reading =
     [
         "rules",
@@ -13,7 +21,7 @@ internal static class SettingUse
     ];
     private static readonly string[] Searching = [.. Reading, "search.", "encoder.", "security.", "device"];
 
-    private static readonly string[] Rewarding = ["train.reward", "reward.", "judge."];
+    private static readonly string[] Rewarding = ["train.reward", "reward.", "judge.", "patience-seconds"];
 
     /// <summary>A file of rollouts has no steps for α to fall over, and brings its own strata.</summary>
     private static readonly string[] Estimating =
@@ -55,7 +63,15 @@ internal static class SettingUse
         "memory.limit-gib",
     ];
 
-    private static readonly string[] Playing = [.. Prompting, .. Generating, .. Searching, "episode.", "generator."];
+    private static readonly string[] Playing =
+    [
+        .. Prompting,
+        .. Generating,
+        .. Searching,
+        "episode.",
+        "generator.",
+        "patience-seconds",
+    ];
     private static readonly string[] Supervised = ["sft.", "data.columns.response"];
     private static readonly string[] Learning = ["model.", "lora.", "optimizer.", "memory.", "episode.sequence-tokens"];
 
@@ -88,8 +104,16 @@ internal static class SettingUse
             "security.",
         ],
         ["advantages"] = [.. Estimating, "data.encoding"],
-        ["score"] = [.. Rewarding, "episode.protocol", "episode.tool", "data.encoding", "data.columns.answers"],
-        ["compare"] = ["data.encoding", "data.columns.answers"],
+        ["score"] =
+        [
+            .. Rewarding,
+            "episode.protocol",
+            "episode.tool",
+            "data.encoding",
+            "data.columns.answers",
+            "data.columns.prediction",
+        ],
+        ["compare"] = ["data.encoding", "data.columns.answers", "data.columns.prediction"],
         ["questions"] = [.. Reading, "episode.protocol"],
         ["corpus"] = ["data.encoding", "data.bad-rows", "data.columns.title", "data.columns.text"],
         ["prompt"] = Prompting,

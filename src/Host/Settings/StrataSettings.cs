@@ -108,6 +108,7 @@ internal sealed class StrataSettings
         return new LearningSettings(trainer, Learning.Objective, Learning.MiniBatchPrompts, Scoring)
         {
             Sample = Learning.Sample,
+            MaxDrift = Generator.MaxDrift,
         };
     }
 }

@@ -13,6 +13,9 @@ internal sealed record Substitutes
     /// <summary>Overrides the configuration of a cluster member's actor system.</summary>
     public Config Akka { get; init; } = Config.Empty;
 
+    /// <summary>Told the libtorch that the settings name. Only a real process can start itself again for it.</summary>
+    public Action<string>? LibtorchChosen { get; init; }
+
     public Action<ActorSystem>? SystemStarted { get; init; }
 
     public Func<IPolicySource, IGenerator>? Generator { get; init; }

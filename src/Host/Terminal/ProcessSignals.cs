@@ -36,7 +36,7 @@ internal sealed class ProcessSignals : IDisposable
     private static void EndAfterGrace(StopSignal stop)
     {
         Thread.Sleep(StopSignal.Grace);
-        Console.Error.WriteLine($"Stopped: checkpoint.stop-seconds ran out. {stop.LastWords()}".TrimEnd());
+        Console.Error.WriteLine($"Stopped: {stop.Cause} {stop.LastWords()}".TrimEnd());
         if (OperatingSystem.IsWindows())
             Environment.Exit(1);
         ExitAtOnce(1);

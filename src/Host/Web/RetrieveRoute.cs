@@ -11,13 +11,29 @@ internal static class RetrieveRoute
     public const int MaxQueries = 8192;
     public const int MaxTopK = 1000;
     public const int MaxHits = 100_000;
+    public const int MaxOpen = 32;
 
     /// <param name="current">Gives null while there is nothing to search.</param>
     public static RequestDelegate Handler(Func<IRetriever?> current, int defaultTopK)
     {
         // A local retriever serves one call at a time; the others should wait without holding a thread each.
         var turn = new SemaphoreSlim(1);
+        // The rest wait with their bodies unread, so that a flood of large requests cannot fill the memory.
+        var places = new SemaphoreSlim(MaxOpen);
         return async context =>
+        {
+            await places.WaitAsync(context.RequestAborted);
+            try
+            {
+                await AnswerAsync(context);
+            }
+            finally
+            {
+                places.Release();
+            }
+        };
+
+        async Task AnswerAsync(HttpContext context)
         {
             var retriever = current();
             var (request, refusal) = await ReadAsync(context.Request);
@@ -45,7 +61,7 @@ internal static class RetrieveRoute
                 )
             );
             await context.Response.WriteAsJsonAsync(new { result }, TerminalOutput.JsonOptions);
-        };
+        }
     }
 
     private static object DocumentOf(Hit hit) =>

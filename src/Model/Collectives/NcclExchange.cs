@@ -23,8 +23,7 @@ internal sealed unsafe class NcclExchange : Exchange
             NativeEnvironment.Set("NCCL_SOCKET_IFNAME", "=lo");
         else
             NativeEnvironment.SetDefault("NCCL_SOCKET_IFNAME", $"={networkInterface}");
-        // Standard output is for results.
-        NativeEnvironment.SetDefault("NCCL_DEBUG_FILE", "/dev/stderr");
+        NcclLog.Redirect();
         if (Rank == 0)
             Check(nccl.NewId(out id));
     }

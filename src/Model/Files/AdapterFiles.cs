@@ -1,4 +1,5 @@
 using System.Text.Json.Nodes;
+using System.Text.RegularExpressions;
 
 namespace Strata.Model.Files;
 
@@ -76,8 +77,6 @@ internal static class AdapterFiles
         const string cure = "Merge these adapters into their model with PEFT.";
         if (!usesFirstRules && file.Root.FirstOrDefault(option => !IsUnderstood(option)) is { Key: { } unknown })
             throw file.Error($"\"{unknown}\": {file.Shown(unknown)} is not supported. {cure}");
-        if ($"{file.Root["target_modules"]}" != "all-linear" && !Targets.ToHashSet().SetEquals(TargetsOf(file)))
-            throw file.Error($"\"target_modules\" must be all seven projections, and nothing else. {cure}");
 
         var rank = file.Required<int>("r");
         if (rank is < 1 or > 65_536)
@@ -86,16 +85,55 @@ internal static class AdapterFiles
         var alpha = file.Required<double>("lora_alpha") * (file.Optional("use_rslora", false) ? Math.Sqrt(rank) : 1);
         return (
             new Lora(rank, alpha),
-            file.Required<string>("base_model_name_or_path"),
+            // verl saves adapters in a folder within their base's, and names no base.
+            file.Optional("base_model_name_or_path", "")
+                is { Length: > 0 } named
+                ? named
+                : FolderAbove(folder, file),
             file.Optional("revision", "main")
         );
     }
 
-    /// <summary>PEFT may name each layer's module in full. A layer that it leaves out shows as a missing tensor.</summary>
-    private static IEnumerable<string> TargetsOf(JsonFile file) =>
-        file.Root["target_modules"] is JsonArray
-            ? file.Required<string?[]>("target_modules").Select(module => module?.Split('.')[^1] ?? "")
-            : [];
+    /// <summary>
+    /// By PEFT's rules: a list names modules by their ends, and a text is a pattern for their whole names.
+    /// </summary>
+    /// <returns>Whether the folder's adapters are to have the tensor of that name.</returns>
+    public static Func<string, bool> TensorsExpectedIn(string folder)
+    {
+        var file = JsonFile.ReadIfPresent(Path.Combine(folder, ConfigName));
+        if (file?.Root["target_modules"] is not { } given || $"{given}" == "all-linear")
+            return _ => true;
+        var pattern =
+            given is JsonArray
+                ? $@"(.*\.)?({string.Join('|', file.Required<string?[]>("target_modules").Select(end => Regex.Escape(end ?? "")))})"
+                : $"{given}";
+        try
+        {
+            var tensor = new Regex($@"\A(?:{pattern})\z", RegexOptions.None, TimeSpan.FromSeconds(1));
+            // Trying it here shows a pattern that takes for ever, as well as one that is none.
+            _ = tensor.IsMatch("model.layers.100.self_attn.q_proj");
+            return name => tensor.IsMatch(name["base_model.model.".Length..^".lora_A.weight".Length]);
+        }
+        catch (Exception unfit) when (unfit is ArgumentException or RegexMatchTimeoutException)
+        {
+            throw file.Error("\"target_modules\" is not a pattern that can be used. Give a list of names.");
+        }
+    }
+
+    /// <summary>Adapters in or just below a folder of whole weights, which are not applied to those.</summary>
+    public static IEnumerable<string> FoldersBeside(string model) =>
+        Directory
+            .EnumerateDirectories(model, "*adapter*")
+            .Prepend(model)
+            .Where(folder => File.Exists(Path.Combine(folder, ConfigName)));
+
+    private static string FolderAbove(string folder, JsonFile file) =>
+        Path.GetDirectoryName(Path.TrimEndingDirectorySeparator(Path.GetFullPath(folder))) is { } above
+        && File.Exists(Path.Combine(above, "config.json"))
+            ? above
+            : throw file.Error(
+                "\"base_model_name_or_path\" is missing, and the folder above holds no model. Name the base."
+            );
 
     private static bool IsUnderstood(KeyValuePair<string, JsonNode?> option) =>
         Known.Contains(option.Key)

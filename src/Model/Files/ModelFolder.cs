@@ -1,3 +1,4 @@
+using System.Text.Json.Nodes;
 using Strata.Model.Native;
 using Strata.Model.Transformer;
 using static TorchSharp.torch;
@@ -91,6 +92,34 @@ public sealed class ModelFolder
                 .. LocateWeights().Values.Select(tensor => tensor.Path).Distinct().Order(StringComparer.Ordinal),
             ];
 
+    /// <summary>Whether it has any files of weights, as against only a configuration and a tokenizer.</summary>
+    internal bool HasWeights =>
+        Adapted?.Base.HasWeights ?? Directory.EnumerateFiles(Path, $"{WeightFiles.ModelStem}*.safetensors*").Any();
+
+    /// <summary>Where the folder gives other weights than its user is likely to expect.</summary>
+    internal List<string> Warnings() =>
+        Adapted switch
+        {
+            ({ Alpha: 0 }, _) =>
+            [
+                $"{Path}: \"lora_alpha\" is 0, so these adapters change nothing. Set it to what they were trained with.",
+            ],
+            null =>
+            [
+                .. AdapterFiles
+                    .FoldersBeside(Path)
+                    .Select(adapters =>
+                        $"The adapters in {adapters} are not applied. To apply them, "
+                        + (
+                            adapters == Path
+                                ? "move them into a folder below, and name that."
+                                : "name that folder as the model."
+                        )
+                    ),
+            ],
+            _ => [],
+        };
+
     internal Dictionary<string, StoredTensor> LocateWeights()
     {
         var located = WeightFiles.Locate(Path, Config with { Lora = Adapted?.Lora });
@@ -180,6 +209,7 @@ public sealed class ModelFolder
             Precision.Fp64 => "float64",
             _ => "float32",
         };
+        AddRopeForTransformers4(config);
         File.WriteAllText(System.IO.Path.Combine(folder, ConfigName), config.ToJsonString(JsonFile.Indented) + "\n");
     }
 
@@ -188,6 +218,21 @@ public sealed class ModelFolder
         System.IO.Path.Combine(Path, name) is var own && Adapted is var (_, baseModel) && !File.Exists(own)
             ? baseModel.PathOf(name)
             : own;
+
+    /// <summary>
+    /// It does not read "rope_parameters", and would run the model with a theta of 10,000 in silence.
+    /// </summary>
+    private void AddRopeForTransformers4(JsonObject config)
+    {
+        if (config["rope_parameters"] is not JsonObject rope)
+            return;
+        config["rope_theta"] = Config.RopeTheta;
+        if (Config.RopeScaling is null)
+            return;
+        var scaling = rope.DeepClone().AsObject();
+        scaling.Remove("rope_theta");
+        config["rope_scaling"] = scaling;
+    }
 
     /// <summary>One block at a time, since a second whole model would not fit beside the trainer.</summary>
     private IEnumerable<Tensor> Merged(Weights adapters, Precision precision)

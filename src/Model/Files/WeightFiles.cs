@@ -52,7 +52,17 @@ internal static class WeightFiles
             stored.TryAdd(WeightLayout.EmbeddingName, head);
 
         var located = new Dictionary<string, StoredTensor>();
-        foreach (var part in WeightLayout.Of(config).SelectMany(block => block.Parts))
+        var isExpected = config.Lora is null ? _ => true : AdapterFiles.TensorsExpectedIn(folder);
+        var parts = WeightLayout
+            .Of(config)
+            .SelectMany(block => block.Parts)
+            .Where(part => isExpected(part.Name))
+            .ToList();
+        if (parts.Count == 0)
+            throw new InvalidDataException(
+                $"{folder}: \"target_modules\" names none of the model's projections. Merge these adapters with PEFT."
+            );
+        foreach (var part in parts)
         {
             if (!stored.Remove(part.Name, out var tensor))
                 throw new InvalidDataException(
@@ -111,7 +121,13 @@ internal static class WeightFiles
     {
         using var scope = NewDisposeScope();
         foreach (var (part, value) in block.Parts.Zip(target.detach().split(block.PartRows)))
-            SafeTensorsFile.ReadInto(stored[part.Name], value);
+        {
+            // An adapter of zeros leaves its projection as it is.
+            if (stored.TryGetValue(part.Name, out var tensor))
+                SafeTensorsFile.ReadInto(tensor, value);
+            else
+                value.zero_();
+        }
     }
 
     public static void Write(

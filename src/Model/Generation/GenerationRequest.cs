@@ -36,4 +36,8 @@ public enum StopReason
 /// <param name="LogProbabilities">
 /// At the sampling temperature (1 when greedy), before any top-p cut, as the learner computes them.
 /// </param>
-public sealed record GeneratedTurn(int[] Tokens, float[] LogProbabilities, StopReason Reason);
+public sealed record GeneratedTurn(int[] Tokens, float[] LogProbabilities, StopReason Reason)
+{
+    /// <summary>Whether another process's engine has written it, with weights that this one cannot see.</summary>
+    internal bool IsFromServer { get; init; }
+}

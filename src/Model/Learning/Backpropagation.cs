@@ -82,13 +82,14 @@ public sealed class Backpropagation
 
     public void Add(IEnumerable<Example> examples)
     {
+        var copiesBranches = TreeAttention.CopiesBranchesOnGpu(policy.Weights, memory.Operators);
         foreach (var example in examples)
         {
             sums.Tokens += example.TrainedCount;
             sums.Denominator += objective.AveragesBySequence ? 1 : example.TrainedCount;
             if (objective.Skips(example))
                 continue;
-            if (!tree.Fits(example, memory.MicroBatchTokens))
+            if (!tree.Fits(example, memory.MicroBatchTokens, copiesBranches))
                 RunTree();
             tree.Add(example);
         }

@@ -12,6 +12,7 @@ internal sealed class PrefixTree
 {
     private const int Root = -1;
     private readonly Dictionary<(int Parent, int Token), int> children = [];
+    private int branchTokens;
 
     public List<long> Tokens { get; } = [];
 
@@ -23,13 +24,16 @@ internal sealed class PrefixTree
     public List<Target> Targets { get; } = [];
 
     /// <summary>Whether the tree would stay within the budget. An empty one takes any example.</summary>
-    public bool Fits(Example example, int budget) =>
-        InputsOf(example) is var inputs
-        && (
-            Tokens.Count == 0
-            || Tokens.Count + inputs.Length <= budget
-            || Tokens.Count + inputs.Length - Walk(inputs).Count <= budget
-        );
+    /// <param name="copiesBranches">
+    /// Whether attention copies each branch whole, so that what they share counts for each.
+    /// </param>
+    public bool Fits(Example example, int budget, bool copiesBranches = false)
+    {
+        var inputs = InputsOf(example);
+        if (Tokens.Count == 0 || (copiesBranches ? branchTokens : Tokens.Count) + inputs.Length <= budget)
+            return true;
+        return !copiesBranches && Tokens.Count + inputs.Length - Walk(inputs).Count <= budget;
+    }
 
     public void Add(Example example)
     {
@@ -44,7 +48,10 @@ internal sealed class PrefixTree
             Positions.Add(position);
         }
         if (shared < inputs.Length)
+        {
             Branches.Add(new Branch([.. path], shared));
+            branchTokens += path.Count;
+        }
 
         for (int position = 1, ordinal = 0; position <= inputs.Length; position++)
         {

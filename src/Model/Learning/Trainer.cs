@@ -151,7 +151,9 @@ public sealed class Trainer : IDisposable
         DataParallel.PerToken(examples, partition => PerTokenOfPartition(partition, ofChunks));
 
     /// <inheritdoc cref="DataParallel.Differentiate"/>
-    /// <param name="begun">A gradient to go on from, which has the examples before these. Only with one partition.</param>
+    /// <param name="begun">
+    /// A gradient to go on from, which has the examples before these. Only with one partition.
+    /// </param>
     internal LossReport Differentiate(
         IReadOnlyList<Example> examples,
         Objective objective,
@@ -172,10 +174,11 @@ public sealed class Trainer : IDisposable
     private double[][] PerTokenOfPartition(List<Example> examples, Func<MicroBatch, Tensor[]> ofChunks)
     {
         var result = new Dictionary<Example, double[]>(ReferenceEqualityComparer.Instance);
+        var copiesBranches = TreeAttention.CopiesBranchesOnGpu(Policy, Memory.Operators);
         for (var next = 0; next < examples.Count; )
         {
             var tree = new PrefixTree();
-            for (; next < examples.Count && tree.Fits(examples[next], Memory.MicroBatchTokens); next++)
+            for (; next < examples.Count && tree.Fits(examples[next], Memory.MicroBatchTokens, copiesBranches); next++)
             {
                 result[examples[next]] = new double[examples[next].TrainedCount];
                 tree.Add(examples[next]);

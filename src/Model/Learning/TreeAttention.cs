@@ -42,6 +42,13 @@ internal sealed class TreeAttention : IAttention
         outputOfNode = tensor(outputs, device: device);
     }
 
+    /// <summary>
+    /// Whether a micro-batch's budget must count every branch in full. A CPU copies them too, but has no hard limit,
+    /// and another cut would change the bits of its runs.
+    /// </summary>
+    public static bool CopiesBranchesOnGpu(Weights weights, Operators operators) =>
+        weights.Device.IsCuda && !(operators == Operators.Fused && VariableLengthAttention.WorksFor(weights));
+
     /// <summary>The fastest way that the device has.</summary>
     public static IAttention Of(PrefixTree tree, Weights weights, Operators operators)
     {

@@ -15,6 +15,8 @@ public sealed class ComputeDevice : IDisposable
     private readonly Task serving;
     private readonly long? gpuBytes;
     private int servingThread;
+    private long progress;
+    private volatile bool isWorking;
 
     /// <param name="gpu">Null for the CPU.</param>
     /// <param name="devicesOnHost">How many devices share the host's memory.</param>
@@ -38,6 +40,9 @@ public sealed class ComputeDevice : IDisposable
     /// </summary>
     internal event Action? Reclaiming;
 
+    /// <summary>Raised with something about this device that its user should know.</summary>
+    internal event Action<string>? Warned;
+
     public string Name => IsCuda ? $"cuda:{Torch.index}" : "cpu";
 
     public bool IsCuda => Torch.type == DeviceType.CUDA;
@@ -60,6 +65,9 @@ public sealed class ComputeDevice : IDisposable
     internal SemaphoreSlim RoomForCopies { get; }
 
     internal torch.Device Torch { get; }
+
+    /// <summary>A count that grows for as long as it gets work done; null while it has none.</summary>
+    internal long? Progress => isWorking ? Interlocked.Read(ref progress) : null;
 
     /// <param name="name"><c>auto</c>, <c>cpu</c>, <c>cuda</c> or <c>cuda:N</c>.</param>
     /// <param name="threads">CPU threads for each operation; 0 leaves the choice to libtorch.</param>
@@ -149,12 +157,22 @@ public sealed class ComputeDevice : IDisposable
     /// <inheritdoc cref="Reclaiming"/>
     internal void Reclaim() => Reclaiming?.Invoke();
 
+    /// <summary>A long job calls this as it goes, so that it is not taken for a hang.</summary>
+    internal void NoteProgress() => Interlocked.Increment(ref progress);
+
+    internal void Warn(string text) => Warned?.Invoke(text);
+
     private void Serve()
     {
         Volatile.Write(ref servingThread, Environment.CurrentManagedThreadId);
         torch.set_num_threads(Threads);
         foreach (var job in work.GetConsumingEnumerable())
+        {
+            NoteProgress();
+            isWorking = true;
             job();
+            isWorking = false;
+        }
         Volatile.Write(ref servingThread, 0);
     }
 

@@ -11,6 +11,18 @@ internal static unsafe class CudaDriver
         NativeLibrary.TryLoad(OperatingSystem.IsWindows() ? "nvcuda.dll" : "libcuda.so.1", out var driver) ? driver : 0
     );
 
+    /// <returns>Null if there is no driver.</returns>
+    public static int? CountGpus()
+    {
+        if (Library.Value == 0)
+            return null;
+        var initialize = (delegate* unmanaged<uint, int>)Export("cuInit");
+        int count;
+        return initialize(0) == 0 && ((delegate* unmanaged<int*, int>)Export("cuDeviceGetCount"))(&count) == 0
+            ? count
+            : 0;
+    }
+
     /// <summary>Makes a GPU the calling thread's current one, in the context that libtorch uses too.</summary>
     /// <returns>False if the driver does not answer.</returns>
     public static bool TryEnter(int index)

@@ -20,7 +20,7 @@ internal sealed class Libtorch
         Folder = folder;
         // As in Python, these come first: they know where pip has put NVIDIA's libraries.
         if (File.Exists(Path.Combine(folder, CudaName)))
-            LoadIfPresent("libtorch_global_deps.so");
+            LoadNvidiasLibraries();
         Core = LoadFile(Path.Combine(folder, CoreName));
         RequireVersion();
         LoadFile(Path.Combine(folder, Main));
@@ -43,9 +43,13 @@ internal sealed class Libtorch
     public static bool HasCuda(string folder) => File.Exists(Path.Combine(folder, CudaName));
 
     /// <param name="given">
-    /// The folder itself, a <c>torch</c> package, an unpacked zip, or a virtual environment.
+    /// The folder itself, a <c>torch</c> package, an unpacked zip, or a virtual or conda environment.
     /// </param>
-    public static string Find(string given)
+    public static string Find(string given) =>
+        TryFind(given) ?? throw new InvalidDataException($"{given}: no {Main} in it. {Cure}");
+
+    /// <inheritdoc cref="Find"/>
+    public static string? TryFind(string given)
     {
         var folder = new DirectoryInfo(Path.TrimEndingDirectorySeparator(Path.GetFullPath(given)));
         var root = folder.LinkTarget is null
@@ -61,7 +65,13 @@ internal sealed class Libtorch
             Path.Combine(root, "libtorch", "lib"),
             .. pythons.Select(python => Path.Combine(python, "site-packages", "torch", "lib")),
         ];
-        return Array.Find(candidates, IsIn) ?? throw new InvalidDataException($"{given}: no {Main} in it. {Cure}");
+        if (Array.Find(candidates, IsIn) is not { } found)
+            return null;
+        // conda's torch package holds only links to the environment's libraries, which find MKL from where they lie.
+        var real = Path.GetDirectoryName(
+            File.ResolveLinkTarget(Path.Combine(found, Main), returnFinalTarget: true)?.FullName
+        );
+        return real is not null && Directory.Exists(Path.Combine(real, "..", "conda-meta")) ? real : found;
     }
 
     /// <summary>The loader's message, which names any library that is missing, is passed on whole.</summary>
@@ -85,6 +95,24 @@ internal sealed class Libtorch
     }
 
     public nint Export(string symbol) => NativeLibrary.GetExport(Core, symbol);
+
+    /// <summary>
+    /// Where that file's own search path fails, Python loads what pip has installed one by one, and so does this.
+    /// </summary>
+    private void LoadNvidiasLibraries()
+    {
+        const string dependencies = "libtorch_global_deps.so";
+        var nvidia = Path.Combine(Folder, "..", "..", "nvidia");
+        if (Directory.Exists(nvidia) && !NativeLibrary.TryLoad(Path.Combine(Folder, dependencies), out _))
+        {
+            // They depend on each other, so it goes round until no more can be loaded. NVBLAS would replace the CPU's
+            // BLAS.
+            var left = Directory.GetFiles(nvidia, "lib*.so*", SearchOption.AllDirectories).ToList();
+            left.RemoveAll(library => library.Contains("nvblas", StringComparison.Ordinal));
+            while (left.RemoveAll(library => NativeLibrary.TryLoad(library, out _)) > 0) { }
+        }
+        LoadIfPresent(dependencies);
+    }
 
     private nint LoadIfPresent(string name) =>
         Path.Combine(Folder, name) is var path && File.Exists(path) ? LoadFile(path) : 0;

@@ -12,6 +12,12 @@ namespace Strata.Model.Text;
 /// </summary>
 public sealed partial class Tokenizer
 {
+    /// <summary>
+    /// On average over any real text, which has about four. It bounds what is worth tokenizing, since that takes
+    /// hundreds of times a text's size in memory.
+    /// </summary>
+    internal const int MostCharactersAToken = 32;
+
     private readonly NativeTokenizer whole;
     private readonly Lazy<NativeTokenizer> withoutReserved;
     private readonly bool usesFirstRules;

@@ -31,6 +31,7 @@ internal sealed class Decoder(Weights weights, Operators operators)
 
     public Tensor Layer(int layer, Tensor hidden, TokenBatch batch)
     {
+        weights.Device.NoteProgress();
         using var scope = NewDisposeScope();
         var attended = Attend(layer, Normalize(hidden, layer, "attention-norm"), batch);
         if (layer == weights.Config.Layers - 1)

@@ -26,7 +26,7 @@ public static class PlainForward
     {
         using var scope = NewDisposeScope();
         using var noGradient = no_grad();
-        var logits = LogitsTensor(weights, [.. context, .. written]).narrow(0, context.Length - 1, written.Length);
+        var logits = LogitsTensor(weights, [.. context, .. written[..^1]], from: context.Length - 1);
         var chosen = tensor(Array.ConvertAll(written, token => (long)token), device: logits.device).unsqueeze(1);
         return logits
             .Over(temperature)
@@ -37,7 +37,8 @@ public static class PlainForward
             .ToArray();
     }
 
-    internal static Tensor LogitsTensor(Weights weights, IReadOnlyList<int> ids)
+    /// <param name="from">The first position whose logits are wanted.</param>
+    internal static Tensor LogitsTensor(Weights weights, IReadOnlyList<int> ids, int from = 0)
     {
         long[] positions = [.. Enumerable.Range(0, ids.Count)];
         var device = weights.Device.Torch;
@@ -48,7 +49,7 @@ public static class PlainForward
                     tensor(ids.Select(id => (long)id).ToArray(), device: device),
                     new Rotary(weights, positions),
                     new Causal(),
-                    tensor(positions, device: device)
+                    tensor(positions[from..], device: device)
                 )
             )
         );

@@ -31,7 +31,7 @@ internal sealed record VariableLengthAttention(
         weights is { Device.IsCuda: true, Precision: Precision.Bf16 or Precision.Fp16, Config: var config }
         && config.HeadSize % 8 == 0
         && Trials.GetOrAdd((weights.Device.Name, weights.Precision, config.Heads, config.KvHeads, config.HeadSize), _ =>
-            PassesTrial(config, weights.Precision.ToScalarType(), weights.Device.Torch)
+            Try(weights)
         );
 
     /// <returns>0, and then the running totals.</returns>
@@ -63,6 +63,17 @@ internal sealed record VariableLengthAttention(
             .Optional(KeysUsed)
             .Absent() // alibi_slopes
             .RunForFirstOf(results: 5);
+    }
+
+    private static bool Try(Weights weights)
+    {
+        if (PassesTrial(weights.Config, weights.Precision.ToScalarType(), weights.Device.Torch))
+            return true;
+        weights.Device.Warn(
+            $"FlashAttention has failed its trial on {weights.Device.Name}, as it does before Ampere, so attention is padded "
+                + "there, which is slower. Any error that libtorch has just printed is from that trial."
+        );
+        return false;
     }
 
     /// <summary>Learning, reading a context, and decoding each take another path through the kernel.</summary>

@@ -34,6 +34,16 @@ internal static class WeightHash
         return FinishAsync(hash, copy.Consumed);
     }
 
+    /// <summary>As a run would journal these weights, if they are whole and in fp32.</summary>
+    public static async Task<string> AsJournaledAsync(Weights weights)
+    {
+        Task<string> Of(params IEnumerable<Tensor> blocks) =>
+            weights.Device.Run(() => StartAsync(blocks, weights.Device, weights.Precision)).Unwrap();
+        return GoesByBlocks(weights.Config)
+            ? OfBlocks(await Task.WhenAll(weights.Blocks.Select(block => Of(block))))
+            : await Of(weights.Blocks);
+    }
+
     /// <summary>The hash of the blocks' own hashes, in hexadecimal and in order.</summary>
     public static string OfBlocks(IEnumerable<string> hashes) =>
         Convert.ToHexStringLower(SHA256.HashData(Encoding.ASCII.GetBytes(string.Concat(hashes))));

@@ -85,7 +85,7 @@ public static partial class OnnxSessions
     /// <summary>The runtime says only that its provider failed to load, and not for want of what.</summary>
     private static string? MissingForCuda()
     {
-        string[] needed = ["libcudart.so.13", "libcublas.so.13", "libcurand.so.10"];
+        string[] needed = ["libcudart.so.13", "libcublas.so.13", "libcublasLt.so.13", "libcurand.so.10"];
         var missing = Array.FindAll(needed, name => OperatingSystem.IsLinux() && !NativeLibrary.TryLoad(name, out _));
         return missing.Length == 0 ? null : $"{string.Join(", ", missing)} cannot be loaded";
     }

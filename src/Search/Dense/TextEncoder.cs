@@ -77,6 +77,10 @@ internal sealed class TextEncoder : IDisposable
     /// <summary>A text that is too long keeps its closing token.</summary>
     private uint[] Tokenize(string text)
     {
+        // The rest would be cut off in any case, and tokenizing megabytes takes gigabytes.
+        var enough = settings.MaxTokens * 256;
+        if (text.Length > enough)
+            text = text[..(char.IsLowSurrogate(text[enough]) ? enough - 1 : enough)];
         var ids = tokenizer.Encode(text, addSpecialTokens: true).First().Ids;
         return ids.Count <= settings.MaxTokens ? [.. ids] : [.. ids.Take(settings.MaxTokens - 1), ids[^1]];
     }

@@ -13,6 +13,9 @@ internal sealed record Columns
     /// <summary>Of a transcript.</summary>
     public IReadOnlyList<string> Response { get; init; } = [];
 
+    /// <summary>Of a file of predictions.</summary>
+    public IReadOnlyList<string> Prediction { get; init; } = [];
+
     public IReadOnlyList<string> Source { get; init; } = [];
 
     public IReadOnlyList<string> Id { get; init; } = [];

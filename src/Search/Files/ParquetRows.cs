@@ -2,6 +2,7 @@ using System.Buffers;
 using System.Text.Json;
 using Apache.Arrow;
 using Apache.Arrow.Ipc;
+using ParquetSharp;
 using ParquetSharp.Arrow;
 
 namespace Strata.Search.Files;
@@ -12,24 +13,25 @@ namespace Strata.Search.Files;
 /// </summary>
 internal sealed class ParquetRows : IDisposable
 {
-    private const int BatchRows = 1024;
+    private const int MostBatchRows = 1024;
+    private const int BatchBytes = 64 << 20;
     private readonly string path;
-    private readonly FileReader reader;
-    private readonly IArrowArrayStream batches;
+    private readonly Stream file;
+    private readonly ParquetFileReader parquet;
     private readonly ArrowValues values;
     private readonly List<string> unread;
+    private readonly int[] columns;
+    private readonly ParquetSizes sizes;
+    private (FileReader Reader, long BatchRows)? arrow;
+    private IArrowArrayStream? batches;
+    private int nextGroup;
 
     private ParquetRows(string path, Stream file, RowLayout layout)
     {
         this.path = path;
+        this.file = file;
         values = new ArrowValues(layout.UsesFirstRules);
-        using var properties = ArrowReaderProperties.GetDefault();
-        properties.BatchSize = BatchRows;
-        // Otherwise it holds the whole file in memory.
-        properties.PreBuffer = false;
-        reader = new FileReader(file, arrowProperties: properties, leaveOpen: true);
-
-        using var parquet = reader.ParquetReader;
+        parquet = new ParquetFileReader(file, leaveOpen: true);
         var schema = parquet.FileMetaData.Schema;
         var names = Enumerable.Range(0, schema.NumColumns).Select(index => schema.ColumnRoot(index).Name);
         if (layout.AllColumnsWithout is { } column && !names.Select(Row.NormalizeKey).Contains(column))
@@ -41,7 +43,8 @@ internal sealed class ParquetRows : IDisposable
             )
             .ToLookup(leaf => IsWanted(leaf.Column, layout) && (leaf.Lists <= 1 || !layout.UsesFirstRules));
         unread = [.. leaves[false].Select(leaf => leaf.Column).Except(leaves[true].Select(leaf => leaf.Column))];
-        batches = reader.GetRecordBatchReader(columns: [.. leaves[true].Select(leaf => leaf.Index)]);
+        columns = [.. leaves[true].Select(leaf => leaf.Index)];
+        sizes = new ParquetSizes(path, file.Length, parquet, columns);
     }
 
     public static IEnumerable<Row> Read(string path, RowLayout layout)
@@ -61,11 +64,40 @@ internal sealed class ParquetRows : IDisposable
 
     public void Dispose()
     {
-        batches.Dispose();
-        reader.Dispose();
+        batches?.Dispose();
+        arrow?.Reader.Dispose();
+        parquet.Dispose();
     }
 
-    private RecordBatch? NextBatch() => batches.ReadNextRecordBatchAsync().AsTask().GetAwaiter().GetResult();
+    private RecordBatch? NextBatch()
+    {
+        while (true)
+        {
+            if (batches?.ReadNextRecordBatchAsync().AsTask().GetAwaiter().GetResult() is { } batch)
+                return batch;
+            if (nextGroup == parquet.FileMetaData.NumRowGroups)
+                return null;
+            Open(nextGroup++);
+        }
+    }
+
+    /// <summary>Long rows are read fewer at a time.</summary>
+    private void Open(int group)
+    {
+        batches?.Dispose();
+        batches = null;
+        var rows = Math.Clamp(BatchBytes / Math.Max(1, sizes.LargestRowOf(group)), 1, MostBatchRows);
+        if (!(arrow?.BatchRows <= rows))
+        {
+            arrow?.Reader.Dispose();
+            using var properties = ArrowReaderProperties.GetDefault();
+            properties.BatchSize = rows;
+            // Otherwise it holds the whole file in memory.
+            properties.PreBuffer = false;
+            arrow = (new FileReader(file, arrowProperties: properties, leaveOpen: true), rows);
+        }
+        batches = arrow.Value.Reader.GetRecordBatchReader([group], columns);
+    }
 
     private static bool IsWanted(string column, RowLayout layout) =>
         layout.Columns is null
@@ -113,7 +145,8 @@ internal sealed class ParquetRows : IDisposable
         {
             return read();
         }
-        catch (Exception error) when (error is not (OutOfMemoryException or DllNotFoundException))
+        catch (Exception error)
+            when (error is not (InvalidDataException or OutOfMemoryException or DllNotFoundException))
         {
             throw new InvalidDataException(
                 $"{path}: the Parquet file is cut off or damaged ({error.Message.TrimEnd('.')}). Copy it again.",

@@ -66,6 +66,14 @@ public static partial class TagProtocol
     internal static string WithoutThoughts(string turn) =>
         Thought().Replace(turn, thought => new string(' ', thought.Length));
 
+    /// <param name="beginsInThought">Whether the chat template has opened one before this text.</param>
+    internal static bool EndsInThought(string text, bool beginsInThought)
+    {
+        var opened = text.LastIndexOf("<think>", StringComparison.Ordinal);
+        var closed = text.LastIndexOf("</think>", StringComparison.Ordinal);
+        return opened > closed || (beginsInThought && closed < 0);
+    }
+
     private static (AgentAction Action, Range Range) ActionOf(string turn, Match pair)
     {
         var kind = pair.Groups[1].Value == "search" ? ActionKind.Search : ActionKind.Answer;

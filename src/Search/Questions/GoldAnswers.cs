@@ -92,6 +92,9 @@ public static partial class GoldAnswers
         if (answers.Any(AnswerWords.IsVoid))
             yield return "a gold answer is nothing once articles and punctuation are removed. "
                 + "Exact match then takes \".\" for it, as the published metric does, but it earns no reward.";
+        if (answers.Any(answer => WholeNumberAsFloat().IsMatch(answer)))
+            yield return "a gold answer ends in \".0\", as a table's float column writes whole numbers. "
+                + "Exact match does not take the number without it. Store the column as text.";
         if (columns.Answers.Count > 0)
             yield break;
         foreach (var field in cells.Fields.Select(field => field.Key))
@@ -130,6 +133,9 @@ public static partial class GoldAnswers
 
     [GeneratedRegex("""\A(?:[\[({]+\s*['"]|(?:np\.)?array\(|\[\s*\{|\[\p{L}[^\]]*,[^\]]*\]\z)|\[['"].*['"]\]""")]
     private static partial Regex Serialised();
+
+    [GeneratedRegex(@"\A-?[0-9]+\.0\z")]
+    private static partial Regex WholeNumberAsFloat();
 
     [GeneratedRegex(@"(?:_answers?|\Aanswers?_?(?:\d+|list|text))\z")]
     private static partial Regex AnswerColumn();

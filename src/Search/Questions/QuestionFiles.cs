@@ -17,6 +17,9 @@ internal sealed record QuestionFiles(IReadOnlyList<string> Paths)
     /// <summary>Whether each question keeps its row's own fields, for an outside reward.</summary>
     public bool KeepsRewardFields { get; init; }
 
+    /// <inheritdoc cref="QuestionRows.TakesRubrics"/>
+    public bool TakesRubrics { get; init; }
+
     /// <summary>
     /// Whether the model is to search by tool calls, which decides what prompts of their own rows keep.
     /// </summary>
@@ -54,6 +57,7 @@ internal sealed record QuestionFiles(IReadOnlyList<string> Paths)
         {
             ReadsEpisodes = episodeColumns.Count > 0,
             KeepsRewardFields = KeepsRewardFields,
+            TakesRubrics = TakesRubrics && !UsesSecondRules,
             UsesToolCalls = UsesToolCalls,
         };
         var layout = UsesFirstRules ? FirstQuestions.Layout : reader.Layout;

@@ -29,6 +29,9 @@ internal sealed partial class QuestionRows(Columns columns, Tally tally, bool us
 
     public bool KeepsRewardFields { get; init; }
 
+    /// <summary>Whether a rubric will do in place of answers, as it does for an outside reward.</summary>
+    public bool TakesRubrics { get; init; }
+
     public bool UsesToolCalls { get; init; }
 
     /// <summary>Whether the messages after a question are to be learnt, and so are not reported as left out.</summary>
@@ -46,6 +49,7 @@ internal sealed partial class QuestionRows(Columns columns, Tally tally, bool us
                 .. sourceKeys,
                 .. Columns.NamedOr(columns.Answers, [.. GoldAnswers.Keys, .. GoldAnswers.AliasKeys]),
                 .. KeepsRewardFields ? RewardFields.Columns : [],
+                .. TakesRubrics ? RewardFields.RubricKeys : [],
                 .. UsesToolCalls ? (string[])[ToolsKey] : [],
             ],
             first =>
@@ -98,7 +102,9 @@ internal sealed partial class QuestionRows(Columns columns, Tally tally, bool us
             );
 
         // An outside reward may go by a ground truth that holds no answers, such as a rubric.
-        needsAnswers &= !KeepsRewardFields || RewardFields.GroundTruthIn(cells) is null;
+        var rubric =
+            TakesRubrics && GoldAnswers.Of(cells, columns).Count == 0 ? cells.Find(RewardFields.RubricKeys) : null;
+        needsAnswers &= rubric is null && (!KeepsRewardFields || RewardFields.GroundTruthIn(cells) is null);
         var answers = needsAnswers ? GoldAnswers.Require(cells, columns) : GoldAnswers.Of(cells, columns);
         foreach (
             var warning in Warnings(text, messages, teachesSearch)
@@ -115,7 +121,10 @@ internal sealed partial class QuestionRows(Columns columns, Tally tally, bool us
         )
         {
             History = teachesSearch ? [] : PromptMessage.BeforeQuestion(messages),
-            RewardFields = KeepsRewardFields ? RewardFields.Read(cells, cells.FindText(sourceKeys)) : "",
+            RewardFields =
+                KeepsRewardFields || rubric is not null
+                    ? RewardFields.Read(cells, cells.FindText(sourceKeys), rubric)
+                    : "",
         };
         return new QuestionRow(row, question, chat) { QuestionOf = others => Reworded(question, others, cells) };
     }

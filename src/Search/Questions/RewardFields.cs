@@ -16,17 +16,22 @@ internal static class RewardFields
 
     public static IReadOnlyList<string> Columns { get; } = ["reward_model", GroundTruth, ExtraInfo];
 
+    /// <summary>Where a row that has no answers may say how a response is to be judged.</summary>
+    public static string[] RubricKeys { get; } =
+    ["rubric", "rubrics", "criteria", "reward_model.rubric", "extra_info.rubric"];
+
     /// <summary>A row with no <c>extra_info</c> has all its columns there.</summary>
     /// <param name="source">As the row spells it; null if it names none.</param>
+    /// <param name="rubric">The ground truth of a row that has no other.</param>
     /// <returns>JSON, for <see cref="Question.RewardFields"/>.</returns>
-    public static string Read(Cell cells, string? source)
+    public static string Read(Cell cells, string? source, Cell? rubric = null)
     {
         try
         {
             var fields = new JsonObject
             {
                 [DataSource] = source,
-                [GroundTruth] = NodeOf(GroundTruthIn(cells)?.Value),
+                [GroundTruth] = NodeOf((GroundTruthIn(cells) ?? rubric)?.Value),
                 [ExtraInfo] = NodeOf(cells.Find(ExtraInfo)?.Unpacked ?? cells.Value),
             }.ToJsonString();
             // A key that is given twice is noticed only when its record is first used.

@@ -1,5 +1,3 @@
-using System.Net.Http.Headers;
-using System.Text;
 using System.Text.Json;
 using Strata.Search.Retrieval;
 
@@ -11,7 +9,7 @@ namespace Strata.Search.Remote;
 public sealed class HttpRetriever : IRetriever
 {
     private const int MaxReplyBytes = 256 << 20;
-    private readonly HttpClient client;
+    private readonly JsonServer server;
     private readonly Uri endpoint;
 
     /// <param name="url">With no path, <c>/retrieve</c> is meant.</param>
@@ -27,15 +25,16 @@ public sealed class HttpRetriever : IRetriever
                 "The retriever's address holds a password, which would reach logs. Remove it."
             );
         endpoint = given.AbsolutePath == "/" ? new Uri(given, "/retrieve") : given;
-        this.client = client
-            ?? new HttpClient(
-                new SocketsHttpHandler { UseProxy = !endpoint.IsLoopback, ConnectTimeout = TimeSpan.FromSeconds(10) }
-            );
-        (this.client.Timeout, this.client.MaxResponseContentBufferSize) = (timeout, MaxReplyBytes);
+        client ??= new HttpClient(JsonServer.SocketsFor(endpoint));
+        (client.Timeout, client.MaxResponseContentBufferSize) = (timeout, MaxReplyBytes);
+        server = new JsonServer(client, ApiKeys.OfRetriever);
     }
 
     /// <summary>Sent as a bearer token.</summary>
-    internal string? Key { get; init; }
+    internal string? Key
+    {
+        init => server.Key = value;
+    }
 
     public string Description => $"the retriever at {endpoint.GetLeftPart(UriPartial.Path)}";
 
@@ -45,50 +44,27 @@ public sealed class HttpRetriever : IRetriever
         CancellationToken cancellation = default
     )
     {
+        // Search-R1's own server fails when it is not asked for scores.
+        var request = new
+        {
+            queries,
+            topk = topK,
+            return_scores = true,
+        };
+        var reply = await server
+            .SendAsync(endpoint, JsonSerializer.Serialize(request), cancellation)
+            .ConfigureAwait(false);
         try
         {
-            // Search-R1's own server fails when it is not asked for scores.
-            using var request = new StringContent(
-                JsonSerializer.Serialize(
-                    new
-                    {
-                        queries,
-                        topk = topK,
-                        return_scores = true,
-                    }
-                ),
-                Encoding.UTF8,
-                "application/json"
-            );
-            using var post = new HttpRequestMessage(HttpMethod.Post, endpoint) { Content = request };
-            post.Headers.Authorization = Key is null ? null : new AuthenticationHeaderValue("Bearer", Key);
-            using var response = await client.SendAsync(post, cancellation).ConfigureAwait(false);
-            var body = await response.Content.ReadAsByteArrayAsync(cancellation).ConfigureAwait(false);
-            return response.IsSuccessStatusCode
-                ? RetrieveReply.Parse(JsonElement.Parse(body), queries.Count, topK)
-                : throw Failure(
-                    ServerReplies.Refusal(response.StatusCode, Encoding.UTF8.GetString(body), ApiKeys.OfRetriever)
-                );
-        }
-        catch (HttpRequestException error)
-        {
-            throw Failure($"cannot be reached ({error.GetBaseException().Message})", error);
-        }
-        catch (TaskCanceledException error) when (!cancellation.IsCancellationRequested)
-        {
-            throw Failure($"did not answer within {client.Timeout.TotalSeconds} s", error);
+            return RetrieveReply.Parse(JsonElement.Parse(reply), queries.Count, topK);
         }
         catch (JsonException error)
         {
-            throw Failure(
-                $"gave a reply that is not Search-R1's ({error.Message.Split(" LineNumber")[0].TrimEnd('.')})",
-                error
-            );
+            var cause = error.Message.Split(" LineNumber")[0].TrimEnd('.');
+            var message = $"{JsonServer.NameOf(endpoint)} gave a reply that is not Search-R1's ({cause}).";
+            throw new CallFailedException(Blame.Unknown, message, error);
         }
     }
 
-    public void Dispose() => client.Dispose();
-
-    private IOException Failure(string what, Exception? cause = null) =>
-        new($"{endpoint.GetLeftPart(UriPartial.Path)} {what.TrimEnd(' ', '.')}.", cause);
+    public void Dispose() => server.Dispose();
 }

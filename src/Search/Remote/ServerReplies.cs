@@ -1,5 +1,3 @@
-using System.Net;
-
 namespace Strata.Search.Remote;
 
 /// <summary>Quotes a server's reply in an error.</summary>
@@ -10,11 +8,5 @@ internal static class ServerReplies
     {
         var line = ApiKeys.Hide(body).ReplaceLineEndings(" ");
         return line[..Math.Min(line.Length, maxLength)];
-    }
-
-    public static string Refusal(HttpStatusCode status, string body, string keyVariable)
-    {
-        var wantsKey = status is HttpStatusCode.Unauthorized or HttpStatusCode.Forbidden;
-        return $"answered {(int)status} {Excerpt(body)}" + (wantsKey ? $" (its key goes in {keyVariable})" : "");
     }
 }

@@ -89,7 +89,9 @@ namespace Petabridge.Cmd.Host
 
         private sealed class Provider : ExtensionIdProvider<PetabridgeCmd>
         {
-            /// <summary>As Akka's extensions do, it adds its defaults as a fallback, which beats earlier ones.</summary>
+            /// <summary>
+            /// As Akka's extensions do, it adds its defaults as a fallback, which beats earlier ones.
+            /// </summary>
             public override PetabridgeCmd CreateExtension(ExtendedActorSystem system)
             {
                 var defaults = ConfigurationFactory.ParseString("petabridge.cmd { host = \"0.0.0.0\", port = 9110 }");

@@ -2,25 +2,16 @@ using System.Collections.Concurrent;
 using Strata.Actors.Wire;
 using Strata.Model.Generation;
 using Strata.Model.Text;
+using Strata.Search.Protocol;
+using Strata.Search.Remote;
 
 namespace Strata.Actors.Generation.Servers;
-
-internal sealed record ChatRequest(
-    IReadOnlyList<ChatMessage> Messages,
-    int MaxTokens,
-    double Temperature,
-    IReadOnlyList<string> Stops
-);
-
-/// <param name="IsCut">Whether it reached its limit.</param>
-internal sealed record ChatReply(string Text, bool IsCut);
 
 /// <summary>
 /// Plays episodes by chat, with a model whose tokens are not known. Its turns are the assistant's messages, and all
 /// that it is shown after them comes as the user's. There are no log-probabilities, so this serves only for scoring.
 /// </summary>
-/// <param name="bytes">A tokenizer whose tokens are bytes, for contexts in ChatML.</param>
-internal sealed class ChatGenerator(ServerPool servers, Tokenizer bytes) : IGenerator, IDisposable
+internal sealed class ChatGenerator : IGenerator, IDisposable
 {
     /// <summary>What limits in tokens are taken to mean.</summary>
     public const int BytesPerToken = 4;
@@ -33,33 +24,57 @@ internal sealed class ChatGenerator(ServerPool servers, Tokenizer bytes) : IGene
 
     private readonly ConcurrentDictionary<long, (int[] Tokens, List<ChatMessage> Messages)> conversations = [];
     private readonly SemaphoreSlim calls = new(CallsAtOnce);
+    private readonly ConcurrentDictionary<long, bool> outgrown = [];
+    private readonly ServerPool servers;
+    private readonly Tokenizer bytes;
+    private volatile bool thinks;
+    private int episodesOutgrown;
+
+    /// <param name="bytes">A tokenizer whose tokens are bytes, for contexts in ChatML.</param>
+    public ChatGenerator(ServerPool servers, Tokenizer bytes)
+    {
+        this.servers = servers;
+        this.bytes = bytes;
+        var greeting = new ChatRequest([("user", "Hello.")], MaxTokens: 16);
+        foreach (var server in servers.Servers)
+            server.Service.Probe = token => AskAsync(server, greeting, token);
+    }
+
+    /// <summary>How many episodes have become too long for the server's context. They end with no answer.</summary>
+    public int EpisodesOutgrown => episodesOutgrown;
 
     public Task<PolicyRef> LoadAsync(PolicyRef policy) => Task.FromResult(policy);
 
     public async Task<GeneratedTurn> GenerateAsync(GenerationRequest request)
     {
-        var maxTokens = Math.Max(1, request.MaxTokens / BytesPerToken);
-        var chat = new ChatRequest(MessagesOf(request), maxTokens, request.Sampling.Temperature, request.StopStrings);
-        var reply = await servers.AskAsync(request, server => InTurnAsync(server, chat), CancellationToken.None);
-
-        var stop = reply.IsCut ? null : StopLeftOut(reply.Text, request.StopStrings);
-        var text = reply.Text + stop;
+        var messages = MessagesOf(request);
+        var (text, reason) = await TurnAsync(request, messages);
         int[] tokens = text.Length > 0 ? bytes.Encode(text) : [bytes.Controls[MessageEnd]];
-        conversations[request.Episode] = ([.. request.Context, .. tokens], [.. chat.Messages, new("assistant", text)]);
-        var ending = stop is null ? StopReason.EndToken : StopReason.StopString;
-        return new GeneratedTurn(tokens, new float[tokens.Length], reply.IsCut ? StopReason.Length : ending);
+        conversations[request.Episode] = ([.. request.Context, .. tokens], [.. messages, new("assistant", text)]);
+        return new GeneratedTurn(tokens, new float[tokens.Length], reason);
     }
 
     public void Release(long episode)
     {
         servers.Release(episode);
         conversations.TryRemove(episode, out _);
+        outgrown.TryRemove(episode, out _);
     }
 
-    public void Dispose()
+    public void Dispose() => servers.Dispose();
+
+    private static async Task<ChatReply> AskAsync(GenerationServer server, ChatRequest chat, CancellationToken token) =>
+        await server.Client.Chat.CompleteAsync(await server.BaseModelAsync(token), chat, token);
+
+    /// <summary>
+    /// Where the first stop string outside any thought ends, for a server that has not stopped there.
+    /// </summary>
+    private static int? EndOfFirstStop(string text, IReadOnlyList<string> stops)
     {
-        servers.Dispose();
-        calls.Dispose();
+        var spoken = TagProtocol.WithoutThoughts(text);
+        return stops.Min(stop =>
+            spoken.IndexOf(stop, StringComparison.Ordinal) is >= 0 and var at ? at + stop.Length : (int?)null
+        );
     }
 
     /// <summary>
@@ -79,12 +94,65 @@ internal sealed class ChatGenerator(ServerPool servers, Tokenizer bytes) : IGene
             .LastOrDefault()
             .Stop;
 
-    private async Task<ChatReply> InTurnAsync(GenerationServer server, ChatRequest chat)
+    private async Task<(string Text, StopReason Reason)> TurnAsync(
+        GenerationRequest request,
+        List<ChatMessage> messages
+    )
     {
+        var chat = new ChatRequest(
+            [.. messages.Select(message => (message.Role, message.Content))],
+            MaxTokens: Math.Max(1, request.MaxTokens / BytesPerToken)
+        )
+        {
+            Temperature = request.Sampling.Temperature,
+            TopP = request.Sampling.TopP,
+        };
+        if (outgrown.ContainsKey(request.Episode) || await ReplyAsync(request, chat) is not { } reply)
+        {
+            if (outgrown.TryAdd(request.Episode, true))
+                Interlocked.Increment(ref episodesOutgrown);
+            return ("", StopReason.EndToken);
+        }
+        if (EndOfFirstStop(reply.Text, request.StopStrings) is { } end)
+            return (reply.Text[..end], StopReason.StopString);
+        if (reply.IsCut)
+            return (reply.Text, StopReason.Length);
+        return StopLeftOut(reply.Text, request.StopStrings) is { } stop
+            ? (reply.Text + stop, StopReason.StopString)
+            : (reply.Text, StopReason.EndToken);
+    }
+
+    /// <returns>Null if the conversation is too long for the server.</returns>
+    private async Task<ChatReply?> ReplyAsync(GenerationRequest request, ChatRequest chat)
+    {
+        async Task<ChatReply?> AskOnceAsync(GenerationServer server, CancellationToken token)
+        {
+            // A server's stop strings also end a thought that names the tags, so a thinking model is sent none.
+            if (!thinks)
+            {
+                var reply = await AskAsync(server, chat with { Stops = request.StopStrings }, token);
+                if (!reply.HasReasoning && !TagProtocol.EndsInThought(reply.Text, beginsInThought: false))
+                    return reply;
+                thinks = true;
+            }
+            return await AskAsync(server, chat, token);
+        }
+        async Task<ChatReply?> AskUnlessTooLongAsync(GenerationServer server, CancellationToken token)
+        {
+            try
+            {
+                return await AskOnceAsync(server, token);
+            }
+            catch (CallFailedException failure) when (ChatClient.IsOverContext(failure))
+            {
+                return null;
+            }
+        }
+
         await calls.WaitAsync();
         try
         {
-            return await server.ChatAsync(chat, CancellationToken.None);
+            return await servers.AskAsync(request, AskUnlessTooLongAsync, CancellationToken.None);
         }
         finally
         {

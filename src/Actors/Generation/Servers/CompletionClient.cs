@@ -1,6 +1,3 @@
-using System.Net;
-using System.Net.Http.Headers;
-using System.Text;
 using System.Text.Json;
 using System.Text.Json.Nodes;
 using Strata.Model.Generation;
@@ -8,51 +5,57 @@ using Strata.Search.Remote;
 
 namespace Strata.Actors.Generation.Servers;
 
-/// <summary>A server is away, busy or between two sets of weights. Trying again later may help.</summary>
-internal sealed class ServerAwayException(string message) : IOException(message);
+/// <param name="MaxTokens">For a prompt and its completion together; null if the server does not say.</param>
+internal sealed record ListedModel(string Name, int? MaxTokens);
 
-/// <summary>A server cannot do what is asked of it, or does it wrongly. Trying again will not help.</summary>
-internal sealed class ServerUnfitException(string message) : Exception(message);
-
-/// <summary>
-/// vLLM's HTTP protocol, for one server: ids in, ids and log-probabilities out, and new weights from a folder.
-/// </summary>
+/// <summary>vLLM's HTTP protocol, for one server: ids in, and ids and log-probabilities out.</summary>
 internal sealed class CompletionClient : IDisposable
 {
-    private const int MaxReplyBytes = 16 << 20;
-
     /// <summary>What vLLM reports in place of a log-probability of minus infinity.</summary>
     private const float NoProbability = -9999;
 
-    private readonly HttpClient client;
+    private const int TurnsAtOnce = 512;
+
     private readonly Uri api;
+    private readonly JsonServer turns;
+    private readonly JsonServer control;
+    private readonly Heartbeat heartbeat;
 
     /// <param name="api">It ends in <c>/v1/</c>.</param>
-    /// <param name="key">Null if the server needs none.</param>
-    public CompletionClient(Uri api, TimeSpan timeout, string? key)
+    /// <param name="silence">How long a server may answer nothing at all before it is taken for frozen.</param>
+    public CompletionClient(
+        Uri api,
+        TimeSpan timeout,
+        TimeSpan silence,
+        Action<string> warn,
+        TimeProvider? clock = null
+    )
     {
         this.api = api;
-        var sockets = new SocketsHttpHandler
-        {
-            UseProxy = !api.IsLoopback,
-            AllowAutoRedirect = false,
-            ConnectTimeout = TimeSpan.FromSeconds(10),
-            MaxConnectionsPerServer = 512,
-        };
-        client = new HttpClient(sockets) { Timeout = timeout, MaxResponseContentBufferSize = MaxReplyBytes };
-        if (key is not null)
-            client.DefaultRequestHeaders.Authorization = new AuthenticationHeaderValue("Bearer", key);
+        // Two pools of connections, so that a short question does not wait behind thousands of turns.
+        turns = JsonServer.At(api, timeout, ApiKeys.OfGenerator, TurnsAtOnce);
+        control = JsonServer.At(api, timeout, ApiKeys.OfGenerator, TurnsAtOnce);
+        heartbeat = new Heartbeat(
+            Name,
+            token => control.SendAsync(new Uri(api, "models"), json: null, token),
+            silence,
+            clock ?? TimeProvider.System
+        );
+        Chat = new ChatClient(api, (address, json, token) => SendAsync(turns, address, json, token), warn);
     }
 
     public string Name => api.AbsoluteUri.TrimEnd('/');
 
-    /// <returns>The models' names, the base model first.</returns>
-    public async Task<List<string>> ModelsAsync(CancellationToken cancellation)
+    public ChatClient Chat { get; }
+
+    /// <returns>The base model first.</returns>
+    public async Task<List<ListedModel>> ModelsAsync(CancellationToken cancellation)
     {
-        var reply = await CallAsync(HttpMethod.Get, "models", body: null, cancellation);
-        return Read(() => reply!["data"]!.AsArray().Select(model => (string)model!["id"]!).ToList()) is [_, ..] names
-            ? names
-            : throw new ServerUnfitException($"{Name} lists no model.");
+        var reply = ObjectIn(await SendAsync(control, new Uri(api, "models"), json: null, cancellation));
+        static ListedModel ModelOf(JsonNode? model) => new((string)model!["id"]!, (int?)model["max_model_len"]);
+        return Read(() => reply["data"]!.AsArray().Select(ModelOf).ToList()) is [_, ..] models
+            ? models
+            : throw new CallFailedException(Blame.Service, $"{Name} lists no model.");
     }
 
     /// <param name="salt">Keeps what the server has cached under other weights from being used.</param>
@@ -83,94 +86,69 @@ internal sealed class CompletionClient : IDisposable
             return_token_ids = true,
             cache_salt = salt,
         };
-        var reply = await CallAsync(HttpMethod.Post, "completions", body, cancellation)
-            ?? throw new ServerAwayException($"{Name} does not have the model {model}.");
-        return Read(() => TurnOf(reply["choices"]![0]!, request));
+        var reply = await SendAsync(turns, new Uri(api, "completions"), JsonSerializer.Serialize(body), cancellation);
+        return Read(() => TurnOf(ObjectIn(reply)["choices"]![0]!, request));
     }
 
-    /// <summary>With only what every OpenAI-compatible server takes.</summary>
-    public async Task<ChatReply> ChatAsync(string model, ChatRequest request, CancellationToken cancellation)
+    /// <summary>For a route that not every server has.</summary>
+    /// <param name="route">From <c>/v1/</c>.</param>
+    /// <param name="json">Null to get; otherwise what to post, which may be empty.</param>
+    /// <returns>Null if it has not. A reply that is no JSON object counts as an empty one.</returns>
+    public async Task<JsonObject?> TryRouteAsync(string route, string? json, CancellationToken cancellation)
     {
-        var body = new JsonObject
+        try
         {
-            ["model"] = model,
-            ["messages"] = JsonSerializer.SerializeToNode(request.Messages, JsonSerializerOptions.Web),
-            ["max_tokens"] = request.MaxTokens,
-            ["temperature"] = request.Temperature,
-        };
-        if (request.Stops.Count > 0)
-            body["stop"] = JsonSerializer.SerializeToNode(request.Stops);
-        var reply = await CallAsync(HttpMethod.Post, "chat/completions", body, cancellation)
-            ?? throw new ServerUnfitException($"{Name} has no chat completions for the model {model}.");
-        var (text, reason) = Read(() =>
-            ((string?)reply["choices"]![0]!["message"]!["content"], (string?)reply["choices"]![0]!["finish_reason"])
-        );
-        return reason == "abort"
-            ? throw new ServerAwayException($"{Name} broke off a turn.")
-            : new ChatReply(text ?? "", IsCut: reason == "length");
-    }
-
-    /// <summary>In vLLM's order. Only the reloading itself is a route that every release has.</summary>
-    public async Task ReloadAsync(string folder, string version, CancellationToken cancellation)
-    {
-        await PostAsync("../pause?mode=abort", body: null, cancellation);
-        var reload = new { method = "reload_weights", kwargs = new { weights_path = folder } };
-        if (await PostAsync("../collective_rpc", reload, cancellation) is null)
-            throw new ServerUnfitException($"{Name} takes no new weights. Start vLLM with VLLM_SERVER_DEV_MODE=1.");
-        if (
-            await PostAsync("../reset_prefix_cache", body: null, cancellation) is { } reset
-            && $"{reset["success"]}" == "false"
-        )
-            throw new ServerAwayException($"{Name} could not clear its cache.");
-        await PostAsync("../update_weight_version", new { new_version = version }, cancellation);
-        await PostAsync("../resume", body: null, cancellation);
-    }
-
-    /// <returns>Null if the server does not say.</returns>
-    public async Task<string?> VersionAsync(CancellationToken cancellation) =>
-        await CallAsync(HttpMethod.Get, "../weight_info", body: null, cancellation) is { } info
-            ? $"{info["weight_version"]}"
-            : null;
-
-    public async Task LoadAdapterAsync(string name, string folder, CancellationToken cancellation)
-    {
-        if (await PostAsync("load_lora_adapter", new { lora_name = name, lora_path = folder }, cancellation) is null)
+            return ObjectIn(await SendAsync(control, new Uri(api, route), json, cancellation));
+        }
+        catch (CallFailedException absent) when (absent.Status == 404)
         {
-            throw new ServerUnfitException(
-                $"{Name} takes no adapters from {folder}. It must see that folder, and vLLM needs --enable-lora and "
-                    + "VLLM_ALLOW_RUNTIME_LORA_UPDATING=True."
-            );
+            return null;
         }
     }
 
-    public Task UnloadAdapterAsync(string name, CancellationToken cancellation) =>
-        PostAsync("unload_lora_adapter", new { lora_name = name }, cancellation);
+    public void Dispose()
+    {
+        turns.Dispose();
+        control.Dispose();
+    }
 
-    public void Dispose() => client.Dispose();
+    private Task<byte[]> SendAsync(JsonServer server, Uri address, string? json, CancellationToken cancellation) =>
+        heartbeat.WatchAsync(token => server.SendAsync(address, json, token), cancellation);
+
+    private JsonObject ObjectIn(byte[] reply) =>
+        reply is [(byte)'{', ..] ? Read(() => JsonNode.Parse(reply)!.AsObject()) : [];
 
     private GeneratedTurn TurnOf(JsonNode choice, GenerationRequest request)
     {
         // An aborted turn looks like any other, but is only a part of one.
         if ((string?)choice["finish_reason"] is not ("stop" or "length"))
-            throw new ServerAwayException($"{Name} broke off a turn.");
-        var tokens = choice["token_ids"]?.Deserialize<int[]>()
-            ?? throw new ServerUnfitException(
-                $"{Name} returns no token ids. To score it by chat, give --model its name there, and no folder."
-            );
-        var logProbabilities = choice["logprobs"]!["token_logprobs"].Deserialize<float[]>()!;
+            throw new CallFailedException(Blame.Busy, $"{Name} broke off a turn.");
+        var (tokens, logProbabilities) = DrawsIn(choice);
         if (tokens.Length == 0 || tokens.Length > request.MaxTokens || tokens.Length != logProbabilities.Length)
-            throw new ServerUnfitException(
+            throw new ServiceBrokenException(
                 $"{Name} gave {tokens.Length} tokens and {logProbabilities.Length} log-probabilities."
             );
         if (!logProbabilities.All(value => float.IsFinite(value) && value > NoProbability))
-            throw new ServerUnfitException($"{Name} gave a log-probability that is not finite.");
+            throw new ServiceBrokenException($"{Name} gave a log-probability that is not finite.");
         var reason = ((string)choice["finish_reason"]!, choice["stop_reason"]?.GetValueKind()) switch
         {
             ("length", _) => StopReason.Length,
             (_, JsonValueKind.String) => StopReason.StopString,
             _ => StopReason.EndToken,
         };
-        return new GeneratedTurn(tokens, logProbabilities, reason);
+        return new GeneratedTurn(tokens, logProbabilities, reason) { IsFromServer = true };
+    }
+
+    /// <summary>Where vLLM puts them, or else where llama-server does.</summary>
+    private (int[] Tokens, float[] LogProbabilities) DrawsIn(JsonNode choice)
+    {
+        if (choice["token_ids"]?.Deserialize<int[]>() is { } tokens)
+            return (tokens, choice["logprobs"]!["token_logprobs"].Deserialize<float[]>()!);
+        if (choice["logprobs"]?["content"] is JsonArray draws && draws.All(draw => draw!["id"] is not null))
+            return ([.. draws.Select(draw => (int)draw!["id"]!)], [.. draws.Select(draw => (float)draw!["logprob"]!)]);
+        throw new ServiceBrokenException(
+            $"{Name} returns no token ids. To score it by chat, give --model its name there, and no folder."
+        );
     }
 
     private T Read<T>(Func<T> read)
@@ -182,51 +160,7 @@ internal sealed class CompletionClient : IDisposable
         catch (Exception odd)
             when (odd is JsonException or InvalidOperationException or NullReferenceException or ArgumentException)
         {
-            throw new ServerUnfitException($"{Name} gave a reply that is not of vLLM's form.");
-        }
-    }
-
-    private Task<JsonObject?> PostAsync(string route, object? body, CancellationToken cancellation) =>
-        CallAsync(HttpMethod.Post, route, body, cancellation);
-
-    /// <returns>Null for a 404. A reply that is no JSON object counts as an empty one.</returns>
-    private async Task<JsonObject?> CallAsync(
-        HttpMethod method,
-        string route,
-        object? body,
-        CancellationToken cancellation
-    )
-    {
-        using var request = new HttpRequestMessage(method, new Uri(api, route));
-        if (body is not null)
-            request.Content = new StringContent(JsonSerializer.Serialize(body), Encoding.UTF8, "application/json");
-        try
-        {
-            using var response = await client.SendAsync(request, cancellation);
-            var text = await response.Content.ReadAsStringAsync(cancellation);
-            var excerpt = response.IsSuccessStatusCode ? "" : ServerReplies.Excerpt(text, maxLength: 300);
-            var refusal = $"{Name} answered {(int)response.StatusCode} {excerpt}";
-            return response.StatusCode switch
-            {
-                _ when response.IsSuccessStatusCode => text.StartsWith('{')
-                    ? Read(() => JsonNode.Parse(text)!.AsObject())
-                    : [],
-                HttpStatusCode.NotFound => null,
-                HttpStatusCode.Unauthorized or HttpStatusCode.Forbidden => throw new ServerUnfitException(
-                    $"{Name} refuses this client. Put its key in STRATA_GENERATOR_KEY."
-                ),
-                HttpStatusCode.TooManyRequests or >= HttpStatusCode.InternalServerError =>
-                    throw new ServerAwayException(refusal),
-                _ => throw new ServerUnfitException(refusal),
-            };
-        }
-        catch (HttpRequestException error)
-        {
-            throw new ServerAwayException($"{Name} cannot be reached ({error.GetBaseException().Message}).");
-        }
-        catch (TaskCanceledException) when (!cancellation.IsCancellationRequested)
-        {
-            throw new ServerAwayException($"{Name} did not answer within {client.Timeout.TotalSeconds} s.");
+            throw new CallFailedException(Blame.Unknown, $"{Name} gave a reply that is not of vLLM's form.");
         }
     }
 }

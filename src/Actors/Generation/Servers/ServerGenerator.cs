@@ -1,74 +1,101 @@
 using Strata.Actors.Wire;
 using Strata.Model.Generation;
 using Strata.Model.Text;
+using Strata.Search.Remote;
 
 namespace Strata.Actors.Generation.Servers;
 
-/// <summary>
-/// Has generation servers write the turns, as token ids.
-/// </summary>
-/// <param name="offer">Null to use the weights that the servers have.</param>
-/// <param name="vocabulary">The model's size, which no id may reach.</param>
-internal sealed class ServerGenerator(ServerPool servers, WeightsOffer? offer, Tokenizer tokenizer, int vocabulary)
-    : IGenerator,
-        IDisposable
+/// <summary>Has generation servers write the turns, as token ids.</summary>
+internal sealed class ServerGenerator : IGenerator, IDisposable
 {
-    private readonly int[] endTokens = [.. tokenizer.EndTokens];
-    private Version current = new(Weights: null, new CancellationTokenSource());
+    private readonly ServerPool pool;
+    private readonly Dictionary<GenerationServer, ServerWeights> holdings;
+    private readonly int[] endTokens;
+    private readonly int vocabulary;
+    private Version current = new(new ExpectedWeights(Tensors: null), new CancellationTokenSource());
 
-    /// <summary>
-    /// Raised when the run cannot go on. If anything listens, turns then wait and do not fail, so that no step is
-    /// trained on what is left of its episodes before the run has stopped.
-    /// </summary>
-    public event Action<string>? Failed;
+    /// <param name="vocabulary">The model's size, which no id may reach.</param>
+    public ServerGenerator(ServerPool pool, ProbeSettings probe, Tokenizer tokenizer, int vocabulary)
+    {
+        this.pool = pool;
+        this.vocabulary = vocabulary;
+        endTokens = [.. tokenizer.EndTokens];
+        holdings = pool.Servers.ToDictionary(
+            server => server,
+            server => new ServerWeights(server, new WeightsCheck(server, probe))
+        );
+        var oneToken = new GenerationRequest(Episode: 0, probe.Context, MaxTokens: 1, Sampling.Greedy, Seed: 0, []);
+        foreach (var server in pool.Servers)
+            server.Service.Probe = token => TurnOnAsync(server, oneToken, isFirstTurn: true, current, token);
+    }
 
-    public ServerPool Servers => servers;
+    /// <summary>For training. Without it the servers keep the weights that they have.</summary>
+    public WeightsOffer? Offer { get; init; }
+
+    /// <summary>For evaluation: the weights that the servers should have.</summary>
+    public ExpectedWeights Expected
+    {
+        init => current = current with { Weights = value };
+    }
+
+    public IEnumerable<ServiceHealth> Healths => pool.Servers.Select(server => server.Service.Health);
 
     public async Task<PolicyRef> LoadAsync(PolicyRef policy)
     {
-        if (offer is null)
+        if (Offer is null)
             return policy;
         await current.Over.CancelAsync();
-        var weights = await offer.NextAsync(policy);
-        current = new Version(weights, new CancellationTokenSource());
-        return weights.Policy;
+        current = new Version(await Offer.NextAsync(policy), new CancellationTokenSource());
+        return current.Weights.Offered!.Policy;
     }
 
     public async Task<GeneratedTurn> GenerateAsync(GenerationRequest request)
     {
-        var (weights, over) = current;
+        var version = current;
+        var isFirstTurn = !pool.Has(request.Episode);
         var withEnds = request with { StopTokens = endTokens };
         try
         {
-            var turn = await servers.AskAsync(
+            var turn = await pool.AskAsync(
                 request,
-                server => server.GenerateAsync(withEnds, weights, over.Token),
-                over.Token
+                (server, token) => TurnOnAsync(server, withEnds, isFirstTurn, version, token),
+                version.Over.Token
             );
             return turn.Tokens.All(token => token >= 0 && token < vocabulary)
                 ? turn
-                : throw new ServerUnfitException("A generation server gave a token that the model does not have.");
+                : throw new ServiceBrokenException("A generation server gave a token that the model does not have.");
         }
-        catch (Exception fault) when (fault is not OperationCanceledException && Failed is not null)
+        catch (Exception fault) when (fault is not (OperationCanceledException or CallFailedException))
         {
-            // If the learner has moved on meanwhile, the probe was of other weights than the server was given.
-            if (weights is not null && !await offer!.IsCurrentAsync(weights))
+            // The learner may have freed the tensors that a probe was to be scored with.
+            if (!await version.Weights.AreCurrentAsync())
                 throw new WeightsReclaimedException();
-            for (; servers.Has(request.Episode); await Task.Delay(ServerPool.RetryDelay, over.Token))
-                Failed(fault.Message);
             throw;
         }
     }
 
-    public void Release(long episode) => servers.Release(episode);
+    public void Release(long episode) => pool.Release(episode);
 
     public void Dispose()
     {
         current.Over.Cancel();
-        servers.Dispose();
-        offer?.Dispose();
+        using var brief = new CancellationTokenSource(2 * WeightSync.LastWordsTime);
+        Task.WhenAll(holdings.Values.Select(holding => Task.Run(() => holding.ReleaseAsync(brief.Token))))
+            .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing)
+            .GetAwaiter()
+            .GetResult();
+        pool.Dispose();
+        Offer?.Dispose();
     }
 
+    private Task<GeneratedTurn> TurnOnAsync(
+        GenerationServer server,
+        GenerationRequest request,
+        bool isFirstTurn,
+        Version version,
+        CancellationToken cancellation
+    ) => holdings[server].GenerateAsync(request, isFirstTurn, version.Weights, version.Over.Token, cancellation);
+
     /// <param name="Over">Cancels the turns of these weights.</param>
-    private sealed record Version(OfferedWeights? Weights, CancellationTokenSource Over);
+    private sealed record Version(ExpectedWeights Weights, CancellationTokenSource Over);
 }

@@ -1,74 +1,92 @@
 using System.Collections.Concurrent;
-using System.Runtime.InteropServices;
 using Strata.Model.Generation;
+using Strata.Search.Remote;
 
 namespace Strata.Actors.Generation.Servers;
 
 /// <summary>
-/// Chooses each turn's server. An episode stays on one, with the others of its prompt, for as long as that answers.
-/// While none does, its turn waits.
+/// Chooses each turn's server. One that has an outage loses its episodes to the others, and gets new ones once it has
+/// answered its probe. While all of them have an outage, turns wait.
 /// </summary>
 internal sealed class ServerPool(IReadOnlyList<GenerationServer> servers) : IDisposable
 {
-    private static readonly TimeSpan WarningInterval = TimeSpan.FromSeconds(30);
-    private readonly ConcurrentDictionary<long, int> homes = [];
-    private long nextWarning;
+    private readonly Placement placement = new(servers.Count);
+    private readonly ConcurrentDictionary<long, CancellationTokenSource> asking = [];
+    private readonly ConcurrentDictionary<GenerationServer, bool> leftOut = [];
+    private readonly CancellationTokenSource disposed = new();
 
-    public event Action<string>? Warned;
+    public IReadOnlyList<GenerationServer> Servers => servers;
 
-    public static TimeSpan RetryDelay { get; } = TimeSpan.FromSeconds(0.5);
+    /// <summary>Whether the episode has asked for a turn, and has not been released.</summary>
+    public bool Has(long episode) => placement.Has(episode);
 
     public async Task<T> AskAsync<T>(
         GenerationRequest request,
-        Func<GenerationServer, Task<T>> ask,
+        Func<GenerationServer, CancellationToken, Task<T>> ask,
         CancellationToken cancellation
     )
     {
-        homes.TryAdd(request.Episode, HomeOf(request.Context));
-        while (homes.TryGetValue(request.Episode, out var home))
+        placement.EngineOf(request);
+        var wanted = asking[request.Episode] = CancellationTokenSource.CreateLinkedTokenSource(
+            cancellation,
+            disposed.Token
+        );
+        try
         {
-            var fromHome = Enumerable.Range(home, servers.Count).Select(index => index % servers.Count);
-            var chosen = fromHome.FirstOrDefault(index => !servers[index].IsAway, home);
-            homes.TryUpdate(request.Episode, chosen, home);
-            try
+            while (placement.UsableEngineOf(request.Episode, index => IsUsable(servers[index])) is { } chosen)
             {
-                return await ask(servers[chosen]);
+                var server = servers[chosen];
+                bool HasAlternative() => servers.Any(other => other != server && IsUsable(other));
+                try
+                {
+                    return await server.Service.CallAsync(token => ask(server, token), wanted.Token, HasAlternative);
+                }
+                catch (CallFailedException outage) when (outage.Blame != Blame.Call)
+                {
+                    if (leftOut.TryAdd(server, true))
+                        _ = AwaitReturnAsync(server);
+                }
             }
-            catch (ServerAwayException away)
+            throw new OperationCanceledException("The episode has ended.");
+        }
+        finally
+        {
+            lock (wanted)
             {
-                Warn(away.Message);
-                await Task.Delay(RetryDelay, cancellation);
+                asking.TryRemove(new(request.Episode, wanted));
+                wanted.Dispose();
             }
         }
-        throw new OperationCanceledException("The episode has ended.");
     }
 
-    /// <summary>Whether the episode has asked for a turn, and has not been released.</summary>
-    public bool Has(long episode) => homes.ContainsKey(episode);
-
-    public void Release(long episode) => homes.TryRemove(episode, out _);
+    /// <summary>A turn that the episode is still waiting for is broken off.</summary>
+    public void Release(long episode)
+    {
+        placement.Release(episode);
+        if (!asking.TryGetValue(episode, out var wanted))
+            return;
+        lock (wanted)
+        {
+            if (asking.GetValueOrDefault(episode) == wanted)
+                _ = wanted.CancelAsync();
+        }
+    }
 
     public void Dispose()
     {
-        homes.Clear();
+        disposed.Cancel();
         foreach (var server in servers)
             server.Dispose();
     }
 
-    private int HomeOf(int[] prompt)
-    {
-        var hash = new HashCode();
-        hash.AddBytes(MemoryMarshal.AsBytes(prompt.AsSpan()));
-        return (int)((uint)hash.ToHashCode() % servers.Count);
-    }
+    private bool IsUsable(GenerationServer server) => !leftOut.ContainsKey(server);
 
-    /// <summary>An outage fails hundreds of turns at once; a warning now and then is enough.</summary>
-    private void Warn(string cause)
+    /// <summary>
+    /// However this ends, the server gets turns again. If it is broken, they stop the run with the cause.
+    /// </summary>
+    private async Task AwaitReturnAsync(GenerationServer server)
     {
-        var due = Interlocked.Read(ref nextWarning);
-        var now = Environment.TickCount64;
-        var next = now + (long)WarningInterval.TotalMilliseconds;
-        if (now >= due && Interlocked.CompareExchange(ref nextWarning, next, due) == due)
-            Warned?.Invoke($"Waiting for a generation server: {cause}");
+        await server.Service.UntilWorkingAsync(disposed.Token).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        leftOut.TryRemove(server, out _);
     }
 }

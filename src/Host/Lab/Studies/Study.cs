@@ -22,6 +22,7 @@ internal sealed record StudyPlan(
 internal sealed class Study(Invocation call, StudyPlan plan, Func<StudyMethod, SettingSet> settingsOf, string folder)
 {
     private readonly string? startingRules = Trial.RulesOfStudy(folder);
+    private readonly bool isFromRelease = Trial.IsFromRelease(folder);
 
     public async Task<List<StudyRow>> RunAsync()
     {
@@ -90,6 +91,8 @@ internal sealed class Study(Invocation call, StudyPlan plan, Func<StudyMethod, S
         var values = settingsOf(method);
         if (startingRules is not null && values.IsBuiltIn(Rules.Key))
             values.Assign(Rules.Key, startingRules, "defaults");
+        if (isFromRelease)
+            SettingScopes.UseReleasedDefaults(values);
         values.Assign("seed", $"{seed}", "--seeds");
         if (rate is not null)
             values.Assign("optimizer.learning-rate", $"{rate}", "--rates");

@@ -52,6 +52,21 @@ internal sealed class Trial(StudyMethod method, StrataSettings settings, string 
         return ofResults.Concat(ofRuns).Select(rules => rules == "1" ? "2" : rules).FirstOrDefault();
     }
 
+    /// <summary>Whether a release began the study, whose defaults the rest of its trials must then keep.</summary>
+    public static bool IsFromRelease(string study)
+    {
+        const string newer = "episode.tags-in-thought";
+        var methods = Directory.Exists(study) ? Directory.GetDirectories(study) : [];
+        var results = methods.SelectMany(method => Directory.GetFiles(method, "*seed-*.json"));
+        var runs = methods
+            .SelectMany(Directory.GetDirectories)
+            .Select(run => new RunFolder(run).Settings)
+            .Where(File.Exists);
+        var (_, hint) = SettingScopes.KeptByEpisodes.Single(kept => kept.Key == "episode.retry-hint");
+        return results.Any(result => !Parse(result).Settings.ContainsKey(newer))
+            || runs.Any(run => RunRecord.Read(run).Settings.Text("episode.retry-hint") == hint);
+    }
+
     /// <returns>Null if it is not done.</returns>
     public TrialResult? Read()
     {

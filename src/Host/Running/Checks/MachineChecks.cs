@@ -91,6 +91,7 @@ internal static class MachineChecks
             return PlainForward.Logits(weights, [1, 2, 3])[^1].All(float.IsFinite)
                 ? $"runs a model on {device.Name} with {device.Threads} threads; "
                     + $"{ComputeDevice.CountGpus()} CUDA devices; from {TorchRuntime.Libtorch?.Folder ?? "its package"}"
+                    + (devices.Warning is { } warning ? $". {warning}" : "")
                 : throw new RunFailedException($"a model gives logits that are not finite on {device.Name}");
         });
     }

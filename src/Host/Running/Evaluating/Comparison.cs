@@ -3,7 +3,13 @@ using Strata.Search.Questions;
 namespace Strata.Host.Running.Evaluating;
 
 /// <summary>What a comparison keeps of a prediction, whose transcript may be long.</summary>
-internal sealed record ComparedRow(string Source, string? Id, string? Question, double Score);
+internal sealed record ComparedRow(string Source, string? Id, string? Question, double Score)
+{
+    /// <summary>
+    /// Tells a second question with the same words from a second sample; null if the file does not say.
+    /// </summary>
+    public string? Place { get; init; }
+}
 
 /// <param name="Better">The questions on which the second scores more.</param>
 internal sealed record SourceComparison(
@@ -66,8 +72,13 @@ internal sealed class Comparison(string files, bool isShare)
         Func<ComparedRow, string>? keyOf
     ) =>
         rows.Index()
-            .GroupBy(row => (row.Item.Source, keyOf?.Invoke(row.Item) ?? $"{row.Index}"), row => row.Item.Score)
-            .ToDictionary(question => question.Key, question => question.Average());
+            .GroupBy(row => (row.Item.Source, Key: keyOf?.Invoke(row.Item) ?? $"{row.Index}"), row => row.Item)
+            .SelectMany(alike =>
+                alike
+                    .GroupBy(row => row.Place, row => row.Score)
+                    .Select((samples, repeat) => ((alike.Key.Source, $"{repeat}\n{alike.Key.Key}"), samples.Average()))
+            )
+            .ToDictionary();
 
     private static SourceComparison AverageOf(List<SourceComparison> sources) =>
         new(

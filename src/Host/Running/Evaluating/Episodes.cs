@@ -1,8 +1,8 @@
 using Strata.Actors.Evaluation;
 using Strata.Actors.Generation;
+using Strata.Actors.Generation.Servers;
 using Strata.Actors.Nodes;
 using Strata.Actors.Rollouts;
-using Strata.Actors.Wire;
 using Strata.Host.Inputs;
 using Strata.Host.Running.Folders;
 using Strata.Host.Running.Nodes;
@@ -50,13 +50,13 @@ internal sealed class Episodes(Invocation call, StrataSettings settings, PolicyF
         using var logger = Logging.Start(call.Terminal, folder: null);
         using var rewarder = reward is null
             ? null
-            : await reward.OpenTriedAsync(questions[0].Question, RewardSource.Log);
+            : await reward.OpenTriedAsync(new RewardTrial(questions[0].Question, policy), RewardSource.Log);
         using var owned = new Owned();
         var retriever = owned.Add(await Search.OpenAsync(call));
         var generator =
             settings.Generator.Urls.Count > 0
-                ? await GenerationServers.ForEvaluationAsync(settings, policy, owned, cancellation)
-                : await OnDevicesAsync(settings, policy, questions.Count, owned);
+                ? await GenerationServers.ForEvaluationAsync(call, settings, policy, owned)
+                : await OnDevicesAsync(questions.Count, owned);
         var setup = new RolloutSetup(
             policy.Agent,
             policy.Text,
@@ -71,18 +71,17 @@ internal sealed class Episodes(Invocation call, StrataSettings settings, PolicyF
             Rewarder = rewarder,
         };
 
-        var (searches, cut) = (0, 0);
+        var signs = new EvaluationSigns(settings);
         var system = ActorSystems.Local();
         try
         {
             await foreach (var episode in Evaluator.PlaySeeded(system, setup, questions, cancellation))
             {
-                searches += episode.Searches;
-                cut += episode.Segments.Count(segment => segment is { Kind: SegmentKind.Information, Truncated: true });
+                signs.Add(episode);
                 yield return episode;
             }
-            if (cut > 0)
-                call.Terminal.Warn(EarlySigns.OfCutHits(cut, searches, settings.Episode));
+            foreach (var warning in signs.Warnings(outgrown: (generator as ChatGenerator)?.EpisodesOutgrown ?? 0))
+                call.Terminal.Warn(warning);
         }
         finally
         {
@@ -90,14 +89,9 @@ internal sealed class Episodes(Invocation call, StrataSettings settings, PolicyF
         }
     }
 
-    private static async Task<IGenerator> OnDevicesAsync(
-        StrataSettings settings,
-        PolicyFiles policy,
-        int episodes,
-        Owned owned
-    )
+    private async Task<IGenerator> OnDevicesAsync(int episodes, Owned owned)
     {
-        var devices = owned.Add(settings.Device.Open());
+        var devices = owned.Add(call.OpenDevices(settings.Device));
         var memory = new MemoryPlan(policy.Folder.Config, devices, learns: false, generates: true).Fit(settings).Memory;
         var engine = memory.Engine with { MaxEpisodes = Math.Min(memory.Engine.MaxEpisodes, episodes) };
         async Task<IGenerator> OnAsync(ComputeDevice device)

@@ -68,6 +68,8 @@ internal sealed class EvaluationProgress : IDisposable
         }
     }
 
+    public void Discard() => entries.Clear();
+
     public void Complete() => isNeeded = false;
 
     public void Dispose()

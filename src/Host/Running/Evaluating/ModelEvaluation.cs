@@ -5,9 +5,11 @@ using Strata.Actors.Wire;
 using Strata.Host.Inputs;
 using Strata.Host.Settings;
 using Strata.Host.Settings.Components;
+using Strata.Host.Settings.Recipes;
 using Strata.Host.Terminal;
 using Strata.Model.Generation;
 using Strata.Search.Questions;
+using Strata.Search.Remote;
 
 namespace Strata.Host.Running.Evaluating;
 
@@ -47,10 +49,17 @@ internal sealed class ModelEvaluation
 
     public async Task<List<ScoredQuestion>> RunAsync()
     {
+        // One that an earlier release began goes on with the defaults of that release.
+        var released = settings.With(SettingScopes.UseReleasedDefaults);
+        if (
+            !plan.StartsAfresh
+            && ProgressPath(released) != ProgressPath(settings)
+            && File.Exists(ProgressPath(released))
+        )
+            return await new ModelEvaluation(call, released, plan).RunAsync();
+
         using var predictions = plan.Output is null ? null : new OutputFile(plan.Output);
-        var name = $"{Identity()}.progress";
-        var path = plan.Output is null ? UserCache.PathOf("evaluations", name) : $"{plan.Output}.{name}";
-        using var progress = EvaluationProgress.Open(path, plan.StartsAfresh, call.Terminal.Warn);
+        using var progress = EvaluationProgress.Open(ProgressPath(settings), plan.StartsAfresh, call.Terminal.Warn);
         if (progress.Count > 0)
             call.Terminal.Note($"Resuming after {progress.Count:N0} of {Total:N0} episodes, from {progress.Path}.");
         try
@@ -62,6 +71,11 @@ internal sealed class ModelEvaluation
             throw new RunFailedException(
                 $"Stopped after {progress.Count:N0} of {Total:N0} episodes. The same command resumes."
             );
+        }
+        catch (ServiceBrokenException broken) when (broken.SpoilsEpisodes)
+        {
+            progress.Discard();
+            throw;
         }
         finally
         {
@@ -101,14 +115,21 @@ internal sealed class ModelEvaluation
         }
     }
 
+    private string ProgressPath(StrataSettings of)
+    {
+        var name = $"{Identity(of.Values)}.progress";
+        return plan.Output is null ? UserCache.PathOf("evaluations", name) : $"{plan.Output}.{name}";
+    }
+
     /// <summary>
     /// A hash of all that decides the episodes. The model's files are known by their sizes and times.
     /// </summary>
-    private string Identity()
+    private string Identity(SettingSet values)
     {
-        var values = settings.Values;
         var decisive = values.Keys.Where(key =>
-            SettingUse.IsUsedBy("eval", key) && !SettingScopes.MayChangeInStudy(key)
+            SettingUse.IsUsedBy("eval", key)
+            && !SettingScopes.MayChangeInStudy(key)
+            && !SettingScopes.IsAsBeforeItExisted(values, key)
         );
         var modelFiles = policy.Folder.DescriptionFiles.Concat(policy.WeightFiles).Select(path => new FileInfo(path));
         // Rules 2 and 3 differ only in the questions that they read, which are hashed below.

@@ -63,6 +63,7 @@ internal sealed record Prediction(
             Reward = Reward,
             ExactMatch = Em,
             F1 = F1,
+            NoGold = GoldenAnswers.Count == 0,
             Searches = Searches,
             Figures = { RewardFigures.ToDictionary() },
         };

@@ -13,6 +13,7 @@ namespace Strata.Host.Running.Evaluating;
 internal sealed record PredictionRow(Row Row, string? Answer, IReadOnlyList<string> Gold)
 {
     private const string OwnFields = "reward_fields";
+    private const string VerlsGold = "gts";
 
     public double Em => AnswerScores.ExactMatch(Answer, Gold);
 
@@ -20,7 +21,10 @@ internal sealed record PredictionRow(Row Row, string? Answer, IReadOnlyList<stri
 
     public string? Id => Cells.FindText("id");
 
-    public string? Question => Cells.FindText("question");
+    public string? Question => Cells.FindText("question", "input");
+
+    /// <summary>Its question's place in the evaluation that wrote it.</summary>
+    public string? Place => Cells.FindText("row");
 
     public string Source =>
         Cells.FindText("source", "data_source") is { Length: > 0 } named ? Sources.Canonical(named) : "all";
@@ -36,18 +40,30 @@ internal sealed record PredictionRow(Row Row, string? Answer, IReadOnlyList<stri
     )
     {
         var tally = new Tally();
+        var answers = new PredictedAnswer(data.Columns.Prediction, tally);
         PredictionRow Read(Row row)
         {
-            var answer = AnswerIn(row);
+            var answer = answers.In(row);
             var cells = Cell.Of(row);
+            var columns =
+                data.Columns.Answers.Count == 0 && row.Has(VerlsGold) && GoldAnswers.Of(cells, data.Columns).Count == 0
+                    ? data.Columns with
+                    {
+                        Answers = [VerlsGold],
+                    }
+                    : data.Columns;
             if (!needsAnswers && RewardFields.GroundTruthIn(cells.Find(OwnFields) ?? cells) is not null)
-                return new PredictionRow(row, answer, GoldAnswers.Of(cells, data.Columns));
-            var gold = GoldAnswers.Require(cells, data.Columns);
-            foreach (var warning in GoldAnswers.Warnings(cells, gold, data.Columns))
+                return new PredictionRow(row, answer, GoldAnswers.Of(cells, columns));
+            var gold = GoldAnswers.Require(cells, columns);
+            foreach (
+                var warning in GoldAnswers
+                    .Warnings(cells, gold, columns)
+                    .Where(text => !answers.Keys.Any(key => text.Contains($"\"{key}\"", StringComparison.Ordinal)))
+            )
                 tally.Add(row, warning);
             return new PredictionRow(row, answer, gold);
         }
-        var layout = new RowLayout(["prediction"]) { Cancellation = call.Interrupted };
+        var layout = new RowLayout(answers.Keys) { Cancellation = call.Interrupted };
         var count = 0;
         foreach (var row in RowReader.Read(path, layout, data.Encoding))
         {
@@ -72,7 +88,7 @@ internal sealed record PredictionRow(Row Row, string? Answer, IReadOnlyList<stri
         var bare = RewardRequest.Answering(question, Answer);
         var segments = Cells.Find("segments")?.Items ?? [];
         string TextOf(Cell segment) => segment.FindText("text") ?? "";
-        var solution = Cells.FindText("solution_str", "response")
+        var solution = Cells.FindText("solution_str", "response", "output")
             ?? (segments.Count > 0 ? string.Concat(segments.Select(TextOf)) : bare.Solution);
         List<string> turns = [.. segments.Where(segment => segment.FindText("kind") == "generated").Select(TextOf)];
         var searches = int.TryParse(Cells.FindText("searches"), out var count) ? count : 0;
@@ -84,13 +100,4 @@ internal sealed record PredictionRow(Row Row, string? Answer, IReadOnlyList<stri
             Segments = Math.Max(1, segments.Count),
         };
     }
-
-    /// <summary>A null prediction is no answer. A missing one is more likely a misnamed key.</summary>
-    private static string? AnswerIn(Row row) =>
-        row.Find("prediction") switch
-        {
-            { } value => row.TextOf(value) ?? throw row.Error("\"prediction\" is a list or an object. Give one text."),
-            null when row.Format == RowFormat.Parquet || row.Has("prediction") => null,
-            null => throw row.Missing("prediction", "prediction"),
-        };
 }

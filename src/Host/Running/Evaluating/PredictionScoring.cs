@@ -1,6 +1,7 @@
 using Strata.Host.Inputs;
 using Strata.Host.Settings;
 using Strata.Search.Files;
+using Strata.Search.Remote;
 using Strata.Search.Rewards.Outside;
 
 namespace Strata.Host.Running.Evaluating;
@@ -17,22 +18,28 @@ internal static class PredictionScoring
     {
         var requests = rows.ConvertAll(row => row.ToRequest(settings.Reward, settings.Agent.Tool));
         using var rewarder = await new RewardSource(call, settings.Reward).OpenTriedAsync(
-            requests[0].Attempt.Question,
+            new RewardTrial(requests[0].Attempt.Question),
             call.Terminal.Warn
         );
         if (rewarder is null)
             return [.. requests.Select(request => new RewardReply(settings.Reward.InProcess.Score(request.Attempt)))];
 
+        using var over = CancellationTokenSource.CreateLinkedTokenSource(call.Interrupted);
         async Task<RewardReply?> TryAsync(Row row, RewardRequest request)
         {
             try
             {
-                return await rewarder.ScoreAsync(request, call.Interrupted);
+                return await rewarder.ScoreAsync(request, over.Token);
             }
-            catch (RewardException failure)
+            catch (CallFailedException failure)
             {
                 call.Terminal.Warn($"{row.Place}: {failure.Message}");
                 return null;
+            }
+            catch (ServiceBrokenException)
+            {
+                await over.CancelAsync();
+                throw;
             }
         }
         return await Task.WhenAll(rows.Zip(requests, (row, request) => TryAsync(row.Row, request)));

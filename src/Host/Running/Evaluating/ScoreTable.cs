@@ -1,3 +1,4 @@
+using Strata.Actors.Wire;
 using Strata.Host.Terminal;
 using Strata.Search.Questions;
 
@@ -13,12 +14,7 @@ internal sealed class ScoreTable(IReadOnlyList<SourceSummary> sources)
         foreach (var source in sources)
             terminal.Result(LineOf(source), text: null);
 
-        List<string[]> rows = [Row("EM", source => 100 * source.Means.ExactMatch, "0.0"), IntervalRow(k: 1)];
-        foreach (var k in sources[0].PassAt.Keys.Where(k => k > 1))
-            rows.Add(Row($"pass@{k}", source => 100 * source.PassAt[k].Mean, "0.0"));
-        if (Samples > 1)
-            rows.Add(IntervalRow(Samples));
-        rows.Add(Row("F1", source => 100 * source.Means.F1, "0.0"));
+        List<string[]> rows = sources.Any(source => source.Means.HasGold()) ? RowsOfMatches() : [];
         if (showsReward)
             rows.Add(Row("Reward", source => source.Means.Reward, "0.000"));
         foreach (var name in sources.SelectMany(source => source.Means.Figures.Keys).Distinct())
@@ -34,21 +30,39 @@ internal sealed class ScoreTable(IReadOnlyList<SourceSummary> sources)
         terminal.Table(["", .. sources.Select(source => Sources.Title(source.Means.Source)), "Avg."], rows);
     }
 
+    /// <summary>Null for a source whose questions have rubrics and no gold answers.</summary>
+    private static double? IfGold(SourceSummary source, double figure) => source.Means.HasGold() ? figure : null;
+
+    private List<string[]> RowsOfMatches()
+    {
+        List<string[]> rows =
+        [
+            Row("EM", source => IfGold(source, 100 * source.Means.ExactMatch), "0.0"),
+            IntervalRow(k: 1),
+        ];
+        foreach (var k in sources[0].PassAt.Keys.Where(k => k > 1))
+            rows.Add(Row($"pass@{k}", source => IfGold(source, 100 * source.PassAt[k].Mean), "0.0"));
+        if (Samples > 1)
+            rows.Add(IntervalRow(Samples));
+        rows.Add(Row("F1", source => IfGold(source, 100 * source.Means.F1), "0.0"));
+        return rows;
+    }
+
     private object LineOf(SourceSummary source) =>
         new
         {
             source.Means.Source,
             Count = source.Questions,
-            Em = source.Means.ExactMatch,
-            source.Means.F1,
+            Em = IfGold(source, source.Means.ExactMatch),
+            F1 = IfGold(source, source.Means.F1),
             source.Means.Searches,
-            EmLow = source.PassAt[1].Low,
-            EmHigh = source.PassAt[1].High,
+            EmLow = IfGold(source, source.PassAt[1].Low),
+            EmHigh = IfGold(source, source.PassAt[1].High),
             Samples,
-            PassAtK = source.PassAt[Samples].Mean,
-            PassAtKLow = source.PassAt[Samples].Low,
-            PassAtKHigh = source.PassAt[Samples].High,
-            PassAt = source.PassAt.ToDictionary(pass => pass.Key, pass => pass.Value.Mean),
+            PassAtK = IfGold(source, source.PassAt[Samples].Mean),
+            PassAtKLow = IfGold(source, source.PassAt[Samples].Low),
+            PassAtKHigh = IfGold(source, source.PassAt[Samples].High),
+            PassAt = source.PassAt.ToDictionary(pass => pass.Key, pass => IfGold(source, pass.Value.Mean)),
             source.Means.Reward,
             RewardFigures = source.Means.Figures,
         };
@@ -58,8 +72,15 @@ internal sealed class ScoreTable(IReadOnlyList<SourceSummary> sources)
 
     private string[] IntervalRow(int k)
     {
-        List<Interval> intervals = [.. sources.Select(source => source.PassAt[k])];
-        intervals.Add(Interval.OfAverage(intervals));
-        return ["95% interval", .. intervals.Select(interval => $"{100 * interval.Low:0.0}–{100 * interval.High:0.0}")];
+        static string Show(Interval interval) => $"{100 * interval.Low:0.0}–{100 * interval.High:0.0}";
+        var average = Interval.OfAverage([
+            .. sources.Where(source => source.Means.HasGold()).Select(source => source.PassAt[k]),
+        ]);
+        return
+        [
+            "95% interval",
+            .. sources.Select(source => source.Means.HasGold() ? Show(source.PassAt[k]) : ""),
+            Show(average),
+        ];
     }
 }

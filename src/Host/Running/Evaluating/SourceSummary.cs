@@ -18,16 +18,21 @@ internal sealed record SourceSummary(SourceScore Means, int Questions, IReadOnly
             .Where(k => k < samples)
             .Append(samples)
             .ToList();
-        var rightBySource = questions.ToLookup(
-            question => question.Source,
-            question => question.Samples.Count(result => result.ExactMatch == 1)
-        );
+        var rightBySource = questions
+            .Where(question => !question.Samples[0].NoGold)
+            .ToLookup(
+                question => question.Source,
+                question => question.Samples.Count(result => result.ExactMatch == 1)
+            );
         var episodes = questions.SelectMany(question =>
             question.Samples.Select(result => (question.Source, (EpisodeResult?)result))
         );
 
         Interval PassOf(string source, int k) =>
-            Interval.OverQuestions([.. rightBySource[source].Select(right => PassAtK(samples, right, k))], samples);
+            Interval.OverQuestions(
+                [.. rightBySource[source].DefaultIfEmpty().Select(right => PassAtK(samples, right, k))],
+                samples
+            );
         return SourceScores
             .Of(episodes)
             .ConvertAll(means => new SourceSummary(

@@ -136,6 +136,30 @@ internal sealed class RunFolder(string root)
             WholeFolder.Remove(folder);
     }
 
+    public static string NewSetAsideName() =>
+        $"set-aside-{DateTime.UtcNow:yyyyMMdd-HHmmss}-{Guid.NewGuid().ToString("N")[..4]}";
+
+    /// <summary>
+    /// Whether the result is there and can be loaded. One that cannot is set aside, to be saved again.
+    /// </summary>
+    public bool HasWholeModel(Action<string> warn)
+    {
+        if (!Directory.Exists(Model))
+            return false;
+        try
+        {
+            ModelFolder.Open(Model).LocateWeights();
+            return true;
+        }
+        catch (InvalidDataException damage)
+        {
+            var aside = Directory.CreateDirectory(Path.Combine(root, NewSetAsideName()));
+            Directory.Move(Model, Path.Combine(aside.FullName, Path.GetFileName(Model)));
+            warn($"The model is saved again, and the damaged one is in {aside.Name}: {damage.Message}");
+            return false;
+        }
+    }
+
     /// <summary>Refuses a folder that another <c>train</c> holds, and changes nothing.</summary>
     public void RequireNoTrain()
     {

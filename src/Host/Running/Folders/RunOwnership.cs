@@ -38,14 +38,14 @@ internal sealed class RunOwnership(RunFolder folder, JournalLocation journal, Ru
         {
             var (state, sequence) = Read();
             if (Check(state) is { } overruled)
-                TakeOver(state, overruled, warn);
+                (state, sequence) = TakeOver(state, sequence, overruled, warn);
             var claim = new RunClaimed
             {
                 Format = WireSerializer.FormatVersion,
                 Claim = Guid.NewGuid().ToString("N"),
                 Folder = Here,
                 Record = record.ToHocon(),
-                Reopens = !Directory.Exists(folder.Model),
+                Reopens = !folder.HasWholeModel(warn),
             };
             marks.WriteClaims(state.Claim is { } earlier ? [earlier.Claim, claim.Claim] : [claim.Claim]);
             if (journal.Explained(() => journal.Table.TryAppend(PersistenceIds.Run(record.Id), sequence + 1, claim)))
@@ -61,7 +61,8 @@ internal sealed class RunOwnership(RunFolder folder, JournalLocation journal, Ru
         if (!journal.Holds(record.Id))
             return (RunState.Empty, 0);
         var events = journal.Explained(() => journal.Table.Read(PersistenceIds.Run(record.Id)));
-        return (RunState.Of(events.Select(stored => stored.Event)), events[^1].Sequence);
+        var upToAnyGap = events.TakeWhile((stored, index) => stored.Sequence == index + 1);
+        return (RunState.Of(upToAnyGap.Select(stored => stored.Event)), events[^1].Sequence);
     }
 
     /// <returns>What the user has overruled, if anything.</returns>
@@ -82,6 +83,8 @@ internal sealed class RunOwnership(RunFolder folder, JournalLocation journal, Ru
 
     private string? Objection(RunState state)
     {
+        if (FindDamage() is { } damage)
+            return $"its journal has {damage.What}, as when a database goes back in time under a live run.";
         var (lead, step) = LeadOverJournal(state);
         var steps = $"The folder is at step {step}, and the journal at step {state.Steps.Count}";
         if (lead > 0)
@@ -95,6 +98,11 @@ internal sealed class RunOwnership(RunFolder folder, JournalLocation journal, Ru
             ? $"this is a copy of {owner.Folder}, and the two would share one journal."
             : null;
     }
+
+    private JournalDamage? FindDamage() =>
+        journal.Holds(record.Id)
+            ? journal.Explained(() => JournalDamage.Find(journal, record.Id, readsEpisodes: true))
+            : null;
 
     private (int Lead, int Step) LeadOverJournal(RunState state)
     {
@@ -129,8 +137,9 @@ internal sealed class RunOwnership(RunFolder folder, JournalLocation journal, Ru
 
     private string WaysOut(RunState state)
     {
-        var takeOver =
-            $"Nothing was changed. To go on here from the journal's step {state.Steps.Count}, add --take-over.";
+        var takeOver = FindDamage() is null
+            ? $"Nothing was changed. To go on here from the journal's step {state.Steps.Count}, add --take-over."
+            : "Nothing was changed. To go on here from the events before that, add --take-over.";
         return journal.IsShared
             ? $"{takeOver} For a run of its own, use \"strata runs export {folder.Root} --out NEW\", "
                 + $"or \"strata replay {folder.Root} --step N --fork NEW\"."
@@ -138,12 +147,20 @@ internal sealed class RunOwnership(RunFolder folder, JournalLocation journal, Ru
     }
 
     /// <summary>What the journal does not account for would otherwise be overwritten.</summary>
-    private void TakeOver(RunState state, string objection, Action<string> warn)
+    /// <returns>The journal as it then is.</returns>
+    private (RunState, long) TakeOver(RunState state, long sequence, string objection, Action<string> warn)
     {
+        var name = RunFolder.NewSetAsideName();
+        var isCut = FindDamage() is not null;
+        if (isCut)
+            (state, sequence) = journal.Explained(() =>
+            {
+                JournalRepair.CutBack(journal, record.Id, Path.Combine(folder.Root, name));
+                return Read();
+            });
         var checkpoints = new CheckpointFolder(folder.Checkpoints, keep: 1);
         var later = checkpoints.Steps().Where(step => step > state.Steps.Count).Select(checkpoints.PathOf);
         var results = later.Append(folder.Model).Append(folder.Metrics).Where(Path.Exists).ToList();
-        var name = $"set-aside-{DateTime.UtcNow:yyyyMMdd-HHmmss}-{Guid.NewGuid().ToString("N")[..4]}";
         foreach (var path in results)
         {
             // Beside it, since checkpoints/ may be on another disk.
@@ -153,6 +170,10 @@ internal sealed class RunOwnership(RunFolder folder, JournalLocation journal, Ru
         folder.ForgetWriters();
         marks.WritePosition(state);
         var kept = results.Count > 0 ? $" The folder's earlier results are in {name}." : "";
-        warn($"Taking over, though {objection}{kept}");
+        var cut = isCut
+            ? $" It is cut back to step {state.Steps.Count}, and the rest is in {name}/{JournalRepair.FileName}."
+            : "";
+        warn($"Taking over, though {objection}{cut}{kept}");
+        return (state, sequence);
     }
 }

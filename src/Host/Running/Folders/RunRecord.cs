@@ -21,7 +21,10 @@ internal sealed record RunRecord(string Id, SettingSet Settings, IReadOnlyDictio
             && !model.StartsWith(DemoFiles.Prefix, StringComparison.Ordinal)
         )
             settings.Assign("model.path", InputPaths.ResolveModel(model), RunFolder.SettingsName);
-        if (RewardChoice.FileIn(settings.Text(RewardChoice.Key)) is var (file, function))
+        if (
+            RewardChoice.FileIn(settings.Text(RewardChoice.Key)) is var (file, function)
+            && !RewardChoice.IsModule(file)
+        )
             settings.Assign(RewardChoice.Key, $"{InputPaths.Absolute(file)}:{function}", RunFolder.SettingsName);
         foreach (var key in SettingScopes.Paths)
             settings.Assign(

@@ -134,7 +134,7 @@ internal sealed class HostedRun : IAsyncDisposable
             ?? owned.Add(new DeviceGenerator(device, source, Policy.Text.Tokenizer, engine));
         var generator =
             settings.Generator.Urls.Count > 0
-                ? owned.Add(GenerationServers.ForTraining(settings, Policy, sources[0], resources.Folder.Published))
+                ? owned.Add(GenerationServers.ForTraining(settings, resources, sources[0]))
                 : SpreadGenerator.Over([.. devices.All.Zip(sources, GeneratorOn)]);
         return new RolloutSetup(
             Policy.Agent,

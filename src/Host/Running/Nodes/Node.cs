@@ -30,7 +30,7 @@ internal sealed class Node(Invocation call, NodePlace place, StrataSettings own,
         if (own.Cluster.Journal.Length > 0)
             JournalLocation.Postgres(own.Cluster.Journal);
         using var logger = Logging.Start(call.Terminal, logs);
-        using var devices = own.Device.Open();
+        using var devices = call.OpenDevices(own.Device);
         await using var server = await NodeServer.StartAsync(place.Http, place.Listen, own.Cluster.Protection);
         var learner = new ResidentLearner(call, server.WeightsAddress);
         call.Stop.LastWords = () => Saved(learner);
@@ -177,6 +177,7 @@ internal sealed class Node(Invocation call, NodePlace place, StrataSettings own,
         using var rewarder = resources.Rewarder;
         call.Stop.Limit(resources.Settings.Checkpoint.StopTime);
         var fitted = new NodeDevices(devices, resources.Settings, resources.Policy.Folder.Config, place);
+        using var servers = ServerAdmission.Lock(resources.Settings.Generator);
         if (fitted.MemoryNote is { } note)
             call.Terminal.Note(note);
         var isCoordinator = place.Has(Roles.Coordinator);

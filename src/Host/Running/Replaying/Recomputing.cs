@@ -20,7 +20,7 @@ internal static class Recomputing
     {
         var settings = run.Settings;
         var policy = run.InitialModel();
-        using var devices = settings.Device.Open();
+        using var devices = call.OpenDevices(settings.Device);
         using var fold = new PolicyFold(policy.Folder, devices, settings.LearningOn(devices.First));
         var verifier = new Verifier(
             fold,
@@ -41,9 +41,10 @@ internal static class Recomputing
             steps.Add(step);
         }
         call.Terminal.Status("");
-        new Verdict(steps, [.. history.Recomputed.Select(other => other.Step).Distinct()], fold.Sha256).Report(
-            call.Terminal
-        );
+        new Verdict(steps, [.. history.Recomputed.Select(other => other.Step).Distinct()], fold.Sha256)
+        {
+            Gap = run.Journal.Gap,
+        }.Report(call.Terminal);
     }
 
     public static async Task RebuildAsync(Invocation call, SavedRun run, RunHistory history, string output)
@@ -117,7 +118,7 @@ internal static class Recomputing
     )
     {
         var settings = run.Settings;
-        using var devices = settings.Device.Open();
+        using var devices = call.OpenDevices(settings.Device);
         using var fold = new PolicyFold(run.InitialModel().Folder, devices, settings.LearningOn(devices.First));
         var recovery = new Recovery(
             fold,

@@ -13,6 +13,9 @@ internal sealed record Verdict(
 {
     private const int FaultsShown = 10;
 
+    /// <inheritdoc cref="Actors.Journal.JournalReader.Gap"/>
+    public string? Gap { get; init; }
+
     /// <exception cref="RunFailedException">A step differs, whether or not the journal is sound.</exception>
     public void Report(TerminalOutput terminal)
     {
@@ -21,7 +24,7 @@ internal sealed record Verdict(
         var row = new
         {
             Steps = Steps.Count,
-            Sound = unsound.Count == 0,
+            Sound = unsound.Count == 0 && Gap is null,
             Identical = first is null,
             WeightsSha256,
             FirstDifferentStep = first?.Step,
@@ -31,10 +34,16 @@ internal sealed record Verdict(
         };
         terminal.Result(
             row,
-            first is null ? $"All {Steps.Count} steps are identical. The weights hash to {WeightsSha256}." : null
+            first is null && Gap is null
+                ? $"All {Steps.Count} steps are identical. The weights hash to {WeightsSha256}."
+                : null
         );
-        if (first is null)
+        if (first is null && Gap is null)
             return;
+        if (first is null || (Gap is not null && unsound.Count == 0))
+            throw new RunFailedException(
+                $"{Gap}. The {Steps.Count} steps before that are sound. \"train --take-over\" goes on from them, and --rebuild saves their model."
+            );
 
         IEnumerable<string> lines =
         [

@@ -21,10 +21,10 @@ internal static class ModelServing
         var protection = settings.Cluster.Protection;
         protection.Allow(endpoint);
         using var logger = Logging.Start(call.Terminal, folder: null);
-        using var devices = settings.Device.Open();
+        using var devices = call.OpenDevices(settings.Device);
         if (devices.Count > 1)
             throw settings.Values.Invalid("device", "one device. Start a server for each");
-        using var served = await LoadAsync(settings, devices);
+        using var served = await LoadAsync(settings, devices, call.Terminal.Warn);
         var key = GeneratorChoice.Key ?? protection.Certificates?.Token;
         // Whoever can change the weights can also make the server open any folder.
         var takesWeights = endpoint.IsLoopback || key is not null;
@@ -41,11 +41,12 @@ internal static class ModelServing
         await Task.Delay(Timeout.Infinite, call.Interrupted).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
     }
 
-    private static async Task<ServedModel> LoadAsync(StrataSettings settings, DeviceSet devices)
+    private static async Task<ServedModel> LoadAsync(StrataSettings settings, DeviceSet devices, Action<string> warn)
     {
         // A client's chat is offered no tool, whatever the model was trained with.
         settings = settings.With(values => values.Assign("episode.protocol", "tags", "serve"));
         var model = PolicyFiles.Open(settings);
+        model.Warnings().ForEach(warn);
         if (settings.Episode.SequenceTokens > model.Config.MaxPositions)
         {
             if (!settings.Values.IsBuiltIn("episode.sequence-tokens"))

@@ -2,6 +2,8 @@ using Strata.Host.Inputs;
 using Strata.Host.Settings;
 using Strata.Model.Generation;
 using Strata.Model.Learning;
+using Strata.Model.Text;
+using Strata.Search.Protocol;
 
 namespace Strata.Host.Running.Supervised;
 
@@ -19,11 +21,29 @@ internal static class FineTuning
         SupervisedProgress.RequireFree(output);
         var policy = new PolicyFiles(settings);
         policy.RequireWholeBase();
+        policy.Folder.Warnings().ForEach(call.Terminal.Warn);
         var data = new SupervisedData(call, settings, policy);
-        var plan = PlanOf(data, settings, stepsGiven);
+        var plan = PlanOf(data, settings, stepsGiven) with
+        {
+            TeachesTagsInThought = data.Training.Exists(example => HasTagInThought(example, policy.Text.Tokenizer)),
+        };
 
         call.Terminal.Note(FirstExample.Of(data.Training[0], policy.Text.Tokenizer));
         await SupervisedRun.RunAsync(call, settings, policy, plan, output);
+    }
+
+    private static bool HasTagInThought(Example example, Tokenizer tokenizer)
+    {
+        // A thought does not reach over what the model is shown.
+        var written = example.Tokens.Select((token, at) => example.Trained[at] ? token : -1).ToArray();
+        foreach (var turn in written.AsSpan().Split(-1))
+        {
+            var text = turn.End.Value > turn.Start.Value ? tokenizer.Decode(written[turn]) : "";
+            var spoken = TagProtocol.WithoutThoughts(text);
+            if (TagProtocol.StopStrings.Any(stop => text.AsSpan().Count(stop) > spoken.AsSpan().Count(stop)))
+                return true;
+        }
+        return false;
     }
 
     private static SupervisedPlan PlanOf(SupervisedData data, StrataSettings settings, int? stepsGiven)

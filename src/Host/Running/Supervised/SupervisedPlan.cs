@@ -31,6 +31,9 @@ internal sealed record SupervisedPlan(
     /// <summary>Their loss is taken at the start, after each epoch and at the end.</summary>
     public IReadOnlyList<Example> HeldOut { get; init; } = [];
 
+    /// <summary>Whether any example closes a tag of the protocol inside a thought.</summary>
+    public bool TeachesTagsInThought { get; init; }
+
     public int StepsPerEpoch { get; init; } = Steps;
 
     /// <summary>All that decides what is learnt, under the names that a refusal to resume shows.</summary>

@@ -5,6 +5,7 @@ using Strata.Host.Inputs;
 using Strata.Host.Running.Sizing;
 using Strata.Host.Settings;
 using Strata.Host.Terminal;
+using Strata.Model.Files;
 using Strata.Model.Learning;
 
 namespace Strata.Host.Running.Supervised;
@@ -33,7 +34,7 @@ internal sealed class SupervisedRun(Invocation call, StrataSettings settings, Su
         using var progress = new SupervisedProgress(output, plan.Identity(settings, policy, call.Interrupted));
         if (DiskCheck.LackForModel(settings, model.Config, output) is { } lack)
             throw new InvalidDataException(lack);
-        using var devices = settings.Device.Open();
+        using var devices = call.OpenDevices(settings.Device);
         var memory = new MemoryPlan(model.Config, devices, learns: true, generates: false);
         var sized = memory.Fit(WithOnlyWhatIsUsed(settings, plan));
         var trainer = sized.LearningOn(devices.First).Trainer;
@@ -62,8 +63,11 @@ internal sealed class SupervisedRun(Invocation call, StrataSettings settings, Su
         if (done < plan.Steps)
             checkpoints.Save(team, done);
         progress.Deliver(folder =>
-            team.SaveModel(folder, settings.Model.SavePrecision, settings.Learning.MergesAdapters)
-        );
+        {
+            team.SaveModel(folder, settings.Model.SavePrecision, settings.Learning.MergesAdapters);
+            if (plan.TeachesTagsInThought)
+                ThinkingMark.AddTo(folder);
+        });
         if (done < plan.Steps)
             throw new RunFailedException(
                 $"Stopped after step {done} of {plan.Steps}. The model so far is in {progress.Output}. "

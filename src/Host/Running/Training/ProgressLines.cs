@@ -36,18 +36,22 @@ internal static class ProgressLines
     public static string OfEvaluation(Evaluated evaluation)
     {
         var reward = evaluation.RankedByReward ? $"reward {evaluation.Overall(s => s.Reward):0.000}  " : "";
+        var match = evaluation.ExactMatch() is { } matches ? $"exact match {matches:0.000}  " : "";
         List<string> lines =
         [
-            $"eval {evaluation.Step, 3}     {reward}exact match {evaluation.Overall(s => s.ExactMatch):0.000}  "
-                + $"searches {evaluation.Overall(s => s.Searches):0.00}",
+            $"eval {evaluation.Step, 3}     {reward}{match}" + $"searches {evaluation.Overall(s => s.Searches):0.00}",
             "",
         ];
-        foreach (var score in evaluation.Sources.Select(source => $"{Indent}{source.Source} {source.ExactMatch:0.00}"))
+        foreach (
+            var score in evaluation
+                .Sources.Where(SourceMeans.HasGold)
+                .Select(source => $"{Indent}{source.Source} {source.ExactMatch:0.00}")
+        )
         {
             if (lines[^1].Length > 0 && lines[^1].Length + score.Length > Width)
                 lines.Add("");
             lines[^1] += score;
         }
-        return string.Join('\n', lines);
+        return string.Join('\n', lines).TrimEnd();
     }
 }

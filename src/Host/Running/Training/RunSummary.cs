@@ -22,33 +22,42 @@ internal static class RunSummary
     )
     {
         var before = status.FirstEvaluation;
-        var after = status.LastEvaluation;
+        var done = stop?.Done ?? status.Step;
+        // A run that was stopped may not have been scored since its last steps, or at all.
+        var after = status.LastEvaluation is { Step: 0 } && done > 0 ? null : status.LastEvaluation;
         var isFinished = status.Phase == RunPhase.Finished;
         var text = stop is null
             ? $"Trained {status.Steps} steps. The model is in {folder.Model}."
             : $"Stopped after step {stop.Done} of {status.Steps}. {stop.Saved} The same command resumes.";
-        if (before is not null)
+        if (before is not null && after is null)
         {
-            await TryShowExampleAsync(terminal, journal, after);
+            text = $"The trained weights have not been scored.\n{text}";
+        }
+        else if (before is not null && after is not null)
+        {
+            await TryShowExampleAsync(terminal, journal, before, after);
             var reward = after.RankedByReward
                 ? $"Reward {before.Overall(s => s.Reward):0.000} → {after.Overall(s => s.Reward):0.000}. "
                 : "";
+            var match = after.ExactMatch() is { } matches
+                ? $"Exact match {before.ExactMatch():0.000} → {matches:0.000} and searches"
+                : "Searches";
             text =
-                $"{reward}Exact match {before.Overall(s => s.ExactMatch):0.000} → "
-                + $"{after.Overall(s => s.ExactMatch):0.000} and searches "
+                $"{reward}{match} "
                 + $"{before.Overall(s => s.Searches):0.00} → {after.Overall(s => s.Searches):0.00} on "
-                + $"{QuestionsOf(before, after)}.\n{text}";
+                + $"{QuestionsOf(before, after)}{(after.Step == done ? "" : $", at step {after.Step}")}.\n{text}";
         }
         terminal.Result(
             new
             {
-                Steps = stop?.Done ?? status.Step,
-                EmBefore = before?.Overall(s => s.ExactMatch),
-                EmAfter = after?.Overall(s => s.ExactMatch),
+                Steps = done,
+                EmBefore = before?.ExactMatch(),
+                EmAfter = after?.ExactMatch(),
                 SearchesBefore = before?.Overall(s => s.Searches),
                 SearchesAfter = after?.Overall(s => s.Searches),
                 RewardBefore = RewardOf(before),
                 RewardAfter = RewardOf(after),
+                AfterStep = after?.Step,
                 status.WeightsSha256,
                 BestStep = before is null ? (int?)null : status.BestStep,
                 Model = isFinished ? folder.Model : null,
@@ -71,11 +80,16 @@ internal static class RunSummary
     }
 
     /// <summary>The run has ended well, even if its database has just gone away.</summary>
-    private static async Task TryShowExampleAsync(TerminalOutput terminal, JournalReader journal, Evaluated last)
+    private static async Task TryShowExampleAsync(
+        TerminalOutput terminal,
+        JournalReader journal,
+        Evaluated first,
+        Evaluated last
+    )
     {
         try
         {
-            await ShowExampleAsync(terminal, journal, last);
+            await ShowExampleAsync(terminal, journal, first.Branch, last);
         }
         catch (JournalUnavailableException away)
         {
@@ -84,14 +98,19 @@ internal static class RunSummary
     }
 
     /// <summary>Of the first few questions, the one that improved most.</summary>
-    private static async Task ShowExampleAsync(TerminalOutput terminal, JournalReader journal, Evaluated last)
+    private static async Task ShowExampleAsync(
+        TerminalOutput terminal,
+        JournalReader journal,
+        int firstBranch,
+        Evaluated last
+    )
     {
         var pairs = new List<(Episode Before, Episode After)>();
         for (var slot = 0; slot < Math.Min(QuestionsConsidered, last.Sources.Sum(source => source.Count)); slot++)
         {
             if (
                 (
-                    await journal.PromptAsync(0, slot, evaluation: true),
+                    await journal.PromptAsync(0, slot, firstBranch, evaluation: true),
                     await journal.PromptAsync(last.Step, slot, last.Branch, evaluation: true)
                 ) is
                 ({ Episodes: [{ Result: not null } first] }, { Episodes: [{ Result: not null } second] })

@@ -1,6 +1,8 @@
 using System.Diagnostics;
 using Strata.Actors.Journal;
 using Strata.Actors.Nodes;
+using Strata.Actors.Plumbing;
+using Strata.Actors.Runs;
 using Strata.Actors.Wire;
 using Strata.Host.Running.Folders;
 using Strata.Host.Running.Nodes;
@@ -155,7 +157,13 @@ internal sealed class TrainHost(
         var journal = new JournalReader(resources.Journal, resources.Record.Id, warn: _ => { });
         var report = status.Phase == RunPhase.Finished ? null : await StopReport.ReadAsync(Folder, journal, LastKnown);
         if (status.Phase == RunPhase.Failed)
-            throw new RunFailedException($"{status.Activity}\n{report}");
+        {
+            // These two say how to go on, and it is not with the same command.
+            var isOwnAdvice =
+                status.Activity == DatabaseErrors.WentBack
+                || status.Activity.StartsWith(RunPlanner.TakenOver, StringComparison.Ordinal);
+            throw new RunFailedException(isOwnAdvice ? status.Activity : $"{status.Activity}\n{report}");
+        }
         if (report is not null && wasInterrupted)
             throw new RunFailedException($"Stopped.\n{report}");
 

@@ -7,6 +7,7 @@ using Strata.Host.Running.Folders;
 using Strata.Host.Running.Nodes;
 using Strata.Host.Running.Sizing;
 using Strata.Host.Settings;
+using Strata.Host.Settings.Components;
 using Strata.Host.Settings.Security;
 using Strata.Host.Terminal;
 using Strata.Host.Web;
@@ -38,12 +39,12 @@ internal sealed class TrainingRun(Invocation call, StrataSettings settings, RunF
 
     private async Task<RunStatus> StartAsync()
     {
-        settings = settings.With(folder.KeepStartingValues);
+        settings = settings.With(LearningChoice.WeighServersTokensIfCapped).With(folder.KeepStartingValues);
         ActorSystems.CheckFrameSize(settings);
         settings.Cluster.Protection.Allow(place.Listen);
         settings.Cluster.Protection.Allow(place.Http);
         var journal = OpenJournal();
-        using var devices = settings.Device.Open();
+        using var devices = call.OpenDevices(settings.Device);
         var inputs = new RunInputs(call, settings);
         var fitted = new NodeDevices(devices, settings, inputs.Policy.Folder.Config, place);
         var reward = new RewardSource(call, settings.Reward);
@@ -54,8 +55,11 @@ internal sealed class TrainingRun(Invocation call, StrataSettings settings, RunF
         new RunOwnership(folder, journal, admitted, TakesOver).Check();
         CheckDisk(inputs);
         using var retriever = await inputs.Search.OpenAsync(call);
-        using var rewarder = await reward.OpenTriedAsync(inputs.Questions[0], RewardSource.Log);
-        await GenerationServers.CheckAsync(settings, place, call.Interrupted);
+        using var rewarder = await reward.OpenTriedAsync(
+            new RewardTrial(inputs.Questions[0], inputs.Policy),
+            RewardSource.Log
+        );
+        using var servers = await ServerAdmission.ForTrainingAsync(call, settings, admitted.Id);
         await using var server = await NodeServer.StartAsync(place.Http, place.Listen, settings.Cluster.Protection);
         call.Interrupted.ThrowIfCancellationRequested();
 
@@ -127,13 +131,23 @@ internal sealed class TrainingRun(Invocation call, StrataSettings settings, RunF
     {
         var journal = folder.JournalFor(settings.Cluster.Journal);
         if (journal.IsShared)
-            return journal.Explained(() => PostgresCheck.FitConnections(journal.Prepare(), call.Terminal.Warn));
+            return journal.Explained(() => PrepareShared(journal));
         return place.IsCluster
             ? throw new InvalidDataException(
                 "A cluster cannot share a SQLite journal. "
                     + "Pass --journal postgres://user@host/database, or set STRATA_JOURNAL."
             )
             : journal;
+    }
+
+    private JournalLocation PrepareShared(JournalLocation journal)
+    {
+        if (!GapGuard.IsInstalled(journal.Prepare()))
+            call.Terminal.Warn(
+                "The table journal lacks the trigger that refuses gaps, and this user may not add it. A failover of the "
+                    + "database could then go unnoticed until the next start. Have the table's owner start any run once."
+            );
+        return PostgresCheck.FitConnections(journal, call.Terminal.Warn);
     }
 
     private RunRecord RecordOf(RunInputs inputs, RewardSource reward, JournalLocation journal, ComputeDevice device)

@@ -25,6 +25,7 @@ internal sealed record DataFiles(
                 Answers = columns.List("answers"),
                 Prompt = columns.List("prompt"),
                 Response = columns.List("response"),
+                Prediction = columns.List("prediction"),
                 Source = columns.List("source"),
                 Id = columns.List("id"),
                 Title = columns.List("title"),

@@ -6,8 +6,18 @@ namespace Strata.Host.Settings.Components;
 /// <summary>The servers that write a process's turns.</summary>
 /// <param name="Urls">Each ends in <c>/v1/</c>. With none, the process's own devices generate.</param>
 /// <param name="Model">Empty for the first that a server lists.</param>
-internal sealed record GeneratorChoice(IReadOnlyList<Uri> Urls, string Model, TimeSpan Timeout, double MaxDrift)
+internal sealed record GeneratorChoice(
+    IReadOnlyList<Uri> Urls,
+    string Model,
+    TimeSpan Timeout,
+    TimeSpan Silence,
+    TimeSpan Patience,
+    double MaxDrift
+)
 {
+    /// <summary>No two models are this far apart, so there is no need to compare.</summary>
+    public const double AnyDrift = 100;
+
     /// <summary>It is no setting, so that it is never written down.</summary>
     public static string? Key => ApiKeys.Read(ApiKeys.OfGenerator);
 
@@ -18,7 +28,9 @@ internal sealed record GeneratorChoice(IReadOnlyList<Uri> Urls, string Model, Ti
             Urls: [.. generator.List("urls").Select(UrlOf).Distinct()],
             Model: generator.Text("model"),
             Timeout: TimeSpan.FromSeconds(generator.Positive("timeout-seconds", max: 86_400)),
-            MaxDrift: generator.Positive("max-drift", max: 100)
+            Silence: TimeSpan.FromSeconds(generator.Positive("silence-seconds", max: 86_400)),
+            Patience: Components.Patience.Read(values),
+            MaxDrift: generator.Positive("max-drift", max: AnyDrift)
         );
     }
 

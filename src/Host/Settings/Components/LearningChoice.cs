@@ -34,16 +34,28 @@ internal sealed record LearningChoice(
             )
         );
 
+    /// <summary>
+    /// A server's arithmetic differs from the learner's, so whoever caps the weights there wants them used.
+    /// </summary>
+    public static void WeighServersTokensIfCapped(SettingSet values)
+    {
+        const string cap = "loss.importance-cap";
+        var isCapped = values.WasSet(cap) || !values.Agrees(new SettingSet(), cap);
+        if (isCapped && values.List("generator.urls").Count > 0 && values.IsBuiltIn("loss.importance-weights"))
+            values.Assign("loss.importance-weights", "always", "defaults");
+    }
+
     private static Objective ReadObjective(SettingSection loss, RunSettings run, Sampling sampling)
     {
         var importanceCap = loss.Number("importance-cap", min: 1, max: 100);
+        var isAlwaysWeighted = loss.Choice("importance-weights", ("with-staleness", false), ("always", true));
         var clip = loss.Positive("clip", max: 1);
         return new Objective(
             Clip: loss.IsAuto("clip-low") ? clip : loss.Positive("clip-low", max: 1),
             KlCoefficient: run.KlCoefficient,
             EntropyCoefficient: loss.Number("entropy", min: 0, max: 1),
             Temperature: sampling.Temperature,
-            ImportanceCap: run.Staleness > 0 ? importanceCap : 0,
+            ImportanceCap: isAlwaysWeighted || run.Staleness > 0 ? importanceCap : 0,
             SkipsZeroAdvantage: loss.Flag("skip-zero-advantage")
         )
         {

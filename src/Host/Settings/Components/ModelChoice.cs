@@ -20,6 +20,9 @@ internal sealed record ModelChoice(
     private static readonly (string, Precision) Bf16 = ("bf16", Model.Native.Precision.Bf16);
     private static readonly (string, Precision) Fp16 = ("fp16", Model.Native.Precision.Fp16);
 
+    /// <summary>Null to go by the model.</summary>
+    public bool? GoesOnInThought { get; init; }
+
     public static ModelChoice Read(SettingSet values)
     {
         var model = values.Section("model");
@@ -30,7 +33,15 @@ internal sealed record ModelChoice(
             TemplateOptions: new TemplateOptions { Thinking = ReadThinking(values), Date = ReadDate(model) },
             Precision: model.Choice<Precision?>("precision", ("auto", null), Fp32, Bf16),
             SavePrecision: model.Choice("save-precision", Fp32, Bf16, Fp16)
-        );
+        )
+        {
+            GoesOnInThought = values.Choice<bool?>(
+                "episode.tags-in-thought",
+                ("auto", null),
+                ("stop", false),
+                ("go-on", true)
+            ),
+        };
     }
 
     private static bool? ReadThinking(SettingSet values) =>

@@ -17,6 +17,7 @@ internal sealed partial record RewardChoice(
     string Python,
     int? Workers,
     TimeSpan Timeout,
+    TimeSpan Patience,
     JsonObject Arguments,
     bool ReadsPrompt
 )
@@ -44,6 +45,7 @@ internal sealed partial record RewardChoice(
             Python: reward.Text("python"),
             Workers: reward.IsAuto("workers") ? null : reward.Whole("workers", min: 1, max: 4096),
             Timeout: TimeSpan.FromSeconds(reward.Positive("timeout-seconds", max: 86_400)),
+            Patience: Components.Patience.Read(values),
             Arguments: ReadArguments(reward),
             ReadsPrompt: reward.Choice("text", ("response", false), ("sequence", true))
         );
@@ -83,7 +85,10 @@ internal sealed partial record RewardChoice(
             values.Adopt(defaults, key);
     }
 
-    private static bool IsUrl(string named) => named.Contains("://", StringComparison.Ordinal);
+    /// <summary>As verl names a module that Python is to find.</summary>
+    public static bool IsModule(string path) => path.StartsWith(PythonFunction.ModulePrefix, StringComparison.Ordinal);
+
+    private static bool IsUrl(string named) => named.Contains("://", StringComparison.Ordinal) && !IsModule(named);
 
     private static bool IsJudge(string named) => named.Equals(JudgeName, StringComparison.OrdinalIgnoreCase);
 
@@ -114,7 +119,8 @@ internal sealed partial record RewardChoice(
             Prompt: JudgePrompt.ShowsEpisode(judge.Text("prompt"))
                 ? judge.Text("prompt")
                 : throw judge.Invalid("prompt", "a text that holds {answer} or {response}"),
-            MaxTokens: judge.Whole("max-tokens", min: 1)
+            MaxTokens: judge.Whole("max-tokens", min: 1),
+            FullMarks: judge.Positive("full-marks", max: 1000)
         );
     }
 
@@ -146,6 +152,6 @@ internal sealed partial record RewardChoice(
         throw reward.Invalid("arguments", """a JSON object such as {"format_score": 0.1}, without verl's own four""");
     }
 
-    [GeneratedRegex(@"\A(.+\.py)(?::(\w+))?\z", RegexOptions.IgnoreCase)]
+    [GeneratedRegex(@"\A(.+\.py|pkg://[\w./]+)(?::(\w+))?\z", RegexOptions.IgnoreCase)]
     private static partial Regex PythonFile();
 }

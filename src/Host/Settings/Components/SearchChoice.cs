@@ -31,7 +31,10 @@ internal sealed record SearchChoice(
             Retriever: search.Text("retriever"),
             OpenOwn: extensions.Retrievers.Find(search.Text("retriever")),
             Timeout: TimeSpan.FromSeconds(search.Positive("timeout-seconds", max: SecondsInADay)),
-            Searcher: ReadSearcher(search),
+            Searcher: ReadSearcher(search) with
+            {
+                Patience = Patience.Read(values),
+            },
             Encoder: ReadEncoder(encoder),
             EncoderDevice: EncoderDeviceOf(encoder.Text("device"), runDevice: DeviceNames.First(values.Text("device")))
         );

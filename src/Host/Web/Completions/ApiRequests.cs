@@ -1,6 +1,7 @@
 using System.Text.Json;
 using System.Text.Json.Nodes;
 using Microsoft.AspNetCore.Http;
+using Microsoft.AspNetCore.Http.Features;
 
 namespace Strata.Host.Web.Completions;
 
@@ -12,6 +13,8 @@ internal sealed class ApiRefusalException(int status, string message) : Exceptio
 
 internal static class ApiRequests
 {
+    private const int SmallBodyBytes = 64 << 10;
+
     /// <summary>Answers a handler's refusals, and bad input that it comes upon.</summary>
     public static RequestDelegate Refusing(RequestDelegate handler) =>
         async context =>
@@ -35,8 +38,11 @@ internal static class ApiRequests
             }
         };
 
-    public static async Task<JsonObject> BodyAsync(this HttpRequest request)
+    /// <param name="more">The bytes that it may have beyond those of a request with no prompt.</param>
+    public static async Task<JsonObject> BodyAsync(this HttpRequest request, long more = 0)
     {
+        var limit = Math.Min(WebServer.MaxRequestBytes, SmallBodyBytes + more);
+        request.HttpContext.Features.GetRequiredFeature<IHttpMaxRequestBodySizeFeature>().MaxRequestBodySize = limit;
         // A web page can send any other type to a local server without asking first.
         if (!request.HasJsonContentType())
             throw new ApiRefusalException(
@@ -57,7 +63,8 @@ internal static class ApiRequests
         {
             throw new ApiRefusalException(
                 error.StatusCode,
-                $"The body is cut off or over {WebServer.MaxRequestBytes >> 20} MiB."
+                $"The body is cut off or over {limit >> 10:N0} KiB."
+                    + (more > 0 ? " That is more than the server's episode.sequence-tokens can hold." : "")
             );
         }
     }

@@ -1,5 +1,6 @@
 using System.Threading.Channels;
 using Microsoft.AspNetCore.Http;
+using Strata.Model.Text;
 
 namespace Strata.Host.Web.Completions;
 
@@ -7,6 +8,11 @@ namespace Strata.Host.Web.Completions;
 internal sealed class CompletionRoutes(ServedModel served)
 {
     public const int MaxRequests = 1024;
+
+    /// <summary>
+    /// Tokenizing takes hundreds of times a text's size in memory, so only a few requests are read at a time.
+    /// </summary>
+    private static readonly SemaphoreSlim Reading = new(8);
     private int open;
 
     public Task ModelsAsync(HttpContext context)
@@ -17,6 +23,7 @@ internal sealed class CompletionRoutes(ServedModel served)
             @object = "model",
             created = 0,
             owned_by = "strata",
+            max_model_len = served.MaxTokens,
         });
         return context.Response.WriteAsJsonAsync(new { @object = "list", data });
     }
@@ -30,7 +37,7 @@ internal sealed class CompletionRoutes(ServedModel served)
                     StatusCodes.Status429TooManyRequests,
                     $"{MaxRequests} requests are open. Try again."
                 );
-            await AnswerAsync(context, new CompletionRequest(await context.Request.BodyAsync(), isChat, served));
+            await AnswerAsync(context, await ReadAsync(context, isChat));
         }
         finally
         {
@@ -44,6 +51,20 @@ internal sealed class CompletionRoutes(ServedModel served)
             context.Response.ContentType = "text/event-stream";
         await context.Response.WriteAsync($"data: {data}\n\n", context.RequestAborted);
         await context.Response.Body.FlushAsync(context.RequestAborted);
+    }
+
+    private async Task<CompletionRequest> ReadAsync(HttpContext context, bool isChat)
+    {
+        await Reading.WaitAsync(context.RequestAborted);
+        try
+        {
+            var body = await context.Request.BodyAsync(more: (long)Tokenizer.MostCharactersAToken * served.MaxTokens);
+            return new CompletionRequest(body, isChat, served);
+        }
+        finally
+        {
+            Reading.Release();
+        }
     }
 
     private async Task AnswerAsync(HttpContext context, CompletionRequest request)

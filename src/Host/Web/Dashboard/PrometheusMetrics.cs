@@ -59,7 +59,8 @@ internal sealed class PrometheusMetrics : IDisposable
                 )
         );
         Gauge("exact_match", "Exact match in the latest evaluation.", run =>
-            run.Status.LastEvaluation?.Sources.Select(source => Labelled(source.ExactMatch, "source", source.Source))
+            run.Status.LastEvaluation?.Sources.Where(SourceMeans.HasGold)
+                .Select(source => Labelled(source.ExactMatch, "source", source.Source))
             ?? []
         );
 

@@ -26,6 +26,7 @@ internal sealed class Filters(Budget budget)
             "title" => given.None(Title(TextOf(value))),
             "indent" => Indent(Values.AsText(value), given.Bind("width", "first", "blank")),
             "int" => given.None(Whole(value)),
+            "float" => given.None(Real(value)),
             _ => new ListFilters(budget, this).Apply(name, value, given),
         };
 
@@ -59,6 +60,17 @@ internal sealed class Filters(Budget budget)
             lines.Select((line, at) => IsIndented(line, at) ? budget.Concat(margin, line) : line)
         );
     }
+
+    private static double Real(object? value) =>
+        value switch
+        {
+            null => 0,
+            double number => number,
+            MarkedText text
+                when double.TryParse(text.Value, NumberStyles.Float, CultureInfo.InvariantCulture, out var number)
+                    && double.IsFinite(number) => number,
+            _ => Values.AsWhole(value),
+        };
 
     private static long Whole(object? value) =>
         value switch

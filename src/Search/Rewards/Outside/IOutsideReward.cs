@@ -1,3 +1,5 @@
+using Strata.Search.Remote;
+
 namespace Strata.Search.Rewards.Outside;
 
 /// <summary>
@@ -9,6 +11,9 @@ internal interface IOutsideReward : IDisposable
     /// <summary>What this is, for people to read.</summary>
     string Description { get; }
 
-    /// <exception cref="RewardException">It gave no score.</exception>
+    /// <summary>How many calls it should be given at a time. It may grow once a call has been made.</summary>
+    int CallsAtOnce { get; }
+
+    /// <exception cref="CallFailedException">It gave no score.</exception>
     Task<RewardReply> ScoreAsync(RewardRequest request, CancellationToken cancellation);
 }

@@ -7,7 +7,29 @@ namespace Strata.Search.Rewards.Outside;
 /// <summary>A function in a user's file. The file is read once, so an edit does not reach a run under way.</summary>
 internal sealed record PythonFunction(string Path, string Name, string Source)
 {
+    public const string ModulePrefix = "pkg://";
+
     public string Sha256 => Convert.ToHexStringLower(SHA256.HashData(Encoding.UTF8.GetBytes(Source)));
+
+    /// <summary>The module's full name, if the user has given that.</summary>
+    public string? Module { get; private init; }
+
+    /// <summary>For verl's <c>pkg://</c>: has Python say which file the module is.</summary>
+    public static PythonFunction Find(string module, string name, string python)
+    {
+        const string locate = "import importlib.util, sys; print(importlib.util.find_spec(sys.argv[1]).origin)";
+        using var process = PythonWorker.Start(python, "-c", locate, module);
+        var errors = process.StandardError.ReadToEndAsync();
+        var path = process.StandardOutput.ReadToEnd().TrimEnd().Split('\n')[^1];
+        process.WaitForExit();
+        if (process.ExitCode == 0 && path.EndsWith(".py", StringComparison.Ordinal))
+            return Read(path, name) with { Module = module };
+        var cause = errors.Result.TrimEnd().Split('\n')[^1];
+        throw new InvalidDataException(
+            $"{ModulePrefix}{module}: {python} finds no file of that module. Start in the folder that holds it, add "
+                + $"that to PYTHONPATH, or give the file's path.{(cause.Contains("'origin'") ? "" : $" {cause}")}".TrimEnd()
+        );
+    }
 
     public static PythonFunction Read(string path, string name)
     {

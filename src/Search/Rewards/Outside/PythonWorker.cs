@@ -1,3 +1,4 @@
+using System.Collections.Concurrent;
 using System.ComponentModel;
 using System.Diagnostics;
 using System.Text;
@@ -12,10 +13,13 @@ namespace Strata.Search.Rewards.Outside;
 /// <param name="Printed">Told each line that the user's code prints.</param>
 internal sealed record WorkerSetup(PythonFunction Function, string Python, TimeSpan Timeout, Action<string> Printed);
 
-/// <summary>One process of <c>reward_worker.py</c>. It takes one call at a time.</summary>
+/// <summary>
+/// One process of <c>reward_worker.py</c>. It takes one call at a time, or many if the function is asynchronous.
+/// </summary>
 internal sealed class PythonWorker : IDisposable
 {
     private const string ReplyMark = "strata-reply:";
+    private static readonly string[] Modules = ["strata_failures", "strata_loading", "strata_async"];
 
     /// <summary>A file may import large libraries, or load a model.</summary>
     private static readonly TimeSpan LeastLoadTime = TimeSpan.FromMinutes(10);
@@ -26,11 +30,31 @@ internal sealed class PythonWorker : IDisposable
     private readonly WorkerSetup setup;
     private readonly Process process;
     private readonly Thread printing;
+    private readonly SemaphoreSlim writing = new(1);
+    private readonly ConcurrentDictionary<long, TaskCompletionSource<WorkerReply>> unanswered = [];
+    private readonly Task<WorkerReply> ended;
+    private long lastId;
+    private volatile bool isSpoilt;
 
     public PythonWorker(WorkerSetup setup)
     {
         this.setup = setup;
-        var start = new ProcessStartInfo(setup.Python, ["-u", "-c", Script(), setup.Function.Path])
+        process = Start(setup.Python, "-u", "-c", Resource("reward_worker.py"), setup.Function.Path);
+        printing = new Thread(PassOnPrints) { IsBackground = true, Name = "reward prints" };
+        printing.Start();
+        ended = Task.Run(ReadRepliesAsync);
+        Loaded = Task.Run(LoadAsync);
+    }
+
+    /// <summary>Whether the function is asynchronous, once the user's file has been run.</summary>
+    public Task<bool> Loaded { get; }
+
+    /// <summary>False once it has died, hung or run out of memory.</summary>
+    public bool IsSound => !isSpoilt && !ended.IsCompleted && !process.HasExited;
+
+    public static Process Start(string python, params string[] arguments)
+    {
+        var start = new ProcessStartInfo(python, arguments)
         {
             RedirectStandardInput = true,
             RedirectStandardOutput = true,
@@ -41,134 +65,153 @@ internal sealed class PythonWorker : IDisposable
         };
         try
         {
-            process = Process.Start(start)!;
+            return Process.Start(start)!;
         }
         catch (Win32Exception)
         {
-            throw new RewardException(
-                Blame.Outage,
-                $"\"{setup.Python}\" cannot be started. Name your Python with --set reward.python=PATH."
+            throw new CallFailedException(
+                Blame.Service,
+                $"\"{python}\" cannot be started. Name your Python with --set reward.python=PATH."
             );
         }
-        printing = new Thread(PassOnPrints) { IsBackground = true, Name = "reward prints" };
-        printing.Start();
     }
 
-    /// <summary>False once it has died, or may owe a reply.</summary>
-    public bool IsReady { get; private set; }
-
-    public bool HasExited => process.HasExited;
-
-    /// <summary>Runs the user's file. No episode is to blame if that fails.</summary>
-    public async Task LoadAsync(CancellationToken cancellation)
-    {
-        var limit = setup.Timeout > LeastLoadTime ? setup.Timeout : LeastLoadTime;
-        var order = new JsonObject
-        {
-            ["path"] = setup.Function.Path,
-            ["source"] = setup.Function.Source,
-            ["function"] = setup.Function.Name,
-            ["seconds"] = setup.Timeout.TotalSeconds,
-            ["load_seconds"] = limit.TotalSeconds,
-        };
-        try
-        {
-            await ExchangeAsync(order, limit, $"Loading {setup.Function.Path}", cancellation).ConfigureAwait(false);
-        }
-        catch (RewardException failure)
-        {
-            IsReady = false;
-            throw new RewardException(Blame.Outage, failure.Message) { Traceback = failure.Traceback };
-        }
-    }
-
-    public Task<JsonElement> CallAsync(JsonObject arguments, CancellationToken cancellation) =>
-        ExchangeAsync(arguments, setup.Timeout, $"{setup.Function}", cancellation);
+    public Task<WorkerReply> CallAsync(JsonObject arguments, CancellationToken cancellation) =>
+        ExchangeAsync(new JsonObject { ["arguments"] = arguments }, setup.Timeout, cancellation);
 
     /// <summary>An idle worker gets a moment to flush the files that it has written.</summary>
     public void Dispose()
     {
         try
         {
-            process.StandardInput.Close();
+            if (IsSound && unanswered.IsEmpty)
+            {
+                process.StandardInput.Close();
+                process.WaitForExit(TimeSpan.FromSeconds(1));
+            }
         }
         catch (IOException)
         {
             // It has died.
         }
-        if (!IsReady || !process.WaitForExit(TimeSpan.FromSeconds(1)))
-            process.Kill(entireProcessTree: true);
+        isSpoilt = true;
+        process.Kill(entireProcessTree: true);
         printing.Join(TimeSpan.FromSeconds(1));
         process.Dispose();
     }
 
-    private static string Script()
+    private static string Resource(string name)
     {
-        using var script = new StreamReader(
-            typeof(PythonWorker).Assembly.GetManifestResourceStream("reward_worker.py")!
-        );
+        using var script = new StreamReader(typeof(PythonWorker).Assembly.GetManifestResourceStream(name)!);
         return script.ReadToEnd();
     }
 
-    private async Task<JsonElement> ExchangeAsync(
-        JsonObject order,
-        TimeSpan limit,
-        string what,
-        CancellationToken cancellation
-    )
+    private async Task<bool> LoadAsync()
     {
-        IsReady = false;
-        using var deadline = CancellationTokenSource.CreateLinkedTokenSource(cancellation);
-        deadline.CancelAfter(limit + Grace);
-        var lastWords = new List<string>();
-        var isOverdue = false;
+        var limit = setup.Timeout > LeastLoadTime ? setup.Timeout : LeastLoadTime;
+        var order = new JsonObject
+        {
+            ["modules"] = JsonSerializer.SerializeToNode(
+                Modules.ToDictionary(name => name, name => Resource($"{name}.py"))
+            ),
+            ["path"] = setup.Function.Path,
+            ["source"] = setup.Function.Source,
+            ["module"] = setup.Function.Module,
+            ["function"] = setup.Function.Name,
+            ["seconds"] = setup.Timeout.TotalSeconds,
+            ["load_seconds"] = limit.TotalSeconds,
+        };
+        var reply = await ExchangeAsync(order, limit, CancellationToken.None).ConfigureAwait(false);
+        if (reply.Result is { } loaded)
+            return loaded.GetProperty("is_async").GetBoolean();
+        isSpoilt = true;
+        var failure = reply.FailureOf($"Loading {setup.Function.Path}", limit);
+        // No episode is to blame for that.
+        throw failure is CallFailedException { Blame: Blame.Call or Blame.Unknown } call
+            ? call.Blaming(Blame.Service)
+            : failure;
+    }
+
+    private async Task<WorkerReply> ExchangeAsync(JsonObject order, TimeSpan limit, CancellationToken cancellation)
+    {
+        var id = Interlocked.Increment(ref lastId);
+        order["id"] = id;
+        var answered = unanswered[id] = new(TaskCreationOptions.RunContinuationsAsynchronously);
         try
         {
-            await process
-                .StandardInput.WriteLineAsync(order.ToJsonString().AsMemory(), deadline.Token)
+            _ = SendAsync(order.ToJsonString());
+            var reply = await Task.WhenAny(answered.Task, ended)
+                .Unwrap()
+                .WaitAsync(limit + Grace, cancellation)
                 .ConfigureAwait(false);
-            while (await process.StandardOutput.ReadLineAsync(deadline.Token).ConfigureAwait(false) is { } line)
+            if (reply.Cause == FailureCause.Memory)
+                isSpoilt = true;
+            return reply;
+        }
+        catch (TimeoutException)
+        {
+            isSpoilt = true;
+            return new WorkerReply { Cause = FailureCause.Overdue };
+        }
+        catch (OperationCanceledException) when (Loaded is not { IsCompletedSuccessfully: true, Result: true })
+        {
+            // The next call would have to wait for this one.
+            isSpoilt = true;
+            throw;
+        }
+    }
+
+    private async Task SendAsync(string line)
+    {
+        await writing.WaitAsync().ConfigureAwait(false);
+        try
+        {
+            await process.StandardInput.WriteLineAsync(line).ConfigureAwait(false);
+        }
+        catch (Exception error) when (error is IOException or InvalidOperationException)
+        {
+            // It has died, which the reader reports.
+        }
+        finally
+        {
+            writing.Release();
+        }
+    }
+
+    /// <returns>What to tell the calls that are unanswered when the process ends.</returns>
+    private async Task<WorkerReply> ReadRepliesAsync()
+    {
+        var lastWords = new List<string>();
+        using var lingering = new CancellationTokenSource();
+        var hasHung = false;
+        try
+        {
+            using var output = process.StandardOutput;
+            while (await output.ReadLineAsync(lingering.Token).ConfigureAwait(false) is { } line)
             {
                 if (line.IndexOf(ReplyMark, StringComparison.Ordinal) is >= 0 and var at)
                 {
-                    IsReady = true;
-                    return ResultIn(JsonElement.Parse(line.AsSpan(at + ReplyMark.Length)), what);
+                    var reply = WorkerReply.Parse(line.AsSpan(at + ReplyMark.Length));
+                    if (unanswered.TryRemove(reply.Id, out var waiting))
+                        waiting.SetResult(reply);
+                    continue;
                 }
-                lastWords.Add(line);
+                if (!line.Contains("\"<str", StringComparison.Ordinal))
+                    lastWords.Add(line);
+                hasHung |= line.StartsWith("Timeout (", StringComparison.Ordinal);
                 // A child of the worker may hold the pipe open after the worker has ended itself.
-                if (IsTimeoutReport(line))
-                    deadline.CancelAfter(TimeSpan.FromSeconds(1));
+                if (hasHung)
+                    lingering.CancelAfter(TimeSpan.FromSeconds(1));
             }
         }
-        catch (IOException)
+        catch (Exception error) when (error is IOException or OperationCanceledException or InvalidOperationException)
         {
-            // It has died, which is reported below.
+            // It has died, or been disposed of.
         }
-        catch (OperationCanceledException) when (!cancellation.IsCancellationRequested)
+        return new WorkerReply
         {
-            isOverdue = !process.HasExited;
-        }
-
-        var traceback = string.Join(
-            '\n',
-            lastWords.Where(line => !line.Contains("\"<string>\"", StringComparison.Ordinal))
-        );
-        var hang = $"{what} took over {limit.TotalSeconds} s. Mend it, or raise reward.timeout-seconds.";
-        throw isOverdue || lastWords.Any(IsTimeoutReport)
-            ? new RewardException(Blame.Episode, hang) { Traceback = traceback }
-            : new RewardException(Blame.Unknown, $"{what} lost its Python process.") { Traceback = traceback };
-    }
-
-    private static bool IsTimeoutReport(string line) => line.StartsWith("Timeout (", StringComparison.Ordinal);
-
-    private static JsonElement ResultIn(JsonElement reply, string what)
-    {
-        if (reply.TryGetProperty("result", out var result))
-            return result;
-        var blame = Enum.Parse<Blame>(reply.GetProperty("blame").GetString()!);
-        throw new RewardException(blame, $"{what} raised {reply.GetProperty("error").GetString()!.TrimEnd('.')}.")
-        {
-            Traceback = reply.GetProperty("traceback").GetString()!,
+            Cause = hasHung ? FailureCause.Overdue : FailureCause.Death,
+            Traceback = string.Join('\n', lastWords),
         };
     }
 

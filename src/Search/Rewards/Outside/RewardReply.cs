@@ -18,7 +18,7 @@ internal sealed record RewardReply(double Score, IReadOnlyDictionary<string, dou
     /// <param name="source">What gave it, for errors.</param>
     public static RewardReply Read(JsonElement reply, string source)
     {
-        RewardException Unfit(string what) => new(Blame.Episode, $"{source} gave {what}.");
+        CallFailedException Unfit(string what) => new(Blame.Call, $"{source} gave {what}.");
         var isRecord = reply.ValueKind == JsonValueKind.Object;
         var given = isRecord && reply.TryGetProperty(ScoreKey, out var field) ? field : reply;
         if (NumberOf(given) is not { } score)

@@ -1,23 +1,20 @@
 """Runs a user's reward function for Strata: a line of JSON in, a line of JSON out.
 
-The first line names the function and holds its file's text, so that every worker of a run has the same code.
+The first line names the function and holds its file's text, so that every worker of a run has the same code. It also
+holds the modules in python/. Each later line is a call, whose reply has the same id.
 """
 
 import sys
 
 # The current folder is for the user's imports, and must not stand in for the modules below.
-OWN_PATH = [folder for folder in sys.path if folder]
-sys.path[:] = OWN_PATH
+sys.path[:] = [folder for folder in sys.path if folder]
 
 import faulthandler
 import inspect
 import json
-import linecache
 import math
 import os
 import signal
-import socket
-import traceback
 import types
 
 # Tells a reply from whatever the interpreter itself writes.
@@ -35,16 +32,13 @@ def take_pipes():
     return requests, replies
 
 
-def load(path, source, name):
-    sys.argv = [path]
-    # The file's neighbours come last: verl has had a reward named math.py.
-    sys.path[:] = ["", *OWN_PATH, os.path.dirname(path)]
-    linecache.cache[path] = (len(source), None, source.splitlines(True), path)
-    module = types.ModuleType("custom_module")
-    module.__file__ = path
-    sys.modules[module.__name__] = module
-    exec(compile(source, path, "exec"), vars(module))
+def own_module(name: str, sources: dict) -> types.ModuleType:
+    module = sys.modules[name] = types.ModuleType(name)
+    exec(compile(sources[name], f"<{name}>", "exec"), vars(module))
+    return module
 
+
+def function_in(module: types.ModuleType, name: str):
     function = getattr(module, name, None)
     if not callable(function):
         others = [key for key, value in vars(module).items() if inspect.isfunction(value)]
@@ -91,64 +85,51 @@ def plain(result):
     return number_or_text(result)
 
 
-def blame_for(error):
-    """HTTP clients wrap a network's errors in their own. A broken connection may also be the episode's doing."""
-    chain = []
-    while error is not None and len(chain) < 20:
-        chain.append(error)
-        error = error.__cause__ or error.__context__
-    if any(isinstance(link, (ConnectionRefusedError, socket.gaierror)) for link in chain):
-        return "Outage"
-    if any(isinstance(link, (ConnectionError, socket.timeout)) for link in chain):
-        return "Unknown"
-    return "Episode"
-
-
-def failure_of(error):
-    frames = error.__traceback__
-    while frames is not None and frames.tb_frame.f_globals is globals():
-        frames = frames.tb_next
-    report = "".join(traceback.format_exception(type(error), error, frames))
-    summary = " ".join(f"{type(error).__name__}: {error}".split())[:300]
-
-    def printable(text):
-        return text.encode("utf-8", "backslashreplace").decode("utf-8")
-
-    return {"error": printable(summary), "traceback": printable(report[-8000:]), "blame": blame_for(error)}
-
-
 def main():
     requests, replies = take_pipes()
     # Ctrl-C is for Strata, which ends its workers when it has saved.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     faulthandler.enable(replies)
 
-    def answer(work, seconds):
+    setup = json.loads(requests.readline())
+    failure_of = own_module("strata_failures", setup["modules"]).failure_of
+    load_module = own_module("strata_loading", setup["modules"]).load_module
+    async_calls = own_module("strata_async", setup["modules"]).AsyncCalls
+
+    def reply(number: int, outcome: dict) -> None:
+        print(REPLY_MARK + json.dumps({"id": number, **outcome}), file=replies, flush=True)
+
+    def answer(number, work, seconds):
         # This watchdog needs no interpreter lock, so it also ends a hang inside a C extension.
         faulthandler.dump_traceback_later(seconds, file=replies, exit=True)
         try:
-            reply = {"result": work()}
+            outcome = {"result": work()}
         except BaseException as error:
-            reply = failure_of(error)
+            outcome = failure_of(error)
         faulthandler.cancel_dump_traceback_later()
-        print(REPLY_MARK + json.dumps(reply), file=replies, flush=True)
+        reply(number, outcome)
 
-    setup = json.loads(requests.readline())
     awaiter = Awaiter()
     function = unwanted = None
 
     def start():
         nonlocal function, unwanted
-        function = load(setup["path"], setup["source"], setup["function"])
+        function = function_in(load_module(setup["path"], setup["source"], setup["module"]), setup["function"])
         unwanted = unwanted_by(function)
+        return {"is_async": inspect.iscoroutinefunction(function)}
 
-    def score(line):
-        arguments = {name: value for name, value in json.loads(line).items() if name not in unwanted}
-        return plain(awaiter.result_of(function(**arguments)))
+    def call(arguments: dict):
+        return function(**{name: value for name, value in arguments.items() if name not in unwanted})
 
-    answer(start, setup["load_seconds"])
-    for line in requests:
-        answer(lambda: score(line), setup["seconds"])
+    async def call_async(arguments: dict):
+        return plain(await call(arguments))
+
+    answer(setup["id"], start, setup["load_seconds"])
+    if inspect.iscoroutinefunction(function):
+        async_calls(call_async, reply, setup["seconds"], replies).serve(requests)
+        return
+    for request in map(json.loads, requests):
+        answer(request["id"], lambda: plain(awaiter.result_of(call(request["arguments"]))), setup["seconds"])
 
 
 main()
