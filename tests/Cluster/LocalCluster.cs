@@ -135,14 +135,16 @@ internal sealed class LocalCluster : IDisposable
     }
 
     /// <summary>Stops the run if it is still going, and checks its metrics and its journal.</summary>
-    public async Task AuditAsync()
+    /// <param name="runReplay">Runs the command that verifies the journal, if this process's CPU will not do.</param>
+    public async Task AuditAsync(Func<string[], Task<CliResult>>? runReplay = null)
     {
         if (!this[Train].HasExited)
             this[Train].Signal("INT");
         await this[Train].ExitAsync();
         Assert.Equal(Enumerable.Range(1, Steps), StrataCli.Metrics(Run).Select(line => (int)line["step"]!));
         Assert.All(StrataCli.Metrics(Run), line => Assert.Equal(0, (int)line["env/failed_episodes"]!));
-        var verified = await StrataCli.RunAsync("replay", Run, "--verify", "--journal", Database.Url, "--json");
+        string[] replay = ["replay", Run, "--verify", "--journal", Database.Url, "--json"];
+        var verified = await (runReplay?.Invoke(replay) ?? StrataCli.RunAsync(replay));
         Assert.True((bool)verified.Last["identical"]! && (int)verified.Last["steps"]! >= Steps);
         Assert.DoesNotContain("warning", verified.Errors);
     }

@@ -162,7 +162,8 @@ public sealed class GpuRunTests : IDisposable
         cluster["rollout"].Signal("TERM");
         var rollouts = await cluster["rollout"].ExitAsync();
         Assert.All(PretendCuda.PeakBytes(rollouts)[6..], bytes => Assert.True(bytes > 1 << 20));
-        await cluster.AuditAsync();
+        // A GPU cuts these small micro-batches in other places than a CPU does, which changes the bits.
+        await cluster.AuditAsync(replay => PretendCuda.RunAsync([.. replay, "--device", "cuda:0"]));
         Assert.All(cluster.Names, name => PretendCuda.AssertNoViolation(cluster[name].Errors));
     }
 

@@ -1,3 +1,4 @@
+using Microsoft.Data.Sqlite;
 using Strata.Host.Terminal;
 
 namespace Strata.Tests.Recovery;
@@ -139,11 +140,14 @@ public sealed class OwnershipTests : IDisposable
         // A run that goes wrong here may never end.
         using var stop = new StopSignal();
         using var limit = new Timer(_ => stop.Expire(), null, TimeSpan.FromMinutes(3), Timeout.InfiniteTimeSpan);
-        return await StrataCli.RunAsync(
+        var result = await StrataCli.RunAsync(
             new(),
             [.. StrataCli.SmallDemo(scratch[folder], steps), .. journal, .. flags],
             stop
         );
+        // As when a process ends: only then is all of a SQLite journal in its main file.
+        SqliteConnection.ClearAllPools();
+        return result;
     }
 
     private async Task AssertRefusedUnchangedAsync(string folder, int steps, params string[] mentions)
