@@ -87,6 +87,20 @@ public sealed class OwnershipTests : IDisposable
     }
 
     [Fact]
+    public async Task Taking_over_sets_aside_the_checkpoints_that_may_be_of_a_rollback_that_the_journal_has_lost()
+    {
+        (await TrainAsync("run", 2)).Succeeded();
+        (await TrainAsync("run", 4)).Succeeded();
+        // What the folder says after a rollback to step 2 and two more steps.
+        scratch.Write("run/position.json", """{"format":1,"position":7,"step":4}""");
+
+        (await TrainAsync("run", 5, "--take-over")).Succeeded();
+        var aside = Directory.GetDirectories(scratch["run/checkpoints"], "set-aside-*").Single();
+        Assert.Equal(["step-000004"], Directory.GetDirectories(aside).Select(Path.GetFileName));
+        RunFolders.AssertEachStepLoggedOnce(scratch["run"], 5);
+    }
+
+    [Fact]
     public async Task A_folder_may_move_or_be_reached_through_a_link_and_a_copy_on_sqlite_is_a_fork()
     {
         (await TrainAsync("alone", 2)).Succeeded();

@@ -114,6 +114,16 @@ internal sealed class RunOwnership(RunFolder folder, JournalLocation journal, Ru
             : (0, marks.LastLoggedStep ?? 0);
     }
 
+    /// <summary>
+    /// Up to here the folder's steps are certainly the journal's. One of the events that the journal has lost may be a
+    /// rollback, and all the others steps that the folder took again after it.
+    /// </summary>
+    private int LastStepSharedWith(RunState state)
+    {
+        var (lead, step) = LeadOverJournal(state);
+        return lead > 0 ? Math.Min(state.Steps.Count, step - (lead - 1)) : state.Steps.Count;
+    }
+
     /// <summary>A folder that has only been moved has left nothing behind, and nothing running.</summary>
     private bool IsCopyOf(RunClaimed owner)
     {
@@ -159,7 +169,8 @@ internal sealed class RunOwnership(RunFolder folder, JournalLocation journal, Ru
                 return Read();
             });
         var checkpoints = new CheckpointFolder(folder.Checkpoints, keep: 1);
-        var later = checkpoints.Steps().Where(step => step > state.Steps.Count).Select(checkpoints.PathOf);
+        var shared = LastStepSharedWith(state);
+        var later = checkpoints.Steps().Where(step => step > shared).Select(checkpoints.PathOf);
         var results = later.Append(folder.Model).Append(folder.Metrics).Where(Path.Exists).ToList();
         foreach (var path in results)
         {
