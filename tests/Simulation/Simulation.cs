@@ -150,11 +150,15 @@ internal sealed partial class Simulation : IAsyncDisposable
     private async Task GoOnAsync(int steps, TimeSpan? patience = null)
     {
         var clock = Stopwatch.StartNew();
-        run.Pace.OpenVersion = (Look()?.Steps.Count ?? 0) + steps;
-        await UntilAsync($"step {run.Pace.OpenVersion} is done", () =>
-            (Look() is { HasLearnerFollowed: true } now && now.Steps.Count >= run.Pace.OpenVersion)
-            || clock.Elapsed > patience
-        );
+        var goal = (Look()?.Steps.Count ?? 0) + steps;
+        await UntilAsync($"step {goal} is done", () =>
+        {
+            // A run that is ahead of its database finds that out when it ends its step, so it must be let end it.
+            var logged = run.HasGoneBack ? StrataCli.StepsDone(run.Folder) : 0;
+            var now = Look();
+            run.Pace.OpenVersion = logged > now?.Steps.Count ? Math.Max(goal, logged + 2) : goal;
+            return (now is { HasLearnerFollowed: true } && now.Steps.Count >= goal) || clock.Elapsed > patience;
+        });
     }
 
     private async Task AuditAsync()

@@ -77,6 +77,15 @@ internal static class StrataCli
     public static List<JsonNode> Metrics(string run) =>
         [.. File.ReadLines(Path.Combine(run, "metrics.jsonl")).Select(line => JsonNode.Parse(line)!)];
 
-    public static int StepsDone(string run) =>
-        Path.Combine(run, "metrics.jsonl") is var path && File.Exists(path) ? File.ReadAllText(path).Count('\n') : 0;
+    public static int StepsDone(string run)
+    {
+        try
+        {
+            return File.ReadAllText(Path.Combine(run, "metrics.jsonl")).Count('\n');
+        }
+        catch (Exception missing) when (missing is FileNotFoundException or DirectoryNotFoundException)
+        {
+            return 0;
+        }
+    }
 }
