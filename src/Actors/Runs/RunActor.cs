@@ -47,6 +47,12 @@ internal sealed class RunActor : JournaledActor, IWithTimers
     /// </summary>
     private int? begunEarlier;
 
+    /// <summary>
+    /// The last step that a learner has applied on this branch. It stands though that learner is lost before the run
+    /// has completed the step.
+    /// </summary>
+    private int lastApplied;
+
     public RunActor(string run, CoordinatorSetup setup, CoordinatorTerm term, Singletons peers, IActorRef prompts)
     {
         this.run = run;
@@ -174,6 +180,7 @@ internal sealed class RunActor : JournaledActor, IWithTimers
         if (learner.IsMember(Sender.Path.Address))
             term.Witness.Trust(status);
         learner.Hear(status, Sender.Path.Address);
+        lastApplied = Math.Max(lastApplied, Learner?.Steps ?? 0);
         begunEarlier ??= Learner?.Steps + 1 + setup.Settings.Staleness;
     }
 
@@ -261,7 +268,7 @@ internal sealed class RunActor : JournaledActor, IWithTimers
             Record(journaled, () => asker.Tell(answer));
     }
 
-    private int Begun() => Math.Max(sampler.Newest, Math.Max(state.Steps.Count, Learner?.Steps ?? 0));
+    private int Begun() => Math.Max(sampler.Newest, Math.Max(state.Steps.Count, lastApplied));
 
     private int? Planned() => begunEarlier is { } earlier ? Math.Max(earlier, Begun()) : null;
 
@@ -282,6 +289,7 @@ internal sealed class RunActor : JournaledActor, IWithTimers
         {
             checkpointAsked = 0;
             begunEarlier = 0;
+            lastApplied = 0;
             sampler.Clear();
             stepTime.Reset();
         }
