@@ -131,8 +131,9 @@ internal sealed partial class Simulation : IAsyncDisposable
         await Task.Delay(frozen.Count > 0 ? 1500 : 0);
         await UntilAsync("every command is answered", () => faults.Commands.TrueForAll(command => command.IsCompleted));
         await UntilAsync("every signalled process ends", () => !run.Running().Exists(name => run[name].WasSignalled));
-        // What a woken process has done to the checkpoints would be covered up by the next ones.
-        if (frozen.Count > 0)
+        // What a woken process has done to the checkpoints would be covered up by the next ones. A run that is
+        // ahead of its database does not know that yet, so its folder is audited only after it has gone on.
+        if (frozen.Count > 0 && !run.HasGoneBack)
             await AuditFolderAsync();
         await GoOnAsync(steps: 2);
     }
