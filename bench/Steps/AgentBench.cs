@@ -11,8 +11,8 @@ namespace Strata.Bench.Steps;
 /// </summary>
 internal sealed class AgentBench(Bench bench)
 {
-    private const int WarmUp = 3;
-    private const int Steps = 7;
+    private const int WarmUp = 5;
+    private const int Steps = 20;
     private const int Episodes = 2048;
 
     /// <summary>The example, with each episode kept open after its last turn.</summary>

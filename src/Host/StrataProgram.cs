@@ -6,6 +6,7 @@ using Strata.Actors.Wire;
 using Strata.Host.Commands;
 using Strata.Host.Settings;
 using Strata.Host.Settings.Components;
+using Strata.Host.Settings.Recipes;
 using Strata.Host.Terminal;
 using Strata.Model.Advantages;
 using Strata.Model.Native;
@@ -69,10 +70,17 @@ public sealed class StrataProgram
         var around = new Surroundings(Console.Out, Console.Error, stop)
         {
             Extensions = Extensions,
-            Substitutes = new Substitutes { LibtorchChosen = CondaRuntime.RestartIfNeededFor },
+            Substitutes = new Substitutes { SettingsChosen = PrepareForLibtorch },
         };
         Console.SetOut(Console.Error);
         return MainThread.Lend(() => Cli.RunAsync(arguments, around));
+    }
+
+    private static void PrepareForLibtorch(SettingSet settings)
+    {
+        CondaRuntime.RestartIfNeededFor(settings.Text("libtorch"));
+        if (settings.Text(OutsideAgentChoice.Key).Length > 0)
+            TorchRuntime.ShareCores();
     }
 
     private StrataProgram Add<T>(Registry<T> registry, string name, T part)

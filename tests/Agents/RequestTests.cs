@@ -80,6 +80,26 @@ public class RequestTests
     }
 
     [Fact]
+    public async Task A_reward_reads_the_results_in_a_rewritten_history_and_the_answer_that_the_agent_returns()
+    {
+        using var agent = new ScriptedAgent(
+            """
+            both = client.chat.completions.create(model="m", messages=[user("Who?")], n=2).choices
+            assert sorted(choice.message.content for choice in both) == ["one", "two"]
+            ask([user("Who, in short?"), both[0].message, {"role": "tool", "content": "It was Ada."}])
+            return "Lovelace"
+            """,
+            ["one", "two", "three"],
+            "agent.keep-thoughts=false"
+        );
+        var episode = await agent.PlayAsync();
+
+        Assert.Equal("onetwo\nIt was Ada.\nthree\n<answer> Lovelace </answer>", agent.SolutionOf(episode));
+        Assert.Equal(1, episode.Result!.FruitfulSearches);
+        AssertEachTurnIsTrainedInItsContext(agent, episode);
+    }
+
+    [Fact]
     public async Task A_retry_gets_the_same_turn_an_unmarked_repeat_a_new_one_and_a_turn_that_nobody_took_is_not_trained()
     {
         using var agent = new ScriptedAgent(

@@ -60,6 +60,9 @@ internal sealed class ScriptedAgent : IGenerator, IDisposable
 
     public string TextOf(IEnumerable<int> tokens) => policy.Text.Tokenizer.Decode(tokens, showControls: true);
 
+    public string SolutionOf(Episode episode) =>
+        episode.RequestFor(episode.Result!.Answer, policy.Text, withPrompt: false).Solution;
+
     /// <param name="journaled">The segments that it resumes from.</param>
     public async Task<Episode> PlayAsync(IEnumerable<Segment>? journaled = null)
     {

@@ -44,7 +44,7 @@ internal sealed class AgentTranscript(OutsideAgent agent, Episode episode)
             );
         if (chat.Messages.Count == 0)
             throw Full("far more");
-        var (context, input) = Continued(chat, hashes, record) ?? Afresh(chat);
+        var (context, input) = Continued(chat, hashes, record) ?? Afresh(chat, record);
         if (context.Length >= most)
             throw Full($"{context.Length}");
         if (context.Length == 0)
@@ -89,6 +89,12 @@ internal sealed class AgentTranscript(OutsideAgent agent, Episode episode)
         }
     }
 
+    private static int LastReplyIn(Chat chat) =>
+        chat.Messages.ToList().FindLastIndex(message => message.Role == "assistant");
+
+    private static string TextAfter(int reply, Chat chat) =>
+        string.Join('\n', chat.Messages.Skip(reply + 1).Select(message => message.Content));
+
     private Segment[] Append(Segment input, Segment turn, int[] context)
     {
         Episode = Episode.With(input);
@@ -102,7 +108,7 @@ internal sealed class AgentTranscript(OutsideAgent agent, Episode episode)
     /// <returns>Null if it continues no turn. The record then says why.</returns>
     private (int[] Context, Segment Input)? Continued(Chat chat, ulong[] hashes, RequestRecord record)
     {
-        var last = chat.Messages.ToList().FindLastIndex(message => message.Role == "assistant");
+        var last = LastReplyIn(chat);
         if (last < 0)
             return null;
         var index = Episode.Segments.FindLastIndex(turn =>
@@ -130,13 +136,15 @@ internal sealed class AgentTranscript(OutsideAgent agent, Episode episode)
         {
             Kind = SegmentKind.Messages,
             Tokens = { added },
-            Text = string.Join('\n', chat.Messages.Skip(last + 1).Select(message => message.Content)),
+            Text = TextAfter(last, chat),
         };
         return ([.. kept, .. added], input);
     }
 
-    private (int[] Context, Segment Input) Afresh(Chat chat)
+    private (int[] Context, Segment Input) Afresh(Chat chat, RequestRecord record)
     {
+        if (LastReplyIn(chat) is >= 0 and var last)
+            record.Observed = TextAfter(last, chat);
         var context = layout.Encode(chat);
         return (context, InputOf(context));
     }

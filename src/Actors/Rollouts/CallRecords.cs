@@ -13,6 +13,7 @@ internal static class CallRecords
     public static Segment WithoutText(Segment segment)
     {
         var bare = new Segment(segment) { Text = "" };
+        bare.Request?.Observed = "";
         foreach (var record in bare.CallRecords)
         {
             (record.Arguments, record.Result) = ("", null);

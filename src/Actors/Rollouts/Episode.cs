@@ -79,13 +79,23 @@ public sealed record Episode(
         // Notes are a second prompt, whose example of an answer a reward would take for the model's.
         var response = Segments
             .Where(segment => segment.Kind != SegmentKind.Notes)
-            .SelectMany(segment => segment.Tokens);
+            .SelectMany(segment =>
+                segment.Request is { Observed: [_, ..] observed }
+                    ? text.Tokenizer.Encode($"\n{observed}\n").Concat(segment.Tokens)
+                    : segment.Tokens
+            );
         var prompt = withPrompt ? OpeningOf(PromptTokens, Segments) : [];
         return text.Tokenizer.Decode(prompt.Concat(response), showControls: withPrompt);
     }
 
+    /// <summary>What the model was told in reply, if anything, as this segment records it.</summary>
+    internal static string ObservedIn(Segment segment) =>
+        segment.Kind is SegmentKind.Information or SegmentKind.Messages
+            ? segment.Text
+            : segment.Request?.Observed ?? "";
+
     internal RewardRequest RequestFor(string? answer, EpisodeText text, bool withPrompt) =>
-        new(AttemptOf(answer), Solution(text, withPrompt))
+        new(AttemptOf(answer), Solution(text, withPrompt) + AsLastWords(answer, text.Tags))
         {
             Segments = Segments.Count,
             ToolRewards = text.Tools is null
@@ -112,6 +122,10 @@ public sealed record Episode(
         });
     }
 
+    /// <summary>An outside reward looks for the answer in the text, which lacks one that the agent has returned.</summary>
+    private string AsLastWords(string? answer, Tags tags) =>
+        Ending is { HasAnswer: true } ? $"\n<{tags.Answer}> {answer} </{tags.Answer}>" : "";
+
     /// <summary>A summary is a turn too, but it neither searches nor answers, so no format is asked of it.</summary>
     private Attempt AttemptOf(string? answer)
     {
@@ -137,8 +151,7 @@ public sealed record Episode(
             F1 = AnswerScores.F1(answer, Question.Answers),
             Searches = Searches,
             FruitfulSearches = Segments.Count(segment =>
-                segment.Kind is SegmentKind.Information or SegmentKind.Messages
-                && AnswerScores.Mentions(segment.Text, Question.Answers)
+                ObservedIn(segment) is [_, ..] observed && AnswerScores.Mentions(observed, Question.Answers)
             ),
         };
         if (answer is not null)

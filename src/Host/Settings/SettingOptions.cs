@@ -93,7 +93,7 @@ internal sealed class SettingOptions
             new RecipeLoader(settings).Set(assignment);
             WarnIfUnused(call, SettingSet.Normalize(assignment.Split('=')[0].Trim()));
         }
-        call.Substitutes.LibtorchChosen?.Invoke(settings.Text("libtorch"));
+        call.Substitutes.SettingsChosen?.Invoke(settings);
         settings.Warnings.ForEach(call.Terminal.Warn);
         settings.Warnings.Clear();
     }

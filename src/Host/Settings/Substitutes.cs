@@ -1,6 +1,7 @@
 using Akka.Actor;
 using Akka.Configuration;
 using Strata.Actors.Generation;
+using Strata.Host.Settings.Recipes;
 using Strata.Model.Learning;
 
 namespace Strata.Host.Settings;
@@ -13,8 +14,8 @@ internal sealed record Substitutes
     /// <summary>Overrides the configuration of a cluster member's actor system.</summary>
     public Config Akka { get; init; } = Config.Empty;
 
-    /// <summary>Told the libtorch that the settings name. Only a real process can start itself again for it.</summary>
-    public Action<string>? LibtorchChosen { get; init; }
+    /// <summary>Told the settings before libtorch is loaded. Only a real process can prepare itself for that.</summary>
+    public Action<SettingSet>? SettingsChosen { get; init; }
 
     public Action<ActorSystem>? SystemStarted { get; init; }
 

@@ -11,6 +11,9 @@ namespace Strata.Host.Web;
 internal sealed class WebServer : IAsyncDisposable
 {
     public const int MaxRequestBytes = 8 << 20;
+
+    /// <summary>All of a step's agents connect at once, and one that finds the queue full waits for seconds.</summary>
+    private const int WaitingConnections = 1 << 14;
     private readonly WebApplication application;
 
     private WebServer(WebApplication application, Uri address) => (this.application, Address) = (application, address);
@@ -30,6 +33,7 @@ internal sealed class WebServer : IAsyncDisposable
         builder.Services.AddRoutingCore().AddSingleton<IHostLifetime, NoSignals>();
         builder
             .WebHost.UseKestrelCore()
+            .UseSockets(sockets => sockets.Backlog = WaitingConnections)
             .UseKestrelHttpsConfiguration()
             .ConfigureKestrel(kestrel =>
             {

@@ -24,6 +24,16 @@ internal static partial class TorchRuntime
         return loaded.Value;
     }
 
+    /// <summary>
+    /// Before <see cref="Load"/>, makes its threads sleep between operations. They would spin, which is quicker only
+    /// while nothing else needs the cores.
+    /// </summary>
+    public static void ShareCores()
+    {
+        if (OperatingSystem.IsLinux())
+            NativeEnvironment.SetDefault("OMP_WAIT_POLICY", "passive");
+    }
+
     /// <summary>Hands freed memory back to the kernel after all, gaps between live tensors included.</summary>
     public static void ReleaseFreedMemory()
     {

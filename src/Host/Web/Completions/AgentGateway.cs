@@ -59,6 +59,9 @@ internal sealed class AgentGateway(Tokenizer tokenizer, int sequenceTokens) : IA
 
     private Task RouteAsync(HttpContext context)
     {
+        // For each request, the pool of Python's httpx takes time in the square of its idle connections. A new one on
+        // loopback costs far less, once hundreds of episodes share a client.
+        context.Response.Headers.Connection = "close";
         var session = sessions.GetValueOrDefault($"{context.Request.RouteValues["episode"]}");
         RequestDelegate handler = (context.Request.Method, context.Request.RouteValues["route"]) switch
         {
