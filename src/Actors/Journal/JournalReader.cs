@@ -3,6 +3,7 @@ using Akka.Event;
 using Strata.Actors.Plumbing;
 using Strata.Actors.Prompts;
 using Strata.Actors.Replaying;
+using Strata.Actors.Rollouts;
 using Strata.Actors.Runs;
 using Strata.Actors.Wire;
 
@@ -77,6 +78,7 @@ public sealed class JournalReader
         return groups;
     }
 
+    /// <param name="slot">The group's place in its step.</param>
     public async Task<TrainedEpisode[]> GroupAsync(StepApplied step, int slot)
     {
         var trained = step.Groups[slot];
@@ -84,25 +86,51 @@ public sealed class JournalReader
         {
             Run = run,
             Step = step.Plan.Step,
-            Slot = slot,
+            Slot = step.Plan.Drawn?.Slots[slot] ?? slot,
             Branch = step.Plan.Branch,
         };
-        var prompt = await PromptAsync(id.Step, slot, id.Branch);
+        var prompt = await PromptAsync(id.Step, id.Slot, id.Branch);
         if (prompt is null || trained.Samples.Any(sample => prompt.Episodes[sample].Result is null))
         {
             throw new InvalidDataException(
                 $"The journal lacks episodes of step {id.Step}, prompt {slot}. Restore it from a backup."
             );
         }
-        return [.. trained.Samples.Zip(trained.Advantages, (sample, advantage) => new TrainedEpisode(
-                    prompt.Episodes[sample],
-                    new()
-                    {
-                        Plan = step.Plan,
-                        Trajectory = prompt.TrajectoryOf(id, sample),
-                        Advantage = advantage,
-                    }
-                ))];
+        TrainedEpisode EpisodeOf(int sample, int index)
+        {
+            var trajectory = prompt.TrajectoryOf(id, sample);
+            trajectory.Credit = trained.Credits.ElementAtOrDefault(index);
+            var scored = new ScoredTrajectory
+            {
+                Plan = step.Plan,
+                Trajectory = trajectory,
+                Advantage = trained.Advantages[index],
+                Place = slot,
+            };
+            return new TrainedEpisode(prompt.Episodes[sample], scored);
+        }
+        return [.. trained.Samples.Select(EpisodeOf)];
+    }
+
+    /// <summary>The episodes that ended, each with its question's row. An evaluation of a sample has only some rows.</summary>
+    internal async IAsyncEnumerable<(Episode Episode, Trajectory Trajectory)> EpisodesOfAsync(Evaluated evaluation)
+    {
+        var id = new PromptId
+        {
+            Run = run,
+            Step = evaluation.Step,
+            Branch = evaluation.Branch,
+            Evaluation = true,
+        };
+        var streams = await Task.Run(() => location.Value.Table.StreamsBeginningWith(PersistenceIds.PromptsOf(id)));
+        foreach (var slot in streams.Select(PersistenceIds.SlotOf).Order())
+        {
+            if (
+                await PromptAsync(id.Step, slot, id.Branch, evaluation: true) is
+                { Episodes: [{ Result: not null } episode] } prompt
+            )
+                yield return (episode, prompt.TrajectoryOf(new PromptId(id) { Slot = slot }, sample: 0));
+        }
     }
 
     /// <summary>Whether it has these very episodes, as it may not after a failover to a replica.</summary>

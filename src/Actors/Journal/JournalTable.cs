@@ -85,6 +85,14 @@ internal sealed class JournalTable(JournalLocation location)
         return Exists(connection) && connection.Scalar(any, PersistenceIds.Run(run)) is not null;
     }
 
+    public List<string> StreamsBeginningWith(string start)
+    {
+        const string firsts =
+            "SELECT persistence_id FROM journal WHERE sequence_number = 1 AND persistence_id LIKE @0 || '%'";
+        using var connection = location.Connect();
+        return [.. connection.Rows(firsts, start).Select(row => row.GetString(0))];
+    }
+
     /// <param name="pooled">See <see cref="JournalLocation.Connect"/>.</param>
     public List<StoredEvent> Read(string stream, long after = 0, bool pooled = false)
     {

@@ -7,6 +7,7 @@ namespace Strata.Actors.Learning;
 /// <param name="keep">How many of the newest to keep, beside the best.</param>
 public sealed class CheckpointFolder(string path, int keep)
 {
+    internal const string Name = "checkpoints";
     private const string Prefix = "step-";
 
     internal string Root => path;

@@ -9,29 +9,14 @@ namespace Strata.Actors.Learning;
 /// </param>
 internal sealed class IncomingStep(StepPlan plan, object source)
 {
-    public StepPlan Plan => plan;
+    /// <summary>Once the step is whole, with the prompts that dynamic sampling drew.</summary>
+    public StepPlan Plan =>
+        Groups.IsFull && Groups[plan.Prompts - 1][0].Drawn is { } drawn ? new StepPlan(plan) { Drawn = drawn } : plan;
 
     public GroupBuffer<ScoredTrajectory> Groups { get; } = new(plan.Prompts, plan.Samples);
 
     /// <summary>How many groups the gradient already holds.</summary>
     public int Accumulated { get; set; }
-
-    /// <summary>Why the step cannot be trained on; null unless more than half of its episodes failed.</summary>
-    public string? Failure
-    {
-        get
-        {
-            var failures = Groups
-                .ToList()
-                .SelectMany(group => group)
-                .Select(scored => scored.Trajectory.Failure)
-                .Where(failure => failure.Length > 0)
-                .ToList();
-            return 2 * failures.Count > plan.Prompts * plan.Samples
-                ? $"{failures.Count} of the episodes of step {plan.Step} failed. The first: {failures[0]}"
-                : null;
-        }
-    }
 
     public bool IsFrom(StepPlan otherPlan, object otherSource) => plan.Equals(otherPlan) && source.Equals(otherSource);
 

@@ -75,7 +75,7 @@ internal sealed class LearnerActor : JournaledActor, IWithTimers
             return;
         if (state.Incoming?.IsFrom(scored.Plan, Sender) != true)
             state = state with { Incoming = new IncomingStep(scored.Plan, Sender) };
-        if (!state.Incoming!.Groups.Add(scored.Trajectory.Id.Slot, scored.Trajectory.Sample, scored))
+        if (!state.Incoming!.Groups.Add(scored.Place, scored.Trajectory.Sample, scored))
             return;
         SendDemand();
         if (job == LearnerJob.None)
@@ -160,9 +160,6 @@ internal sealed class LearnerActor : JournaledActor, IWithTimers
             case LearnerJob.AccumulateGradient:
                 state.Incoming!.Accumulated = state.Incoming.Groups.WholeInOrder;
                 workshop.AccumulateAsync(state.Incoming.Plan, state.Incoming.Usable()).PipeTo(Self);
-                break;
-            case LearnerJob.Update when state.Incoming!.Failure is { } failure:
-                FailRun(failure);
                 break;
             case LearnerJob.Update:
                 workshop.UpdateAsync(state.Incoming!.Plan, state.Incoming.Usable(), events.Writer.Serial).PipeTo(Self);
@@ -258,7 +255,7 @@ internal sealed class LearnerActor : JournaledActor, IWithTimers
     }
 
     /// <summary>A learner whose process is shutting down only warns, since a standby may still succeed.</summary>
-    private void FailRun(string cause, Exception? failure = null)
+    private void FailRun(string cause, Exception failure)
     {
         if (workshop.Stop.IsClosing)
         {

@@ -18,7 +18,7 @@ namespace Strata.Actors.Learning;
 public sealed class PolicyFold : IDisposable
 {
     private readonly LearningSettings settings;
-    private readonly StepExamples examples = new();
+    private readonly StepExamples examples;
     private HeldWeights? held;
 
     public PolicyFold(ModelFolder model, ComputeDevice device, LearningSettings settings)
@@ -27,6 +27,7 @@ public sealed class PolicyFold : IDisposable
     internal PolicyFold(ModelFolder model, IReadOnlyList<ComputeDevice> devices, LearningSettings settings)
     {
         this.settings = settings;
+        examples = new StepExamples(settings.Scoring);
         Ranks = new LocalRanks(new RankSetup(model, settings.Trainer, settings.Objective, settings.DryRun), devices);
     }
 
@@ -202,6 +203,7 @@ public sealed class PolicyFold : IDisposable
         {
             Samples = { group.Select(scored => scored.Trajectory.Sample) },
             Advantages = { group.Select(scored => scored.Advantage) },
+            Credits = { group.Select(scored => scored.Trajectory.Credit).OfType<Credit>() },
         };
 
     private StepApplied? Compute(

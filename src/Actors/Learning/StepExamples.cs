@@ -1,4 +1,5 @@
 using Strata.Actors.Rollouts;
+using Strata.Actors.Stratifying;
 using Strata.Actors.Wire;
 using Strata.Model.Learning;
 
@@ -8,7 +9,7 @@ namespace Strata.Actors.Learning;
 /// A step's trajectories as the loss sees them. Each is converted once, though it is asked for whenever another group
 /// arrives. That also lets a rank recognise the examples that its <see cref="Ranks.HeadStart"/> already has.
 /// </summary>
-internal sealed class StepExamples
+internal sealed class StepExamples(Scoring scoring)
 {
     private readonly Dictionary<ScoredTrajectory, Example> converted = new(ReferenceEqualityComparer.Instance);
 
@@ -17,12 +18,19 @@ internal sealed class StepExamples
 
     public void Clear() => converted.Clear();
 
-    private static Example Convert(ScoredTrajectory scored)
+    private Example Convert(ScoredTrajectory scored)
     {
-        var segments = scored.Trajectory.Segments;
-        return EpisodeTree.ExampleOf(scored.Trajectory.PromptTokens, segments) with
+        var (prompt, segments) = (scored.Trajectory.PromptTokens, scored.Trajectory.Segments);
+        if (scoring.Overlong.IsMasked(scored.Trajectory))
+            return EpisodeTree.ExampleOf(prompt, segments, isTrained: _ => false) with { Advantage = 0, Weight = 0 };
+        var byToken = segments
+            .Where(segment => segment.Kind == SegmentKind.Generated)
+            .Zip(scoring.TurnAdvantagesOf(scored), (turn, advantage) => Enumerable.Repeat(advantage, turn.Tokens.Count))
+            .SelectMany(advantages => advantages);
+        return EpisodeTree.ExampleOf(prompt, segments) with
         {
             Advantage = scored.Advantage,
+            TokenAdvantages = scored.Trajectory.Credit is { TurnAdvantages.Count: > 0 } ? [.. byToken] : null,
             SamplerLogProbabilities = [.. segments.SelectMany(segment => segment.LogProbabilities)],
         };
     }

@@ -69,10 +69,10 @@ public static class StepMetrics
         var metrics = new Dictionary<string, double>
         {
             [Reward] = Mean(t => t.Result.Reward),
-            ["critic/score/mean"] = Mean(t => t.Result.Reward),
+            [MetricNames.Score] = Mean(t => t.Result.Reward),
             ["critic/advantages/mean"] =
                 all.Zip(lengths, (scored, length) => scored.Advantage * length).Sum() / Math.Max(1, lengths.Sum()),
-            [ZeroAdvantages] = all.Average(scored => scored.Advantage == 0 ? 1.0 : 0),
+            [ZeroAdvantages] = all.Average(scored => scoring.TurnAdvantagesOf(scored).All(turn => turn == 0) ? 1.0 : 0),
             [Searches] = Mean(t => t.Result.Searches),
             [MetricNames.Answered] = Mean(t => t.Result.HasAnswer ? 1 : 0),
             [MetricNames.Turns] = (double)turns.Count / all.Count,
@@ -113,7 +113,7 @@ public static class StepMetrics
             ) is
             { } match
         )
-            metrics["critic/exact_match"] = match;
+            metrics[MetricNames.ExactMatch] = match;
         if (updates.Select(update => update.Critic).OfType<CriticReport>().ToList() is [var first, ..] critic)
         {
             (metrics[Kl], metrics["critic/values/mean"]) = (first.Kl, first.MeanValue);
@@ -127,8 +127,16 @@ public static class StepMetrics
             metrics[StratumShare(stratum.Key)] = (double)stratum.Count() / all.Count;
             metrics[StratumReward(stratum.Key)] = stratum.Average(outcome => outcome.Reward);
         }
+        var right = all.Select(scored => scored.Trajectory).Where(t => t.Result is { ExactMatch: 1, NoGold: false });
+        foreach (var stratum in right.GroupBy(scoring.Strata.StratumOf))
+            metrics[$"strata/{stratum.Key}/right_in_evidence"] = stratum.Average(t =>
+                t.Result.FruitfulSearches > 0 ? 1.0 : 0
+            );
+        if (scoring.Overlong.Masks)
+            metrics["env/masked_share"] = Mean(t => scoring.Overlong.IsMasked(t) ? 1 : 0);
         var advantages = all.Select(scored => scored.Advantage);
-        if (scoring.SplitOf(plan, outcomes, advantages) is { } terms)
+        var isFromFunction = all.Exists(scored => scored.Trajectory.Credit is { HasAdvantage: true });
+        if (!isFromFunction && scoring.SplitOf(plan, outcomes, advantages) is { } terms)
         {
             metrics[MetricNames.FromSan] = terms.San;
             metrics["strata/from_gn"] = terms.Gn;
@@ -149,6 +157,8 @@ public static class StepMetrics
         }
         foreach (var (name, mean) in SourceMeans.FiguresOf(all.Select(scored => scored.Trajectory.Result)))
             metrics[$"reward/{name}"] = mean;
+        foreach (var (name, value) in plan.Drawn?.Metrics ?? [])
+            metrics[name] = value;
         return metrics;
     }
 

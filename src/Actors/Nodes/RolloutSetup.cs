@@ -1,4 +1,5 @@
 using Akka.Actor;
+using Strata.Actors.Crediting;
 using Strata.Actors.Generation;
 using Strata.Actors.Generation.Servers;
 using Strata.Actors.Rollouts;
@@ -24,6 +25,8 @@ public sealed record RolloutSetup(
 {
     /// <summary>An outside reward, which takes the place of <see cref="Reward"/>.</summary>
     internal Rewarder? Rewarder { get; init; }
+
+    internal CreditRule? Credit { get; init; }
 
     internal Toolbox Tools { get; init; } = Toolbox.Empty;
 

@@ -36,7 +36,10 @@ public static class RunActors
         var services = rollout?.Start(system, text => peers.Run.Tell(new Notice { Text = text }));
         var prompts = rollout is null
             ? null
-            : PromptRegion.Host(system, new PromptServices(services!, rollout.Sampling, rollout.Seed, singletons));
+            : PromptRegion.Host(
+                system,
+                new PromptServices(services!, rollout.Sampling, rollout.Seed, singletons) { Credit = rollout.Credit }
+            );
         system.ActorOf(
             Props.Create<NodeReporterActor>(services?.Generator ?? ActorRefs.Nobody, prompts ?? ActorRefs.Nobody),
             NodeReporterActor.Name

@@ -16,8 +16,14 @@ internal static partial class PersistenceIds
 
     public static string Learner(string run) => $"{run}-learner";
 
-    public static string Prompt(PromptId id) =>
-        $"{id.Run}-{id.Branch}-{(id.Evaluation ? "eval" : "train")}-{id.Step}-{id.Slot}";
+    public static string Prompt(PromptId id) => $"{PromptsOf(id)}{id.Slot}";
+
+    /// <summary>How the names of all that step's or evaluation's prompts begin.</summary>
+    public static string PromptsOf(PromptId id) =>
+        $"{id.Run}-{id.Branch}-{(id.Evaluation ? "eval" : "train")}-{id.Step}-";
+
+    public static int SlotOf(string prompt) =>
+        int.Parse(prompt.AsSpan(prompt.LastIndexOf('-') + 1), CultureInfo.InvariantCulture);
 
     public static string RunOf(string stream) => Suffix().Replace(stream, "");
 

@@ -3,6 +3,7 @@ using Akka.Cluster.Sharding;
 using Akka.Event;
 using Akka.Persistence;
 using Google.Protobuf;
+using Strata.Actors.Crediting;
 using Strata.Actors.Generation;
 using Strata.Actors.Plumbing;
 using Strata.Actors.Rollouts;
@@ -12,7 +13,10 @@ using Strata.Search.Remote;
 
 namespace Strata.Actors.Prompts;
 
-internal sealed record PromptServices(RolloutServices Rollouts, Sampling Sampling, ulong Seed, Singletons Peers);
+internal sealed record PromptServices(RolloutServices Rollouts, Sampling Sampling, ulong Seed, Singletons Peers)
+{
+    public CreditRule? Credit { get; init; }
+}
 
 /// <summary>
 /// One question in one step, and so one GRPO group. It spawns the rollouts, journals their turns, reports the finished
@@ -29,6 +33,7 @@ internal sealed class PromptActor : JournaledActor
     private RunFailed? stall;
     private RolloutsProgressed unwritten = new();
     private bool writing;
+    private bool isReporting;
 
     public PromptActor(string entityId, PromptServices services)
     {
@@ -56,10 +61,17 @@ internal sealed class PromptActor : JournaledActor
             WriteOrReport();
         });
         Command<RolloutFailed>(Retry);
+        Command<Trajectory[]>(Report);
+        Command<Status.Failure>(failure =>
+            Stall(new RunFailed { Cause = $"{Name}: {failure.Cause.GetBaseException().Message}" })
+        );
+        Command<DropPrompt>(_ => Context.Parent.Tell(new Passivate(new Leave())));
         Command<Leave>(_ => Context.Stop(Self));
     }
 
     public override string PersistenceId { get; }
+
+    private string Name => $"Step {order!.Id.Step}, prompt {order.Id.Slot}";
 
     private void Start(StartPrompt start)
     {
@@ -123,11 +135,10 @@ internal sealed class PromptActor : JournaledActor
         // The episode stays unfinished, so that no step is trained on the rest of it before the run has stopped.
         if (failed.Cause is ServiceBrokenException broken)
         {
-            stall = new RunFailed { Cause = broken.Message, SpoilsEpisodes = broken.SpoilsEpisodes };
-            services.Peers.Run.Tell(stall);
+            Stall(new RunFailed { Cause = broken.Message, SpoilsEpisodes = broken.SpoilsEpisodes });
             return;
         }
-        if (attempts.Retry(failed, $"Step {order!.Id.Step}, prompt {order.Id.Slot}, sample {failed.Sample}"))
+        if (attempts.Retry(failed, $"{Name}, sample {failed.Sample}"))
         {
             Spawn(failed.Sample);
             return;
@@ -137,6 +148,8 @@ internal sealed class PromptActor : JournaledActor
             $"{failed.Cause.GetType().Name}: {failed.Cause.Message[..Math.Min(500, failed.Cause.Message.Length)]}";
         WriteOrReport();
     }
+
+    private void Stall(RunFailed failed) => services.Peers.Run.Tell(stall = failed);
 
     private void Write(IMessage journaled)
     {
@@ -157,31 +170,44 @@ internal sealed class PromptActor : JournaledActor
             Write(unwritten);
             unwritten = new RolloutsProgressed();
         }
-        else if (state!.Episodes.Count(episode => episode.Result is null) == abandoned.Count)
+        else if (!isReporting && state!.Episodes.Count(episode => episode.Result is null) == abandoned.Count)
         {
-            Report();
+            isReporting = true;
+            Conclude();
         }
     }
 
-    private void Report()
+    private void Conclude()
     {
-        foreach (var (sample, episode) in state!.Episodes.Index())
+        var (plan, episodes) = (order!.Plan, state!.Episodes);
+        var group = new Trajectory[episodes.Length];
+        for (var sample = 0; sample < group.Length; sample++)
         {
-            var failure = abandoned.GetValueOrDefault(sample, "");
+            group[sample] = state.TrajectoryOf(order.Id, sample);
+            group[sample].Failure = abandoned.GetValueOrDefault(sample, "");
+        }
+        if (services.Credit is { } credit && !order.Id.Evaluation)
+            Task.Run(() => credit.AssignAsync(plan, episodes.Zip(group), CancellationToken.None))
+                .PipeTo(Self, success: () => group);
+        else
+            Report(group);
+    }
+
+    private void Report(Trajectory[] group)
+    {
+        foreach (var trajectory in group)
+        {
             if (order!.Id.Evaluation)
                 services.Peers.Run.Tell(
                     new QuestionScored
                     {
                         Id = order.Id,
-                        Result = episode.Result,
-                        Failure = failure,
+                        Result = trajectory.Result,
+                        Failure = trajectory.Failure,
                     }
                 );
             else
-                MessageParts.Send(
-                    services.Peers.Stratifier,
-                    new Trajectory(state.TrajectoryOf(order.Id, sample)) { Failure = failure }
-                );
+                MessageParts.Send(services.Peers.Stratifier, trajectory);
         }
         Context.GetLogger().Info("Reported {0}", PersistenceId);
         Context.Parent.Tell(new Passivate(new Leave()));

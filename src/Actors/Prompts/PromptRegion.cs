@@ -32,14 +32,13 @@ internal sealed class PromptRegion : IMessageExtractor
     public static IActorRef Proxy(ActorSystem system) =>
         ClusterSharding.Get(system).StartProxy(Name, RoleNames.Rollout, new PromptRegion());
 
-    public string? EntityId(object message) => message is StartPrompt start ? PersistenceIds.Prompt(start.Id) : null;
+    public string? EntityId(object message) =>
+        ((message as StartPrompt)?.Id ?? (message as DropPrompt)?.Id) is { } id ? PersistenceIds.Prompt(id) : null;
 
     public object EntityMessage(object message) => message;
 
     public string? ShardId(object message) => EntityId(message) is { } id ? ShardId(id) : null;
 
     public string ShardId(string entityId, object? messageHint = null) =>
-        (int.Parse(entityId.AsSpan(entityId.LastIndexOf('-') + 1), CultureInfo.InvariantCulture) % Shards).ToString(
-            CultureInfo.InvariantCulture
-        );
+        (PersistenceIds.SlotOf(entityId) % Shards).ToString(CultureInfo.InvariantCulture);
 }

@@ -63,6 +63,7 @@ internal static class MiniBatchTransfer
             Tokens = { example.Tokens },
             Trained = { example.Trained },
             Advantage = example.Advantage,
+            TokenAdvantages = { example.TokenAdvantages ?? [] },
             SamplerLogProbabilities = { example.SamplerLogProbabilities ?? [] },
             Partition = example.Partition,
             Weight = example.Weight,
@@ -74,6 +75,7 @@ internal static class MiniBatchTransfer
         new([.. record.Tokens], [.. record.Trained], record.Advantage)
         {
             SamplerLogProbabilities = record.SamplerLogProbabilities is [_, ..] sampled ? [.. sampled] : null,
+            TokenAdvantages = record.TokenAdvantages is [_, ..] advantages ? [.. advantages] : null,
             Partition = record.Partition,
             Weight = record.Weight,
             KlWeight = record.KlWeight,

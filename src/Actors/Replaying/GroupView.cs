@@ -1,7 +1,6 @@
 using Strata.Actors.Journal;
 using Strata.Actors.Stratifying;
 using Strata.Actors.Wire;
-using Strata.Model.Advantages;
 using Strata.Search.Protocol;
 using Strata.Search.Questions;
 
@@ -42,17 +41,15 @@ public sealed record GroupView(
         Tags tags
     )
     {
-        // GN and SAN are shown for comparison, whatever the run trained with.
-        var blend = scoring.BlendAt(0) ?? new StratifiedAdvantage(0);
-        var groups = blend.NeedsWholeBatch ? await journal.GroupsAsync(step) : [await journal.GroupAsync(step, slot)];
-        var own = blend.NeedsWholeBatch ? slot : 0;
-        var trajectories = groups.ConvertAll(group => Array.ConvertAll(group, trained => trained.Scored.Trajectory));
-        var blended = scoring with { EstimatorFor = alpha => blend with { Alpha = alpha } };
-        var gn = blended.Score(new StepPlan { Alpha = 0 }, trajectories)[own];
-        var san = blended.Score(new StepPlan { Alpha = 1 }, trajectories)[own];
+        var needsWholeBatch = scoring.BlendAt(0)?.NeedsWholeBatch == true;
+        var groups = needsWholeBatch ? await journal.GroupsAsync(step) : [await journal.GroupAsync(step, slot)];
+        var own = needsWholeBatch ? slot : 0;
+        var (gn, san) = scoring.TermsOf(
+            groups.ConvertAll(group => scoring.OutcomesOf(group.Select(trained => trained.Scored.Trajectory)))
+        );
 
         var rollouts = groups[own]
-            .Select((trained, index) => ViewOf(trained, scoring, tags, gn[index].Advantage, san[index].Advantage));
+            .Select((trained, index) => ViewOf(trained, scoring, tags, gn[own][index], san[own][index]));
         var question = groups[own].FirstOrDefault()?.Episode.Question;
         return new GroupView(
             step.Plan.Step,
@@ -90,7 +87,7 @@ public sealed record GroupView(
     private static IEnumerable<TranscriptPart> PartsOf(Segment segment, Tags tags) =>
         segment.Kind switch
         {
-            SegmentKind.Information => [new("retrieved", Unwrapped(segment.Text.Trim(), tags))],
+            SegmentKind.Information => [new("retrieved", tags.HitsIn(segment.Text))],
             SegmentKind.Messages => [new("retrieved", segment.Text.Trim())],
             not SegmentKind.Generated => [new("hint", segment.Text.Trim())],
             _ when tags.Locate(segment.Text) is var (action, range) =>
@@ -103,11 +100,4 @@ public sealed record GroupView(
                 .Split(segment.Text)
                 .Select((part, at) => new TranscriptPart(at % 2 == 0 ? "thought" : "query", part.Trim())),
         };
-
-    private static string Unwrapped(string hits, Tags tags)
-    {
-        var (opening, closing) = (tags.InformationOpening.Trim(), tags.InformationClosing.Trim());
-        hits = hits.StartsWith(opening, StringComparison.Ordinal) ? hits[opening.Length..] : hits;
-        return hits.EndsWith(closing, StringComparison.Ordinal) ? hits[..^closing.Length] : hits;
-    }
 }

@@ -1,3 +1,4 @@
+using Strata.Actors.Crediting;
 using Strata.Actors.Stratifying;
 using Strata.Actors.Wire;
 
@@ -16,41 +17,71 @@ public sealed record StratumChange(
     double BiasAfter,
     int Flipped,
     int Silenced
-);
+)
+{
+    /// <summary>How far a turn's advantage would move, in absolute value: on average, and at most.</summary>
+    public double MeanChange { get; init; }
+
+    /// <inheritdoc cref="MeanChange"/>
+    public double LargestChange { get; init; }
+}
 
 /// <summary>What a run's advantages would have been under other scoring.</summary>
 public static class Rescoring
 {
     /// <param name="alpha">Null to keep each step's own.</param>
-    public static async Task<List<StratumChange>> CompareAsync(
+    public static Task<List<StratumChange>> CompareAsync(
         RunHistory history,
         IEnumerable<StepApplied> steps,
         Scoring scoring,
         double? alpha
+    ) => CompareAsync(history, steps, scoring, alpha, credit: null, CancellationToken.None);
+
+    /// <param name="credit">The user's functions. The advantages that the run's own gave are set aside either way.</param>
+    internal static async Task<List<StratumChange>> CompareAsync(
+        RunHistory history,
+        IEnumerable<StepApplied> steps,
+        Scoring scoring,
+        double? alpha,
+        CreditRule? credit,
+        CancellationToken cancellation
     )
     {
-        var rows = new List<(int Stratum, double Reward, double Before, double After)>();
+        var rows =
+            new List<(int Stratum, double Reward, double Before, double After, double[] Changes, bool IsSilenced)>();
         foreach (var step in steps)
         {
-            var groups = (await history.GroupsAsync(step)).ConvertAll(group =>
-                group.Select(trained => trained.Scored).ToList()
-            );
-            var rescored = scoring.Score(
-                new StepPlan(step.Plan) { Alpha = alpha ?? step.Plan.Alpha },
-                groups.ConvertAll(group => group.ConvertAll(s => s.Trajectory))
-            );
-            rows.AddRange(
-                groups
-                    .SelectMany(group => group)
-                    .Zip(rescored.SelectMany(group => group), (before, after) =>
-                        (
-                            scoring.Strata.StratumOf(before.Trajectory),
-                            before.Trajectory.Result.Reward,
-                            before.Advantage,
-                            after.Advantage
+            cancellation.ThrowIfCancellationRequested();
+            var plan = new StepPlan(step.Plan) { Alpha = alpha ?? step.Plan.Alpha };
+            var groups = await history.GroupsAsync(step);
+            var bare = groups.ConvertAll(group => Array.ConvertAll(group, WithoutAdvantages));
+            if (credit is not null)
+                await Task.WhenAll(
+                    groups.Zip(bare, (group, trajectories) =>
+                        credit.AssignAsync(
+                            plan,
+                            group.Select(trained => trained.Episode).Zip(trajectories),
+                            cancellation
                         )
                     )
-            );
+                );
+            var rescored = scoring.Score(plan, bare).SelectMany(group => group);
+            foreach (
+                var (before, after) in groups.SelectMany(group => group).Select(trained => trained.Scored).Zip(rescored)
+            )
+            {
+                var (was, now) = (scoring.TurnAdvantagesOf(before), scoring.TurnAdvantagesOf(after));
+                rows.Add(
+                    (
+                        scoring.Strata.StratumOf(after.Trajectory),
+                        before.Trajectory.Result.Reward,
+                        before.Advantage,
+                        after.Advantage,
+                        [.. was.Zip(now, (one, other) => Math.Abs(one - other))],
+                        was.Any(turn => turn != 0) && now.All(turn => turn == 0)
+                    )
+                );
+            }
         }
         return
         [
@@ -63,8 +94,20 @@ public static class Rescoring
                     stratum.Average(row => row.Before),
                     stratum.Average(row => row.After),
                     stratum.Count(row => row.Before * row.After < 0),
-                    stratum.Count(row => row.Before != 0 && row.After == 0)
-                )),
+                    stratum.Count(row => row.IsSilenced)
+                )
+                {
+                    MeanChange = stratum.SelectMany(row => row.Changes).DefaultIfEmpty().Average(),
+                    LargestChange = stratum.SelectMany(row => row.Changes).DefaultIfEmpty().Max(),
+                }),
         ];
+    }
+
+    private static Trajectory WithoutAdvantages(TrainedEpisode trained)
+    {
+        var bare = trained.Scored.Trajectory.Clone();
+        bare.Credit?.ClearAdvantage();
+        bare.Credit?.TurnAdvantages.Clear();
+        return bare;
     }
 }

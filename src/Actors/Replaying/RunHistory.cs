@@ -9,7 +9,8 @@ public sealed record TrainedEpisode(Episode Episode, ScoredTrajectory Scored)
 {
     public int Step => Scored.Plan.Step;
 
-    public int Slot => Scored.Trajectory.Id.Slot;
+    /// <summary>Its group's place in its step.</summary>
+    public int Slot => Scored.HasPlace ? Scored.Place : Scored.Trajectory.Id.Slot;
 
     public int Sample => Scored.Trajectory.Sample;
 }

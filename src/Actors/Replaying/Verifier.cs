@@ -107,7 +107,7 @@ public sealed class Verifier(
         // The source may be the name of a file or folder, which can change without harm.
         var scheduled = schedule is null
             ? null
-            : schedule.At(trained.Step, trained.Slot) with
+            : schedule.At(trained.Step, trained.Scored.Trajectory.Id.Slot) with
             {
                 Source = journaled.Question.Source,
             };
@@ -143,6 +143,7 @@ public sealed class Verifier(
         {
             result.Reward = journaled.Result!.Reward;
             result.NoGold = journaled.Result.NoGold;
+            result.TurnRewards.AddRange(journaled.Result.TurnRewards);
             result.Figures.MergeFrom(journaled.Result.Figures);
         }
         if (result.Equals(journaled.Result))

@@ -103,6 +103,17 @@ public sealed record Episode(
                 : [.. Calls.Where(call => call.HasReward).Select(call => call.Reward)],
         };
 
+    /// <param name="rewards">One for each turn that a reward is shown. A summary is not, and gets 0.</param>
+    internal List<double> ForEveryTurn(IEnumerable<double> rewards)
+    {
+        var given = new Queue<double>(rewards);
+        return [.. TurnIndexes.Select(at => IsSummary(at) ? 0 : given.Dequeue())];
+    }
+
+    /// <summary>Where the model's turns are among the segments.</summary>
+    internal IEnumerable<int> TurnIndexes =>
+        Enumerable.Range(0, Segments.Count).Where(at => Segments[at].Kind == SegmentKind.Generated);
+
     internal IEnumerable<CallRecord> Calls => Segments.SelectMany(segment => segment.CallRecords);
 
     /// <summary>
@@ -127,17 +138,10 @@ public sealed record Episode(
         Ending is { HasAnswer: true } ? $"\n<{tags.Answer}> {answer} </{tags.Answer}>" : "";
 
     /// <summary>A summary is a turn too, but it neither searches nor answers, so no format is asked of it.</summary>
-    private Attempt AttemptOf(string? answer)
-    {
-        var turns = Segments
-            .Where(
-                (segment, at) =>
-                    segment.Kind == SegmentKind.Generated
-                    && (at == 0 || Segments[at - 1].Kind != SegmentKind.SummaryRequest)
-            )
-            .Select(segment => segment.Text);
-        return new Attempt(Question, answer, [.. turns], Searches);
-    }
+    private Attempt AttemptOf(string? answer) =>
+        new(Question, answer, [.. TurnIndexes.Where(at => !IsSummary(at)).Select(at => Segments[at].Text)], Searches);
+
+    private bool IsSummary(int turn) => turn > 0 && Segments[turn - 1].Kind == SegmentKind.SummaryRequest;
 
     private EpisodeResult Score(Attempt attempt, IReward reward)
     {

@@ -200,6 +200,8 @@ internal sealed class RolloutActor : ReceiveActor, IDisposable
         );
         var result = episode.Score(answer, services.Reward, services.Text);
         result.Reward = reply.Score;
+        if (reply.TurnRewards is { } given)
+            result.TurnRewards.AddRange(episode.ForEveryTurn(given));
         result.NoGold = episode.Question.Answers.Count == 0;
         result.Figures.MergeFrom(reply.Figures.ToDictionary());
         return result;

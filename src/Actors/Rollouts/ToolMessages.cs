@@ -13,7 +13,7 @@ namespace Strata.Actors.Rollouts;
 internal sealed class ToolMessages
 {
     /// <summary>Stands between the results of a turn's calls, in a segment's text.</summary>
-    private const string BetweenCalls = "\n===\n";
+    public const string BetweenCalls = "\n===\n";
 
     /// <summary>A chat template renders at most a few million characters.</summary>
     private const int MostCharactersRendered = 1 << 21;

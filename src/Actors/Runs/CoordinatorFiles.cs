@@ -1,17 +1,20 @@
+using Strata.Actors.Learning;
 using Strata.Actors.Plumbing;
 using Strata.Actors.Wire;
 
 namespace Strata.Actors.Runs;
 
 /// <summary>
-/// The metrics files and <c>position.json</c>, as one coordinator writes them. Each changes only after the journal has
+/// The metrics files, <c>position.json</c> and the link to the best checkpoint, as one coordinator writes them. Each changes only after the journal has
 /// the event.
 /// </summary>
 /// <param name="serial">The sequence number at which this coordinator starts.</param>
 internal sealed class CoordinatorFiles(string folder, long serial)
 {
+    public const string BestName = "best";
     private readonly StagingFolder staging = new(folder, "coordinator", serial);
     private readonly MetricsFiles metrics = new(folder);
+    private int? best;
 
     public long Serial => serial;
 
@@ -39,6 +42,31 @@ internal sealed class CoordinatorFiles(string folder, long serial)
 
         staging.Fenced(() => FolderPosition.Of(state).Write(staging.PathOf(FolderPosition.FileName)));
         staging.Commit(FolderPosition.FileName, Path.Combine(folder, FolderPosition.FileName));
+    }
+
+    /// <param name="step">0 if the best step has no checkpoint.</param>
+    /// <exception cref="WriterReplacedException">A successor has started.</exception>
+    public void PointAtBest(int step)
+    {
+        var link = new FileInfo(Path.Combine(folder, BestName));
+        // A copy of the run that followed the link has a folder in its place, which stays.
+        if (step == best || (link.LinkTarget is null && Path.Exists(link.FullName)))
+            return;
+        best = step;
+        try
+        {
+            if (step == 0 && link.LinkTarget is not null)
+                staging.Fenced(() => Directory.Move(link.FullName, staging.PathOf($"old-{Guid.NewGuid():N}")));
+            if (step == 0)
+                return;
+            var target = new CheckpointFolder(CheckpointFolder.Name, keep: 1).PathOf(step);
+            staging.Fenced(() => File.CreateSymbolicLink(staging.PathOf(BestName), target));
+            staging.Commit(BestName, link.FullName);
+        }
+        catch (Exception error) when (error is IOException or UnauthorizedAccessException)
+        {
+            // Some file systems have no links. The run's last words then name the checkpoint itself.
+        }
     }
 
     public void Close() => staging.Remove();

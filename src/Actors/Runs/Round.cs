@@ -8,20 +8,31 @@ internal sealed class Round(int slots, int window)
 {
     private static readonly TimeSpan Patience = TimeSpan.FromSeconds(2);
     private readonly Dictionary<int, TimeSpan> askedAt = [];
-    private readonly bool[] done = new bool[slots];
+    private readonly HashSet<int> done = [];
     private int next;
 
-    public int Done { get; private set; }
+    public int Done => done.Count;
 
-    public int Slots => slots;
+    public int Slots { get; private set; } = slots;
 
-    public bool IsComplete => Done == slots;
+    public bool IsComplete => Done == Slots;
 
     public void MarkDone(int slot)
     {
-        Done += done[slot] ? 0 : 1;
-        done[slot] = true;
+        if (slot < Slots)
+            done.Add(slot);
         askedAt.Remove(slot);
+    }
+
+    /// <returns>The slots that are under way, and no longer wanted.</returns>
+    public List<int> Resize(int wanted)
+    {
+        List<int> surplus = wanted < Slots ? [.. askedAt.Keys.Where(slot => slot >= wanted)] : [];
+        surplus.ForEach(slot => askedAt.Remove(slot));
+        if (wanted < Slots)
+            done.RemoveWhere(slot => slot >= wanted);
+        (Slots, next) = (wanted, Math.Min(next, wanted));
+        return surplus;
     }
 
     /// <summary>
@@ -29,8 +40,7 @@ internal sealed class Round(int slots, int window)
     /// </summary>
     public void Reconcile(IReadOnlyCollection<int> collected)
     {
-        Array.Clear(done);
-        Done = 0;
+        done.Clear();
         next = 0;
         foreach (var slot in collected)
             MarkDone(slot);
@@ -45,9 +55,9 @@ internal sealed class Round(int slots, int window)
             ? [.. askedAt.Where(asked => now - asked.Value >= Patience).Select(asked => asked.Key).Order()]
             : [];
         taken.ForEach(slot => askedAt[slot] = now);
-        for (; next < slots && askedAt.Count < window; next++)
+        for (; next < Slots && askedAt.Count < window; next++)
         {
-            if (!done[next] && askedAt.TryAdd(next, now))
+            if (!done.Contains(next) && askedAt.TryAdd(next, now))
                 taken.Add(next);
         }
         return taken;

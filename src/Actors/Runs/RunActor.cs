@@ -198,8 +198,11 @@ internal sealed class RunActor : JournaledActor, IWithTimers
         SendOrders(repeat);
         if (!stopping && Learner?.Policy is { } policy && state.Started is not null)
         {
-            var last = planner.LastStepToSample(state, policy.Version);
-            sampler.Advance(policy, last, step => planner.PlanOf(state, step), clock.Elapsed, repeat);
+            if (
+                !TryOnFiles(() => files!.PointAtBest(Learner.Checkpoints.Contains(state.BestStep) ? state.BestStep : 0))
+            )
+                return;
+            sampler.Advance(policy, planner, state, clock.Elapsed, repeat);
             evaluation?.Advance(policy, clock.Elapsed, repeat);
         }
         if (sampler.Newest > 0)

@@ -45,7 +45,7 @@ internal static class RunControl
     {
         if (state.Started is null)
             return "The run has not started yet. Try again in a moment.";
-        if (state.Finished?.Steps == setup.Settings.Steps)
+        if (setup.Settings.HasFinished(state))
             return "The run has finished.";
         var done = state.Steps.Count;
         return command.KindCase switch

@@ -40,7 +40,7 @@ internal sealed class RunPlanner(RunSettings settings, bool canEvaluate)
                     WarmupSteps = (int)(settings.WarmupRatio * settings.Steps),
                 }
             );
-        if (state.Finished?.Steps == settings.Steps)
+        if (settings.HasFinished(state))
             return new Goal.Rest();
         if (stopping)
             return WhenStopping(state, learner);
@@ -54,7 +54,7 @@ internal sealed class RunPlanner(RunSettings settings, bool canEvaluate)
             return new Goal.Checkpoint(version);
         if (version > done)
             return CompletionOfNextStep(state, learner) ?? (Goal)new Goal.AwaitLearner();
-        if (done < settings.Steps)
+        if (done < settings.LastStepOf(state))
             return new Goal.Train();
         return learner.HasExported && learner.Exported == done
             ? new Goal.Record(new RunFinished { Steps = done, WeightsSha256 = policy.Sha256 })
@@ -69,7 +69,7 @@ internal sealed class RunPlanner(RunSettings settings, bool canEvaluate)
     {
         if (state.IsPaused || AwaitsEvaluation(state, state.Steps.Count))
             return 0;
-        var last = Math.Min(settings.Steps, version + 1 + settings.Staleness);
+        var last = Math.Min(settings.LastStepOf(state), version + 1 + settings.Staleness);
         for (var step = state.Steps.Count + 1; step < last; step++)
         {
             if (IsEvaluated(state, step))
@@ -93,10 +93,12 @@ internal sealed class RunPlanner(RunSettings settings, bool canEvaluate)
             Prompts = settings.Prompts,
             Samples = settings.Samples,
             Alpha = AlphaAfter(Latest(change => change.HasAlpha || change.Recipe)).At(step),
-            LearningRate = new LearningRate(
-                Latest(change => change.HasLearningRate)?.LearningRate ?? settings.LearningRate,
+            MaxDraws = settings.MaxDraws,
+            LearningRate = RateAt(
+                step,
+                peak: Latest(change => change.HasLearningRate)?.LearningRate ?? settings.LearningRate,
                 state.Started!.WarmupSteps
-            ).At(step),
+            ),
             KlCoefficient = Latest(change => change.HasKlCoefficient)?.KlCoefficient ?? settings.KlCoefficient,
             OneSided = Latest(change => change.MethodCase != SettingsChanged.MethodOneofCase.None)?.OneSided,
         };
@@ -182,6 +184,12 @@ internal sealed class RunPlanner(RunSettings settings, bool canEvaluate)
         learner?.Applied.FirstOrDefault(step => step.Step == state.Steps.Count + 1) is { } applied
             ? new Goal.Record(applied)
             : null;
+
+    /// <summary>As in verl, the cosine goes by the steps that are done, so the last step's rate is above its floor.</summary>
+    private double RateAt(int step, double peak, int warmupSteps) =>
+        settings.CosineFloor is { } floor && step > warmupSteps
+            ? new LearningRate(peak, warmupSteps, settings.Steps - warmupSteps) { Floor = floor }.At(step - 1)
+            : new LearningRate(peak, warmupSteps).At(step);
 
     private AlphaSchedule AlphaAfter(SettingsChanged? change) =>
         change is { HasAlpha: true }

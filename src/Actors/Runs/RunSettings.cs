@@ -28,4 +28,24 @@ public sealed record RunSettings(
 
     /// <summary>The share of the steps before α begins to fall.</summary>
     internal double AlphaHold { get; init; } = 1;
+
+    /// <summary>With dynamic sampling, a step draws at most this many times its prompts; 0 without.</summary>
+    internal int MaxDraws { get; init; }
+
+    /// <summary>The share of the learning rate to which a cosine brings it down; null for a constant rate.</summary>
+    internal double? CosineFloor { get; init; }
+
+    /// <summary>The run ends after this many evaluations in a row with no new best; 0 for never.</summary>
+    internal int Patience { get; init; }
+
+    /// <summary>Sooner than <see cref="Steps"/>, if the latest evaluation has used up the patience.</summary>
+    internal int LastStepOf(RunState state)
+    {
+        var sinceBest = state.Evaluations.Keys.Where(step => step > state.BestStep).ToList();
+        return Patience > 0 && sinceBest.Count >= Patience && sinceBest[^1] >= state.Steps.Count
+            ? sinceBest[^1]
+            : Steps;
+    }
+
+    internal bool HasFinished(RunState state) => state.Finished?.Steps == LastStepOf(state);
 }

@@ -14,6 +14,11 @@ public static class RunWarnings
         ("Collapse: most generated tokens repeat the one before.", s => s.Last(MetricNames.Repetition) > 0.5),
         ($"Collapse: the reward of the last {Window} steps is under half of its recent best.", HasFallen),
         ("KL spike: it is over ten times its recent median.", HasKlSpike),
+        (
+            "Dynamic sampling drew train.max-draws times the prompts, and found too few groups with an advantage. The rest "
+                + $"of the step has none; {MetricNames.PromptsLacking} counts them.",
+            s => s.Last(MetricNames.PromptsLacking) > 0
+        ),
         ("No signal: every advantage of this step is 0.", s => s.Last(MetricNames.ZeroAdvantages) == 1),
     ];
 

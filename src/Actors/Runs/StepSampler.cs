@@ -36,17 +36,21 @@ internal sealed class StepSampler(
 
     public void Note(GroupsCollected news)
     {
-        if (!open.TryGetValue(news.Step, out var step) || step.Plan.Branch != news.Branch)
+        if (
+            !open.TryGetValue(news.Step, out var step)
+            || (step.Plan.Branch, step.Plan.FirstSlot) != (news.Branch, news.FirstSlot)
+        )
             return;
+        foreach (var slot in step.Round.Resize(news.Wanted))
+            prompts.Tell(new DropPrompt { Id = IdOf(step.Plan, slot) });
         if (news.WholeList)
             step.Round.Reconcile(news.Slots);
         else
             step.Round.MarkDone(news.Slots[0]);
     }
 
-    /// <param name="last">The last step that may be begun now.</param>
     /// <param name="repeat">Whether to ask again for what is overdue.</param>
-    public void Advance(PolicyRef policy, int last, Func<int, StepPlan> planOf, TimeSpan now, bool repeat)
+    public void Advance(PolicyRef policy, RunPlanner planner, RunState state, TimeSpan now, bool repeat)
     {
         foreach (var applied in open.Keys.Where(step => step <= policy.Version).ToList())
             open.Remove(applied);
@@ -54,9 +58,14 @@ internal sealed class StepSampler(
             stratifier.Tell(new CollectStep { Plan = plan }, self);
 
         var next = Math.Max(Newest, policy.Version) + 1;
-        if (next <= last && open.Values.All(step => step.Round.IsComplete))
+        if (
+            next <= planner.LastStepToSample(state, policy.Version)
+            && open.Values.All(step => step.Round.IsComplete)
+            && FirstSlotOf(next, state) is { } first
+        )
         {
-            var plan = planOf(next);
+            var plan = planner.PlanOf(state, next);
+            plan.FirstSlot = first;
             open[next] = (plan, new Round(plan.Prompts, Math.Max(1, setup.Settings.EpisodesInFlight / plan.Samples)));
             stratifier.Tell(new CollectStep { Plan = plan }, self);
         }
@@ -65,23 +74,41 @@ internal sealed class StepSampler(
         {
             foreach (var slot in round.TakeDue(now, repeat))
             {
-                var id = new PromptId
-                {
-                    Run = run,
-                    Step = plan.Step,
-                    Slot = slot,
-                    Branch = plan.Branch,
-                };
+                var id = IdOf(plan, slot);
                 prompts.Tell(
                     new StartPrompt
                     {
                         Id = id,
-                        Question = schedule.At(plan.Step, slot).ToRecord(),
+                        Question = schedule.At(id.Step, id.Slot).ToRecord(),
                         Samples = plan.Samples,
                         Policy = policy,
+                        Plan = plan,
                     }
                 );
             }
         }
     }
+
+    /// <summary>A step goes on in the stream where the one before it ended.</summary>
+    /// <returns>Null while that one has been applied, but not yet logged.</returns>
+    private int? FirstSlotOf(int step, RunState state)
+    {
+        if (setup.Settings.MaxDraws == 0)
+            return 0;
+        if (open.TryGetValue(step - 1, out var before))
+            return before.Plan.FirstSlot + before.Round.Slots - before.Plan.Prompts;
+        return state.Steps.Count == step - 1
+            ? Schedule.PassedOver(state.Steps.Select(done => done.Metrics), setup.Settings.Prompts)
+            : null;
+    }
+
+    /// <param name="slot">Counted from the step's first.</param>
+    private PromptId IdOf(StepPlan plan, int slot) =>
+        new()
+        {
+            Run = run,
+            Step = plan.Step,
+            Slot = plan.FirstSlot + slot,
+            Branch = plan.Branch,
+        };
 }

@@ -7,6 +7,8 @@ namespace Strata.Actors.Stratifying;
 /// <param name="EstimatorFor">Makes the estimator for a step's α.</param>
 public sealed record Scoring(IStratumKey Strata, Func<double, IAdvantageEstimator> EstimatorFor)
 {
+    internal Overlong Overlong { get; init; } = Overlong.Ignored;
+
     /// <summary>A trajectory that failed has no part in its group's statistics.</summary>
     public ScoredTrajectory[][] Score(StepPlan plan, IReadOnlyList<IReadOnlyList<Trajectory>> groups)
     {
@@ -14,15 +16,42 @@ public sealed record Scoring(IStratumKey Strata, Func<double, IAdvantageEstimato
         return [.. groups.Zip(advantages, (group, ofGroup) =>
             {
                 var next = 0;
+                double AdvantageOf(Trajectory trajectory, double estimate) =>
+                    Overlong.Adjust(
+                        trajectory.Credit is { HasAdvantage: true } own ? own.Advantage : estimate,
+                        trajectory
+                    );
                 return group
                     .Select(t => new ScoredTrajectory
                     {
                         Plan = plan,
                         Trajectory = t,
-                        Advantage = t.Result is null ? 0 : ofGroup[next++],
+                        Advantage = t.Result is null ? 0 : AdvantageOf(t, ofGroup[next++]),
                     })
                     .ToArray();
             })];
+    }
+
+    /// <summary>Whatever was added to the episode's advantage is added to each turn's.</summary>
+    /// <returns>One for each turn, whether or not they differ.</returns>
+    internal double[] TurnAdvantagesOf(ScoredTrajectory scored)
+    {
+        var trajectory = scored.Trajectory;
+        if (trajectory.Credit is { TurnAdvantages.Count: > 0 } credit && !Overlong.IsMasked(trajectory))
+            return [.. credit.TurnAdvantages.Select(turn => turn + (scored.Advantage - credit.Advantage))];
+        return
+        [
+            .. trajectory
+                .Segments.Where(segment => segment.Kind == SegmentKind.Generated)
+                .Select(_ => scored.Advantage),
+        ];
+    }
+
+    /// <summary>GN and SAN, whatever the run trains with.</summary>
+    internal (double[][] Gn, double[][] San) TermsOf(IReadOnlyList<IReadOnlyList<Outcome>> groups)
+    {
+        var blend = BlendAt(0) ?? new StratifiedAdvantage(0);
+        return (blend.Estimate(groups), (blend with { Alpha = 1 }).Estimate(groups));
     }
 
     /// <summary>Whether the estimator gives bare rewards, from which PPO's critic subtracts the baseline.</summary>

@@ -5,8 +5,8 @@ using Strata.Actors.Wire;
 namespace Strata.Actors.Stratifying;
 
 /// <summary>
-/// Collects each prompt's trajectories into a group, computes their advantages, and sends the groups to the learner in
-/// the order of their slots. The learner's <see cref="Demand"/> names the next one that it lacks, and at most 16 are
+/// Collects each prompt's trajectories into a group, computes their advantages, and sends the learner the groups that
+/// the step's <see cref="Draw"/> takes. The learner's <see cref="Demand"/> names the next one that it lacks, and at most 16 are
 /// sent beyond that. Nothing is journaled here: after a restart the run sees which groups are missing, and has their
 /// prompts report again.
 /// </summary>
@@ -20,7 +20,7 @@ internal sealed class StratifierActor : ReceiveActor, IWithTimers
     private readonly MessageParts parts = new();
     private readonly Scoring scoring;
     private readonly Singletons peers;
-    private readonly Dictionary<int, OpenStep> steps = [];
+    private readonly Dictionary<int, Draw> steps = [];
     private Demand demand = new();
     private int sent;
     private int ticksSinceDemandMoved;
@@ -52,42 +52,45 @@ internal sealed class StratifierActor : ReceiveActor, IWithTimers
 
     private void Open(StepPlan plan)
     {
-        if (steps.Values.Any(step => step.Branch != plan.Branch))
+        if (steps.Values.Any(step => step.Plan.Branch != plan.Branch))
             steps.Clear();
-        if (steps.TryAdd(plan.Step, new OpenStep(plan, scoring)))
+        var open = steps.GetValueOrDefault(plan.Step)?.Plan;
+        if ((open?.FirstSlot, open?.MaxDraws) != (plan.FirstSlot, plan.MaxDraws))
         {
+            steps[plan.Step] = new Draw(plan, scoring);
             parts.Clear();
             peers.Learner.Tell(new AskDemand());
         }
-        Sender.Tell(
-            new GroupsCollected
-            {
-                Step = plan.Step,
-                Branch = plan.Branch,
-                Slots = { steps[plan.Step].Groups.WholeSlots },
-                WholeList = true,
-            }
-        );
+        Report(steps[plan.Step], Sender, newest: null);
     }
 
     private void Collect(Trajectory trajectory)
     {
         if (
             !steps.TryGetValue(trajectory.Id.Step, out var step)
-            || step.Branch != trajectory.Id.Branch
-            || !step.Groups.Add(trajectory.Id.Slot, trajectory.Sample, trajectory)
+            || step.Plan.Branch != trajectory.Id.Branch
+            || !step.Add(trajectory)
         )
             return;
-        peers.Run.Tell(
-            new GroupsCollected
-            {
-                Step = trajectory.Id.Step,
-                Branch = step.Branch,
-                Slots = { trajectory.Id.Slot },
-            }
-        );
+        Report(step, peers.Run, trajectory.Id.Slot - step.Plan.FirstSlot);
         Feed();
     }
+
+    /// <param name="newest">Null to list every group that it has.</param>
+    private static void Report(Draw step, IActorRef run, int? newest) =>
+        run.Tell(
+            step.Failure is { } cause
+                ? new RunFailed { Cause = cause }
+                : new GroupsCollected
+                {
+                    Step = step.Plan.Step,
+                    Branch = step.Plan.Branch,
+                    FirstSlot = step.Plan.FirstSlot,
+                    Wanted = step.Wanted,
+                    Slots = { newest is { } slot ? [slot] : step.WholeSlots },
+                    WholeList = newest is null,
+                }
+        );
 
     private void Follow(Demand latest)
     {
@@ -98,7 +101,9 @@ internal sealed class StratifierActor : ReceiveActor, IWithTimers
         ticksSinceDemandMoved = latest.Equals(demand) ? ticksSinceDemandMoved : 0;
         demand = latest;
         foreach (
-            var done in steps.Keys.Where(step => step < latest.Step - 1 && steps[step].Branch == latest.Branch).ToList()
+            var done in steps
+                .Keys.Where(step => step < latest.Step - 1 && steps[step].Plan.Branch == latest.Branch)
+                .ToList()
         )
             steps.Remove(done);
         Feed();
@@ -121,34 +126,11 @@ internal sealed class StratifierActor : ReceiveActor, IWithTimers
 
     private long BytesOnTheirWay() =>
         steps.TryGetValue(demand.Step, out var step)
-            ? Enumerable
-                .Range(demand.Slot, Math.Max(0, Math.Min(sent, step.Groups.WholeInOrder) - demand.Slot))
-                .SelectMany(slot => step.Groups[slot])
+            ? step
+                .Taken.Take(demand.Slot..sent)
+                .SelectMany(group => group)
                 .Sum(trajectory => (long)trajectory.CalculateSize())
             : 0;
 
     private sealed record Tick;
-
-    private sealed class OpenStep(StepPlan plan, Scoring scoring)
-    {
-        private readonly bool needsWholeBatch = scoring.EstimatorOf(plan).NeedsWholeBatch;
-        private ScoredTrajectory[][]? batch;
-
-        public int Branch => plan.Branch;
-
-        public GroupBuffer<Trajectory> Groups { get; } = new(plan.Prompts, plan.Samples);
-
-        /// <returns>Null if that group cannot be scored yet.</returns>
-        public ScoredTrajectory[]? Scored(int slot)
-        {
-            if (slot >= Groups.WholeInOrder)
-                return null;
-            if (!needsWholeBatch)
-                return scoring.Score(plan, [Groups[slot]])[0];
-            if (!Groups.IsFull)
-                return null;
-            batch ??= scoring.Score(plan, Groups.ToList());
-            return batch[slot];
-        }
-    }
 }

@@ -46,6 +46,17 @@ public sealed class SearchPlacement : IStratumKey
             .Sum();
 }
 
+/// <summary>The stratum that the user's function gave.</summary>
+internal sealed class GivenStratum : IStratumKey
+{
+    public int StratumOf(Trajectory trajectory) =>
+        trajectory.Credit is { HasStratum: true } credit
+            ? credit.Stratum
+            : throw new InvalidDataException(
+                "The journal has no strata from a function. Name one with --strata FILE.py."
+            );
+}
+
 /// <summary>How many searches brought back a gold answer.</summary>
 public sealed class SearchOutcome : IStratumKey
 {

@@ -4,6 +4,8 @@ namespace Strata.Actors.Wire;
 internal static class MetricNames
 {
     public const string Reward = "critic/rewards/mean";
+    public const string Score = "critic/score/mean";
+    public const string ExactMatch = "critic/exact_match";
     public const string Searches = "env/number_of_valid_search";
     public const string Kl = "actor/kl_loss";
     public const string Entropy = "actor/entropy_loss";
@@ -24,6 +26,10 @@ internal static class MetricNames
 
     /// <summary>Only the steps of the recommended method have it.</summary>
     public const string FavoursDepth = "strata/favours_depth";
+
+    /// <summary>Only the steps of dynamic sampling have these two.</summary>
+    public const string PromptsDrawn = "sampling/prompts_drawn";
+    public const string PromptsLacking = "sampling/prompts_lacking";
 
     public const string ZeroAdvantages = "critic/advantages/zero_share";
     public const string SamplerGap = "actor/sampler_gap";

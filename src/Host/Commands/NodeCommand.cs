@@ -21,6 +21,8 @@ internal static class NodeCommand
                 .. SettingFlag.Devices,
                 SettingFlag.Generator,
                 SettingFlag.Reward,
+                SettingFlag.Advantage,
+                SettingFlag.Strata,
                 SettingFlag.Tools,
                 SettingFlag.ToolCache,
                 SettingFlag.Agent,

@@ -1,5 +1,6 @@
 using System.CommandLine;
 using Strata.Actors.Replaying;
+using Strata.Actors.Wire;
 using Strata.Host.Inputs;
 using Strata.Host.Running.Replaying;
 using Strata.Host.Settings;
@@ -8,12 +9,7 @@ namespace Strata.Host.Commands;
 
 internal sealed class ReplayCommand
 {
-    private static readonly SettingFlag Strata = new(
-        "--strata",
-        "advantage.strata",
-        "KEY",
-        "Re-score with other strata: searches, placement, outcome, doubling, or bins such as 0,1-3,4+."
-    );
+    private static readonly SettingFlag[] Rescorers = [SettingFlag.Alpha, SettingFlag.Strata, SettingFlag.Advantage];
 
     private readonly Argument<string> folder = new("DIR") { Description = "The run's folder." };
     private readonly Option<bool> verify = new("--verify")
@@ -44,8 +40,12 @@ internal sealed class ReplayCommand
     private readonly Option<bool> show = new("--show") { Description = "Print the episodes in full." };
     private readonly Option<string> export = new("--export")
     {
-        Description = "Write the episodes as JSON Lines, which sft accepts.",
+        Description = "Write the episodes as JSON Lines or, to FILE.parquet, as Parquet. sft accepts either.",
         HelpName = "FILE",
+    };
+    private readonly Option<bool?> evaluations = new("--evaluations")
+    {
+        Description = "Whether to take the evaluations' episodes too. By default, only Parquet has them.",
     };
     private readonly Option<string> rebuild = new("--rebuild")
     {
@@ -76,14 +76,14 @@ internal sealed class ReplayCommand
             maxReward,
             show,
             export,
+            evaluations,
             rebuild,
             fork,
         };
         options = new SettingOptions(
             command,
             [
-                SettingFlag.Alpha,
-                Strata,
+                .. Rescorers,
                 SettingFlag.Method,
                 SettingFlag.Model,
                 SettingFlag.Questions,
@@ -103,9 +103,12 @@ internal sealed class ReplayCommand
     private async Task RunAsync(Invocation call)
     {
         var filter = new EpisodeFilter(call.Get(prompt), call.Get(stratum), call.Get(minReward), call.Get(maxReward));
-        var lists = filter != EpisodeFilter.None || call.Get(show) || call.Get(export) is not null;
-        var changesScoring =
-            options.Given(call, SettingFlag.Alpha) is not null || options.Given(call, Strata) is not null;
+        var lists =
+            filter != EpisodeFilter.None
+            || call.Get(show)
+            || call.Get(export) is not null
+            || call.Get(evaluations) is not null;
+        var changesScoring = Rescorers.Any(flag => options.Given(call, flag) is not null);
         foreach (var flag in (SettingFlag[])[SettingFlag.Method, SettingFlag.ToolCache])
         {
             if (options.Given(call, flag) is not null && call.Get(fork) is null)
@@ -121,7 +124,7 @@ internal sealed class ReplayCommand
         ];
         if (modes.Count(chosen => chosen) > 1)
             throw new InvalidDataException(
-                "Choose one of --verify, --rebuild, --fork, re-scoring with --alpha or --strata, or listing episodes."
+                "Choose one of --verify, --rebuild, --fork, re-scoring with --alpha, --strata or --advantage, or listing episodes."
             );
 
         // A fork's settings are the new run's. The old run is rebuilt with its own.
@@ -133,8 +136,6 @@ internal sealed class ReplayCommand
         var asked = StepAsked(call, last: history.Steps.Count);
         var steps = history.Steps.Where(applied => asked is null || applied.Plan.Step == asked).ToList();
         var upTo = history.UpTo(asked ?? int.MaxValue);
-        var scoring = run.Settings.Scoring;
-        double? alpha = options.Given(call, SettingFlag.Alpha) is null ? null : run.Settings.Run.Alpha;
 
         if (call.Get(verify))
             await Recomputing.VerifyAsync(call, run, upTo);
@@ -143,18 +144,47 @@ internal sealed class ReplayCommand
         else if (call.Get(fork) is { } target)
             await Recomputing.ForkAsync(call, run, upTo, target, values => options.Apply(call, values));
         else if (changesScoring)
-            StepListing.ShowChanges(call.Terminal, await Rescoring.CompareAsync(history, steps, scoring, alpha));
+            await RescoreAsync(call, run.Settings, history, steps);
         else if (lists || asked is not null)
-            await EpisodeListing.WriteAsync(
-                call,
-                filter.Apply(history, steps, scoring),
-                scoring,
-                call.Get(show),
-                call.Get(export)
-            );
+            await new EpisodeListing(run, history, steps, filter)
+            {
+                Evaluations = await EvaluationsAskedAsync(call, run, asked),
+            }.WriteAsync(call, call.Get(show), call.Get(export));
         else
             steps.ForEach(applied => StepListing.ShowStep(call.Terminal, applied));
     }
+
+    /// <summary>The run's own function for strata is not run: the journal has what it gave.</summary>
+    private async Task RescoreAsync(
+        Invocation call,
+        StrataSettings settings,
+        RunHistory history,
+        List<StepApplied> steps
+    )
+    {
+        double? alpha = options.Given(call, SettingFlag.Alpha) is null ? null : settings.Run.Alpha;
+        var named = options.Given(call, SettingFlag.Strata) is null
+            ? settings.Credit with
+            {
+                Strata = null,
+            }
+            : settings.Credit;
+        using var credit = await new CreditSource(call, settings, named).OpenAsync(call.Interrupted);
+        StepListing.ShowChanges(
+            call.Terminal,
+            await Rescoring.CompareAsync(history, steps, settings.Scoring, alpha, credit, call.Interrupted)
+        );
+    }
+
+    private async Task<List<Evaluated>> EvaluationsAskedAsync(Invocation call, SavedRun run, int? asked) =>
+        call.Get(evaluations) ?? ParquetEpisodes.IsFor(call.Get(export))
+            ?
+            [
+                .. (await run.Journal.RunAsync()).Evaluations.Values.Where(after =>
+                    asked is null || after.Step == asked
+                ),
+            ]
+            : [];
 
     /// <summary>Step 0 is the initial model, which can be rebuilt or forked but has no episodes.</summary>
     private int? StepAsked(Invocation call, int last)

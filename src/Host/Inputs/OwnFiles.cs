@@ -26,6 +26,8 @@ internal static partial class OwnFiles
             .Data.Questions.Concat(settings.Data.Evaluation)
             .Concat(SearchedBy(settings.Search))
             .Concat(settings.Tools.Files)
+            .Concat(settings.Credit.Files)
+            .Append(settings.Agent.Outside?.File?.Path ?? "")
             .Append(settings.Reward.File?.Path ?? "");
         var inputs = named
             .Where(path => path.Length > 0)
@@ -103,7 +105,7 @@ internal static partial class OwnFiles
 
     [GeneratedRegex(
         @"\A(run\.\w+|journal\.db.*|(metrics|evaluations)\.jsonl|address|token|(owner|position)\.json"
-            + @"|(checkpoints|logs|coordinators|tensorboard)/.*)\z"
+            + @"|(checkpoints|best|logs|coordinators|tensorboard)/.*)\z"
     )]
     private static partial Regex RunParts();
 

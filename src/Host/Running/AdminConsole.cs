@@ -93,7 +93,7 @@ internal static class AdminConsole
         var saved = new SavedRun(folder.Root, values => options.Apply(call, values), call);
         var run = await saved.Journal.RunAsync();
         var steps = saved.Settings.Run.Steps;
-        var state = run.Finished?.Steps == steps ? "finished" : "stopped";
+        var state = saved.Settings.Run.HasFinished(run) ? "finished" : "stopped";
         var done = (await saved.Journal.HistoryAsync(run.Rollback)).Steps.Count;
         call.Terminal.Result(
             new

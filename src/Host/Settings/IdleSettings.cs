@@ -1,4 +1,5 @@
 using Strata.Host.Settings.Recipes;
+using Strata.Model.Learning;
 using Strata.Search.Rewards.Outside;
 
 namespace Strata.Host.Settings;
@@ -99,6 +100,7 @@ internal static class IdleSettings
     private static Rule[] LearningRules(StrataSettings settings)
     {
         var estimator = settings.Values.Text("advantage.estimator").ToLowerInvariant();
+        var objective = settings.Learning.Objective;
         var updatesOnce =
             settings.Learning.MiniBatchPrompts == 0 || settings.Learning.MiniBatchPrompts >= settings.Run.Prompts;
         return
@@ -121,13 +123,25 @@ internal static class IdleSettings
                 "advantage.floor is 0"
             ),
             new(
-                ["loss.importance-cap"],
-                settings.Learning.Objective.ImportanceCap == 0 && settings.Generator.Urls.Count == 0,
+                ["loss.importance-cap", "loss.importance-bound", "loss.importance-floor"],
+                objective.ImportanceCap == 0 && settings.Generator.Urls.Count == 0,
                 "that takes train.staleness, or loss.importance-weights=always"
             ),
+            new(["loss.importance-floor"], objective.ImportanceFloor is null, "that takes loss.importance-bound=mask"),
+            new(["train.max-draws"], settings.Run.MaxDraws == 0, "that takes train.dynamic-sampling=true"),
+            new(["optimizer.min-ratio"], settings.Run.CosineFloor is null, "that takes optimizer.schedule=cosine"),
+            new(["eval.patience"], settings.Data.Evaluation.Count == 0, "that takes --eval"),
+            new(["wandb.python"], settings.Values.Text("wandb.project").Length == 0, "that takes --wandb"),
+            new(["advantage.length-buffer"], settings.Scoring.Overlong.Penalty == 0, "advantage.length-penalty is 0"),
+            new(
+                ["advantage.python", "advantage.timeout-seconds", "advantage.accept-change"],
+                !settings.Credit.Files.Any(),
+                "that takes --advantage, or strata from a Python file"
+            ),
+            new(["loss.clip-low", "loss.dual-clip"], objective.Loss == PolicyLoss.Cispo, "CISPO has only an upper cap"),
             new(["critic."], !settings.HasCritic, "that takes advantage.estimator=gae"),
             new(
-                ["loss.clip", "loss.clip-low", "loss.clip-high"],
+                ["loss.clip", "loss.clip-low", "loss.clip-high", "loss.dual-clip", "loss.policy"],
                 updatesOnce,
                 "nothing is clipped with one update a step. Set train.mini-batch"
             ),

@@ -27,6 +27,20 @@ internal sealed record SettingFlag(string Name, string Key, string? Value, strin
     public static SettingFlag Alpha { get; } =
         new("--alpha", "advantage.alpha", "A", "The blend: 0 is GRPO, 1 is SAN alone.");
 
+    public static SettingFlag Advantage { get; } =
+        new("--advantage", "advantage.function", "FILE", "Your own advantages, as FILE.py[:FUNCTION].");
+
+    public static SettingFlag Strata { get; } =
+        new(
+            "--strata",
+            "advantage.strata",
+            "KEY",
+            "The strata: searches, placement, outcome, doubling, bins such as 0,1-3,4+, or FILE.py[:FUNCTION]."
+        );
+
+    public static SettingFlag Wandb { get; } =
+        new("--wandb", "wandb.project", "PROJECT", "Send the metrics and settings to Weights & Biases.");
+
     public static SettingFlag Reward { get; } =
         new(
             "--reward",

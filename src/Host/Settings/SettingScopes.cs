@@ -64,6 +64,8 @@ internal static class SettingScopes
         "agent.python",
         "agent.processes",
         "agent.episodes",
+        "advantage.python",
+        "wandb.",
     ];
 
     private static readonly string[] Incidental =
@@ -82,7 +84,12 @@ internal static class SettingScopes
         "journal.",
         "memory.",
         "checkpoint.",
-        "eval.",
+        "eval.every",
+        "eval.sample",
+        "wandb.",
+        "advantage.python",
+        "advantage.timeout-seconds",
+        "advantage.accept-change",
         "reward.python",
         "reward.workers",
         "reward.timeout-seconds",
@@ -107,6 +114,8 @@ internal static class SettingScopes
         .. Incidental,
         .. Paths,
         "train.steps",
+        "train.max-draws",
+        "eval.patience",
         "model.save-precision",
         "lora.merge",
         "search.batch-size",

@@ -35,6 +35,9 @@ internal static class SettingUse
         "advantage.search-cost",
         "advantage.floor",
         "advantage.floor-bonus",
+        "advantage.function",
+        "advantage.python",
+        "advantage.timeout-seconds",
     ];
 
     private static readonly string[] Prompting =
@@ -81,7 +84,14 @@ internal static class SettingUse
         "patience-seconds",
     ];
     private static readonly string[] Supervised = ["sft.", "data.columns.response"];
-    private static readonly string[] Learning = ["model.", "lora.", "optimizer.", "memory.", "episode.sequence-tokens"];
+    private static readonly string[] Learning =
+    [
+        "model.",
+        "lora.",
+        .. "warmup-ratio beta1 beta2 weight-decay gradient-clip".Split(' ').Select(name => $"optimizer.{name}"),
+        "memory.",
+        "episode.sequence-tokens",
+    ];
 
     /// <summary>A command that is not here takes a run's settings whole.</summary>
     private static readonly Dictionary<string, string[]> ByCommand = new()

@@ -38,7 +38,8 @@ internal sealed class StrataSettings
         Cluster = NodeSettings.Read(values);
         Team = TeamChoice.Read(values);
         Reward = RewardChoice.Read(values, extensions);
-        Scoring = ScoringChoice.Read(values, extensions);
+        Credit = CreditChoice.Read(values);
+        Scoring = ScoringChoice.Read(values, extensions, Episode);
         Learning = LearningChoice.Read(values, Run, Sampling);
         Memory = MemoryChoice.Read(values, Episode, hasLora: Learning.Lora is not null);
         Checkpoint = CheckpointSettings.Read(values);
@@ -78,6 +79,8 @@ internal sealed class StrataSettings
     public TeamChoice Team { get; }
 
     public RewardChoice Reward { get; }
+
+    public CreditChoice Credit { get; }
 
     public Scoring Scoring { get; }
 

@@ -21,11 +21,10 @@ internal static class Transcript
     public static IEnumerable<object> Segments(Episode episode) =>
         episode
             .Segments.Where(segment => segment.Ending is null)
-            .Select(segment => new
-            {
-                Kind = JsonNamingPolicy.SnakeCaseLower.ConvertName($"{segment.Kind}"),
-                segment.Text,
-            });
+            .Select(segment => new { Kind = KindOf(segment), segment.Text });
+
+    public static string KindOf(Actors.Wire.Segment segment) =>
+        JsonNamingPolicy.SnakeCaseLower.ConvertName($"{segment.Kind}");
 
     public static string? AnswerOf(Episode episode) =>
         episode.Result is { HasAnswer: true } result ? result.Answer : null;

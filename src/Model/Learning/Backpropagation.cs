@@ -191,11 +191,11 @@ public sealed class Backpropagation
     {
         using var scope = NewDisposeScope();
         var rows = hidden.detach().narrow(0, chunk.FirstRow, chunk.Rows).detach().requires_grad_();
-        (otherLoss?.Invoke(chunk, rows, sums) ?? PolicyLoss(chunk, rows, referenceLogp)).backward();
+        (otherLoss?.Invoke(chunk, rows, sums) ?? ObjectiveLoss(chunk, rows, referenceLogp)).backward();
         return rows.grad!.MoveToOuterDisposeScope();
     }
 
-    private Tensor PolicyLoss(TargetChunk chunk, Tensor rows, Tensor? referenceLogp)
+    private Tensor ObjectiveLoss(TargetChunk chunk, Tensor rows, Tensor? referenceLogp)
     {
         var (logp, entropy) = chunk.Score(
             policy,
@@ -222,6 +222,7 @@ public sealed class Backpropagation
         var scores = new TokenScores(logp, old, sampled, referenceLogp, entropy, advantage, weight, klWeight)
         {
             ShareOfSequence = objective.AveragesBySequence ? PerTarget(target => ShareOf(target.Example)) : null,
+            MeanLogRatio = objective.Loss == PolicyLoss.Gspo ? PerTarget(target => target.Example.MeanLogRatio) : null,
         };
         return objective.Evaluate(scores, sums);
     }

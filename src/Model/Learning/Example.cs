@@ -19,6 +19,11 @@ public sealed record Example(int[] Tokens, bool[] Trained, double Advantage = 1)
     /// <summary>For each trained token, in place of <see cref="Advantage"/>.</summary>
     internal double[]? TokenAdvantages { get; init; }
 
+    internal bool HasAdvantage => TokenAdvantages?.Any(advantage => advantage != 0) ?? Advantage != 0;
+
+    /// <summary>For GSPO: the mean, over its trained tokens, of how far this step has moved their log-probabilities.</summary>
+    internal double MeanLogRatio { get; init; }
+
     /// <summary>For each trained token, the critic's value before this step's first update.</summary>
     internal double[]? OldValues { get; init; }
 

@@ -20,15 +20,9 @@ internal sealed record GradientSample(double ZeroAdvantageShare, double KlShare,
         var withAdvantage = new Systematic(KlShare, Seeds.Uniform(Seed, 1));
 
         Example Weighed(Example example) =>
-            example.Advantage == 0
-                ? example with
-                {
-                    Weight = withoutAdvantage.NextWeight(),
-                }
-                : example with
-                {
-                    KlWeight = withAdvantage.NextWeight(),
-                };
+            example.Weight == 0 ? example
+            : !example.HasAdvantage ? example with { Weight = withoutAdvantage.NextWeight() }
+            : example with { KlWeight = withAdvantage.NextWeight() };
         foreach (var group in groups)
             yield return group.ConvertAll(Weighed);
     }

@@ -21,6 +21,22 @@ internal sealed record TokenScores(
 {
     /// <summary>One over the trained tokens of its sequence; null unless the loss is averaged by sequence.</summary>
     public Tensor? ShareOfSequence { get; init; }
+
+    /// <summary>Its example's <see cref="Example.MeanLogRatio"/>; null unless the loss is GSPO's.</summary>
+    public Tensor? MeanLogRatio { get; init; }
+}
+
+/// <summary>How a policy loss keeps the updates of one step near the policy that began it.</summary>
+internal enum PolicyLoss
+{
+    /// <summary>A token whose ratio has moved past the clip loses its gradient.</summary>
+    Ppo,
+
+    /// <summary>Likewise, with the geometric mean of an episode's ratios in place of each token's.</summary>
+    Gspo,
+
+    /// <summary>The ratio is only a capped weight, so every token keeps a gradient.</summary>
+    Cispo,
 }
 
 /// <summary>
@@ -28,7 +44,8 @@ internal sealed record TokenScores(
 /// </summary>
 /// <param name="Temperature">The sampling temperature, which every log-probability must use.</param>
 /// <param name="ImportanceCap">
-/// Above 0, the policy term is weighted by min(old ÷ sampled probability, this), for stale samples.
+/// Above 0, the policy term is weighted by min(old ÷ sampled probability, this), since the sampler may be stale, or
+/// compute otherwise.
 /// </param>
 /// <param name="SkipsZeroAdvantage">
 /// Leave out examples with no advantage, and with them their KL and entropy terms. They still count in the mean.
@@ -54,20 +71,23 @@ public sealed record Objective(
     /// </summary>
     public bool AveragesBySequence { get; init; }
 
-    internal bool Skips(Example example) => example.Weight == 0 || (SkipsZeroAdvantage && example.Advantage == 0);
+    internal PolicyLoss Loss { get; init; }
+
+    /// <summary>Above 0, the most that a ratio counts for where the advantage is negative.</summary>
+    internal double DualClip { get; init; }
+
+    /// <summary>With one, an importance weight below it or above the cap becomes 0, and is not truncated.</summary>
+    internal double? ImportanceFloor { get; init; }
+
+    internal bool Skips(Example example) => example.Weight == 0 || (SkipsZeroAdvantage && !example.HasAdvantage);
 
     /// <returns>The loss, summed over the tokens.</returns>
     internal Tensor Evaluate(TokenScores scores, LossSums sums)
     {
         var logp = scores.Current;
-        var ratio = logp.Minus(scores.Old).exp();
-        Tensor plain = ratio * scores.Advantage,
-            clipped = ratio.Clamped(1 - Clip, 1 + (ClipHigh ?? Clip)) * scores.Advantage;
-        var isClipped = clipped < plain;
+        var (gain, isClipped) = Loss == PolicyLoss.Cispo ? WeightedGain(scores) : ClippedGain(scores);
         var gap = scores.Old.Minus(scores.Sampled);
-        var policy =
-            -where(isClipped, clipped, plain)
-            * (ImportanceCap > 0 ? gap.exp().Clamped(0, ImportanceCap) : ones_like(gap));
+        var policy = -gain * ImportanceWeights(gap);
 
         var d = scores.Reference is null ? zeros_like(logp) : scores.Reference.Minus(logp).Clamped(-20, 20);
         var kl = d.exp().Minus(d).Plus(-1).Clamped(-10, 10) * scores.KlWeight;
@@ -80,5 +100,41 @@ public sealed record Objective(
         }
         sums.Add(scores.Weight, [loss, policy, kl, scores.Entropy, isClipped.to_type(logp.dtype), logp, gap.abs()]);
         return (loss * scores.Weight).sum();
+    }
+
+    private (Tensor Gain, Tensor IsClipped) ClippedGain(TokenScores scores)
+    {
+        var logp = scores.Current;
+        // GSPO's ratio has the episode's value and the token's gradient. verl caps its logarithm likewise.
+        var ratio = (
+            scores.MeanLogRatio is { } mean
+                ? logp.Minus(logp.detach()).Plus(mean.Clamped(double.NegativeInfinity, 10))
+                : logp.Minus(scores.Old)
+        ).exp();
+        Tensor plain = ratio * scores.Advantage,
+            clipped = ratio.Clamped(1 - Clip, 1 + (ClipHigh ?? Clip)) * scores.Advantage;
+        var isClipped = clipped < plain;
+        var gain = where(isClipped, clipped, plain);
+        if (DualClip == 0)
+            return (gain, isClipped);
+        var least = scores.Advantage.Times(DualClip);
+        return (where((least < zeros_like(least)) & (gain < least), least, gain), isClipped);
+    }
+
+    private (Tensor Gain, Tensor IsClipped) WeightedGain(TokenScores scores)
+    {
+        var ratio = scores.Current.detach().Minus(scores.Old).exp();
+        var weight = ratio.Clamped(0, 1 + (ClipHigh ?? Clip));
+        return (weight * scores.Advantage * scores.Current, weight < ratio);
+    }
+
+    /// <param name="gap">The learner's log-probabilities less the sampler's.</param>
+    private Tensor ImportanceWeights(Tensor gap)
+    {
+        if (ImportanceCap <= 0)
+            return ones_like(gap);
+        var ratio = gap.exp();
+        var within = ratio.Clamped(ImportanceFloor ?? 0, ImportanceCap);
+        return ImportanceFloor is null ? within : where(within.eq(ratio), within, zeros_like(within));
     }
 }

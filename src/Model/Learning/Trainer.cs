@@ -112,7 +112,10 @@ public sealed class Trainer : IDisposable
         var prepared = miniBatches
             .Select((examples, index) => index == 0 ? examples : WithOldLogProbabilities(examples, objective))
             .ToList();
-        return [.. prepared.Select(examples => Update(examples, objective, learningRate))];
+        return
+        [
+            .. prepared.Select(examples => Update(WithMeanLogRatios(examples, objective), objective, learningRate)),
+        ];
     }
 
     public UpdateReport Update(IReadOnlyList<Example> examples, Objective objective, double learningRate) =>
@@ -209,16 +212,35 @@ public sealed class Trainer : IDisposable
         Trained.RefreshPolicy();
     }
 
-    private List<Example> WithOldLogProbabilities(IReadOnlyList<Example> examples, Objective objective)
-    {
-        var old = new Queue<double[]>(
-            LogProbabilities([.. examples.Where(example => example.Weight > 0)], objective.Temperature)
+    private IReadOnlyList<Example> WithOldLogProbabilities(IReadOnlyList<Example> examples, Objective objective) =>
+        Scored(
+            examples,
+            objective,
+            example => example.Weight > 0,
+            (example, now) => example with { OldLogProbabilities = now }
         );
-        return
-        [
-            .. examples.Select(example =>
-                example.Weight > 0 ? example with { OldLogProbabilities = old.Dequeue() } : example
-            ),
-        ];
+
+    /// <summary>An episode is differentiated a chunk at a time, so its mean takes a pass of its own beforehand.</summary>
+    private IReadOnlyList<Example> WithMeanLogRatios(IReadOnlyList<Example> examples, Objective objective) =>
+        Scored(
+            examples,
+            objective,
+            example =>
+                objective.Loss == PolicyLoss.Gspo && example is { OldLogProbabilities: [_, ..], HasAdvantage: true },
+            (example, now) => example with { MeanLogRatio = now.Average() - example.OldLogProbabilities!.Average() }
+        );
+
+    /// <param name="change">Is given each chosen example, with its log-probabilities under the policy as it now is.</param>
+    private IReadOnlyList<Example> Scored(
+        IReadOnlyList<Example> examples,
+        Objective objective,
+        Func<Example, bool> isChosen,
+        Func<Example, double[], Example> change
+    )
+    {
+        if (!examples.Any(isChosen))
+            return examples;
+        var scores = new Queue<double[]>(LogProbabilities([.. examples.Where(isChosen)], objective.Temperature));
+        return [.. examples.Select(example => isChosen(example) ? change(example, scores.Dequeue()) : example)];
     }
 }

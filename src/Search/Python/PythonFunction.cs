@@ -1,11 +1,13 @@
 using System.Security.Cryptography;
 using System.Text;
+using System.Text.Json.Nodes;
+using System.Text.RegularExpressions;
 using Strata.Search.Files;
 
 namespace Strata.Search.Python;
 
 /// <summary>A function in a user's file. The file is read once, so an edit does not reach a run under way.</summary>
-internal sealed record PythonFunction(string Path, string Name, string Source)
+internal sealed partial record PythonFunction(string Path, string Name, string Source)
 {
     public const string ModulePrefix = "pkg://";
 
@@ -13,6 +15,14 @@ internal sealed record PythonFunction(string Path, string Name, string Source)
 
     /// <summary>The module's full name, if the user has given that.</summary>
     public string? Module { get; private init; }
+
+    /// <summary>Reads <c>FILE.py[:FUNCTION]</c>, or verl's <c>pkg://MODULE[:FUNCTION]</c>.</summary>
+    /// <param name="usual">The function's name, where none is given.</param>
+    /// <returns>Null for any other text.</returns>
+    public static (string Path, string Function)? NamedIn(string text, string usual) =>
+        Named().Match(text) is { Success: true, Groups: [_, var path, var function] }
+            ? (path.Value, function.Success ? function.Value : usual)
+            : null;
 
     /// <summary>For verl's <c>pkg://</c>: has Python say which file the module is.</summary>
     public static PythonFunction Find(string module, string name, string python)
@@ -44,5 +54,18 @@ internal sealed record PythonFunction(string Path, string Name, string Source)
         }
     }
 
+    /// <summary>What a worker is told, to load it.</summary>
+    public JsonObject Order(params (string Name, JsonNode? Value)[] more) =>
+        new(more.Select(field => KeyValuePair.Create(field.Name, field.Value)))
+        {
+            ["path"] = Path,
+            ["source"] = Source,
+            ["module"] = Module,
+            ["function"] = Name,
+        };
+
     public override string ToString() => $"{Name} in {Path}";
+
+    [GeneratedRegex(@"\A(.+\.py|pkg://[\w./]+)(?::(\w+))?\z", RegexOptions.IgnoreCase)]
+    private static partial Regex Named();
 }

@@ -1,4 +1,5 @@
 using System.Text.Json.Nodes;
+using Strata.Search.Remote;
 
 namespace Strata.Search.Python;
 
@@ -17,6 +18,19 @@ internal sealed class PythonPool(WorkerJob job, WorkerSetup setup, int processes
 
     /// <summary>Whether a process takes many calls at once. False until one has loaded the user's code.</summary>
     public bool IsAsync => isAsync;
+
+    /// <exception cref="InvalidDataException">The user's file cannot be loaded.</exception>
+    public async Task CheckAsync(CancellationToken cancellation)
+    {
+        try
+        {
+            using var lease = await TakeAsync(shares: true, cancellation).ConfigureAwait(false);
+        }
+        catch (CallFailedException failure)
+        {
+            throw new InvalidDataException(failure.WithTraceback, failure);
+        }
+    }
 
     /// <summary>A shared call whose process fails is made again alone, since another may have been the cause.</summary>
     public async Task<WorkerReply> CallAsync(JsonObject arguments, bool shares, CancellationToken cancellation)

@@ -29,6 +29,14 @@ internal sealed class Tags(string search, string information, string answer)
             RegexOptions.Singleline
         );
 
+    /// <summary>What stands within the information's tags, if it has them.</summary>
+    public string HitsIn(string shown)
+    {
+        var (hits, opening, closing) = (shown.Trim(), InformationOpening.Trim(), InformationClosing.Trim());
+        hits = hits.StartsWith(opening, StringComparison.Ordinal) ? hits[opening.Length..] : hits;
+        return hits.EndsWith(closing, StringComparison.Ordinal) ? hits[..^closing.Length] : hits;
+    }
+
     /// <summary>A text that is written for the usual tags, with these in their place.</summary>
     public string FromUsual(string text) => Renamed(text, from: Usual, to: this);
 

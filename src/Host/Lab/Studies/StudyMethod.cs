@@ -76,7 +76,7 @@ internal sealed record StudyMethod(string Name, string Title, MethodKind Kind, A
             "stratified" => "Stratified GRPO",
             "search-o1" => "Search-o1",
             "floor" => "Exploration floor",
-            "sft" or "rag" or "r1" or "grpo" or "rloo" => name.ToUpperInvariant(),
+            "sft" or "rag" or "r1" or "grpo" or "rloo" or "dapo" or "gspo" => name.ToUpperInvariant(),
             [var first, .. var rest] => char.ToUpperInvariant(first) + rest.Replace('-', ' '),
             _ => name,
         };

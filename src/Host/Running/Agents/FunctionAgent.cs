@@ -1,5 +1,4 @@
 using System.Text.Json;
-using System.Text.Json.Nodes;
 using Strata.Host.Settings.Components;
 using Strata.Search.Python;
 using Strata.Search.Remote;
@@ -22,13 +21,7 @@ internal sealed class FunctionAgent : IAgentProgram
     public FunctionAgent(PythonFunction function, OutsideAgentChoice choice, Action<string> printed)
     {
         this.choice = choice;
-        var order = new JsonObject
-        {
-            ["path"] = function.Path,
-            ["source"] = function.Source,
-            ["function"] = function.Name,
-            ["environment"] = JsonSerializer.SerializeToNode(AgentOrder.WithoutProxy()),
-        };
+        var order = function.Order(("environment", JsonSerializer.SerializeToNode(AgentOrder.WithoutProxy())));
         pool = new PythonPool(
             new WorkerJob("strata_agent", function.Path, order, Needs: []) { HidesKeys = true, HasLongCalls = true },
             new WorkerSetup(choice.Python, Unlimited, printed, "agent"),
@@ -37,17 +30,7 @@ internal sealed class FunctionAgent : IAgentProgram
         );
     }
 
-    public async Task CheckAsync(CancellationToken cancellation)
-    {
-        try
-        {
-            using var lease = await pool.TakeAsync(shares: true, cancellation);
-        }
-        catch (CallFailedException failure)
-        {
-            throw new InvalidDataException(failure.WithTraceback, failure);
-        }
-    }
+    public Task CheckAsync(CancellationToken cancellation) => pool.CheckAsync(cancellation);
 
     public async Task<JsonElement?> RunAsync(AgentOrder order, CancellationToken cancellation)
     {

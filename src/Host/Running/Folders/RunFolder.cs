@@ -1,4 +1,5 @@
 using Strata.Actors.Journal;
+using Strata.Actors.Learning;
 using Strata.Actors.Plumbing;
 using Strata.Actors.Runs;
 using Strata.Host.Settings;
@@ -12,7 +13,7 @@ namespace Strata.Host.Running.Folders;
 internal sealed class RunFolder(string root)
 {
     public const string SettingsName = "run.hocon";
-    public const string CheckpointsName = "checkpoints";
+    public const string CheckpointsName = CheckpointFolder.Name;
     private const string LockName = "run.lock";
 
     public string Root => root;
@@ -50,6 +51,9 @@ internal sealed class RunFolder(string root)
     public string Metrics => Path.Combine(root, MetricsFiles.JsonName);
 
     public string Checkpoints => Path.Combine(root, CheckpointsName);
+
+    /// <summary>A link to the checkpoint with the best evaluation.</summary>
+    public string Best => Path.Combine(root, CoordinatorFiles.BestName);
 
     public string Model => Path.Combine(root, "model");
 

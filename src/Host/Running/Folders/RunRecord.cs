@@ -20,6 +20,7 @@ internal sealed record RunRecord(string Id, SettingSet Settings, IReadOnlyDictio
         [RewardSource.InputName] = "the reward's file",
         [ToolSource.InputName] = "a tool's file",
         [AgentSource.InputName] = "the agent",
+        [CreditSource.InputName] = "the file for advantages or strata",
     };
 
     public static RunRecord New(SettingSet settings, IReadOnlyDictionary<string, string> inputs)
@@ -36,6 +37,7 @@ internal sealed record RunRecord(string Id, SettingSet Settings, IReadOnlyDictio
             settings.Assign(RewardChoice.Key, $"{InputPaths.Absolute(file)}:{function}", RunFolder.SettingsName);
         if (OutsideAgentChoice.FileIn(settings.Text(OutsideAgentChoice.Key)) is var (agent, entry))
             settings.Assign(OutsideAgentChoice.Key, $"{InputPaths.Absolute(agent)}:{entry}", RunFolder.SettingsName);
+        CreditChoice.UseWholePaths(settings, InputPaths.Absolute, RunFolder.SettingsName);
         var tools = settings
             .List(ToolChoice.Key)
             .Select(name => ToolChoice.IsBuiltIn(name) ? name : InputPaths.Absolute(name));
@@ -103,11 +105,14 @@ internal sealed record RunRecord(string Id, SettingSet Settings, IReadOnlyDictio
             var key in Settings.Keys.Where(key => !SettingScopes.MayChangeOnResume(key) && key != ToolChoice.SchemasKey)
         )
         {
-            // The files of a reward, of tools and of an agent may move.
+            // The user's Python files may move.
             var agrees = key switch
             {
                 RewardChoice.Key => RewardChoice.KindOf(Settings.Text(key))
                     == RewardChoice.KindOf(earlier.Settings.Text(key)),
+                CreditChoice.Key
+                or CreditChoice.StrataKey when CreditChoice.FileIn(Settings, key) is var (_, function) => function
+                    == CreditChoice.FileIn(earlier.Settings, key)?.Function,
                 OutsideAgentChoice.Key => Settings.Text(key).Length > 0 == earlier.Settings.Text(key).Length > 0,
                 ToolChoice.Key => ToolChoice
                     .BuiltInsOf(Settings)

@@ -151,6 +151,7 @@ internal sealed class HostedRun : IAsyncDisposable
         )
         {
             Rewarder = resources.Rewarder,
+            Credit = resources.Credit,
             Tools = resources.Tools.Toolbox,
         };
     }

@@ -174,6 +174,7 @@ internal sealed class Node(Invocation call, NodePlace place, StrataSettings own,
         using var retriever = resources.Retriever;
         using var tools = resources.Tools;
         using var rewarder = resources.Rewarder;
+        using var credit = resources.Credit;
         await using var agent = resources.Agent;
         call.Stop.Limit(resources.Settings.Checkpoint.StopTime);
         var fitted = new NodeDevices(devices, resources.Settings, resources.Policy.Folder.Config, place);

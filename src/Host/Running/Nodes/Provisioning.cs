@@ -96,6 +96,7 @@ internal sealed class Provisioning(Invocation call, NodePlace place, Herald offe
             );
         var reward = place.Has(Roles.Rollout) ? RewardOf(settings, own) : null;
         var agent = place.Has(Roles.Rollout) ? AgentOf(settings, own) : null;
+        var credit = place.Has(Roles.Rollout) ? CreditOf(settings, own) : null;
         var retriever = await RetrieverAsync(settings, inputs);
         return new RunResources(
             settings,
@@ -112,6 +113,7 @@ internal sealed class Provisioning(Invocation call, NodePlace place, Herald offe
             Agent = await AgentHost.OpenAsync(agent, policy.Text.Tokenizer, cancellation),
             Tools = tools is null ? null : new RolloutTools(call, tools, policy, retriever!),
             Rewarder = reward?.Open(RewardSource.Log),
+            Credit = credit is null ? null : await credit.OpenAsync(cancellation),
         };
     }
 
@@ -144,6 +146,22 @@ internal sealed class Provisioning(Invocation call, NodePlace place, Herald offe
             ? source
             : throw new InvalidDataException(
                 $"\"{source?.Choice.Command}\" is not the run's agent. Give the run's command, or a copy of its file."
+            );
+    }
+
+    /// <inheritdoc cref="RewardOf"/>
+    private CreditSource CreditOf(StrataSettings settings, StrataSettings own)
+    {
+        if ((settings.Credit.Strata, settings.Credit.Advantages) != (own.Credit.Strata, own.Credit.Advantages))
+            throw new InvalidDataException(
+                $"The run has the functions of {string.Join(" and ", settings.Credit.Files)}, and a node runs only code that "
+                    + "its operator names. Start it with --advantage or --strata, and this machine's copies."
+            );
+        var source = new CreditSource(call, settings);
+        return source.Sha256 == record.Inputs.GetValueOrDefault(CreditSource.InputName)
+            ? source
+            : throw new InvalidDataException(
+                $"{string.Join(" and ", settings.Credit.Files)}: not the run's functions. Copy the run's files here."
             );
     }
 

@@ -1,3 +1,4 @@
+using Strata.Actors.Crediting;
 using Strata.Actors.Journal;
 using Strata.Host.Inputs;
 using Strata.Host.Running.Agents;
@@ -25,6 +26,9 @@ internal sealed record RunResources(
 {
     /// <summary>Null unless the reward is an outside one and this node may play episodes.</summary>
     public Rewarder? Rewarder { get; init; }
+
+    /// <summary>Null unless the run has functions for strata or advantages and this node may play episodes.</summary>
+    public CreditRule? Credit { get; init; }
 
     /// <summary>Null on a node that plays no episodes.</summary>
     public RolloutTools? Tools { get; init; }

@@ -78,7 +78,10 @@ internal static class Recomputing
         var old = run.Settings.Run;
         string model = Path.GetFullPath(Path.Combine(output, "start")),
             recipe = Path.Combine(output, "recipe.hocon");
-        values.Assign("train.skip-prompts", $"{old.SkippedPrompts + history.Steps.Count * old.Prompts}", "fork");
+        var drawn =
+            history.Steps.Count * old.Prompts
+            + Schedule.PassedOver(history.Steps.Select(step => step.Metrics), old.Prompts);
+        values.Assign("train.skip-prompts", $"{old.SkippedPrompts + drawn}", "fork");
         values.Assign("train.steps", $"{Math.Max(1, old.Steps - history.Steps.Count)}", "fork");
         Rules.UseCurrent(values);
         change(values);
@@ -90,6 +93,7 @@ internal static class Recomputing
                 "fork"
             )
         );
+        CreditChoice.UseWholePaths(values, InputPaths.Absolute, "fork");
         values.Assign("model.path", model, "fork");
         values.Assign("model.random-weights", "false", "fork");
         values.Assign("journal.url", run.Record.Settings.Text("journal.url"), "fork");

@@ -31,7 +31,7 @@ internal static class RunReport
         return new
         {
             Name = name,
-            State = state.Finished?.Steps == run.Settings.Run.Steps ? "finished" : "unfinished",
+            State = run.Settings.Run.HasFinished(state) ? "finished" : "unfinished",
             run.Settings.Run.Steps,
             Alpha = steps is [.., var last] ? last.Plan.Alpha : (double?)null,
             Charts = RunCharts.Of([.. state.Steps], from: 0),

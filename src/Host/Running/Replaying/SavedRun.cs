@@ -20,6 +20,7 @@ internal sealed class SavedRun
         Record = RunRecord.Read(Folder.Settings);
         var values = RunRecord.Read(Folder.Settings).Settings;
         DeviceChoice.ForgetMachine(values);
+        CreditChoice.ForgetOutside(values);
         adjust(values);
         Settings = call.SettingsOf(values);
 

@@ -25,7 +25,17 @@ internal static class StepListing
     {
         changes.ForEach(change => terminal.Result(change, text: null));
         terminal.Table(
-            ["Stratum", "Trajectories", "Reward", "Bias before", "Bias after", "Flipped", "Silenced"],
+            [
+                "Stratum",
+                "Trajectories",
+                "Reward",
+                "Bias before",
+                "Bias after",
+                "Flipped",
+                "Silenced",
+                "Mean change",
+                "Largest",
+            ],
             changes.Select(c =>
                 new[]
                 {
@@ -36,14 +46,21 @@ internal static class StepListing
                     $"{c.BiasAfter:+0.000;-0.000;0.000}",
                     $"{c.Flipped}",
                     $"{c.Silenced}",
+                    $"{c.MeanChange:0.000}",
+                    $"{c.LargestChange:0.000}",
                 }
             )
         );
         var count = changes.Sum(change => change.Count);
         var flipped = changes.Sum(change => change.Flipped);
         terminal.Result(
-            new { Trajectories = count, Flipped = flipped },
-            $"{flipped} of {count} advantages would flip sign. Bias is a stratum's mean advantage."
+            new
+            {
+                Trajectories = count,
+                Flipped = flipped,
+                LargestChange = changes.Select(c => c.LargestChange).DefaultIfEmpty().Max(),
+            },
+            $"{flipped} of {count} advantages would flip sign. Bias is a stratum's mean advantage, and a change is a turn's."
         );
     }
 }

@@ -1,5 +1,6 @@
 using System.Runtime.InteropServices;
 using System.Security.Cryptography;
+using System.Text.Json;
 using Strata.Actors.Rollouts;
 using Strata.Host.Inputs;
 using Strata.Host.Settings;
@@ -15,6 +16,8 @@ namespace Strata.Host.Running.Supervised;
 /// <summary>The user's demonstrations as tokens and loss masks: those to train on, and those held out.</summary>
 internal sealed class SupervisedData
 {
+    private const string OfEvaluation = "is_evaluation";
+
     private readonly Invocation call;
     private readonly StrataSettings settings;
     private readonly PolicyFiles policy;
@@ -65,7 +68,7 @@ internal sealed class SupervisedData
     private List<TokenizedRow> Read(IReadOnlyList<string> paths)
     {
         var files = new DataReader(call, settings).Questions(paths);
-        var read = files.ReadEpisodes(Tokenize, [.. rows.ColumnsRead, .. DemonstrationScore.Columns]);
+        var read = files.ReadEpisodes(Tokenize, [.. rows.ColumnsRead, .. DemonstrationScore.Columns, OfEvaluation]);
         var kept = read.FindAll(row => row.Examples.Count > 0);
         if (settings.Sft.MinReward is not { } least)
             return kept;
@@ -103,6 +106,11 @@ internal sealed class SupervisedData
 
     private bool IsKept(Row row, Demonstration last, Tally tally)
     {
+        if (row.Find(OfEvaluation) is { ValueKind: JsonValueKind.True })
+        {
+            tally.Add(row, "the episode is an evaluation's, and is left out. Remove is_evaluation to train on it.");
+            return false;
+        }
         var score = DemonstrationScore.Of(row, last, settings.Tags);
         if (settings.Sft.MinReward is { } least)
             return (score ?? throw row.Missing("reward for --min-reward", "reward", "em", "golden_answers")) >= least;

@@ -1,6 +1,7 @@
 using Akka.Actor;
 using Strata.Actors.Learning;
 using Strata.Actors.Nodes;
+using Strata.Actors.Runs;
 using Strata.Actors.Wire;
 using Strata.Host.Inputs;
 using Strata.Host.Running.Nodes;
@@ -10,7 +11,7 @@ using Strata.Host.Terminal;
 namespace Strata.Host.Running.Training;
 
 /// <summary>Follows a run as a client of the run actor, and shows how it goes.</summary>
-internal sealed class RunProgress(TerminalOutput terminal, StrataSettings settings)
+internal sealed class RunProgress(TerminalOutput terminal, StrataSettings settings, WandbLog? wandb)
 {
     private const int StepsAveraged = 10;
     private readonly Queue<double> recentSeconds = new();
@@ -52,6 +53,7 @@ internal sealed class RunProgress(TerminalOutput terminal, StrataSettings settin
             return null;
         }
         Show(status);
+        wandb?.Follow(status);
         return Latest = status;
     }
 
@@ -82,6 +84,7 @@ internal sealed class RunProgress(TerminalOutput terminal, StrataSettings settin
         {
             ShowEvaluation(status.LastEvaluation, upTo: step.Step - 1);
             terminal.Note(ProgressLines.OfStep(step, status.Steps, TimeLeft(step, status.Steps)));
+            terminal.Result(MetricsFiles.ToJson(step), text: null);
             ShowEarlySigns(step);
             shown = step.Step;
         }

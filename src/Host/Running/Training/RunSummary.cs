@@ -1,5 +1,6 @@
 using Strata.Actors.Evaluation;
 using Strata.Actors.Journal;
+using Strata.Actors.Learning;
 using Strata.Actors.Rollouts;
 using Strata.Actors.Wire;
 using Strata.Host.Running.Folders;
@@ -26,9 +27,13 @@ internal static class RunSummary
         // A run that was stopped may not have been scored since its last steps, or at all.
         var after = status.LastEvaluation is { Step: 0 } && done > 0 ? null : status.LastEvaluation;
         var isFinished = status.Phase == RunPhase.Finished;
+        var early = done < status.Steps ? $" of {status.Steps}, since the evaluations had stopped rising" : "";
+        var best = BestCheckpoint(status, folder);
         var text = stop is null
-            ? $"Trained {status.Steps} steps. The model is in {folder.Model}."
+            ? $"Trained {done} steps{early}. The model is in {folder.Model}."
             : $"Stopped after step {stop.Done} of {status.Steps}. {stop.Saved} The same command resumes.";
+        if (best is not null)
+            text = $"The best evaluation was after step {status.BestStep}, whose checkpoint is {best}.\n{text}";
         if (before is not null && after is null)
         {
             text = $"The trained weights have not been scored.\n{text}";
@@ -60,6 +65,7 @@ internal static class RunSummary
                 AfterStep = after?.Step,
                 status.WeightsSha256,
                 BestStep = before is null ? (int?)null : status.BestStep,
+                BestCheckpoint = best,
                 Model = isFinished ? folder.Model : null,
                 State = isFinished ? "finished" : "stopped",
                 stop?.Checkpoint,
@@ -67,6 +73,16 @@ internal static class RunSummary
             },
             text
         );
+    }
+
+    /// <returns>The link to it, where the file system has links. Null if there is no such checkpoint.</returns>
+    private static string? BestCheckpoint(RunStatus status, RunFolder folder)
+    {
+        var path = new CheckpointFolder(folder.Checkpoints, keep: 1).PathOf(status.BestStep);
+        var isLinked = Path.GetFileName(new FileInfo(folder.Best).LinkTarget) == Path.GetFileName(path);
+        return !Directory.Exists(path) ? null
+            : isLinked ? folder.Best
+            : path;
     }
 
     private static double? RewardOf(Evaluated? evaluation) =>

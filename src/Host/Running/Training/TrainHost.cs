@@ -21,12 +21,13 @@ internal sealed class TrainHost(
     RunResources resources,
     NodePlace place,
     NodeDevices devices,
-    NodeServer server
+    NodeServer server,
+    WandbLog? wandb
 )
 {
     private static readonly TimeSpan JoinPatience = TimeSpan.FromSeconds(15);
     private readonly ResidentLearner learner = new(call, place.IsCluster ? server.WeightsAddress : null);
-    private readonly RunProgress progress = new(call.Terminal, resources.Settings);
+    private readonly RunProgress progress = new(call.Terminal, resources.Settings, wandb);
 
     private enum Ending
     {

@@ -40,7 +40,7 @@ internal sealed class TrainingRun(Invocation call, StrataSettings settings, RunF
 
     private async Task<RunStatus> StartAsync()
     {
-        settings = settings.With(LearningChoice.WeighServersTokensIfCapped).With(folder.KeepStartingValues);
+        settings = settings.With(LearningChoice.WeighServersTokens).With(folder.KeepStartingValues);
         settings.Cluster.Protection.Allow(place.Listen);
         settings.Cluster.Protection.Allow(place.Http);
         var journal = OpenJournal();
@@ -51,7 +51,15 @@ internal sealed class TrainingRun(Invocation call, StrataSettings settings, RunF
         var fitted = new NodeDevices(devices, settings, inputs.Policy.Folder.Config, place);
         var reward = new RewardSource(call, settings.Reward);
         var agentSource = AgentSource.Of(settings);
-        var wanted = RecordOf(inputs, reward, toolSource, agentSource, journal, devices.First);
+        var creditSource = new CreditSource(call, settings);
+        Dictionary<string, string?> usersCode = new()
+        {
+            [RewardSource.InputName] = reward.Function?.Sha256,
+            [ToolSource.InputName] = toolSource.Sha256,
+            [AgentSource.InputName] = agentSource?.Sha256,
+            [CreditSource.InputName] = creditSource.Sha256,
+        };
+        var wanted = RecordOf(inputs, usersCode, journal, devices.First);
         var admitted = folder.Admit(wanted, journal);
         folder.RequireNoTrain();
         await JoinsOthersAsync(admitted);
@@ -70,6 +78,8 @@ internal sealed class TrainingRun(Invocation call, StrataSettings settings, RunF
             inputs.Policy.Text.Tokenizer,
             call.Interrupted
         );
+        using var credit = place.Has(Roles.Rollout) ? await creditSource.OpenAsync(call.Interrupted) : null;
+        await using var wandb = await WandbLog.OpenAsync(call, settings, folder, admitted.Id);
         using var servers = await ServerAdmission.ForTrainingAsync(call, settings, admitted.Id);
         await using var server = await NodeServer.StartAsync(place.Http, place.Listen, settings.Cluster.Protection);
         call.Interrupted.ThrowIfCancellationRequested();
@@ -86,6 +96,8 @@ internal sealed class TrainingRun(Invocation call, StrataSettings settings, RunF
             call.Terminal.Note($"The tools are {string.Join(", ", offered.All.Select(tool => tool.Name))}.");
         if (rewarder is not null)
             call.Terminal.Note($"The reward is {rewarder.Description}.");
+        foreach (var function in creditSource.Notes)
+            call.Terminal.Note(function);
         if (fitted.MemoryNote is { } note)
             call.Terminal.Note(note);
         File.WriteAllText(folder.Address, $"{server.Address}\n");
@@ -125,8 +137,9 @@ internal sealed class TrainingRun(Invocation call, StrataSettings settings, RunF
             Rewarder = rewarder,
             Tools = tools,
             Agent = agent,
+            Credit = credit,
         };
-        return await new TrainHost(call, resources, place, fitted, server).RunAsync();
+        return await new TrainHost(call, resources, place, fitted, server, wandb).RunAsync();
     }
 
     /// <summary>A run that has begun may need less than that, and loses nothing if it does run out.</summary>
@@ -165,11 +178,10 @@ internal sealed class TrainingRun(Invocation call, StrataSettings settings, RunF
         return PostgresCheck.FitConnections(journal, call.Terminal.Warn);
     }
 
+    /// <param name="usersCode">The hash of each kind; null where the run has none.</param>
     private RunRecord RecordOf(
         RunInputs inputs,
-        RewardSource reward,
-        ToolSource tools,
-        AgentSource? agent,
+        Dictionary<string, string?> usersCode,
         JournalLocation journal,
         ComputeDevice device
     )
@@ -181,12 +193,8 @@ internal sealed class TrainingRun(Invocation call, StrataSettings settings, RunF
         settings.Values.Assign("model.precision", precision.ToString().ToLowerInvariant(), "device");
         settings.Values.Assign("journal.url", journal.IsShared ? journal.Name : "", "journal");
         var hashes = inputs.Hashes.ToDictionary();
-        if (reward.Function is { } function)
-            hashes[RewardSource.InputName] = function.Sha256;
-        if (tools.Sha256 is { } ofTools)
-            hashes[ToolSource.InputName] = ofTools;
-        if (agent is not null)
-            hashes[AgentSource.InputName] = agent.Sha256;
+        foreach (var (name, sha256) in usersCode.Where(code => code.Value is not null))
+            hashes[name] = sha256!;
         return RunRecord.New(settings.Values, hashes);
     }
 

@@ -19,6 +19,8 @@ internal sealed record LearningChoice(
     GradientSample Sample
 )
 {
+    private const int UsualUpdates = 4;
+
     public static LearningChoice Read(SettingSet values, RunSettings run, Sampling sampling) =>
         new(
             Objective: ReadObjective(values.Section("loss"), run, sampling),
@@ -26,7 +28,9 @@ internal sealed record LearningChoice(
             Critic: ReadCritic(values.Section("critic")),
             Lora: ReadLora(values.Section("lora"), Seed.Read(values)),
             MergesAdapters: values.Flag("lora.merge"),
-            MiniBatchPrompts: values.Whole("train.mini-batch", min: 0),
+            MiniBatchPrompts: values.Section("train").IsAuto("mini-batch")
+                ? (run.Prompts + UsualUpdates - 1) / UsualUpdates
+                : values.Whole("train.mini-batch", min: 0),
             Sample: new GradientSample(
                 ZeroAdvantageShare: values.Positive("loss.zero-advantage-share", max: 1),
                 KlShare: values.Positive("loss.kl-share", max: 1),
@@ -34,14 +38,10 @@ internal sealed record LearningChoice(
             )
         );
 
-    /// <summary>
-    /// A server's arithmetic differs from the learner's, so whoever caps the weights there wants them used.
-    /// </summary>
-    public static void WeighServersTokensIfCapped(SettingSet values)
+    /// <summary>A server's arithmetic differs from the learner's, so a new run corrects for that unless told not to.</summary>
+    public static void WeighServersTokens(SettingSet values)
     {
-        const string cap = "loss.importance-cap";
-        var isCapped = values.WasSet(cap) || !values.Agrees(new SettingSet(), cap);
-        if (isCapped && values.List("generator.urls").Count > 0 && values.IsBuiltIn("loss.importance-weights"))
+        if (values.List("generator.urls").Count > 0 && values.IsBuiltIn("loss.importance-weights"))
             values.Assign("loss.importance-weights", "always", "defaults");
     }
 
@@ -49,7 +49,9 @@ internal sealed record LearningChoice(
     {
         var importanceCap = loss.Number("importance-cap", min: 1, max: 100);
         var isAlwaysWeighted = loss.Choice("importance-weights", ("with-staleness", false), ("always", true));
+        var importanceFloor = loss.Number("importance-floor", min: 0, max: 1);
         var clip = loss.Positive("clip", max: 1);
+        var dualClip = loss.Number("dual-clip", min: 0, max: 1e6);
         return new Objective(
             Clip: loss.IsAuto("clip-low") ? clip : loss.Positive("clip-low", max: 1),
             KlCoefficient: run.KlCoefficient,
@@ -60,6 +62,14 @@ internal sealed record LearningChoice(
         )
         {
             ClipHigh = loss.IsAuto("clip-high") ? clip : loss.Positive("clip-high", max: 100),
+            Loss = loss.Choice(
+                "policy",
+                ("ppo", PolicyLoss.Ppo),
+                ("gspo", PolicyLoss.Gspo),
+                ("cispo", PolicyLoss.Cispo)
+            ),
+            DualClip = dualClip is 0 or > 1 ? dualClip : throw loss.Invalid("dual-clip", "above 1, or 0 for none"),
+            ImportanceFloor = loss.Choice<double?>("importance-bound", ("truncate", null), ("mask", importanceFloor)),
             AveragesBySequence = loss.Choice("average", ("token", false), ("sequence", true)),
         };
     }

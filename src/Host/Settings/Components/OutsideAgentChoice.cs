@@ -1,4 +1,3 @@
-using System.Text.RegularExpressions;
 using Strata.Host.Settings.Recipes;
 using Strata.Search.Python;
 using Strata.Search.Remote;
@@ -9,7 +8,7 @@ namespace Strata.Host.Settings.Components;
 /// <param name="Command">A shell command, or a Python file with its function.</param>
 /// <param name="Episodes">How many run at once.</param>
 /// <param name="Timeout">The longest that the agent may go without a request that is open.</param>
-internal sealed partial record OutsideAgentChoice(
+internal sealed record OutsideAgentChoice(
     string Command,
     string Python,
     int Processes,
@@ -54,9 +53,9 @@ internal sealed partial record OutsideAgentChoice(
 
     /// <summary>With a space it is a command, such as <c>python agent.py</c>, unless there is a file of that name.</summary>
     public static (string Path, string Function)? FileIn(string command) =>
-        PythonFile().Match(command) is { Success: true, Groups: [_, { Value: var path }, var function] }
-        && (!path.Any(char.IsWhiteSpace) || function.Success || System.IO.File.Exists(path))
-            ? (path, function.Success ? function.Value : "run")
+        PythonFunction.NamedIn(command, usual: "run") is var (path, function)
+        && (!path.Any(char.IsWhiteSpace) || path != command || System.IO.File.Exists(path))
+            ? (path, function)
             : null;
 
     /// <summary>For settings from a run's folder, which may be anyone's and must not choose what is run.</summary>
@@ -78,7 +77,4 @@ internal sealed partial record OutsideAgentChoice(
         {
             Traceback = traceback,
         };
-
-    [GeneratedRegex(@"\A(.+\.py)(?::(\w+))?\z", RegexOptions.IgnoreCase)]
-    private static partial Regex PythonFile();
 }

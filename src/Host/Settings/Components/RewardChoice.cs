@@ -1,6 +1,5 @@
 using System.Text.Json;
 using System.Text.Json.Nodes;
-using System.Text.RegularExpressions;
 using Strata.Host.Settings.Recipes;
 using Strata.Search.Python;
 using Strata.Search.Remote;
@@ -13,7 +12,7 @@ namespace Strata.Host.Settings.Components;
 /// <param name="InProcess">Exact match, where the reward is an outside one.</param>
 /// <param name="Arguments">The user's own keyword arguments.</param>
 /// <param name="Workers">Null to choose.</param>
-internal sealed partial record RewardChoice(
+internal sealed record RewardChoice(
     IReward InProcess,
     string Python,
     int? Workers,
@@ -69,9 +68,7 @@ internal sealed partial record RewardChoice(
         : named;
 
     public static (string Path, string Function)? FileIn(string named) =>
-        !IsUrl(named) && PythonFile().Match(named) is { Success: true } file
-            ? (file.Groups[1].Value, file.Groups[2].Success ? file.Groups[2].Value : "compute_score")
-            : null;
+        IsUrl(named) ? null : PythonFunction.NamedIn(named, usual: "compute_score");
 
     /// <summary>
     /// For settings from a run's folder, which may be anyone's and must not choose what is run or called.
@@ -152,7 +149,4 @@ internal sealed partial record RewardChoice(
         }
         throw reward.Invalid("arguments", """a JSON object such as {"format_score": 0.1}, without verl's own four""");
     }
-
-    [GeneratedRegex(@"\A(.+\.py|pkg://[\w./]+)(?::(\w+))?\z", RegexOptions.IgnoreCase)]
-    private static partial Regex PythonFile();
 }

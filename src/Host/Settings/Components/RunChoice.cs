@@ -10,6 +10,8 @@ internal static class RunChoice
     {
         var train = values.Section("train");
         var optimizer = values.Section("optimizer");
+        var maxDraws = train.Whole("max-draws", min: 1, max: 100);
+        var minRatio = optimizer.Number("min-ratio", min: 0, max: 1);
         return new RunSettings(
             Steps: train.Whole("steps", min: 1),
             Prompts: train.Whole("prompts", min: 1, max: 8192),
@@ -26,6 +28,9 @@ internal static class RunChoice
         )
         {
             EvaluationSample = values.Whole("eval.sample", min: 0),
+            Patience = values.Whole("eval.patience", min: 0),
+            MaxDraws = train.Flag("dynamic-sampling") ? maxDraws : 0,
+            CosineFloor = optimizer.Choice<double?>("schedule", ("constant", null), ("cosine", minRatio)),
             AlphaHold = values.Number("advantage.alpha-hold", min: 0, max: 1),
         };
     }

@@ -1,3 +1,4 @@
+using Strata.Actors.Rollouts;
 using Strata.Actors.Stratifying;
 using Strata.Host.Settings.Recipes;
 using Strata.Model.Advantages;
@@ -7,11 +8,53 @@ namespace Strata.Host.Settings.Components;
 /// <summary>What the <c>advantage</c> settings name.</summary>
 internal static class ScoringChoice
 {
-    public static Scoring Read(SettingSet values, Extensions extensions)
+    /// <summary>Each of these works on a group's advantages, where PPO has only rewards until its critic has run.</summary>
+    private static readonly (string Key, string Off)[] WithoutCritic =
+    [
+        (CreditChoice.Key, "empty"),
+        ("train.dynamic-sampling", "false"),
+        ("loss.mask-truncated", "false"),
+        ("advantage.length-penalty", "0"),
+    ];
+
+    public static Scoring Read(SettingSet values, Extensions extensions, EpisodeSettings episode)
+    {
+        var scoring = ReadEstimating(values, extensions) with { Overlong = ReadOverlong(values, episode) };
+        foreach (var (key, off) in WithoutCritic.Where(_ => scoring.HasCritic))
+        {
+            if (off == "false" ? values.Flag(key) : !values.Agrees(new SettingSet(), key))
+                throw values.Invalid(key, $"{off} with advantage.estimator = gae, whose critic makes the advantages");
+        }
+        if (scoring.HasCritic && values.Text("loss.policy").Equals("gspo", StringComparison.OrdinalIgnoreCase))
+            throw values.Invalid("loss.policy", "ppo or cispo with advantage.estimator = gae");
+        if (values.Text(CreditChoice.Key).Length > 0 && scoring.EstimatorFor(0).NeedsWholeBatch)
+            throw new InvalidDataException(
+                "--advantage is given one group at a time, so it cannot go with an estimator of the whole batch. "
+                    + "Set advantage.global-scope=prompt and advantage.floor=0."
+            );
+        return scoring;
+    }
+
+    private static Overlong ReadOverlong(SettingSet values, EpisodeSettings episode)
+    {
+        var advantage = values.Section("advantage");
+        return new Overlong(
+            new EpisodeLimits(episode.MaxTurns, episode.SequenceTokens),
+            Masks: values.Flag("loss.mask-truncated"),
+            Penalty: advantage.Number("length-penalty", min: 0, max: 100),
+            Buffer: advantage.IsAuto("length-buffer")
+                ? Math.Max(1, episode.SequenceTokens / 5)
+                : advantage.Whole("length-buffer", min: 1, max: episode.SequenceTokens)
+        );
+    }
+
+    private static Scoring ReadEstimating(SettingSet values, Extensions extensions)
     {
         var advantage = values.Section("advantage");
         var blend = ReadBlend(advantage);
-        var strata = ReadStrata(advantage, extensions);
+        var strata = CreditChoice.FileIn(values, CreditChoice.StrataKey) is null
+            ? ReadStrata(advantage, extensions)
+            : new GivenStratum();
         var estimatorFor = ReadEstimator(advantage, blend, extensions);
         var scoring = new Scoring(strata, estimatorFor);
         if (!scoring.CanFavourDepth && estimatorFor(0) is OneSidedBlend)

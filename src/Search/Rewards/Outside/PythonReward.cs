@@ -15,7 +15,7 @@ internal sealed class PythonReward(PythonFunction function, WorkerSetup setup, J
     private const int AsyncCallsAProcess = 16;
 
     private readonly PythonPool pool = new(
-        new WorkerJob("reward_worker", function.Path, OrderFor(function), Needs: []),
+        new WorkerJob("reward_worker", function.Path, function.Order(), Needs: []),
         setup,
         Math.Min(PythonPool.UsualProcesses, chosenCalls ?? int.MaxValue),
         AsyncCallsAProcess
@@ -39,13 +39,4 @@ internal sealed class PythonReward(PythonFunction function, WorkerSetup setup, J
     }
 
     public void Dispose() => pool.Dispose();
-
-    private static JsonObject OrderFor(PythonFunction function) =>
-        new()
-        {
-            ["path"] = function.Path,
-            ["source"] = function.Source,
-            ["module"] = function.Module,
-            ["function"] = function.Name,
-        };
 }

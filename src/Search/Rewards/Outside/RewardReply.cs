@@ -14,19 +14,30 @@ internal sealed record RewardReply(double Score, IReadOnlyDictionary<string, dou
     public RewardReply(double score)
         : this(score, new Dictionary<string, double>()) { }
 
-    /// <summary>Reads a number, or a record with a score. True and false count as 1 and 0.</summary>
+    /// <summary>Null unless it gave one for each turn. The score is then their sum.</summary>
+    public IReadOnlyList<double>? TurnRewards { get; init; }
+
+    /// <summary>Reads a score, or a record with one. A score is a number, or a list of them. True and false count as 1 and 0.</summary>
     /// <param name="source">What gave it, for errors.</param>
     public static RewardReply Read(JsonElement reply, string source)
     {
         CallFailedException Unfit(string what) => new(Blame.Call, $"{source} gave {what}.");
         var isRecord = reply.ValueKind == JsonValueKind.Object;
         var given = isRecord && reply.TryGetProperty(ScoreKey, out var field) ? field : reply;
-        if (NumberOf(given) is not { } score)
+        List<double?>? turns =
+            given.ValueKind == JsonValueKind.Array ? [.. given.EnumerateArray().Select(NumberOf)] : null;
+        if (
+            (turns is null || turns.Contains(null) ? NumberOf(given) : turns.Sum()) is not { } score
+            || !double.IsFinite(score)
+        )
         {
             var text = ServerReplies.Excerpt(reply.GetRawText());
             throw Unfit($"{text}. Return a finite number, or a dict with one as \"{ScoreKey}\"");
         }
-        return isRecord ? new RewardReply(score, FiguresIn(reply, source, ScoreKey)) : new RewardReply(score);
+        return new RewardReply(score, isRecord ? FiguresIn(reply, source, ScoreKey) : [])
+        {
+            TurnRewards = turns?.ConvertAll(turn => turn!.Value),
+        };
     }
 
     /// <summary>A record's numbers, but for those named.</summary>

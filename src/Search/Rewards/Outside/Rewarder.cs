@@ -50,6 +50,11 @@ internal sealed class Rewarder(IOutsideReward reward, OutsideService service) : 
     private async Task<RewardReply> AskAsync(RewardRequest request, CancellationToken cancellation)
     {
         var reply = await reward.ScoreAsync(request, cancellation).ConfigureAwait(false);
+        if (reply.TurnRewards?.Count is { } given && given != request.Attempt.Turns.Count)
+            throw new ServiceBrokenException(
+                $"{Description} gave {given} numbers for an episode of {request.Attempt.Turns.Count} turns. Return one "
+                    + "number, or one for each of extra_info[\"strata\"][\"turns\"]."
+            );
         // A reward may pass over an episode with no answer, which then shows little of its health.
         if (service.Probe is null || !string.IsNullOrWhiteSpace(request.Attempt.Answer))
             service.Probe = token => reward.ScoreAsync(request, token);

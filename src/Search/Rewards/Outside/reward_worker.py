@@ -48,10 +48,17 @@ def number_or_text(value):
     return repr(value)[:100]
 
 
+def score_of(value):
+    """A list, or an array of several numbers, has one for each turn."""
+    if getattr(value, "ndim", 0) == 1 and len(value) > 1:
+        value = value.tolist()
+    return [number_or_text(item) for item in value] if isinstance(value, list) else number_or_text(value)
+
+
 def plain(result):
     if isinstance(result, dict):
-        return {str(key): number_or_text(value) for key, value in result.items()}
-    return number_or_text(result)
+        return {str(key): (score_of if key == "score" else number_or_text)(value) for key, value in result.items()}
+    return score_of(result)
 
 
 def start(order):

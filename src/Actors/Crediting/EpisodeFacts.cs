@@ -1,0 +1,93 @@
+using System.Text.Json;
+using System.Text.Json.Nodes;
+using Strata.Actors.Rollouts;
+using Strata.Actors.Wire;
+using Strata.Search.Protocol;
+using Strata.Search.Questions;
+using Strata.Search.Tools;
+
+namespace Strata.Actors.Crediting;
+
+/// <summary>A finished episode, as the user's functions are told of it.</summary>
+internal static class EpisodeFacts
+{
+    public static JsonObject Of(Episode episode, string ended, Tags tags)
+    {
+        var (question, result) = (episode.Question, episode.Result!);
+        var turns = episode.TurnIndexes.Append(episode.Segments.Count).ToList();
+        JsonNode TurnAt(int turn)
+        {
+            var written = episode.Segments[turns[turn]];
+            // What an outside agent has observed may be recorded with the next turn.
+            var replies = episode.Segments.Take((turns[turn] + 1)..(turns[turn + 1] + 1)).ToList();
+            return new JsonObject
+            {
+                ["text"] = written.Text,
+                ["tokens"] = written.Tokens.Count,
+                ["calls"] = new JsonArray([.. FirstRules.For(question, () => CallsOf(written, replies, tags))]),
+                ["results"] = JsonSerializer.SerializeToNode(replies.SelectMany(reply => ResultsIn(reply, tags))),
+                ["reward"] =
+                    result.TurnRewards.Count > 0 ? result.TurnRewards[turn]
+                    : turn == turns.Count - 2 ? result.Reward
+                    : 0,
+            };
+        }
+
+        return new JsonObject
+        {
+            ["id"] = question.Id,
+            ["source"] = question.Source,
+            ["question"] = question.Text,
+            ["golden_answers"] = JsonSerializer.SerializeToNode(question.Answers),
+            ["answer"] = result.HasAnswer ? result.Answer : null,
+            ["reward"] = result.Reward,
+            ["figures"] = JsonSerializer.SerializeToNode(result.Figures),
+            ["exact_match"] = result.NoGold ? null : result.ExactMatch,
+            ["f1"] = result.NoGold ? null : result.F1,
+            ["searches"] = result.Searches,
+            ["ended"] = ended,
+            ["turns"] = new JsonArray([.. Enumerable.Range(0, turns.Count - 1).Select(TurnAt)]),
+        };
+    }
+
+    /// <summary>A search by tag in a local corpus has no record, and nor has any call of format 2.</summary>
+    private static List<JsonNode> CallsOf(Segment turn, List<Segment> replies, Tags tags)
+    {
+        var information = replies.Find(reply => reply.Kind == SegmentKind.Information);
+        List<(string Name, string Arguments)> calls =
+        [
+            .. turn.CallRecords.Concat(information?.CallRecords ?? []).Select(call => (call.Tool, call.Arguments)),
+        ];
+        if (calls.Count == 0 && information is { Calls: > 0 })
+            calls.AddRange(CallSyntax.Take(turn.Text).Calls.Select(call => (call.Name, call.Arguments)));
+        else if (calls.Count == 0 && information is not null && tags.Parse(turn.Text) is (ActionKind.Search, var query))
+            calls.Add((SearchTool.OfTags.Name, ToolCall.Searching(query).Arguments));
+        return calls.ConvertAll(
+            JsonNode (call) => new JsonObject { ["name"] = call.Name, ["arguments"] = ArgumentsIn(call.Arguments) }
+        );
+    }
+
+    private static JsonNode ArgumentsIn(string json)
+    {
+        try
+        {
+            return JsonNode.Parse(json, documentOptions: new() { AllowDuplicateProperties = false }) as JsonObject
+                ?? [];
+        }
+        catch (JsonException)
+        {
+            return new JsonObject();
+        }
+    }
+
+    private static string[] ResultsIn(Segment reply, Tags tags) =>
+        reply switch
+        {
+            { Kind: SegmentKind.Information, Calls: 0 } => [tags.HitsIn(reply.Text)],
+            { Kind: SegmentKind.Information } => reply.Text.Split(
+                ToolMessages.BetweenCalls,
+                Math.Max(reply.Calls, reply.CallRecords.Count)
+            ),
+            _ => Episode.ObservedIn(reply) is [_, ..] observed ? [observed] : [],
+        };
+}
