@@ -52,6 +52,15 @@ internal sealed record Arrangement(string Name, string TrainRoles, params (strin
             HasTool = true,
         },
         new("an outside agent", EveryRole, ("rollout", "rollout")) { CallsOutside = true, HasAgent = true },
+        new(
+            "dynamic sampling on a function's advantages",
+            "coordinator,learner",
+            ("other", "coordinator,rollout"),
+            ("rollout", "rollout")
+        )
+        {
+            HasCredit = true,
+        },
     ];
 
     public string Devices { get; init; } = "cpu";
@@ -71,6 +80,9 @@ internal sealed record Arrangement(string Name, string TrainRoles, params (strin
 
     /// <summary>Whether <see cref="SimulatedAgent"/> plays the episodes.</summary>
     public bool HasAgent { get; init; }
+
+    /// <summary>Whether <see cref="SimulatedCredit"/> gives the advantages.</summary>
+    public bool HasCredit { get; init; }
 
     public bool DatabaseGoesBack { get; init; }
 

@@ -19,6 +19,7 @@ internal sealed class JournalAudit(SimulatedRun run)
         EachRewardIsTheServers(journal);
         foreach (var episode in EpisodesOf(journal))
             run.Code?.Check(episode);
+        run.Code?.Check(journal.Steps);
         Assert.All(run.Servers, server =>
             Assert.True(server.NeedlessLoads.Count == 0, "A server was reloaded for nothing.")
         );
@@ -50,8 +51,7 @@ internal sealed class JournalAudit(SimulatedRun run)
         );
 
     private static IEnumerable<RolloutProgressed> ProgressOf(PlainJournal journal, StepApplied step) =>
-        Enumerable
-            .Range(0, step.Groups.Count)
+        (step.Plan.Drawn?.Slots ?? Enumerable.Range(0, step.Groups.Count))
             .SelectMany(slot => journal.Streams[$"{step.Plan.Branch}-train-{step.Plan.Step}-{slot}"])
             .OfType<RolloutsProgressed>()
             .SelectMany(news => news.Rollouts);

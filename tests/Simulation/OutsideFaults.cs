@@ -12,7 +12,7 @@ internal sealed class OutsideFaults(SimulatedRun run)
                 ? (Fault[])[Fault.ServerBusy, Fault.ServerFreeze, Fault.ServerRestart, Fault.ServerOtherWeights]
                 : [],
             .. arrangement.CallsOutside ? (Fault[])[Fault.ServiceOutage] : [],
-            .. arrangement.HasTool || arrangement.HasAgent ? (Fault[])[Fault.WorkersDie] : [],
+            .. arrangement.HasTool || arrangement.HasAgent || arrangement.HasCredit ? (Fault[])[Fault.WorkersDie] : [],
             .. arrangement.DatabaseGoesBack ? (Fault[])[Fault.DatabaseGoesBack] : [],
         ];
 

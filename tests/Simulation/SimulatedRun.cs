@@ -57,6 +57,7 @@ internal sealed class SimulatedRun : IAsyncDisposable
         Code =
             arrangement.HasTool ? new SimulatedTool(scratch, model, Services!.Url)
             : arrangement.HasAgent ? new SimulatedAgent(scratch, model)
+            : arrangement.HasCredit ? new SimulatedCredit(scratch)
             : null;
         Servers =
         [

@@ -120,16 +120,9 @@ internal sealed record JournalDamage(long Ordering, string What)
         HashSet<object> standing
     )
     {
-        bool HasGroup(StepApplied step, TrainedGroup group, int slot)
+        bool HasGroup(StepApplied step, TrainedGroup group, int place)
         {
-            var id = new PromptId
-            {
-                Run = run,
-                Step = step.Plan.Step,
-                Slot = slot,
-                Branch = step.Plan.Branch,
-            };
-            var stream = JournalTable.Read(connection, PersistenceIds.Prompt(id));
+            var stream = JournalTable.Read(connection, PersistenceIds.Prompt(step.PromptAt(place, run)));
             if (FirstGapIn(stream) is not null)
                 return false;
             var prompt = new PromptEvents();

@@ -81,14 +81,7 @@ public sealed class JournalReader
     /// <param name="slot">The group's place in its step.</param>
     public async Task<TrainedEpisode[]> GroupAsync(StepApplied step, int slot)
     {
-        var trained = step.Groups[slot];
-        var id = new PromptId
-        {
-            Run = run,
-            Step = step.Plan.Step,
-            Slot = step.Plan.Drawn?.Slots[slot] ?? slot,
-            Branch = step.Plan.Branch,
-        };
+        var (trained, id) = (step.Groups[slot], step.PromptAt(slot, run));
         var prompt = await PromptAsync(id.Step, id.Slot, id.Branch);
         if (prompt is null || trained.Samples.Any(sample => prompt.Episodes[sample].Result is null))
         {

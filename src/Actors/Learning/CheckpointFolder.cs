@@ -1,4 +1,5 @@
 using System.Globalization;
+using Strata.Actors.Plumbing;
 using Strata.Model.Files;
 
 namespace Strata.Actors.Learning;
@@ -7,12 +8,11 @@ namespace Strata.Actors.Learning;
 /// <param name="keep">How many of the newest to keep, beside the best.</param>
 public sealed class CheckpointFolder(string path, int keep)
 {
-    internal const string Name = "checkpoints";
-    private const string Prefix = "step-";
+    private const string Prefix = CheckpointNames.Prefix;
 
     internal string Root => path;
 
-    public string PathOf(int step) => Path.Combine(path, $"{Prefix}{step:D6}");
+    public string PathOf(int step) => Path.Combine(path, CheckpointNames.Of(step));
 
     /// <summary>Newest first. Folders that a crash left half written are not among them.</summary>
     public IReadOnlyList<int> Steps() =>

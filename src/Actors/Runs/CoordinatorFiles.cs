@@ -1,4 +1,3 @@
-using Strata.Actors.Learning;
 using Strata.Actors.Plumbing;
 using Strata.Actors.Wire;
 
@@ -11,7 +10,6 @@ namespace Strata.Actors.Runs;
 /// <param name="serial">The sequence number at which this coordinator starts.</param>
 internal sealed class CoordinatorFiles(string folder, long serial)
 {
-    public const string BestName = "best";
     private readonly StagingFolder staging = new(folder, "coordinator", serial);
     private readonly MetricsFiles metrics = new(folder);
     private int? best;
@@ -48,7 +46,7 @@ internal sealed class CoordinatorFiles(string folder, long serial)
     /// <exception cref="WriterReplacedException">A successor has started.</exception>
     public void PointAtBest(int step)
     {
-        var link = new FileInfo(Path.Combine(folder, BestName));
+        var link = new FileInfo(Path.Combine(folder, CheckpointNames.Best));
         // A copy of the run that followed the link has a folder in its place, which stays.
         if (step == best || (link.LinkTarget is null && Path.Exists(link.FullName)))
             return;
@@ -59,9 +57,9 @@ internal sealed class CoordinatorFiles(string folder, long serial)
                 staging.Fenced(() => Directory.Move(link.FullName, staging.PathOf($"old-{Guid.NewGuid():N}")));
             if (step == 0)
                 return;
-            var target = new CheckpointFolder(CheckpointFolder.Name, keep: 1).PathOf(step);
-            staging.Fenced(() => File.CreateSymbolicLink(staging.PathOf(BestName), target));
-            staging.Commit(BestName, link.FullName);
+            var target = Path.Combine(CheckpointNames.Folder, CheckpointNames.Of(step));
+            staging.Fenced(() => File.CreateSymbolicLink(staging.PathOf(CheckpointNames.Best), target));
+            staging.Commit(CheckpointNames.Best, link.FullName);
         }
         catch (Exception error) when (error is IOException or UnauthorizedAccessException)
         {

@@ -1,5 +1,4 @@
 using Strata.Actors.Journal;
-using Strata.Actors.Learning;
 using Strata.Actors.Plumbing;
 using Strata.Actors.Runs;
 using Strata.Host.Settings;
@@ -13,7 +12,7 @@ namespace Strata.Host.Running.Folders;
 internal sealed class RunFolder(string root)
 {
     public const string SettingsName = "run.hocon";
-    public const string CheckpointsName = CheckpointFolder.Name;
+    public const string CheckpointsName = CheckpointNames.Folder;
     private const string LockName = "run.lock";
 
     public string Root => root;
@@ -53,7 +52,7 @@ internal sealed class RunFolder(string root)
     public string Checkpoints => Path.Combine(root, CheckpointsName);
 
     /// <summary>A link to the checkpoint with the best evaluation.</summary>
-    public string Best => Path.Combine(root, CoordinatorFiles.BestName);
+    public string Best => Path.Combine(root, CheckpointNames.Best);
 
     public string Model => Path.Combine(root, "model");
 
