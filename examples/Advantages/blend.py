@@ -1,4 +1,4 @@
-"""Stratified GRPO, for `--advantage blend.py` and `--strata blend.py`. It gives the built-in update, as a place to start."""
+"""Stratified GRPO, for `--advantage blend.py` and `--strata blend.py`. It gives the built-in update."""
 
 from typing import Any
 

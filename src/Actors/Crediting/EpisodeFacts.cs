@@ -4,7 +4,6 @@ using Strata.Actors.Rollouts;
 using Strata.Actors.Wire;
 using Strata.Search.Protocol;
 using Strata.Search.Questions;
-using Strata.Search.Tools;
 
 namespace Strata.Actors.Crediting;
 

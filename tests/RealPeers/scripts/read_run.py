@@ -1,4 +1,4 @@
-"""Reads a run as a notebook would: read_run.py PARQUET JSON_LINES RUN. It prints what pandas and W&B's own reader find."""
+"""Reads a run as a notebook would: read_run.py PARQUET JSON_LINES RUN. It prints what it finds."""
 
 import json
 import sys
