@@ -124,7 +124,7 @@ internal static class BaselineTraining
 
     private sealed class PackedAttention(long[] lengths) : IAttention
     {
-        public Tensor Attend(int layer, Tensor query, Tensor keysAndValues)
+        public Tensor Attend(int layer, Tensor query, Tensor keysAndValues, int? window)
         {
             Tensor[] Sequences(Tensor heads) => heads.transpose(0, 1).unsqueeze(0).split(lengths, 2);
             var halves = keysAndValues.chunk(2, 1);

@@ -70,6 +70,6 @@ internal static class CachedBaselineTraining
             (objective.Evaluate(scores, sums) / sums.Tokens).backward();
         }
         autograd.backward(output, rows.grad!);
-        Backpropagation.MoveGradients(trainer.Policy, trainer.Gradients);
+        trainer.Trained.CollectGradient();
     }
 }

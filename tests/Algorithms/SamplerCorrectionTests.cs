@@ -53,7 +53,6 @@ public sealed class SamplerCorrectionTests
             var (plain, truncated) = (ErrorOf(new()), ErrorOf(new(ImportanceCap: 2)));
             var masked = ErrorOf(new(ImportanceCap: 5) { ImportanceFloor = 0.5 });
             var errors = $"{plain:0.000} uncorrected, {truncated:0.000} truncated, {masked:0.000} masked";
-            TestContext.Current.TestOutputHelper?.WriteLine(errors);
             Assert.True(truncated < plain / 3 && masked < plain / 3, errors);
         });
 }

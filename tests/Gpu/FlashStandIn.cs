@@ -43,7 +43,8 @@ internal static unsafe class FlashStandIn
             Optional(13),
             stack[5],
             stack[6],
-            IsCausal: (byte)stack[8] != 0
+            IsCausal: (byte)stack[8] != 0,
+            Earlier: WholeOrNull(stack[11])
         );
         var output = Probabilities(query, key, bounds).matmul(HeadsFirst(value, query)).transpose(0, 1);
         Return(stack, [output.to_type(query.dtype).contiguous(), zeros(1), zeros(1), zeros(1), zeros(1)]);
@@ -60,7 +61,8 @@ internal static unsafe class FlashStandIn
             null,
             stack[8],
             stack[9],
-            IsCausal: (byte)stack[11] != 0
+            IsCausal: (byte)stack[11] != 0,
+            Earlier: WholeOrNull(stack[15])
         );
         var ofOutput = HeadsFirst(Argument(stack, 0), query);
         var probabilities = Probabilities(query, key, bounds);
@@ -96,10 +98,12 @@ internal static unsafe class FlashStandIn
             var queries = queryStarts[sequence + 1] - queryStarts[sequence];
             var keys = bounds.KeysUsed?.data<int>()[sequence] ?? keyStarts[sequence + 1] - keyStarts[sequence];
             Assert.True(bounds.IsCausal && queries <= bounds.MostQueries && keys <= bounds.MostKeys);
+            var all = ones([queries, keys], ScalarType.Bool);
+            var tooEarly = all.tril(keys - queries - (bounds.Earlier ?? keys) - 1);
             hidden
                 .narrow(0, queryStarts[sequence], queries)
                 .narrow(1, keyStarts[sequence], keys)
-                .copy_(ones([queries, keys], ScalarType.Bool).triu(1 + (IsMisaligned ? 0 : keys - queries)));
+                .copy_(all.triu(1 + (IsMisaligned ? 0 : keys - queries)) | tooEarly);
         }
         return HeadsFirst(query, query)
             .matmul(HeadsFirst(key, query).mT)
@@ -111,6 +115,8 @@ internal static unsafe class FlashStandIn
     private static Tensor HeadsFirst(Tensor heads, Tensor query) =>
         heads.Widened().repeat_interleave(query.shape[1] / heads.shape[1], 1).transpose(0, 1);
 
+    private static long? WholeOrNull(nint boxed) => boxed == 0 ? null : *(long*)boxed;
+
     private static Tensor Argument(nint* stack, int place) => Tensor.UnsafeCreateTensor(stack[place]);
 
     private static void Return(nint* stack, Tensor[] results)
@@ -120,12 +126,14 @@ internal static unsafe class FlashStandIn
             Assert.Equal(0, copy(results[place].Handle, stack + place));
     }
 
+    /// <param name="Earlier">How many keys before its own a query sees; null for all.</param>
     private sealed record Bounds(
         Tensor QueryStarts,
         Tensor KeyStarts,
         Tensor? KeysUsed,
         long MostQueries,
         long MostKeys,
-        bool IsCausal
+        bool IsCausal,
+        long? Earlier
     );
 }

@@ -30,7 +30,10 @@ public sealed class VariableLengthTests : IDisposable
         }
 
         using var devices = DeviceSet.Open("cuda:0-2");
-        var model = TinyModels.Random(scratch, changes: """{"head_dim": 8}""");
+        const string secondLayerSlides = """
+            {"head_dim": 8, "use_sliding_window": true, "sliding_window": 7, "max_window_layers": 1}
+            """;
+        var model = TinyModels.Random(scratch, changes: secondLayerSlides);
         Trainer TrainerOn(int gpu) =>
             new(model, devices[gpu], new(Precision.Fp16, new(), new(), KeepsReference: false));
         using Trainer withNone = TrainerOn(0),

@@ -42,6 +42,63 @@ public sealed class CudaMemoryTests : IDisposable
             )
             : Task.Run(() => NullCuda.RunThisTest());
 
+    /// <summary>The shapes are those of the publisher's models, which their numbers of parameters bear out.</summary>
+    [Fact]
+    public Task Qwen3_14B_trains_all_its_weights_at_4K_tokens() =>
+        NullCuda.IsHere
+            ? MeasureAsync(
+                "qwen2.5-7b",
+                """
+                {"model_type": "qwen3", "hidden_size": 5120, "intermediate_size": 17408, "num_hidden_layers": 40,
+                 "num_attention_heads": 40, "num_key_value_heads": 8, "tie_word_embeddings": false}
+                """,
+                parameters: 14_768_307_200
+            )
+            : Task.Run(() => NullCuda.RunThisTest());
+
+    [Fact]
+    public Task Qwen3_8B_trains_all_its_weights_at_32K_tokens() =>
+        NullCuda.IsHere
+            ? MeasureAsync(
+                "qwen2.5-7b",
+                """
+                {"model_type": "qwen3", "hidden_size": 4096, "intermediate_size": 12288, "num_hidden_layers": 36,
+                 "num_attention_heads": 32, "num_key_value_heads": 8, "tie_word_embeddings": false}
+                """,
+                parameters: 8_190_735_360,
+                "episode.sequence-tokens=32768"
+            )
+            : Task.Run(() => NullCuda.RunThisTest());
+
+    [Fact]
+    public Task Qwen35_9B_trains_all_its_weights_at_32K_tokens() =>
+        NullCuda.IsHere
+            ? MeasureAsync(
+                "qwen2.5-7b",
+                """
+                {"model_type": "qwen3_5_text", "hidden_size": 4096, "intermediate_size": 12288, "num_hidden_layers": 32,
+                 "num_attention_heads": 16, "num_key_value_heads": 4, "vocab_size": 248320, "tie_word_embeddings": false}
+                """,
+                parameters: 8_953_803_264,
+                "episode.sequence-tokens=32768"
+            )
+            : Task.Run(() => NullCuda.RunThisTest());
+
+    [Fact]
+    public Task Qwen3_30B_A3B_trains_adapters_at_4K_tokens() =>
+        NullCuda.IsHere
+            ? MeasureAsync(
+                "qwen2.5-7b",
+                """
+                {"model_type": "qwen3_moe", "hidden_size": 2048, "num_hidden_layers": 48, "num_attention_heads": 32,
+                 "num_key_value_heads": 4, "head_dim": 128, "num_experts": 128, "num_experts_per_tok": 8,
+                 "moe_intermediate_size": 768, "norm_topk_prob": true, "tie_word_embeddings": false}
+                """,
+                parameters: 30_532_122_624,
+                "lora.rank=32"
+            )
+            : Task.Run(() => NullCuda.RunThisTest());
+
     /// <summary>Each starts with another token, so that no two share a prefix.</summary>
     private static int[] Tokens(int first, int count) => [.. Enumerable.Range(first, count)];
 
@@ -70,13 +127,13 @@ public sealed class CudaMemoryTests : IDisposable
         Assert.NotNull(team.Update(team.NewUpdate(1e-6, klCoefficient: 0.001), [examples], isInterrupted: () => false));
     }
 
-    private async Task MeasureAsync(string recipe, string changes, long parameters)
+    private async Task MeasureAsync(string recipe, string changes, long parameters, params string[] settings)
     {
         var model = ModelOfZeros(changes);
         Assert.Equal(parameters, model.Config.Parameters);
         using var devices = DeviceSet.Open("all");
         var plan = new MemoryPlan(model.Config, devices, learns: true, generates: true);
-        var sized = plan.Fit(Recipes.Settings(recipe));
+        var sized = plan.Fit(Recipes.Settings(recipe, settings));
         var learning = sized.LearningOn(devices.First);
         using var ranks = new LocalRanks(
             new RankSetup(model, learning.Trainer, learning.Objective, plan.DryRunOf(sized)),
@@ -101,10 +158,11 @@ public sealed class CudaMemoryTests : IDisposable
         var (allocated, reserved) = Enumerable.Range(0, devices.Count).Max(PeakBytes);
         var estimate = plan.Needed(sized);
         TestContext.Current.TestOutputHelper!.WriteLine(
-            $"{recipe}, GiB a rank: estimate {estimate / GiB:0.0}, allocated {allocated / GiB:0.0}, "
+            $"{parameters:N0} parameters, GiB a rank: estimate {estimate / GiB:0.0}, allocated {allocated / GiB:0.0}, "
                 + $"reserved {reserved / GiB:0.0}. {plan.Describe(sized)}"
         );
         Assert.InRange(allocated, 0.92 * estimate, 1.02 * estimate);
+        Assert.InRange(reserved, allocated, 79 * GiB);
     }
 
     private static (long Allocated, long Reserved) PeakBytes(int device)

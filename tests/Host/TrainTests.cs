@@ -10,7 +10,7 @@ public sealed class TrainTests : IDisposable
     public async Task The_demo_learns_to_follow_the_chain()
     {
         var result = await StrataCli.RunAsync("train", "demo", "--run", scratch["run"], "--json");
-        var summary = Assert.Single(result.Rows);
+        var summary = Assert.Single(result.Rows, row => row["step"] is null);
         Assert.InRange((double)summary["em_before"]!, 0.2, 0.5);
         Assert.InRange((double)summary["em_after"]!, 0.85, 1);
         Assert.True((double)summary["searches_after"]! > (double)summary["searches_before"]! + 0.5);

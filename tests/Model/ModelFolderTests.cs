@@ -105,8 +105,7 @@ public sealed class ModelFolderTests : IDisposable
 
     [Theory]
     [InlineData("""{"model_type": "gemma2"}""", "gemma2")]
-    [InlineData("""{"rope_scaling": {"type": "yarn"}}""", "yarn")]
-    [InlineData("""{"use_sliding_window": true}""", "sliding-window")]
+    [InlineData("""{"rope_scaling": {"type": "dynamic"}}""", "dynamic")]
     [InlineData("""{"quantization_config": {}}""", "quantised")]
     [InlineData("""{"hidden_size": "wide"}""", "hidden_size")]
     [InlineData("""{"num_key_value_heads": 3}""", "multiple")]

@@ -2,21 +2,28 @@ using Strata.Model.Generation;
 
 namespace Strata.Tests.Model;
 
-/// <summary>The scheduler with no tensors. A row of the cache holds a hash of all the tokens up to its own.</summary>
+/// <summary>The scheduler with no tensors. A row of the cache, like a recurrent state, holds a hash of all the tokens up to its own.</summary>
 public sealed class SchedulerTests
 {
     private const int Limit = 160;
     private const int LongestPages = Limit / PagePool.PageTokens;
 
-    [Fact]
-    public void Whatever_clients_do_every_turn_ends_and_every_chunk_finds_its_own_context_in_its_pages()
+    [Theory]
+    [InlineData(false)]
+    [InlineData(true)]
+    public void Whatever_clients_do_every_turn_ends_and_every_chunk_finds_its_own_context_in_the_cache(bool isRecurrent)
     {
         long evicted = 0;
         for (var seed = 0; seed < 300; seed++)
         {
             var random = new Random(seed);
             var admission = new Admission(1, most: random.Next(1, 20), LongestPages + random.Next(40), LongestPages);
-            var cache = new HashedCache(new Scheduler(admission, tokensPerStep: random.Next(1, 100)), random);
+            var slots = isRecurrent ? random.Next(1, 2 * admission.Most + 1) : 0;
+            var cache = new HashedCache(
+                new Scheduler(admission, tokensPerStep: random.Next(1, 100), slots),
+                random,
+                slots
+            );
             PlayAtRandom(cache, random);
             evicted += cache.Scheduler.TokensEvicted;
         }
@@ -83,9 +90,10 @@ public sealed class SchedulerTests
         Assert.False(cache.Step());
     }
 
-    private sealed class HashedCache(Scheduler scheduler, Random random)
+    private sealed class HashedCache(Scheduler scheduler, Random random, int stateSlots = 0)
     {
         private readonly Dictionary<int, int[]> pages = [];
+        private readonly int[] states = [.. new int[stateSlots], 1];
 
         public Scheduler Scheduler => scheduler;
 
@@ -104,7 +112,14 @@ public sealed class SchedulerTests
                 return false;
             foreach (var (to, rows) in plan.Copies.Select(copy => (copy.Key, Page(copy.Value).ToArray())).ToList())
                 pages[to] = rows;
+            foreach (var (to, state) in plan.StateCopies.Select(copy => (copy.Key, states[copy.Value])).ToList())
+                states[to] = state;
             var hashes = plan.Chunks.Select(HashesOf).ToList();
+            foreach (var (chunk, expected) in plan.Chunks.Zip(hashes).Where(_ => stateSlots > 0))
+            {
+                Assert.Equal(chunk.Start == 0 ? 1 : expected[chunk.Start - 1], states[chunk.StateSlot]);
+                states[chunk.StateSlot] = expected[^1];
+            }
             foreach (var (chunk, expected) in plan.Chunks.Zip(hashes))
             {
                 for (var position = chunk.Start; position < chunk.End; position++)

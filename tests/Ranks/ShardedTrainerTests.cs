@@ -11,20 +11,20 @@ public sealed class ShardedTrainerTests : IDisposable
     private static readonly Objective WithKl = new(KlCoefficient: 0.3, EntropyCoefficient: 0.05, Temperature: 0.8);
     private readonly Scratch scratch = new();
 
-    public static MatrixTheoryData<string, int> MethodsAndRanks { get; } =
-        new(["one update", "mini-batches", "lora", "ppo", "sft", "by sequence"], [2, 3]);
+    public static MatrixTheoryData<string, int, bool> MethodsAndRanks { get; } =
+        new(["one update", "mini-batches", "lora", "ppo", "sft", "by sequence"], [2, 3], [false, true]);
 
     public void Dispose() => scratch.Dispose();
 
     [Theory]
     [MemberData(nameof(MethodsAndRanks))]
-    public void The_gradient_and_the_updates_equal_one_ranks_to_rounding(string method, int ranks)
+    public void The_gradient_and_the_updates_equal_one_ranks_to_rounding(string method, int ranks, bool byLayer)
     {
         var model = TinyModels.Random(scratch);
         var objective =
             method == "sft" ? Objective.Supervised : WithKl with { AveragesBySequence = method == "by sequence" };
         using var one = new Team(model, SettingsFor(method, Precision.Fp64), ranks: 1);
-        using var several = new Team(model, SettingsFor(method, Precision.Fp64), ranks);
+        using var several = new Team(model, SettingsFor(method, Precision.Fp64, byLayer), ranks);
 
         // Uneven groups; then fewer groups than ranks, so that some rank gets none.
         foreach (var (seed, sizes) in new (int, int[])[] { (1, [1, 4, 2, 1]), (2, [8]), (3, [5, 3]) })
@@ -48,15 +48,23 @@ public sealed class ShardedTrainerTests : IDisposable
     [InlineData("mini-batches", Precision.Bf16)]
     [InlineData("lora", Precision.Bf16)]
     [InlineData("ppo", Precision.Fp32)]
+    [InlineData("one update", Precision.Fp32, true)]
+    [InlineData("ppo", Precision.Bf16, true)]
+    [InlineData("mini-batches", Precision.Bf16, true, "qwen3_5_moe_text")]
+    [InlineData("lora", Precision.Fp32, false, "qwen3_5_moe_text")]
+    [InlineData("one update", Precision.Fp32, false, "qwen3_moe")]
+    [InlineData("one update", Precision.Fp32, false, "mistral")]
     public void Three_partitions_give_the_same_bits_on_any_number_of_ranks_and_over_Gloo(
         string method,
-        Precision precision
+        Precision precision,
+        bool byLayer = false,
+        string family = "qwen3"
     )
     {
-        var model = TinyModels.Random(scratch, "qwen3");
+        var model = TinyModels.Random(scratch, family);
         double[] Trained(int ranks, bool overGloo = false)
         {
-            using var team = new Team(model, SettingsFor(method, precision), ranks, overGloo);
+            using var team = new Team(model, SettingsFor(method, precision, byLayer), ranks, overGloo);
             foreach (var seed in (int[])[1, 2])
                 team.Step(MiniBatches(Groups(seed, [1, 3, 2, 1, 1], method), method), WithKl, partitions: 3);
             return team.State();
@@ -94,9 +102,38 @@ public sealed class ShardedTrainerTests : IDisposable
     }
 
     [Fact]
-    public void An_interruption_on_one_rank_stops_them_all_and_changes_nothing()
+    public void Ranks_that_were_set_up_either_way_take_steps_of_either_kind_with_the_same_bits()
     {
-        using var team = new Team(TinyModels.Random(scratch), SettingsFor("one update", Precision.Fp32), ranks: 3);
+        var model = TinyModels.Random(scratch);
+        double[] Trained(Func<int, bool> startsSharded, int ranks)
+        {
+            using var team = new Team(
+                model,
+                rank => SettingsFor("one update", Precision.Bf16, startsSharded(rank)),
+                ranks
+            );
+            foreach (var (seed, byLayer) in ((bool[])[false, true, true, false]).Index())
+            {
+                // Only the first group has a KL term, so the other ranks send their blocks and score nothing.
+                var groups = Groups(seed, [3, 3, 2], "one update");
+                groups = [groups[0], .. groups[1..].Select(group => group.ConvertAll(e => e with { KlWeight = 0 }))];
+                team.Do(trainer => trainer.Memory = trainer.Memory with { ShardsByLayer = byLayer });
+                team.Step([groups], WithKl, partitions: 3);
+                var held = team.Do(trainer => trainer.Reference!.HeldBlocks.Sum(block => block.numel())).Sum();
+                Assert.Equal((byLayer ? 1 : ranks) * model.Config.Parameters, held);
+            }
+            return team.State();
+        }
+        Assert.Equal(Trained(_ => false, ranks: 1), Trained(rank => rank != 1, ranks: 3));
+    }
+
+    [Theory]
+    [InlineData(false)]
+    [InlineData(true)]
+    public void An_interruption_on_one_rank_stops_them_all_and_changes_nothing(bool byLayer)
+    {
+        var settings = SettingsFor("one update", Precision.Fp32, byLayer);
+        using var team = new Team(TinyModels.Random(scratch), settings, ranks: 3);
         var before = team.State();
         var examples = Balance.Partition(Groups(1, [3, 3, 2], "one update"), partitions: 3, WithKl);
         var failures = team.Do(trainer =>
@@ -111,11 +148,11 @@ public sealed class ShardedTrainerTests : IDisposable
     public void Groups_are_dealt_largest_first_to_the_share_that_has_least() =>
         Assert.Equal([1, 0, 2, 2, 1, 2], Balance.Deal([5, 9, 5, 2, 3, 1], bins: 3));
 
-    private static TrainerSettings SettingsFor(string method, Precision precision) =>
+    private static TrainerSettings SettingsFor(string method, Precision precision, bool byLayer = false) =>
         new(
             precision,
             new AdamWSettings(),
-            new MemorySettings(MicroBatchTokens: 30),
+            new MemorySettings(MicroBatchTokens: 30) { ShardsByLayer = byLayer },
             KeepsReference: method != "sft",
             Lora: method == "lora" ? new Lora(Rank: 2, Alpha: 4, Seed: 1) : null,
             Critic: method == "ppo" ? new CriticSettings(1e-2, WarmupUpdates: 0, Clip: 0.5, new Gae(1, 0.9)) : null

@@ -16,10 +16,13 @@ internal sealed class Team : IDisposable
     private readonly Trainer[] trainers;
 
     public Team(ModelFolder model, TrainerSettings settings, int ranks, bool overGloo = false)
+        : this(model, _ => settings, ranks, overGloo) { }
+
+    public Team(ModelFolder model, Func<int, TrainerSettings> settingsOf, int ranks, bool overGloo = false)
     {
         devices = DeviceSet.Open(string.Join(',', Enumerable.Repeat("cpu", ranks)), threads: 1);
         exchanges = overGloo ? OverGloo() : CopyExchange.Between(devices, abandoned.Token);
-        trainers = OnEachRank(rank => new Trainer(model, settings, exchanges[rank]));
+        trainers = OnEachRank(rank => new Trainer(model, settingsOf(rank), exchanges[rank]));
     }
 
     public Trainer First => trainers[0];

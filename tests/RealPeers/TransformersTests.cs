@@ -26,6 +26,19 @@ public sealed class TransformersTests
             ("qwen2", "merged", ["lora.rank=2"]),
             ("qwen2", "unmerged", ["lora.rank=2", "lora.merge=false"]),
         ];
+        var ours = await AssertGoInAndOutAsync(scratch, saved, trainings, tolerance: 2e-5);
+        Assert.True(LargestGap(ours["qwen2"], ours["adapters"]) > 0.01);
+    }
+
+    /// <summary>Fine-tunes some folders, and has transformers score both the results and those that it has saved.</summary>
+    /// <returns>Each one's log-probabilities.</returns>
+    internal static async Task<Dictionary<string, double[]>> AssertGoInAndOutAsync(
+        Scratch scratch,
+        string[] saved,
+        List<(string From, string Name, string[] Settings)> trainings,
+        double tolerance
+    )
+    {
         foreach (var (from, name, settings) in trainings)
         {
             string[] sft = ["sft", "demo", "--model", scratch[from], "--out", scratch[name], "--steps", "2"];
@@ -43,13 +56,15 @@ public sealed class TransformersTests
         {
             var gap = LargestGap(ours[name], theirs!["log_probabilities"].Deserialize<double[]>()!);
             TestContext.Current.TestOutputHelper!.WriteLine($"{name}: {gap:0.0e0}");
-            Assert.True(gap < 2e-5, $"{name} is {gap} from transformers.");
+            Assert.True(gap < tolerance, $"{name} is {gap} from transformers.");
             if (theirs["ids"] is { } ids)
                 Assert.Equal(ids.Deserialize<int[]>(), Tokenizer.Load(ModelFolder.Open(scratch[name])).Encode(Text));
         }
         // Otherwise a save that dropped the training, or the adapters, would agree too.
-        Assert.All(trainings, training => Assert.True(LargestGap(ours[training.From], ours[training.Name]) > 0.01));
-        Assert.True(LargestGap(ours["qwen2"], ours["adapters"]) > 0.01);
+        Assert.All(trainings, training =>
+            Assert.True(LargestGap(LogProbabilities(scratch[training.From]), ours[training.Name]) > 0.01)
+        );
+        return ours;
     }
 
     private static double[] LogProbabilities(string folder)

@@ -4,11 +4,17 @@ using Strata.Model.Files;
 using Strata.Model.Learning;
 using Strata.Model.Native;
 using Strata.Model.Text;
+using Strata.Model.Transformer;
 
 namespace Strata.Tests.Support;
 
 internal static class TinyModels
 {
+    private const string DeltaNets = """
+        {"num_hidden_layers": 3, "layer_types": ["linear_attention", "full_attention", "linear_attention"], "head_dim": 8,
+         "linear_num_key_heads": 2, "linear_num_value_heads": 4, "linear_key_head_dim": 5, "linear_value_head_dim": 3}
+        """;
+
     public static ComputeDevice Cpu { get; } = ComputeDevice.Open("cpu");
 
     public static ModelFolder Starter => ModelFolder.Open(DemoFiles.PathOf(DemoFiles.Starter));
@@ -30,7 +36,13 @@ internal static class TinyModels
              "tie_word_embeddings": {{(family == "qwen3" ? "true" : "false")}}}
             """
         )!;
-        foreach (var (key, value) in JsonNode.Parse(changes)!.AsObject())
+        string[] amendments =
+        [
+            family.StartsWith("qwen3_5", StringComparison.Ordinal) ? DeltaNets : "{}",
+            OwnKeys(family),
+            changes,
+        ];
+        foreach (var (key, value) in amendments.SelectMany(keys => JsonNode.Parse(keys)!.AsObject()))
             config[key] = value?.DeepClone();
         return ModelFolder.Open(
             Path.GetDirectoryName(scratch.Write($"{family}/config.json", config.ToJsonString()))!,
@@ -91,4 +103,22 @@ internal static class TinyModels
         }
         return examples;
     }
+
+    /// <summary>Has DeltaNets remember for dozens of tokens. Fresh ones forget at once, which would hide a wrong state.</summary>
+    public static void SlowDecay(Weights weights)
+    {
+        using var noGradient = TorchSharp.torch.no_grad();
+        foreach (var layer in weights.Config.LayersWith<DeltaNet>())
+            weights[layer, "log-decay-rate"].fill_(Scalars.Of(-4.0));
+    }
+
+    private static string OwnKeys(string family) =>
+        family switch
+        {
+            "mistral" => """{"sliding_window": 7}""",
+            "qwen3_moe" or "qwen3_5_moe_text" => """
+                {"num_experts": 5, "num_experts_per_tok": 2, "moe_intermediate_size": 8, "shared_expert_intermediate_size": 8}
+                """,
+            _ => "{}",
+        };
 }

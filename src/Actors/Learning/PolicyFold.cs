@@ -195,6 +195,7 @@ public sealed class PolicyFold : IDisposable
         update.MicroBatchTokens = original.MicroBatchTokens;
         update.RecomputeActivations = original.RecomputedActivations;
         update.FusedOperators = original.FusedOperators;
+        update.ShardByLayer = original.ShardedByLayer;
         update.Threads = original.Threads;
     }
 
@@ -240,6 +241,7 @@ public sealed class PolicyFold : IDisposable
             MicroBatchTokens = update.MicroBatchTokens,
             RecomputedActivations = update.RecomputeActivations,
             FusedOperators = update.FusedOperators,
+            ShardedByLayer = update.ShardByLayer,
             Threads = update.Threads,
             Ranks = update.Partitions,
         };

@@ -27,11 +27,13 @@ internal sealed class StepExamples(Scoring scoring)
             .Where(segment => segment.Kind == SegmentKind.Generated)
             .Zip(scoring.TurnAdvantagesOf(scored), (turn, advantage) => Enumerable.Repeat(advantage, turn.Tokens.Count))
             .SelectMany(advantages => advantages);
+        var hasRoutes = segments.All(segment => segment.Routes.Length == segment.LogProbabilities.Count);
         return EpisodeTree.ExampleOf(prompt, segments) with
         {
             Advantage = scored.Advantage,
             TokenAdvantages = scored.Trajectory.Credit is { TurnAdvantages.Count: > 0 } ? [.. byToken] : null,
             SamplerLogProbabilities = [.. segments.SelectMany(segment => segment.LogProbabilities)],
+            SamplerRoutes = hasRoutes ? [.. segments.SelectMany(segment => segment.Routes)] : null,
         };
     }
 }

@@ -114,6 +114,8 @@ public static class StepMetrics
             { } match
         )
             metrics[MetricNames.ExactMatch] = match;
+        if (updates.Sum(update => update.Loss.RoutesCompared) is > 0 and var routes)
+            metrics[MetricNames.RoutingGap] = (double)updates.Sum(update => update.Loss.RoutesDiffering) / routes;
         if (updates.Select(update => update.Critic).OfType<CriticReport>().ToList() is [var first, ..] critic)
         {
             (metrics[Kl], metrics["critic/values/mean"]) = (first.Kl, first.MeanValue);

@@ -45,6 +45,7 @@ internal sealed class LearnerNode(ActorSystem system, LocalRanks ranks, TeamSett
             Devices = ranks.Devices.Count,
             FewestRanks = settings.FewestRanks,
             MicroBatchTokens = ranks.Setup.Trainer.Memory.MicroBatchTokens,
+            ShardsByLayer = ranks.Setup.Trainer.Memory.ShardsByLayer,
             HasNccl = ranks.Devices[0].IsCuda && Nccl.Library is not null,
             IsLeaving = isLeaving(),
             AbandonedTeam = abandoned?.Id ?? "",
@@ -148,7 +149,11 @@ internal sealed class LearnerNode(ActorSystem system, LocalRanks ranks, TeamSett
         };
         var team = Join(LocalRanks.NewTeamId(), join);
         team.Followers = [.. others.Select(address => LearnerNodeActor.At(system, address))];
-        team.Memory = team.Memory with { MicroBatchTokens = nodes.Min(node => node.MicroBatchTokens) };
+        team.Memory = team.Memory with
+        {
+            MicroBatchTokens = nodes.Min(node => node.MicroBatchTokens),
+            ShardsByLayer = nodes.Exists(node => node.ShardsByLayer),
+        };
         using var overdue = new CancellationTokenSource(TrialPatience);
         using var givingUp = overdue.Token.Register(() =>
             team.Abandon(new RankLostException("It did not end. Can these nodes reach each other on any port?"))

@@ -65,6 +65,7 @@ internal static class MiniBatchTransfer
             Advantage = example.Advantage,
             TokenAdvantages = { example.TokenAdvantages ?? [] },
             SamplerLogProbabilities = { example.SamplerLogProbabilities ?? [] },
+            SamplerRoutes = ByteString.CopyFrom(example.SamplerRoutes ?? []),
             Partition = example.Partition,
             Weight = example.Weight,
             KlWeight = example.KlWeight,
@@ -76,6 +77,7 @@ internal static class MiniBatchTransfer
         {
             SamplerLogProbabilities = record.SamplerLogProbabilities is [_, ..] sampled ? [.. sampled] : null,
             TokenAdvantages = record.TokenAdvantages is [_, ..] advantages ? [.. advantages] : null,
+            SamplerRoutes = record.SamplerRoutes.IsEmpty ? null : record.SamplerRoutes.ToByteArray(),
             Partition = record.Partition,
             Weight = record.Weight,
             KlWeight = record.KlWeight,

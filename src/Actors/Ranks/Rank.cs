@@ -138,6 +138,7 @@ internal sealed class Rank(RankSetup setup, ComputeDevice device, ColocatedPolic
             MicroBatchTokens = update.MicroBatchTokens,
             RecomputeActivations = update.RecomputeActivations,
             IsFused = update.FusedOperators,
+            ShardsByLayer = update.ShardByLayer,
         };
     }
 

@@ -92,6 +92,7 @@ internal static class TeamOrders
             MicroBatchTokens = team.Memory.MicroBatchTokens,
             RecomputeActivations = team.Memory.RecomputeActivations,
             FusedOperators = team.Memory.Operators == Operators.Fused,
+            ShardByLayer = team.Memory.ShardsByLayer && team.Size > 1,
             Threads = team.First.Device.Threads,
         };
 }

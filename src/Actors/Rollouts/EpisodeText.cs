@@ -73,6 +73,7 @@ public sealed class EpisodeText(Tokenizer tokenizer, ChatTemplate template)
             LogProbabilities = { turn.LogProbabilities },
             WeightsVersion = weightsVersion,
             FromServer = turn.IsFromServer,
+            Routes = Google.Protobuf.ByteString.CopyFrom(turn.Routes),
         };
 
     /// <summary>Each part is encoded alone, as it would be in an episode.</summary>

@@ -27,6 +27,7 @@ internal sealed class TurnInProgress(GenerationRequest first, EpisodeText text)
             {
                 Tokens = [.. earlier.Tokens, .. turn.Tokens],
                 LogProbabilities = [.. earlier.LogProbabilities, .. turn.LogProbabilities],
+                Routes = [.. earlier.Routes, .. turn.Routes],
             };
         var goesOn = turn.Reason == StopReason.StopString && text.GoesOnInThought && IsInThought(turn);
         var room = first.MaxTokens - turn.Tokens.Length;

@@ -22,6 +22,7 @@ internal static class SettingScopes
         ("loss.zero-advantage-share", "1"),
         ("loss.kl-share", "1"),
         ("loss.importance-weights", "with-staleness"),
+        ("memory.shard-by-layer", "false"),
         ("episode.tags-in-thought", "stop"),
         ("context.last-turn-hint", ""),
         (

@@ -32,6 +32,12 @@ internal abstract class Exchange(RankPlace place) : IDisposable
     /// <summary>What the other ranks must be told before they can connect.</summary>
     public virtual byte[] Address => [];
 
+    /// <summary>
+    /// While it is set nothing moves, and every rank seems to have said what this one says. So one rank can try out
+    /// the memory that an update takes.
+    /// </summary>
+    public bool IsMuted { get; set; }
+
     protected CancellationToken Abandoned => place.Abandoned;
 
     /// <param name="addresses">Every rank's, in order.</param>
@@ -43,7 +49,7 @@ internal abstract class Exchange(RankPlace place) : IDisposable
     /// </summary>
     public void Swap(IReadOnlyList<Tensor?> sent, IReadOnlyList<Tensor?> received)
     {
-        if (Ranks == 1)
+        if (Ranks == 1 || IsMuted)
             return;
         ThrowIfAbandoned();
         var started = Stopwatch.GetTimestamp();
@@ -60,8 +66,8 @@ internal abstract class Exchange(RankPlace place) : IDisposable
     public T[][] Gather<T>(T[] own)
         where T : unmanaged
     {
-        if (Ranks == 1)
-            return [own];
+        if (Ranks == 1 || IsMuted)
+            return [.. Enumerable.Repeat(own, Ranks)];
         var bytes = MemoryMarshal.AsBytes(own.AsSpan()).ToArray();
         var lengths = GatherBytes(BitConverter.GetBytes(bytes.Length), _ => sizeof(int));
         var all = GatherBytes(bytes, rank => BitConverter.ToInt32(lengths[rank]));

@@ -1,5 +1,6 @@
 using System.Text.Json.Nodes;
 using System.Text.RegularExpressions;
+using Strata.Model.Transformer;
 
 namespace Strata.Model.Files;
 
@@ -8,16 +9,6 @@ internal static class AdapterFiles
 {
     public const string Stem = "adapter_model";
     private const string ConfigName = "adapter_config.json";
-    private static readonly string[] Targets =
-    [
-        "q_proj",
-        "k_proj",
-        "v_proj",
-        "o_proj",
-        "gate_proj",
-        "up_proj",
-        "down_proj",
-    ];
 
     /// <summary>Options that are read here, or that change nothing once the adapters are trained.</summary>
     private static readonly string[] Known =
@@ -49,7 +40,7 @@ internal static class AdapterFiles
         ["init_lora_weights"] = ["true", "gaussian", "eva", "orthogonal"],
     };
 
-    public static void WriteConfig(Lora lora, string basePath, string folder)
+    public static void WriteConfig(Lora lora, ModelConfig model, string basePath, string folder)
     {
         var config = new JsonObject
         {
@@ -60,7 +51,7 @@ internal static class AdapterFiles
             ["lora_alpha"] = lora.Alpha,
             ["lora_dropout"] = 0.0,
             ["bias"] = "none",
-            ["target_modules"] = new JsonArray([.. Targets.Select(name => (JsonNode)name)]),
+            ["target_modules"] = new JsonArray([.. TargetsIn(model).Select(name => (JsonNode)name)]),
             ["inference_mode"] = true,
         };
         File.WriteAllText(Path.Combine(folder, ConfigName), config.ToJsonString(JsonFile.Indented) + "\n");
@@ -126,6 +117,18 @@ internal static class AdapterFiles
             .EnumerateDirectories(model, "*adapter*")
             .Prepend(model)
             .Where(folder => File.Exists(Path.Combine(folder, ConfigName)));
+
+    /// <summary>A bare <c>gate_proj</c> would name every expert's too, so a mixture's targets have their parents' names.</summary>
+    private static IEnumerable<string> TargetsIn(ModelConfig model)
+    {
+        var ends = model.HasExperts ? ^3..^1 : ^2..^1;
+        return WeightLayout
+            .Of(model)
+            .Where(block => block.IsProjection)
+            .SelectMany(block => block.Parts)
+            .Select(part => string.Join('.', part.Name.Split('.')[ends]))
+            .Distinct();
+    }
 
     private static string FolderAbove(string folder, JsonFile file) =>
         Path.GetDirectoryName(Path.TrimEndingDirectorySeparator(Path.GetFullPath(folder))) is { } above

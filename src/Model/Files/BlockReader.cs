@@ -7,7 +7,7 @@ namespace Strata.Model.Files;
 internal sealed class BlockReader : IDisposable
 {
     private readonly RandomWeights? random;
-    private readonly Dictionary<string, StoredTensor>? stored;
+    private readonly ILookup<string, StoredTensor>? stored;
     private readonly (Lora Lora, BlockReader Base)? adapted;
 
     public BlockReader(ModelFolder model)

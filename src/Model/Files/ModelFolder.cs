@@ -27,6 +27,14 @@ public sealed class ModelFolder
         "tokenizer.model",
     ];
 
+    /// <summary>A server needs these to start a model that has a vision tower.</summary>
+    private static readonly string[] ProcessorNames =
+    [
+        "preprocessor_config.json",
+        "video_preprocessor_config.json",
+        "processor_config.json",
+    ];
+
     private readonly JsonFile configFile;
     private readonly Lazy<string?> amendedTokenizer;
     private bool isTyingChecked;
@@ -49,9 +57,10 @@ public sealed class ModelFolder
             File.Exists(PathOf(TokenizerFiles.Name)) ? new TokenizerFiles(this).TextToSave() : null
         );
         configFile = JsonFile.Read(PathOf(ConfigName));
-        Config = ModelConfig.Read(configFile);
+        Config = Families.Read(configFile);
         var generation = JsonFile.ReadIfPresent(PathOf("generation_config.json"));
-        EndTokens = [.. configFile.Ids("eos_token_id").Union(generation?.Ids("eos_token_id") ?? [])];
+        JsonFile?[] naming = [configFile, configFile.Section(ConfigFile.TextSection), generation];
+        EndTokens = [.. naming.SelectMany(file => file?.Ids("eos_token_id") ?? []).Distinct()];
     }
 
     public string Path { get; }
@@ -62,7 +71,7 @@ public sealed class ModelFolder
 
     /// <summary>The configuration and tokenizer files: all of the model but its weights.</summary>
     public IReadOnlyList<string> DescriptionFiles =>
-        [.. CompanionNames.Prepend(ConfigName).Select(PathOf).Where(File.Exists)];
+        [.. Companions.Prepend(ConfigName).Select(PathOf).Where(File.Exists)];
 
     internal long? RandomSeed { get; }
 
@@ -71,6 +80,13 @@ public sealed class ModelFolder
 
     /// <summary>Null unless the folder holds adapters.</summary>
     internal (Lora Lora, ModelFolder Base)? Adapted { get; }
+
+    private string[] Companions => Config.CarriesOtherModules ? [.. CompanionNames, .. ProcessorNames] : CompanionNames;
+
+    /// <summary>The tensors of its vision tower and the like, which every whole model that is saved from it keeps.</summary>
+    private List<StoredTensor> OtherModules =>
+        Adapted?.Base.OtherModules
+        ?? (Config.CarriesOtherModules && RandomSeed is null ? WeightFiles.OfOtherModules(Path) : []);
 
     /// <param name="path">A folder, or the id of a model in the local Hugging Face cache.</param>
     /// <param name="randomSeed">When given, the weights are drawn from this seed and the folder needs none.</param>
@@ -89,7 +105,12 @@ public sealed class ModelFolder
             :
             [
                 .. Adapted?.Base.CheckWeightFiles() ?? [],
-                .. LocateWeights().Values.Select(tensor => tensor.Path).Distinct().Order(StringComparer.Ordinal),
+                .. LocateWeights()
+                    .SelectMany(pieces => pieces)
+                    .Concat(Adapted is null ? OtherModules : [])
+                    .Select(tensor => tensor.Path)
+                    .Distinct()
+                    .Order(StringComparer.Ordinal),
             ];
 
     /// <summary>Whether it has any files of weights, as against only a configuration and a tokenizer.</summary>
@@ -120,7 +141,7 @@ public sealed class ModelFolder
             _ => [],
         };
 
-    internal Dictionary<string, StoredTensor> LocateWeights()
+    internal ILookup<string, StoredTensor> LocateWeights()
     {
         var located = WeightFiles.Locate(Path, Config with { Lora = Adapted?.Lora });
         if (Config.TiedEmbeddings && Adapted is null && !UsesFirstRules && !isTyingChecked)
@@ -167,15 +188,20 @@ public sealed class ModelFolder
     {
         var isMerged = merge && weights.Config.Lora is not null;
         var saved = isMerged ? Config : weights.Config;
-        var writer = new WeightWriter(saved, precision, WeightFiles.StemOf(saved));
+        var writer = WriterOf(saved, precision);
         WriteDescription(folder, saved.Lora, precision);
-        writer.WriteIndex(folder);
+        writer.Complete(folder);
         return writer.StartAsync(folder, rank: 0, isMerged ? Merged(weights, precision) : blocks, weights.Device);
     }
 
     /// <summary>Likewise, for weights as they are: in their own precision, and with adapters left apart.</summary>
     internal Task StartSavingAsync(string folder, Weights weights) =>
         StartSavingAsync(folder, weights, weights.Blocks, weights.Precision, merge: false);
+
+    /// <param name="saved">This model's configuration, or that of adapters on it.</param>
+    /// <param name="owners">The rank that writes each block; by default, the first writes all.</param>
+    internal WeightWriter WriterOf(ModelConfig saved, Precision precision, IReadOnlyList<int>? owners = null) =>
+        new(saved, precision, WeightFiles.StemOf(saved), owners) { Carried = saved.Lora is null ? OtherModules : [] };
 
     /// <summary>Fills the blocks that these weights hold.</summary>
     internal void LoadInto(Weights weights)
@@ -189,7 +215,7 @@ public sealed class ModelFolder
     /// <param name="lora">Not null if those are to be adapters.</param>
     internal void WriteDescription(string folder, Lora? lora, Precision precision)
     {
-        foreach (var name in CompanionNames.Where(name => File.Exists(PathOf(name))))
+        foreach (var name in Companions.Where(name => File.Exists(PathOf(name))))
             File.WriteAllBytes(System.IO.Path.Combine(folder, name), File.ReadAllBytes(PathOf(name)));
         // Libraries that read tokenizer.json alone must find every token there.
         if (amendedTokenizer.Value is { } tokenizer)
@@ -197,18 +223,20 @@ public sealed class ModelFolder
         // With a config.json beside them, transformers would take adapters for a whole model.
         if (lora is not null)
         {
-            AdapterFiles.WriteConfig(lora, Path, folder);
+            AdapterFiles.WriteConfig(lora, Config, Path, folder);
             return;
         }
 
         var config = configFile.Root.DeepClone().AsObject();
-        config[config.ContainsKey("dtype") ? "dtype" : "torch_dtype"] = precision switch
+        var typeName = precision switch
         {
             Precision.Bf16 => "bfloat16",
             Precision.Fp16 => "float16",
             Precision.Fp64 => "float64",
             _ => "float32",
         };
+        foreach (var section in new[] { config, config[ConfigFile.TextSection] }.OfType<JsonObject>())
+            section[section.ContainsKey("dtype") ? "dtype" : "torch_dtype"] = typeName;
         AddRopeForTransformers4(config);
         File.WriteAllText(System.IO.Path.Combine(folder, ConfigName), config.ToJsonString(JsonFile.Indented) + "\n");
     }
@@ -227,7 +255,7 @@ public sealed class ModelFolder
         if (config["rope_parameters"] is not JsonObject rope)
             return;
         config["rope_theta"] = Config.RopeTheta;
-        if (Config.RopeScaling is null)
+        if (Config is { RopeScaling: null, RopeExtension: null })
             return;
         var scaling = rope.DeepClone().AsObject();
         scaling.Remove("rope_theta");

@@ -9,7 +9,10 @@ using static TorchSharp.torch;
 namespace Strata.Model.Files;
 
 /// <summary>Where one tensor lies in a safetensors file.</summary>
-internal sealed record StoredTensor(string Path, string Name, string Type, long[] Shape, long Start, long End);
+internal sealed record StoredTensor(string Path, string Name, string Type, long[] Shape, long Start, long End)
+{
+    public long Bytes => End - Start;
+}
 
 /// <summary>The safetensors format: a length, a JSON header, then the tensors' bytes.</summary>
 internal static class SafeTensorsFile
@@ -103,15 +106,49 @@ internal static class SafeTensorsFile
     /// <summary>All that comes before the tensors' bytes.</summary>
     public static byte[] Header(IEnumerable<WeightPart> tensors, Precision precision)
     {
+        var type = Types.First(type => type.Value == precision).Key;
+        return Header(tensors.Select(tensor => (tensor.Name, type, tensor.Shape, tensor.Elements * precision.Bytes())));
+    }
+
+    /// <summary>Writes a file of tensors that lie in other files, byte for byte, whatever their types.</summary>
+    public static void Copy(IEnumerable<StoredTensor> tensors, string path)
+    {
+        // The widest numbers first, so that every tensor starts on a multiple of its numbers' size.
+        var ordered = tensors
+            .OrderByDescending(tensor => tensor.Bytes / Math.Max(1, tensor.Shape.Aggregate(1L, (a, b) => a * b)))
+            .ToList();
+        using var target = File.Create(path);
+        target.Write(Header(ordered.Select(tensor => (tensor.Name, tensor.Type, tensor.Shape, tensor.Bytes))));
+        var buffer = new byte[ChunkElements];
+        foreach (var tensor in ordered)
+        {
+            using var source = File.OpenRead(tensor.Path);
+            source.Position = tensor.Start;
+            for (var left = tensor.Bytes; left > 0; left -= buffer.Length)
+            {
+                var chunk = buffer.AsSpan(0, (int)Math.Min(left, buffer.Length));
+                source.ReadExactly(chunk);
+                target.Write(chunk);
+            }
+        }
+        target.Flush(flushToDisk: true);
+    }
+
+    /// <summary>Hands over a tensor's bytes in the given precision, a chunk at a time.</summary>
+    public static void ReadBytes(Tensor tensor, Precision precision, Action<ReadOnlySpan<byte>> consume) =>
+        ForEachChunk(tensor, chunk => consume(chunk.to(precision.ToScalarType(), CPU).bytes));
+
+    private static byte[] Header(IEnumerable<(string Name, string Type, long[] Shape, long Bytes)> tensors)
+    {
         var header = new JsonObject { ["__metadata__"] = new JsonObject { ["format"] = "pt" } };
         long offset = 0;
         foreach (var tensor in tensors)
         {
             header[tensor.Name] = new JsonObject
             {
-                ["dtype"] = Types.First(type => type.Value == precision).Key,
+                ["dtype"] = tensor.Type,
                 ["shape"] = JsonSerializer.SerializeToNode(tensor.Shape),
-                ["data_offsets"] = new JsonArray(offset, offset += tensor.Elements * precision.Bytes()),
+                ["data_offsets"] = new JsonArray(offset, offset += tensor.Bytes),
             };
         }
 
@@ -121,10 +158,6 @@ internal static class SafeTensorsFile
         BinaryPrimitives.WriteInt64LittleEndian(prefix, bytes.Length);
         return [.. prefix, .. bytes];
     }
-
-    /// <summary>Hands over a tensor's bytes in the given precision, a chunk at a time.</summary>
-    public static void ReadBytes(Tensor tensor, Precision precision, Action<ReadOnlySpan<byte>> consume) =>
-        ForEachChunk(tensor, chunk => consume(chunk.to(precision.ToScalarType(), CPU).bytes));
 
     private static void ForEachChunk(Tensor tensor, Action<Tensor> visit)
     {

@@ -40,55 +40,33 @@ internal static class WeightFiles
     }
 
     /// <summary>Finds every tensor that the configuration calls for, and checks its shape and type.</summary>
-    public static Dictionary<string, StoredTensor> Locate(string folder, ModelConfig config, string? stem = null)
+    /// <returns>For each part, by its name, the stored tensors that it is made of.</returns>
+    public static ILookup<string, StoredTensor> Locate(string folder, ModelConfig config, string? stem = null)
     {
-        stem ??= StemOf(config);
-        var stored = Paths(folder, stem)
-            .SelectMany(SafeTensorsFile.List)
-            .DistinctBy(tensor => tensor.Name)
-            .ToDictionary(t => t.Name);
+        var stored = List(folder, stem ?? StemOf(config)).ToDictionary(tensor => tensor.Name);
+        var names = TensorNames.Of(stored.Keys);
         // Tied weights are stored under either name.
         if (config.TiedEmbeddings && stored.Remove(WeightLayout.HeadName, out var head))
-            stored.TryAdd(WeightLayout.EmbeddingName, head);
+            stored.TryAdd(names.StoredName(WeightLayout.EmbeddingName), head);
 
-        var located = new Dictionary<string, StoredTensor>();
         var isExpected = config.Lora is null ? _ => true : AdapterFiles.TensorsExpectedIn(folder);
-        var parts = WeightLayout
+        var located = WeightLayout
             .Of(config)
             .SelectMany(block => block.Parts)
-            .Where(part => isExpected(part.Name))
-            .ToList();
-        if (parts.Count == 0)
+            .SelectMany(names.PiecesOf, (part, piece) => (Part: part.Name, Piece: piece))
+            .Where(wanted => isExpected(wanted.Piece.Name))
+            .ToLookup(wanted => wanted.Part, wanted => Take(stored, wanted.Piece, folder));
+        if (located.Count == 0)
             throw new InvalidDataException(
                 $"{folder}: \"target_modules\" names none of the model's projections. Merge these adapters with PEFT."
             );
-        foreach (var part in parts)
-        {
-            if (!stored.Remove(part.Name, out var tensor))
-                throw new InvalidDataException(
-                    $"{folder}: the weights have no {part.Name}. Check that config.json belongs to them."
-                );
-            if (!tensor.Shape.SequenceEqual(part.Shape))
-            {
-                throw new InvalidDataException(
-                    $"{tensor.Path}: {part.Name} is [{string.Join(", ", tensor.Shape)}] but config.json "
-                        + $"calls for [{string.Join(", ", part.Shape)}]. "
-                        + "Check that config.json belongs to these weights."
-                );
-            }
-            SafeTensorsFile.PrecisionOf(tensor);
-            located[part.Name] = tensor;
-        }
-        return
-            stored.Values.FirstOrDefault(tensor =>
-                !tensor.Name.EndsWith("rotary_emb.inv_freq", StringComparison.Ordinal)
-            )
-                is { } extra
-            ? throw new InvalidDataException(
-                $"{extra.Path}: config.json has no place for {extra.Name}. Check that it belongs to them."
-            )
-            : located;
+        RefuseOthers(stored.Values, config);
+        return located;
     }
+
+    /// <summary>The tensors that training leaves alone, and that a saved model must still have.</summary>
+    public static List<StoredTensor> OfOtherModules(string folder) =>
+        [.. List(folder, ModelStem).Where(tensor => TensorNames.IsOfOtherModule(tensor.Name))];
 
     /// <summary>
     /// Where both of two tied tensors are stored and differ, transformers 4 uses one for both and transformers 5 uses
@@ -96,15 +74,14 @@ internal static class WeightFiles
     /// </summary>
     public static void RequireTied(string folder)
     {
-        var pair = Paths(folder)
-            .SelectMany(SafeTensorsFile.List)
-            .Where(tensor => tensor.Name is WeightLayout.HeadName or WeightLayout.EmbeddingName)
-            .DistinctBy(tensor => tensor.Name);
+        var stored = List(folder, ModelStem).ToList();
+        var embedding = TensorNames.Of(stored.ConvertAll(tensor => tensor.Name)).StoredName(WeightLayout.EmbeddingName);
+        var pair = stored.Where(tensor => tensor.Name == WeightLayout.HeadName || tensor.Name == embedding);
         if (pair.ToList() is [var one, var other] && !SafeTensorsFile.AreSame(one, other))
         {
             throw new InvalidDataException(
                 $"{Path.Combine(folder, "config.json")}: \"tie_word_embeddings\" is true, but the stored "
-                    + $"{WeightLayout.HeadName} differs from {WeightLayout.EmbeddingName}. "
+                    + $"{WeightLayout.HeadName} differs from {embedding}. "
                     + "Set it to false to use both, as transformers 5 does."
             );
         }
@@ -117,16 +94,20 @@ internal static class WeightFiles
             ReadBlock(stored, block, weights.Blocks[index]);
     }
 
-    public static void ReadBlock(Dictionary<string, StoredTensor> stored, WeightBlock block, Tensor target)
+    public static void ReadBlock(ILookup<string, StoredTensor> stored, WeightBlock block, Tensor target)
     {
         using var scope = NewDisposeScope();
         foreach (var (part, value) in block.Parts.Zip(target.detach().split(block.PartRows)))
         {
             // An adapter of zeros leaves its projection as it is.
-            if (stored.TryGetValue(part.Name, out var tensor))
-                SafeTensorsFile.ReadInto(tensor, value);
-            else
+            if (!stored.Contains(part.Name))
+            {
                 value.zero_();
+                continue;
+            }
+            var pieces = stored[part.Name].ToList();
+            foreach (var (piece, numbers) in pieces.Zip(value.view(pieces.Count, -1).unbind()))
+                SafeTensorsFile.ReadInto(piece, numbers);
         }
     }
 
@@ -140,6 +121,43 @@ internal static class WeightFiles
     {
         var writer = new WeightWriter(weights.Config, precision, stem, shardBytes: shardBytes);
         writer.StartAsync(folder, rank: 0, weights.Blocks, weights.Device).GetAwaiter().GetResult();
-        writer.WriteIndex(folder);
+        writer.Complete(folder);
+    }
+
+    private static IEnumerable<StoredTensor> List(string folder, string stem) =>
+        Paths(folder, stem).SelectMany(SafeTensorsFile.List).DistinctBy(tensor => tensor.Name);
+
+    private static StoredTensor Take(Dictionary<string, StoredTensor> stored, WeightPart wanted, string folder)
+    {
+        if (!stored.Remove(wanted.Name, out var tensor))
+            throw new InvalidDataException(
+                $"{folder}: the weights have no {wanted.Name}. Check that config.json belongs to them."
+            );
+        if (!tensor.Shape.SequenceEqual(wanted.Shape))
+        {
+            throw new InvalidDataException(
+                $"{tensor.Path}: {wanted.Name} is [{string.Join(", ", tensor.Shape)}] but config.json "
+                    + $"calls for [{string.Join(", ", wanted.Shape)}]. "
+                    + "Check that config.json belongs to these weights."
+            );
+        }
+        SafeTensorsFile.PrecisionOf(tensor);
+        return tensor;
+    }
+
+    private static void RefuseOthers(IEnumerable<StoredTensor> unused, ModelConfig config)
+    {
+        bool IsHarmless(string name) =>
+            name.EndsWith("rotary_emb.inv_freq", StringComparison.Ordinal)
+            || (config.CarriesOtherModules && TensorNames.IsOfOtherModule(name));
+        if (unused.FirstOrDefault(tensor => !IsHarmless(tensor.Name)) is not { } extra)
+            return;
+        string[] unadapted = [".mlp.experts.", ".mlp.gate.", ".visual."];
+        throw new InvalidDataException(
+            config.Lora is not null && unadapted.Any(extra.Name.Contains)
+                ? $"{extra.Path}: adapters on routed experts, a router or a vision tower, such as {extra.Name}, are not "
+                    + "supported. Merge these adapters into their model with PEFT."
+                : $"{extra.Path}: config.json has no place for {extra.Name}. Check that it belongs to them."
+        );
     }
 }

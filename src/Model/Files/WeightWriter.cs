@@ -19,6 +19,7 @@ internal sealed class WeightWriter
     private readonly IReadOnlyList<int> owners;
     private readonly Precision precision;
     private readonly string stem;
+    private readonly TensorNames names;
     private readonly List<(int Owner, List<WeightPart> Parts)> shards = [];
 
     /// <param name="owners">The rank that writes each block; by default, the first writes all.</param>
@@ -34,9 +35,15 @@ internal sealed class WeightWriter
         this.owners = owners ?? new int[layout.Count];
         this.precision = precision;
         this.stem = stem;
+        names = config.Names;
         foreach (var owner in this.owners.Distinct().Order())
             PlanShards(owner, shardBytes);
     }
+
+    /// <summary>Tensors of another model's files that are copied as they are, into a last shard of their own.</summary>
+    public IReadOnlyList<StoredTensor> Carried { get; init; } = [];
+
+    private int Files => shards.Count + (Carried.Count > 0 ? 1 : 0);
 
     /// <summary>
     /// Call it on the device's thread, which is free again once this returns. The folder is never created, so a rank
@@ -62,17 +69,22 @@ internal sealed class WeightWriter
         return Task.WhenAll(files);
     }
 
-    /// <summary>Where there is more than one file, says which has what.</summary>
-    public void WriteIndex(string folder)
+    /// <summary>Writes what no rank does: the carried tensors, and, for several files, the index of which has what.</summary>
+    public void Complete(string folder)
     {
-        if (shards.Count == 1)
+        if (Files == 1)
             return;
+        if (Carried.Count > 0)
+            SafeTensorsFile.Copy(Carried, Path.Combine(folder, NameOf(shards.Count)));
         var map = new JsonObject();
         foreach (var (number, shard) in shards.Index())
             shard.Parts.ForEach(part => map[part.Name] = NameOf(number));
+        foreach (var tensor in Carried)
+            map[tensor.Name] = NameOf(shards.Count);
+        var bytes = layout.Sum(block => block.Elements) * precision.Bytes() + Carried.Sum(tensor => tensor.Bytes);
         var index = new JsonObject
         {
-            ["metadata"] = new JsonObject { ["total_size"] = layout.Sum(block => block.Elements) * precision.Bytes() },
+            ["metadata"] = new JsonObject { ["total_size"] = bytes },
             ["weight_map"] = map,
         };
         File.WriteAllText(
@@ -81,15 +93,16 @@ internal sealed class WeightWriter
         );
     }
 
-    private static IEnumerable<Tensor> PartsOf(WeightBlock block, Tensor value)
+    private IEnumerable<Tensor> PartsOf(WeightBlock block, Tensor value)
     {
-        long row = 0;
-        foreach (var rows in block.PartRows)
+        long start = 0;
+        foreach (var piece in block.Parts.SelectMany(names.PiecesOf))
         {
             using var whole = value.detach();
-            using var part = whole.narrow(0, row, rows);
-            yield return part;
-            row += rows;
+            using var flat = whole.view(-1);
+            using var numbers = flat.narrow(0, start, piece.Elements);
+            yield return numbers;
+            start += piece.Elements;
         }
     }
 
@@ -98,7 +111,7 @@ internal sealed class WeightWriter
     private void PlanShards(int owner, long shardBytes)
     {
         long room = 0;
-        foreach (var part in BlocksOf(owner).SelectMany(block => block.Parts))
+        foreach (var part in BlocksOf(owner).SelectMany(block => block.Parts).SelectMany(names.PiecesOf))
         {
             var bytes = part.Elements * precision.Bytes();
             if (bytes > room)
@@ -112,7 +125,7 @@ internal sealed class WeightWriter
     }
 
     private string NameOf(int shard) =>
-        shards.Count == 1 ? $"{stem}.safetensors" : $"{stem}-{shard + 1:D5}-of-{shards.Count:D5}.safetensors";
+        Files == 1 ? $"{stem}.safetensors" : $"{stem}-{shard + 1:D5}-of-{Files:D5}.safetensors";
 
     /// <summary>It is hashed as it is written, and so never read back.</summary>
     private sealed class HashedFile(string folder, string name) : IDisposable

@@ -12,6 +12,9 @@ internal readonly record struct Chunk(
     int[] Tokens
 )
 {
+    /// <summary>Where a recurrent model keeps the prefix's state.</summary>
+    public int StateSlot { get; init; }
+
     public int Length => Tokens.Length;
 
     public int End => Start + Length;
@@ -23,6 +26,9 @@ internal readonly record struct Chunk(
 /// <param name="Chunks">As <see cref="InOrder"/> gives them.</param>
 internal sealed record BatchPlan(IReadOnlyDictionary<int, int> Copies, IReadOnlyList<Chunk> Chunks)
 {
+    /// <summary>As <see cref="Copies"/>, for the slots of a recurrent model's states.</summary>
+    public IReadOnlyDictionary<int, int> StateCopies { get; init; } = new Dictionary<int, int>();
+
     /// <summary>Single tokens first, the longest context leading; then the longer chunks.</summary>
     public static List<Chunk> InOrder(IEnumerable<Chunk> chunks) =>
         [.. chunks.OrderBy(chunk => chunk.Length > 1).ThenByDescending(chunk => chunk.End)];

@@ -17,7 +17,7 @@ internal abstract class CacheRead(IReadOnlyList<Chunk> chunks)
     /// <param name="query">[queries, heads, head size]</param>
     /// <param name="gathered">[the pages' tokens, 2 × KV heads, head size]</param>
     /// <returns>[queries, heads × head size]</returns>
-    public abstract Tensor Attend(Tensor query, Tensor gathered);
+    public abstract Tensor Attend(Tensor query, Tensor gathered, int? window);
 
     protected static IEnumerable<int> PagesOf(Chunk chunk) => chunk.Pages.Take(PagePool.PagesFor(chunk.End));
 }
@@ -43,7 +43,8 @@ internal sealed class VariableLengthRead(IReadOnlyList<Chunk> chunks, IndexUploa
         attention = new VariableLengthAttention(parts[0], parts[1], parts[2], mostQueries, mostKeys);
     }
 
-    public override Tensor Attend(Tensor query, Tensor gathered) => attention.Attend(query, gathered).flatten(1);
+    public override Tensor Attend(Tensor query, Tensor gathered, int? window) =>
+        attention.Attend(query, gathered, window).flatten(1);
 }
 
 /// <summary>
@@ -55,7 +56,9 @@ internal sealed class MaskedRead : CacheRead
     private readonly Range positions;
     private readonly int length;
     private readonly int count;
-    private Tensor mask = null!;
+
+    /// <summary>For each window that the layers have; 0 stands for none.</summary>
+    private readonly Dictionary<int, Tensor> masks = [];
 
     public MaskedRead(IReadOnlyList<Chunk> chunks, IndexUpload upload)
         : base(chunks)
@@ -76,22 +79,26 @@ internal sealed class MaskedRead : CacheRead
         Pages = indices[pages];
         var device = weights.Device.Torch;
         var headsPerKv = weights.Config.Heads / weights.Config.KvHeads;
-        var isLater = arange(Scalars.Of(length), device: device) > indices[positions].view(count, 1, -1, 1, 1);
-        // [chunks, 1, rows, length]: 0 up to each row's own position, −∞ beyond. A single token's rows share theirs.
-        mask = zeros(isLater.shape, weights.Precision.ToScalarType(), device)
-            .masked_fill_(isLater, Scalars.Of(double.NegativeInfinity))
-            .expand(-1, -1, -1, headsPerKv, -1)
-            .flatten(2, 3);
+        var (keys, own) = (arange(Scalars.Of(length), device: device), indices[positions].view(count, 1, -1, 1, 1));
+        foreach (var window in weights.Config.Windows)
+        {
+            var isHidden = window is { } tokens ? (keys > own) | (keys <= own.Plus(-tokens)) : keys > own;
+            // [chunks, 1, rows, length]: 0 where a row sees a key, and −∞ elsewhere. A single token's rows share theirs.
+            masks[window ?? 0] = zeros(isHidden.shape, weights.Precision.ToScalarType(), device)
+                .masked_fill_(isHidden, Scalars.Of(double.NegativeInfinity))
+                .expand(-1, -1, -1, headsPerKv, -1)
+                .flatten(2, 3);
+        }
     }
 
     /// <summary>Query heads that share a KV head become query rows, so no head is copied.</summary>
-    public override Tensor Attend(Tensor query, Tensor gathered)
+    public override Tensor Attend(Tensor query, Tensor gathered, int? window)
     {
         var (kvHeads, headSize) = (gathered.shape[1] / 2, gathered.shape[2]);
         var rows = query.view(count, Queries / count, kvHeads, -1, headSize).transpose(1, 2).flatten(2, 3);
         var halves = gathered.view(count, length, -1, headSize).transpose(1, 2).chunk(2, 1);
         return nn
-            .functional.scaled_dot_product_attention(rows, halves[0], halves[1], mask)
+            .functional.scaled_dot_product_attention(rows, halves[0], halves[1], masks[window ?? 0])
             .view(count, kvHeads, Queries / count, -1, headSize)
             .transpose(1, 2)
             .reshape(Queries, -1);

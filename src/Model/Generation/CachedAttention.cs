@@ -26,7 +26,7 @@ internal sealed class CachedAttention : IAttention
     /// <summary>Call it once the indices have been sent.</summary>
     public void Prepare(Weights weights) => reads.ForEach(read => read.Prepare(indices, weights));
 
-    public Tensor Attend(int layer, Tensor query, Tensor keysAndValues)
+    public Tensor Attend(int layer, Tensor query, Tensor keysAndValues, int? window)
     {
         cache.Write(layer, indices[rows], keysAndValues);
         var outputs = new List<Tensor>();
@@ -34,7 +34,7 @@ internal sealed class CachedAttention : IAttention
         foreach (var read in reads)
         {
             using var scope = NewDisposeScope();
-            var output = read.Attend(query.narrow(0, offset, read.Queries), cache.Gather(layer, read.Pages));
+            var output = read.Attend(query.narrow(0, offset, read.Queries), cache.Gather(layer, read.Pages), window);
             outputs.Add(output.MoveToOuterDisposeScope());
             offset += read.Queries;
         }

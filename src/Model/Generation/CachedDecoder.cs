@@ -10,6 +10,7 @@ internal sealed class CachedDecoder : IDisposable
     private readonly EngineSettings settings;
     private readonly Operators operators;
     private readonly KvCache cache;
+    private readonly StateCache? states;
     private readonly Tensor rotations;
     private Weights? merged;
 
@@ -21,6 +22,16 @@ internal sealed class CachedDecoder : IDisposable
         using var scope = NewDisposeScope();
         var table = Rotary.Table(weights, [.. Enumerable.Range(0, settings.MaxSequenceTokens)]);
         cache = new KvCache(weights, settings.Pages(weights.Config, weights.Precision));
+        try
+        {
+            var slots = settings.StateSlots(weights.Config, weights.Precision);
+            states = weights.Config.DeltaNet is { } net ? new StateCache(weights, net, slots) : null;
+        }
+        catch
+        {
+            cache.Dispose();
+            throw;
+        }
         rotations = table.DetachFromDisposeScope();
     }
 
@@ -28,8 +39,8 @@ internal sealed class CachedDecoder : IDisposable
     public Weights Weights { get; set; }
 
     /// <param name="drawing">Chunks of the plan, by their indices. One may come several times.</param>
-    /// <returns>For each of those, the logits after its last token.</returns>
-    public Tensor Logits(BatchPlan plan, IReadOnlyList<int> drawing)
+    /// <returns>For each of those, the logits after its last token, and that token's route if the model has experts.</returns>
+    public (Tensor Logits, byte[]? Routes) Run(BatchPlan plan, IReadOnlyList<int> drawing)
     {
         if (settings.MergesAdapters && Weights.Config.Lora is not null)
             merged ??= Weights.Merged();
@@ -38,8 +49,13 @@ internal sealed class CachedDecoder : IDisposable
         var rowOfChunk = distinct.Index().ToDictionary(row => row.Item, row => row.Index);
         var indices = new IndexUpload();
         var rows = indices.Add(drawing.Select(chunk => rowOfChunk[chunk]));
-        var logits = decoder.Logits(decoder.Forward(Upload(plan, distinct, indices)));
-        return distinct.Count == drawing.Count ? logits : logits.index_select(0, indices[rows]);
+        var batch = Upload(plan, distinct, indices);
+        var logits = decoder.Logits(decoder.Forward(batch));
+        var routes = batch.Routes?.Routes(distinct.ConvertAll(chunk => plan.Chunks[chunk].End - 1L));
+        return (
+            distinct.Count == drawing.Count ? logits : logits.index_select(0, indices[rows]),
+            routes is null ? null : [.. drawing.Select(chunk => routes[rowOfChunk[chunk]])]
+        );
     }
 
     /// <summary>Forgets all that came from the weights.</summary>
@@ -54,6 +70,7 @@ internal sealed class CachedDecoder : IDisposable
     {
         Clear();
         cache.Dispose();
+        states?.Dispose();
         rotations.Dispose();
     }
 
@@ -66,6 +83,8 @@ internal sealed class CachedDecoder : IDisposable
         var wanted = indices.Add(drawing.Select(chunk => starts[chunk + 1] - 1));
         var copyFrom = indices.Add(plan.Copies.Values);
         var copyTo = indices.Add(plan.Copies.Keys);
+        var (statesFrom, statesTo) = (indices.Add(plan.StateCopies.Values), indices.Add(plan.StateCopies.Keys));
+        var recurrence = states is null ? null : new CachedRecurrence(states, chunks, indices);
         var isVariableLength = operators == Operators.Fused && VariableLengthAttention.WorksFor(Weights);
         var attention = new CachedAttention(cache, chunks, indices, isVariableLength);
         indices.Send(Weights.Device.Torch);
@@ -74,7 +93,15 @@ internal sealed class CachedDecoder : IDisposable
         cache.Prepare(lastPage: chunks.SelectMany(chunk => chunk.Pages).Concat(plan.Copies.Keys).Max());
         if (plan.Copies.Count > 0)
             cache.Copy(indices[copyFrom], indices[copyTo]);
+        recurrence?.Prepare(Weights.Device.Torch);
+        if (plan.StateCopies.Count > 0)
+            states!.Copy(indices[statesFrom], indices[statesTo]);
         var rotary = new Rotary(Weights.Config, rotations.index_select(0, indices[positions]));
-        return new TokenBatch(indices[ids], rotary, attention, indices[wanted]);
+        var wantedTokens = indices[wanted];
+        return new TokenBatch(indices[ids], rotary, attention, wantedTokens)
+        {
+            Recurrence = recurrence,
+            Routes = RouteLog.For(Weights.Config, wantedTokens),
+        };
     }
 }

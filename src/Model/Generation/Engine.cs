@@ -17,7 +17,11 @@ public sealed class Engine : IDisposable
 
     public Engine(Weights weights, Tokenizer tokenizer, EngineSettings settings)
     {
-        scheduler = new Scheduler(settings.Admission(weights.Config, weights.Precision), settings.PrefillTokens);
+        scheduler = new Scheduler(
+            settings.Admission(weights.Config, weights.Precision),
+            settings.PrefillTokens,
+            settings.StateSlots(weights.Config, weights.Precision)
+        );
         stop = new StopCondition(tokenizer);
         decoder = new CachedDecoder(weights, settings);
         maxTokens = settings.MaxSequenceTokens;
@@ -70,7 +74,10 @@ public sealed class Engine : IDisposable
                 .Chunks.SelectMany((chunk, index) => chunk.IsLast ? chunk.Sequences.Select(turn => (index, turn)) : [])
                 .GroupBy(draw => draw.turn.Request.Sampling)
                 .ToList();
-            var logits = decoder.Logits(plan, [.. alike.SelectMany(draws => draws).Select(draw => draw.index)]);
+            var inOrder = alike.SelectMany(draws => draws).ToList();
+            var (logits, routes) = decoder.Run(plan, inOrder.ConvertAll(draw => draw.index));
+            foreach (var (draw, route) in inOrder.Zip(routes ?? []))
+                draw.turn.Routes.Add(route);
             var firstRow = 0;
             foreach (var draws in alike)
             {

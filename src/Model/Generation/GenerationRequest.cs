@@ -52,4 +52,10 @@ public sealed record GeneratedTurn(int[] Tokens, float[] LogProbabilities, StopR
 {
     /// <summary>Whether another process's engine has written it, with weights that this one cannot see.</summary>
     internal bool IsFromServer { get; init; }
+
+    /// <summary>
+    /// For each token, the route of the pass that drew it, as a <see cref="Transformer.RouteLog"/> gives it. Empty for
+    /// a model with no experts, and from a server.
+    /// </summary>
+    internal byte[] Routes { get; init; } = [];
 }

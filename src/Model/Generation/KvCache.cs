@@ -15,22 +15,25 @@ internal sealed class KvCache : IDisposable
     /// </summary>
     public const int GatheredAtOnce = 2;
 
-    /// <summary>[layers, pages, tokens of a page, 2 × KV heads, head size]</summary>
+    /// <summary>[attention layers, pages, tokens of a page, 2 × KV heads, head size]</summary>
     private readonly Tensor store;
-    private readonly Tensor[] layers;
+    private readonly Dictionary<int, Tensor> layers;
     private int cleared;
 
     public KvCache(Weights weights, int pages)
     {
         var config = weights.Config;
+        var attending = config.LayersWith<SelfAttention>();
         Pages = pages;
         store = empty(
-                [config.Layers, pages, PagePool.PageTokens, 2 * config.KvHeads, config.HeadSize],
+                [attending.Count, pages, PagePool.PageTokens, 2 * config.KvHeads, config.HeadSize],
                 weights.Precision.ToScalarType(),
                 weights.Device.Torch
             )
             .DetachFromDisposeScope();
-        layers = [.. store.unbind().Select(layer => layer.DetachFromDisposeScope())];
+        layers = attending
+            .Index()
+            .ToDictionary(layer => layer.Item, layer => store[layer.Index].DetachFromDisposeScope());
     }
 
     public int Pages { get; }
@@ -60,7 +63,8 @@ internal sealed class KvCache : IDisposable
 
     public void Dispose()
     {
-        Array.ForEach(layers, layer => layer.Dispose());
+        foreach (var layer in layers.Values)
+            layer.Dispose();
         store.Dispose();
     }
 }

@@ -1,6 +1,9 @@
 namespace Strata.Model.Generation;
 
-/// <summary>Which pages of the KV cache are free, and how many prefixes use each of the others.</summary>
+/// <summary>
+/// Which pages of the KV cache are free, and how many prefixes use each of the others. The slots of recurrent states
+/// are a pool too.
+/// </summary>
 internal sealed class PagePool(int count)
 {
     /// <summary>A multiple of 8, since a GPU copies an attention mask of any other length in every layer.</summary>

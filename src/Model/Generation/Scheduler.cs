@@ -4,24 +4,36 @@ namespace Strata.Model.Generation;
 /// Decides what each step of the engine runs. Sequences with the same tokens run as one until they part, and whatever
 /// the cache holds of a context is used again. When pages run out, the episodes that came last give up their last
 /// pages, and read those tokens again later.
+/// <para>
+/// A recurrent state serves only a sequence that has all of its tokens. So a turn that finds much in common with
+/// another, and cannot use it, leaves a snapshot of the state where they part. The next to branch there starts from
+/// that: another prompt with the same instructions, or the next turn of an episode whose history is rewritten.
+/// </para>
 /// </summary>
-internal sealed class Scheduler(Admission admission, int tokensPerStep)
+/// <param name="stateSlots">How many recurrent states the cache holds; 0 for a model that has none.</param>
+internal sealed class Scheduler(Admission admission, int tokensPerStep, int stateSlots = 0)
 {
     /// <summary>Waiting a step for another sequence's prefill pays only if it saves about this many tokens.</summary>
     private const int WorthWaitingFor = 16;
 
     private const long BeforeAll = -1;
+    private const long AfterAll = long.MaxValue;
 
     private readonly Dictionary<long, Episode> episodes = [];
     private readonly List<CachedPrefix> prefixes = [];
     private readonly List<Sequence> waiting = [];
     private PagePool pool = new(admission.Pages);
+    private PagePool? slots = stateSlots == 0 ? null : new(stateSlots);
     private Dictionary<int, int> copies = [];
+    private Dictionary<int, int> stateCopies = [];
     private long nextPlace;
     private bool isFull;
 
     /// <summary>How many cached tokens have been taken from episodes under way.</summary>
     public long TokensEvicted { get; private set; }
+
+    /// <summary>The slot after the pool's, which <see cref="StateCache"/> keeps at zero.</summary>
+    private int ZeroState => stateSlots;
 
     private IEnumerable<CachedPrefix> Running => prefixes.Where(prefix => prefix.Running.Count > 0);
 
@@ -29,13 +41,17 @@ internal sealed class Scheduler(Admission admission, int tokensPerStep)
 
     public BatchPlan Schedule()
     {
-        copies = [];
+        (copies, stateCopies) = ([], []);
         prefixes.ForEach(Regroup);
         foreach (var prefix in Running.OrderBy(prefix => prefix.Place).ToList())
+        {
             Grow(prefix);
+            if (prefix.SnapshotAt == prefix.Length && prefix.Running.Count > 0)
+                TakeSnapshot(prefix);
+        }
         StartWaitingTurns();
         DropOldestSpares();
-        return new BatchPlan(copies, NextChunks());
+        return new BatchPlan(copies, NextChunks()) { StateCopies = stateCopies };
     }
 
     /// <summary>Gives up the episode's place, and cancels any turn that it has under way.</summary>
@@ -47,6 +63,7 @@ internal sealed class Scheduler(Admission admission, int tokensPerStep)
             return;
         prefixes.ForEach(prefix => prefix.Running.RemoveAll(Cancel));
         episode.Prefix.Holders.Remove(episode.Place);
+        episode.Snapshot?.Holders.Remove(episode.Place);
         admission.NoteEnded(episode.Prefix.OwnPages);
     }
 
@@ -58,6 +75,7 @@ internal sealed class Scheduler(Admission admission, int tokensPerStep)
         episodes.Clear();
         prefixes.Clear();
         pool = new PagePool(pool.Count);
+        slots = slots is null ? null : new PagePool(stateSlots);
         isFull = false;
         return unfinished;
     }
@@ -78,6 +96,17 @@ internal sealed class Scheduler(Admission admission, int tokensPerStep)
     {
         if (prefix.Running is [var first, ..] && !TryReserve(prefix, first.Tokens.Length, prefix.Place))
             Suspend(prefix);
+    }
+
+    /// <summary>An episode holds its latest snapshot. It is not worth any pages of the episodes under way.</summary>
+    private void TakeSnapshot(CachedPrefix prefix)
+    {
+        prefix.SnapshotAt = null;
+        var turn = prefix.Running[0];
+        var episode = episodes[turn.Request.Episode];
+        episode.Snapshot?.Holders.Remove(episode.Place);
+        episode.Snapshot = TryFork(prefix, turn.Tokens[..prefix.Length], prefix.Length, AfterAll);
+        episode.Snapshot?.Holders.Add(episode.Place);
     }
 
     /// <summary>In the order of their places, up to the first that finds no room.</summary>
@@ -111,26 +140,40 @@ internal sealed class Scheduler(Admission admission, int tokensPerStep)
     {
         // The last token is always run, for its logits.
         var reusable = turn.Tokens[..^1];
-        var source = episodes[turn.Request.Episode].Prefix ?? new CachedPrefix(pool);
-        var cached = source.CommonLength(reusable);
-        var coming = 0;
+        var own = episodes[turn.Request.Episode].Prefix;
+        var cached = own?.UsableOf(own.CommonLength(reusable)) ?? 0;
+        var source = cached > 0 ? own! : new CachedPrefix(pool, slots);
+        var (coming, branchPoint) = (0, 0);
         foreach (var prefix in prefixes)
         {
-            if (prefix.CommonLength(reusable) is var common && common > cached)
+            var common = prefix.CommonLength(reusable);
+            if (prefix.UsableOf(common) > cached)
                 (source, cached) = (prefix, common);
-            if (prefix.Running is not [var other, ..])
-                continue;
-            if (other.Tokens.SequenceEqual(turn.Tokens))
-                return Enter(turn, prefix);
-            coming = Math.Max(coming, other.Tokens.CommonPrefixLength(reusable));
+            if (prefix.Running is [var other, ..])
+            {
+                if (other.Tokens.SequenceEqual(turn.Tokens))
+                    return Enter(turn, prefix);
+                common = other.Tokens.CommonPrefixLength(reusable);
+                if (slots is null || prefix.SnapshotAt <= common)
+                    coming = Math.Max(coming, prefix.SnapshotAt ?? common);
+            }
+            branchPoint = Math.Max(branchPoint, common);
         }
         if (coming >= cached + WorthWaitingFor)
             return true;
 
-        // Going on from the very end of an idle prefix takes nothing from the others who hold it.
-        if (source.Running.Count == 0 && cached > 0 && cached == source.Length)
-            return TryReserve(source, turn.Tokens.Length, place) && Enter(turn, source);
-        return TryFork(source, reusable[..cached], turn.Tokens.Length, place) is { } fork && Enter(turn, fork);
+        // The state of a history that has been rewritten is of no more use, so its slot is the first to be taken.
+        if (slots is not null && source != own)
+            own?.Holders.Remove(turn.Place);
+
+        // Going on from the very end of an idle prefix takes nothing from the others who hold it, but for its state.
+        var isFree = source.Running.Count == 0 && (slots is null || (source == own && source.Holders.Count == 1));
+        var started =
+            isFree && cached > 0 && cached == source.Length
+                ? (TryReserve(source, turn.Tokens.Length, place) ? source : null)
+                : TryFork(source, reusable[..cached], turn.Tokens.Length, place);
+        started?.SnapshotAt = slots is not null && branchPoint >= cached + WorthWaitingFor ? branchPoint : null;
+        return started is not null && Enter(turn, started);
     }
 
     /// <summary>Shares the full pages of what the source has in common, and copies the rest.</summary>
@@ -138,15 +181,18 @@ internal sealed class Scheduler(Admission admission, int tokensPerStep)
     {
         var fork = source.Fork(common.Length);
         var next = fork.Pages.Count;
-        // Making room may free this page, but nothing overwrites it before the copies are made.
+        // Making room may free this page and this slot, but nothing overwrites them before the copies are made.
         int? partPage = fork.Length < common.Length ? source.Pages[next] : null;
+        var state = source.StateSlot ?? ZeroState;
         if (!TryReserve(fork, length, place))
         {
-            fork.DropAllPages();
+            fork.DropAll();
             return null;
         }
         if (partPage is { } page)
             copies[fork.Pages[next]] = copies.GetValueOrDefault(page, page);
+        if (fork.StateSlot is { } ownSlot)
+            stateCopies[ownSlot] = stateCopies.GetValueOrDefault(state, state);
         fork.Append(common[fork.Length..]);
         prefixes.Add(fork);
         return fork;
@@ -159,14 +205,14 @@ internal sealed class Scheduler(Admission admission, int tokensPerStep)
             && other.Pages.Count > 0
             && (other.Running.Count > 0 ? other.Place > place : other.Place >= place);
 
-        while (pool.Free < prefix.PagesMissingFor(length))
+        while (!prefix.CanReserve(length))
         {
             if (prefixes.Where(MayEvict).MaxBy(other => other.Place) is not { } last)
                 return false;
             var before = last.Length;
             Suspend(last);
-            while (last.Pages.Count > 0 && pool.Free < prefix.PagesMissingFor(length))
-                last.DropLastPage();
+            while (last.Pages.Count > 0 && !prefix.CanReserve(length))
+                last.Shrink();
             TokensEvicted += last.Holders.Count > 0 ? before - last.Length : 0;
         }
         prefix.Reserve(length);
@@ -195,9 +241,9 @@ internal sealed class Scheduler(Admission admission, int tokensPerStep)
     /// </summary>
     private void DropOldestSpares()
     {
-        while (prefixes.Count > admission.Most && prefixes.Find(prefix => prefix.Place == long.MaxValue) is { } spare)
+        while (prefixes.Count > admission.Most && prefixes.Find(prefix => prefix.Place == AfterAll) is { } spare)
         {
-            spare.DropAllPages();
+            spare.DropAll();
             prefixes.Remove(spare);
         }
     }
@@ -208,12 +254,18 @@ internal sealed class Scheduler(Admission admission, int tokensPerStep)
         var budget = tokensPerStep;
         foreach (var prefix in Running)
         {
-            var pending = prefix.Running[0].Tokens[prefix.Length..];
+            var tokens = prefix.Running[0].Tokens;
+            var pending = tokens[prefix.Length..(prefix.SnapshotAt ?? tokens.Length)];
             var length = pending.Length == 1 ? 1 : Math.Min(pending.Length, budget);
             if (length == 0)
                 continue;
             budget -= pending.Length == 1 ? 0 : length;
-            chunks.Add(new Chunk(prefix.Running, prefix.Pages, prefix.Length, pending[..length].ToArray()));
+            chunks.Add(
+                new Chunk(prefix.Running, prefix.Pages, prefix.Length, pending[..length].ToArray())
+                {
+                    StateSlot = prefix.StateSlot ?? 0,
+                }
+            );
             prefix.Append(pending[..length]);
         }
         return BatchPlan.InOrder(chunks);
@@ -226,5 +278,7 @@ internal sealed class Scheduler(Admission admission, int tokensPerStep)
 
         /// <summary>Where it last ran. Several episodes may share one.</summary>
         public CachedPrefix? Prefix { get; set; }
+
+        public CachedPrefix? Snapshot { get; set; }
     }
 }

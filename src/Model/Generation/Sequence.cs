@@ -16,6 +16,9 @@ internal sealed class Sequence(GenerationRequest request)
     public TaskCompletionSource<GeneratedTurn> Result { get; } =
         new(TaskCreationOptions.RunContinuationsAsynchronously);
 
+    /// <inheritdoc cref="GeneratedTurn.Routes"/>
+    public List<byte> Routes { get; } = [];
+
     public ReadOnlySpan<int> Tokens => CollectionsMarshal.AsSpan(tokens);
 
     public ReadOnlySpan<int> Generated => Tokens[request.Context.Length..];
@@ -30,5 +33,7 @@ internal sealed class Sequence(GenerationRequest request)
     }
 
     public void Finish(StopReason reason) =>
-        Result.TrySetResult(new GeneratedTurn(Generated.ToArray(), [.. logProbabilities], reason));
+        Result.TrySetResult(
+            new GeneratedTurn(Generated.ToArray(), [.. logProbabilities], reason) { Routes = [.. Routes] }
+        );
 }

@@ -32,6 +32,6 @@ internal sealed class BranchAttention : IAttention
         );
     }
 
-    public Tensor Attend(int layer, Tensor query, Tensor keysAndValues) =>
-        attention.Attend(query, keysAndValues.index_select(0, nodes)).flatten(1);
+    public Tensor Attend(int layer, Tensor query, Tensor keysAndValues, int? window) =>
+        attention.Attend(query, keysAndValues.index_select(0, nodes), window).flatten(1);
 }

@@ -42,7 +42,7 @@ public static class Checkpoint
     internal static void Complete(Trainer trainer, string folder, IEnumerable<WrittenFile> written)
     {
         trainer.Model.WriteDescription(folder, trainer.Master.Config.Lora, trainer.Master.Precision);
-        Contents(trainer).ForEach(set => set.Writer.WriteIndex(folder));
+        Contents(trainer).ForEach(set => set.Writer.Complete(folder));
         var hashes = new SortedDictionary<string, string>(
             written.ToDictionary(file => file.Name, file => file.Sha256),
             StringComparer.Ordinal
@@ -108,7 +108,13 @@ public static class Checkpoint
                 ($"{prefix}adam-second", trained.Optimizer.SecondMoments),
             ];
             foreach (var (name, set) in sets)
-                contents.Add((name, set, new WeightWriter(set.Config, set.Precision, name, trained.Sharding.Owners)));
+            {
+                var writer =
+                    set == trainer.Master
+                        ? trainer.Model.WriterOf(set.Config, set.Precision, trained.Sharding.Owners)
+                        : new WeightWriter(set.Config, set.Precision, name, trained.Sharding.Owners);
+                contents.Add((name, set, writer));
+            }
         }
 
         Add(trainer.Trained, WeightFiles.StemOf(trainer.Master.Config), prefix: "");

@@ -45,7 +45,11 @@ internal sealed class Critic : IDisposable
     /// The mean over trained tokens of half the squared error, with PPO's clipping. It leaves the gradient in place.
     /// </summary>
     public LossReport Differentiate(IReadOnlyList<Example> examples) =>
-        Body.DataParallel.Differentiate(examples, [Body.Trained, TrainedHead], Begin);
+        Body.DataParallel.Differentiate(
+            examples,
+            [Body.Trained, TrainedHead],
+            new BackwardPass(Body.Policy, reference: null, Body.Memory, new Objective(), Loss)
+        );
 
     public UpdateReport Update(IReadOnlyList<Example> examples)
     {
@@ -75,14 +79,6 @@ internal sealed class Critic : IDisposable
     {
         TrainedHead.Dispose();
         Body.Dispose();
-    }
-
-    private Backpropagation Begin()
-    {
-        TrainedHead.Gradients.Clear();
-        foreach (var (block, gradient) in Head.Blocks.Zip(TrainedHead.Gradients.Blocks))
-            block.grad = gradient;
-        return new Backpropagation(Body.Policy, reference: null, Body.Gradients, Body.Memory, new Objective(), Loss);
     }
 
     private Tensor ValuesOf(TargetChunk chunk, Tensor rows) =>

@@ -16,6 +16,9 @@ public sealed record Example(int[] Tokens, bool[] Trained, double Advantage = 1)
     /// <summary>For each trained token, as the sampler reported it.</summary>
     public float[]? SamplerLogProbabilities { get; init; }
 
+    /// <summary>For each trained token, the sampler's route through the experts; see <see cref="Transformer.RouteLog"/>.</summary>
+    internal byte[]? SamplerRoutes { get; init; }
+
     /// <summary>For each trained token, in place of <see cref="Advantage"/>.</summary>
     internal double[]? TokenAdvantages { get; init; }
 

@@ -17,12 +17,20 @@ public sealed record LossReport(
     double ClipFraction,
     double LogProbability,
     double SamplerGap
-);
+)
+{
+    /// <summary>The tokens whose route through the experts is known from both the sampler and the learner.</summary>
+    internal int RoutesCompared { get; init; }
+
+    internal int RoutesDiffering { get; init; }
+}
 
 internal sealed class LossSums
 {
     private readonly double[] sums = new double[7];
     private double scored;
+    private int routesCompared;
+    private int routesDiffering;
 
     public int Tokens { get; set; }
 
@@ -39,13 +47,21 @@ internal sealed class LossSums
         scored += totals[^1];
     }
 
+    public void AddRoutes(IEnumerable<bool> differ)
+    {
+        foreach (var differs in differ)
+            (routesCompared, routesDiffering) = (routesCompared + 1, routesDiffering + (differs ? 1 : 0));
+    }
+
     /// <summary>For another rank's <see cref="AddArray"/>.</summary>
-    public double[] ToArray() => [.. sums, Denominator, Tokens, scored];
+    public double[] ToArray() => [.. sums, routesCompared, routesDiffering, Denominator, Tokens, scored];
 
     public void AddArray(double[] other)
     {
         for (var index = 0; index < sums.Length; index++)
             sums[index] += other[index];
+        routesCompared += (int)other[^5];
+        routesDiffering += (int)other[^4];
         Denominator += (int)other[^3];
         Tokens += (int)other[^2];
         scored += other[^1];
@@ -64,6 +80,10 @@ internal sealed class LossSums
             Mean(4),
             Mean(5),
             Mean(6)
-        );
+        )
+        {
+            RoutesCompared = routesCompared,
+            RoutesDiffering = routesDiffering,
+        };
     }
 }

@@ -20,13 +20,21 @@ internal sealed record MemoryDryRun(int SequenceTokens, long CacheBytes)
             new(
                 [.. Enumerable.Range(first, SequenceTokens).Select(token => token % vocabulary)],
                 [false, .. Enumerable.Repeat(true, SequenceTokens - 1)]
-            );
+            )
+            {
+                Partition = trainer.Exchange.Rank,
+            };
 
-        var gradient = trainer.Begin(objective);
-        gradient.Add(
-            Enumerable.Range(0, Math.Max(1, trainer.Memory.MicroBatchTokens / SequenceTokens)).Select(Longest)
-        );
-        gradient.Finish();
+        var count = Math.Max(1, trainer.Memory.MicroBatchTokens / SequenceTokens);
+        trainer.Exchange.IsMuted = true;
+        try
+        {
+            trainer.Differentiate([.. Enumerable.Range(0, count).Select(Longest)], objective);
+        }
+        finally
+        {
+            trainer.Exchange.IsMuted = false;
+        }
         trainer.Trained.EndUpdate();
     }
 }

@@ -39,24 +39,25 @@ public sealed record MemoryEstimate(long State, long Activations, long KvCache)
     )
     {
         long size = precision.Bytes();
-        var cache = generation is null
-            ? 0
-            : generation.Pages(config, precision) * EngineSettings.BytesPerPage(config, precision);
+        var cache = generation?.Bytes(config, precision) ?? 0;
         var merged = generation is { MergesAdapters: true } ? size * Projections(config) : 0;
         if (training is null)
             return new MemoryEstimate(config.Parameters * size + merged, 0, cache);
 
         var trained = config with { Lora = training.Lora };
-        var gradient = 4 * trained.Parameters;
+        var byLayer = training.Memory.ShardsByLayer && ranks > 1;
+        var shard = Sharding.LargestShard(trained, ranks);
+        var heldOfEach = byLayer ? shard : trained.Parameters;
+        var gradient = 4 * heldOfEach;
         var master = precision == Precision.Fp32 ? 0 : 4;
-        var ofOneModel = size * trained.Parameters + (master + 8) * Sharding.LargestShard(trained, ranks);
+        var ofOneModel = size * trained.Parameters + (master + 8) * shard;
         var frozen = training.Lora is null ? 0 : size * config.Parameters;
-        var reference = training is { Lora: null, KeepsReference: true } ? size * config.Parameters : 0;
+        var reference = training is { Lora: null, KeepsReference: true } ? size * heldOfEach : 0;
         var generatorCopy = generation is null || sharesWeights ? 0 : size * trained.Parameters;
         var models = training.Critic is null ? 1 : 2;
         // Several ranks keep a gradient only during an update, and the critic's is gone before the policy's is made.
         var gradients = ranks == 1 ? models * gradient : gradient;
-        var activations = ActivationsOf(config, precision, training, sequenceTokens);
+        var activations = ActivationsOf(config, precision, training, sequenceTokens, byLayer);
         return new MemoryEstimate(
             models * (ofOneModel + frozen) + reference + generatorCopy + merged + gradients,
             activations,
@@ -74,28 +75,36 @@ public sealed record MemoryEstimate(long State, long Activations, long KvCache)
         ModelConfig config,
         Precision precision,
         TrainerSettings training,
-        int sequenceTokens
+        int sequenceTokens,
+        bool byLayer
     )
     {
         long size = precision.Bytes();
         long tokens = Math.Max(sequenceTokens, training.Memory.MicroBatchTokens);
         var recomputes = training.Memory.RecomputeActivations;
 
-        // What autograd keeps of one token in one layer.
-        var perLayer =
-            size * (4L * config.FeedForwardWidth + 4L * config.Width + 7L * config.Heads * config.HeadSize)
-            + 8L * config.Width;
-        var kept = Math.Min(training.Memory.KeptLayers, config.Layers);
+        // What autograd keeps of one token in each layer. The layer that it is going back through takes as much again.
+        long[] ofLayers =
+        [
+            .. Enumerable
+                .Range(0, config.Layers)
+                .Select(layer =>
+                    config.MixerOf(layer).ActivationBytes(config, size)
+                    + config.FeedForwardOf(layer).ActivationBytes(config, size)
+                ),
+        ];
         var perToken = recomputes
-            ? config.Layers * config.Width * size + (kept + 2) * perLayer
-            : (config.Layers + 1) * perLayer;
+            ? config.Layers * config.Width * size
+                + ofLayers.TakeLast(training.Memory.KeptLayers).Sum()
+                + 2 * ofLayers.Max()
+            : ofLayers.Sum() + ofLayers.Max();
 
-        // Gradients in the policy's own type, which recomputation frees layer by layer.
+        // Gradients in the policy's own type. A pass that goes by stages frees each stage's, and the head's is largest.
         var unsummed =
-            recomputes && training.Lora is null
+            (recomputes || byLayer) && training.Lora is null
                 ? 2L * config.Vocabulary * config.Width
                 : (config with { Lora = training.Lora }).Parameters;
-        var narrowGradients = precision == Precision.Fp32 ? 0 : size * unsummed;
+        var narrowGradients = precision == Precision.Fp32 && !byLayer ? 0 : size * unsummed;
         var logits = 16 * Math.Min(training.Memory.LogitsPerChunk, tokens * config.Vocabulary);
         return tokens * perToken + narrowGradients + logits;
     }

@@ -46,6 +46,9 @@ internal sealed record TargetChunk(int FirstRow, int Rows, Target[] Targets, Ten
 /// </summary>
 internal sealed class MicroBatch
 {
+    /// <summary>For each row of the decoder's output, its position and the tokens that it should predict.</summary>
+    private readonly List<(long Position, Target[] Targets)> outputs;
+
     public MicroBatch(PrefixTree tree, Weights weights, MemorySettings memory)
     {
         var device = weights.Device.Torch;
@@ -56,9 +59,12 @@ internal sealed class MicroBatch
             new Rotary(weights, [.. tree.Positions]),
             TreeAttention.Of(tree, weights, memory.Operators),
             tensor(rows.Select(row => (long)row.Key).ToArray(), device: device)
-        );
-
+        )
+        {
+            Recurrence = weights.Config.DeltaNet is { } net ? new TreeRecurrence(tree, net, device) : null,
+        };
         Sequences = tree.Sequences;
+        outputs = rows.ConvertAll(row => (tree.Positions[row.Key], row.ToArray()));
 
         var rowsPerChunk = (int)Math.Clamp(memory.LogitsPerChunk / vocabulary, 1, rows.Count);
         Chunks =
@@ -92,6 +98,19 @@ internal sealed class MicroBatch
     {
         using var noGradient = no_grad();
         using var hidden = decoder.Forward(Tokens);
+        return LogProbabilities(decoder, hidden, temperature);
+    }
+
+    /// <returns>For each target whose sampler's route is known, whether the logged pass took another.</returns>
+    public IEnumerable<bool> RoutesDiffer(RouteLog log) =>
+        from row in outputs.Zip(log.Routes(outputs.ConvertAll(output => output.Position)))
+        from target in row.First.Targets
+        where target.Example.SamplerRoutes is not null
+        select target.Example.SamplerRoutes![target.Ordinal] != row.Second;
+
+    /// <param name="hidden">The decoder's output.</param>
+    public Tensor[] LogProbabilities(Decoder decoder, Tensor hidden, double temperature)
+    {
         return
         [
             .. Chunks.Select(chunk =>

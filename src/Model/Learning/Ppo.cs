@@ -58,9 +58,7 @@ internal static class Ppo
     {
         var old = actor.LogProbabilities(examples, objective.Temperature);
         var reference =
-            objective.KlCoefficient == 0
-                ? old
-                : actor.LogProbabilities(examples, objective.Temperature, actor.Reference!);
+            objective.KlCoefficient == 0 ? old : actor.ReferenceLogProbabilities(examples, objective.Temperature);
         double[][] drift = [.. old.Zip(reference, (a, b) => a.Zip(b, (x, y) => x - y).ToArray())];
         var values = critic.Values(examples);
         double[][] advantages =

@@ -25,12 +25,32 @@ internal sealed class PrefixTree
 
     public List<long> Positions { get; } = [];
 
+    /// <summary>The node that each follows, or −1.</summary>
+    public List<int> Parents { get; } = [];
+
     public List<Branch> Branches { get; } = [];
 
     public List<TrainedSequence> Sequences { get; } = [];
 
     /// <summary>In the order of their sequences, and of their places in them.</summary>
     public List<Target> Targets { get; } = [];
+
+    /// <summary>Cuts sequences into micro-batches, in their order.</summary>
+    public static IEnumerable<PrefixTree> Cut(IEnumerable<TrainedSequence> sequences, int budget, bool copiesBranches)
+    {
+        var tree = new PrefixTree();
+        foreach (var sequence in sequences)
+        {
+            if (!tree.Fits(sequence, budget, copiesBranches))
+            {
+                yield return tree;
+                tree = new PrefixTree();
+            }
+            tree.Add(sequence);
+        }
+        if (tree.Sequences.Count > 0)
+            yield return tree;
+    }
 
     /// <summary>Whether the tree would stay within the budget. An empty one takes any sequence.</summary>
     /// <param name="copiesBranches">
@@ -55,7 +75,8 @@ internal sealed class PrefixTree
         var shared = path.Count;
         for (var position = shared; position < inputs.Length; position++)
         {
-            children[(position == 0 ? Root : path[^1], inputs[position])] = Tokens.Count;
+            Parents.Add(position == 0 ? Root : path[^1]);
+            children[(Parents[^1], inputs[position])] = Tokens.Count;
             path.Add(Tokens.Count);
             Tokens.Add(inputs[position]);
             Positions.Add(position);

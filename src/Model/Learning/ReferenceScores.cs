@@ -1,4 +1,3 @@
-using Strata.Model.Transformer;
 using static TorchSharp.torch;
 
 namespace Strata.Model.Learning;
@@ -9,13 +8,11 @@ internal static class ReferenceScores
     /// <returns>
     /// For each chunk, a number for each target, which means nothing if that has no KL term. Null if none has.
     /// </returns>
-    public static Tensor[]? Of(MicroBatch batch, Decoder reference, MemorySettings memory, double temperature)
+    public static Tensor[]? Of(MicroBatch batch, ReferencePolicy reference, MemorySettings memory, double temperature)
     {
         var chosen = batch.Sequences.FindAll(sequence => sequence.Example.KlWeight > 0);
-        if (chosen.Count == batch.Sequences.Count)
-            return batch.LogProbabilities(reference, temperature);
-        if (chosen.Count == 0)
-            return null;
+        if (chosen.Count == 0 || chosen.Count == batch.Sequences.Count)
+            return reference.LogProbabilities(chosen.Count == 0 ? null : batch, memory.Operators, temperature);
 
         var tree = new PrefixTree();
         var places = new Dictionary<Example, long[]>(ReferenceEqualityComparer.Instance);
@@ -29,7 +26,7 @@ internal static class ReferenceScores
         foreach (var (place, target) in TargetsOf(part).Index())
             places[target.Example][target.Ordinal] = place;
 
-        var scores = cat(part.LogProbabilities(reference, temperature));
+        var scores = cat(reference.LogProbabilities(part, memory.Operators, temperature)!);
         long[] wanted =
         [
             .. TargetsOf(batch).Select(target => places.GetValueOrDefault(target.Example)?[target.Ordinal] ?? 0),

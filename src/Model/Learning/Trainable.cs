@@ -2,12 +2,13 @@ using Strata.Model.Collectives;
 using Strata.Model.Files;
 using Strata.Model.Native;
 using Strata.Model.Transformer;
+using static TorchSharp.torch;
 
 namespace Strata.Model.Learning;
 
 /// <summary>
-/// One rank's copy of a set of trained weights: all of them to compute with, a gradient for all of them, and its own
-/// shard at full precision with the optimiser's state.
+/// One rank's copy of a set of trained weights: all of them to compute with, a gradient, and its own shard at full
+/// precision with the optimiser's state.
 /// </summary>
 internal sealed class Trainable : IDisposable
 {
@@ -64,6 +65,57 @@ internal sealed class Trainable : IDisposable
             total = Gradients.View(Sharding.Owns);
     }
 
+    /// <summary>Starts this rank's own gradient. A policy in full precision has autograd add straight into it.</summary>
+    public void BeginGradient()
+    {
+        Gradients.Clear();
+        foreach (var (weight, gradient) in Policy.Blocks.Zip(Gradients.Blocks))
+            weight.grad = Policy.Precision == Master.Precision ? gradient : null;
+    }
+
+    /// <summary>Adds what autograd has left with a narrower policy to this rank's own gradient, and frees it.</summary>
+    public void CollectGradient()
+    {
+        if (Policy.Precision == Master.Precision)
+            return;
+        foreach (var (weight, sum) in Policy.Blocks.Zip(Gradients.Blocks))
+        {
+            using var gradient = weight.grad;
+            if (gradient is null)
+                continue;
+            // On a CPU, adding across types first makes a wide copy, so it is done a slice at a time.
+            using var scope = NewDisposeScope();
+            foreach (var (wide, narrow) in sum.view(-1).split(1 << 22).Zip(gradient.reshape(-1).split(1 << 22)))
+                wide.add_(narrow, Scalars.Of(1));
+            weight.grad = null;
+        }
+    }
+
+    /// <summary>Makes ready for a mini-batch that is summed by layer, for which a rank has no gradient of its own.</summary>
+    public void BeginTotalByLayer()
+    {
+        EndUpdate();
+        ForgetAutogradsGradients();
+        if (exchange.Ranks == 1)
+            Gradients.Clear();
+        else
+            total = Master.Blank(Master.Precision);
+    }
+
+    /// <summary>Sends what autograd has for a stage to its owners, and frees it. Every rank makes this call.</summary>
+    /// <param name="contributors">The ranks that are running a micro-batch.</param>
+    public void AddStageToTotal(int stage, List<int> contributors)
+    {
+        using var scope = NewDisposeScope();
+        var blocks = Sharding.BlocksCompleteAt(stage);
+        // A block that the loss does not use has none, such as the head of a critic's decoder.
+        var own = blocks
+            .Where(_ => contributors.Contains(exchange.Rank))
+            .ToDictionary(block => block, block => Policy.Blocks[block].grad ?? zeros_like(Policy.Blocks[block]));
+        Sharding.AddStage(stage, block => own[block], contributors, Policy.Precision, Total);
+        blocks.ForEach(block => Policy.Blocks[block].grad = null);
+    }
+
     /// <summary>Adds the gradients of the partitions that the first ranks have just computed.</summary>
     public void AddToTotal(int contributors, bool isFirst)
     {
@@ -107,8 +159,7 @@ internal sealed class Trainable : IDisposable
         total = null;
         if (exchange.Ranks == 1)
             return;
-        foreach (var block in Policy.Blocks)
-            block.grad = null;
+        ForgetAutogradsGradients();
         gradients?.Dispose();
         gradients = null;
     }
@@ -120,5 +171,11 @@ internal sealed class Trainable : IDisposable
         Optimizer.Dispose();
         Master.Dispose();
         Policy.Dispose();
+    }
+
+    private void ForgetAutogradsGradients()
+    {
+        foreach (var block in Policy.Blocks)
+            block.grad = null;
     }
 }

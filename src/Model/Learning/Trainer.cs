@@ -32,7 +32,7 @@ public sealed record UpdateReport(LossReport Loss, double GradientNorm, bool App
 /// </summary>
 public sealed class Trainer : IDisposable
 {
-    private readonly Weights? reference;
+    private readonly ReferencePolicy? reference;
 
     public Trainer(ModelFolder model, ComputeDevice device, TrainerSettings settings)
         : this(model, settings, CopyExchange.Alone(device)) { }
@@ -45,12 +45,12 @@ public sealed class Trainer : IDisposable
         DataParallel = dataParallel ?? new DataParallel(exchange);
         try
         {
-            reference = settings.Lora is null ? null : model.Load(exchange.Device, settings.Precision);
+            reference = settings.Lora is null ? null : new(model.Load(exchange.Device, settings.Precision), exchange);
             var trained = model.Config with { Lora = settings.Lora };
-            Trained = new Trainable(trained, frozen: reference, settings.Precision, settings.Optimizer, exchange);
+            Trained = new Trainable(trained, frozen: Reference, settings.Precision, settings.Optimizer, exchange);
             Initialize();
             if (settings is { Lora: null, KeepsReference: true })
-                reference = Policy.Copy(settings.Precision);
+                reference = new ReferencePolicy(Trained, exchange, Memory.ShardsByLayer);
             Critic = settings.Critic is null ? null : new Critic(model, settings, exchange, DataParallel);
         }
         catch
@@ -96,7 +96,7 @@ public sealed class Trainer : IDisposable
 
     internal AdamW Optimizer => Trained.Optimizer;
 
-    internal Weights? Reference => reference;
+    internal Weights? Reference => reference?.Weights;
 
     /// <summary>
     /// One update for each mini-batch. Ratios are taken against the policy as it was before the first.
@@ -122,14 +122,14 @@ public sealed class Trainer : IDisposable
         Apply(Differentiate(examples, objective), learningRate);
 
     /// <summary>Starts a mini-batch whose examples will come bit by bit, and abandons any other.</summary>
-    public Backpropagation Begin(Objective objective) => new(Policy, reference, Gradients, Memory, objective);
+    public Backpropagation Begin(Objective objective) => new(PassOf(objective), [Trained]);
 
     public UpdateReport Update(Backpropagation gradient, double learningRate) =>
-        Apply(DataParallel.Differentiate([], [Trained], () => gradient), learningRate);
+        Apply(Differentiate([], new Objective(), begun: gradient), learningRate);
 
     /// <returns>For each example, the log-probabilities of its trained tokens.</returns>
     public double[][] LogProbabilities(IReadOnlyList<Example> examples, double temperature) =>
-        LogProbabilities(examples, temperature, Policy);
+        PerToken(examples, batch => batch.LogProbabilities(new Decoder(Policy, Memory.Operators), temperature));
 
     /// <summary>Goes back to the initial weights and an optimiser with no history.</summary>
     public void Reset()
@@ -146,23 +146,34 @@ public sealed class Trainer : IDisposable
         reference?.Dispose();
     }
 
-    internal double[][] LogProbabilities(IReadOnlyList<Example> examples, double temperature, Weights under) =>
-        PerToken(examples, batch => batch.LogProbabilities(new Decoder(under, Memory.Operators), temperature));
+    internal double[][] ReferenceLogProbabilities(IReadOnlyList<Example> examples, double temperature)
+    {
+        reference!.Arrange(inShards: DataParallel.SumsByLayer(Memory));
+        return DataParallel.PerToken(examples, partition =>
+        {
+            var scores = PerTokenOfPartition(partition, batch =>
+                reference.LogProbabilities(batch, Memory.Operators, temperature)!
+            );
+            reference.ServeOthers();
+            return scores;
+        });
+    }
 
     /// <returns>For each example, a number for each of its trained tokens.</returns>
     internal double[][] PerToken(IReadOnlyList<Example> examples, Func<MicroBatch, Tensor[]> ofChunks) =>
         DataParallel.PerToken(examples, partition => PerTokenOfPartition(partition, ofChunks));
 
     /// <inheritdoc cref="DataParallel.Differentiate"/>
-    /// <param name="begun">
-    /// A gradient to go on from, which has the examples before these. Only with one partition.
-    /// </param>
     internal LossReport Differentiate(
         IReadOnlyList<Example> examples,
         Objective objective,
         Func<bool>? isInterrupted = null,
         Backpropagation? begun = null
-    ) => DataParallel.Differentiate(examples, [Trained], () => begun ?? Begin(objective), isInterrupted);
+    )
+    {
+        reference?.Arrange(inShards: DataParallel.SumsByLayer(Memory));
+        return DataParallel.Differentiate(examples, [Trained], PassOf(objective), isInterrupted, begun);
+    }
 
     internal UpdateReport Apply(LossReport loss, double learningRate)
     {
@@ -174,20 +185,16 @@ public sealed class Trainer : IDisposable
         return new UpdateReport(loss, norm, applied);
     }
 
+    private BackwardPass PassOf(Objective objective) => new(Policy, reference, Memory, objective);
+
     private double[][] PerTokenOfPartition(List<Example> examples, Func<MicroBatch, Tensor[]> ofChunks)
     {
         var result = new Dictionary<Example, double[]>(ReferenceEqualityComparer.Instance);
         examples.ForEach(example => result[example] = new double[example.TrainedCount]);
         var copiesBranches = TreeAttention.CopiesBranchesOnGpu(Policy, Memory.Operators);
-        using var sequences = examples.SelectMany(TrainedSequence.Of).GetEnumerator();
-        for (var hasMore = sequences.MoveNext(); hasMore; )
+        var sequences = examples.SelectMany(TrainedSequence.Of);
+        foreach (var tree in PrefixTree.Cut(sequences, Memory.MicroBatchTokens, copiesBranches))
         {
-            var tree = new PrefixTree();
-            while (hasMore && tree.Fits(sequences.Current, Memory.MicroBatchTokens, copiesBranches))
-            {
-                tree.Add(sequences.Current);
-                hasMore = sequences.MoveNext();
-            }
             using var scope = NewDisposeScope();
             var batch = new MicroBatch(tree, Policy, Memory);
             foreach (var (chunk, values) in batch.Chunks.Zip(ofChunks(batch)))

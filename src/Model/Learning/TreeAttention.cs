@@ -59,17 +59,20 @@ internal sealed class TreeAttention : IAttention
         return new TreeAttention(tree, device.Torch, copiesHeads: operators == Operators.Plain || device.IsCuda);
     }
 
-    public Tensor Attend(int layer, Tensor query, Tensor keysAndValues)
+    public Tensor Attend(int layer, Tensor query, Tensor keysAndValues, int? window)
     {
         long heads = query.shape[1],
             size = query.shape[2];
         var halves = keysAndValues.chunk(2, 1);
         var outputs = buckets.ConvertAll(bucket =>
         {
+            var mask =
+                window < bucket.Length ? CausalMask.Of(bucket.Length, bucket.Length, window, query.device) : null;
+            var isGrouped = !copiesHeads && mask is null;
             // [branches, heads, length, head size]
             Tensor Gather(Tensor source)
             {
-                var copies = copiesHeads ? heads / source.shape[1] : 1;
+                var copies = isGrouped ? 1 : heads / source.shape[1];
                 return source
                     .flatten(1)
                     .index_select(0, bucket.Nodes)
@@ -79,9 +82,9 @@ internal sealed class TreeAttention : IAttention
                     .transpose(1, 2);
             }
             var (queries, keys, values) = (Gather(query), Gather(halves[0]), Gather(halves[1]));
-            var attended = copiesHeads
-                ? nn.functional.scaled_dot_product_attention(queries, keys, values, is_casual: true)
-                : FusedOperators.GroupedAttention(queries, keys, values);
+            var attended = isGrouped
+                ? FusedOperators.GroupedAttention(queries, keys, values)
+                : nn.functional.scaled_dot_product_attention(queries, keys, values, mask, is_casual: mask is null);
             return attended.transpose(1, 2).reshape(-1, heads * size);
         });
         return (outputs.Count == 1 ? outputs[0] : cat(outputs)).index_select(0, outputOfNode);

@@ -9,8 +9,8 @@ internal sealed class DeviceMemoryException(string message, Exception cause) : E
         Explain(
             failure,
             $"{device.Name} ran out of memory while learning",
-            "Lower memory.micro-batch-tokens or memory.cache-gib, set memory.recompute-activations=true or "
-                + "lora.rank=16, or use more --devices."
+            "Lower memory.micro-batch-tokens or memory.cache-gib, set memory.recompute-activations=true, "
+                + "memory.shard-by-layer=true or lora.rank=16, or use more --devices."
         );
 
     public static Exception WhileGenerating(Exception failure, ComputeDevice device) =>

@@ -27,6 +27,22 @@ internal static class FusedOperators
             .Optional(epsilon)
             .RunForFirstOf(results: 1);
 
+    /// <summary>Whether <see cref="GroupedProduct"/> takes them: it has no fp64, and wants rows of whole 16 bytes.</summary>
+    public static bool CanGroup(Tensor matrices) =>
+        matrices.dtype != ScalarType.Float64 && matrices.shape[1..].All(size => size * matrices.ElementSize % 16 == 0);
+
+    /// <summary>Multiplies each group of rows by its own matrix. A GPU from Hopper on does it in one launch.</summary>
+    /// <param name="matrices">[groups, inputs, outputs]</param>
+    /// <param name="ends">Int32: where each group's rows end.</param>
+    public static Tensor GroupedProduct(Tensor rows, Tensor matrices, Tensor ends) =>
+        new OperatorCall("aten::_grouped_mm")
+            .Tensor(rows)
+            .Tensor(matrices)
+            .Optional(ends)
+            .Absent() // bias
+            .Absent() // out_dtype
+            .RunForFirstOf(results: 1);
+
     /// <summary>Causal attention in which query heads share KV heads, with no copy of those.</summary>
     /// <param name="query">[batch, heads, length, head size]</param>
     /// <param name="key">[batch, KV heads, length, head size], as is <paramref name="value"/>.</param>

@@ -30,6 +30,8 @@ internal sealed unsafe class OperatorCall(string name)
 
     public OperatorCall Optional(double value) => Push(Boxed(BitConverter.DoubleToUInt64Bits(value)));
 
+    public OperatorCall OptionalWhole(long? value) => value is { } whole ? Push(Boxed((ulong)whole)) : Absent();
+
     public OperatorCall Tensors(IEnumerable<Tensor> values) => List([.. values.Select(Copy)]);
 
     public OperatorCall Shape(long size) => List([(ulong)size]);

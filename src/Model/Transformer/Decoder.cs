@@ -5,9 +5,19 @@ namespace Strata.Model.Transformer;
 
 /// <summary>A flat batch of tokens.</summary>
 /// <param name="Wanted">The tokens whose output is needed. The last layer finishes only these.</param>
-internal sealed record TokenBatch(Tensor Ids, Rotary Rotary, IAttention Attention, Tensor Wanted);
+internal sealed record TokenBatch(Tensor Ids, Rotary Rotary, IAttention Attention, Tensor Wanted)
+{
+    /// <summary>Needed only by a model with <see cref="DeltaNet"/> layers.</summary>
+    public IRecurrence? Recurrence { get; init; }
 
-/// <summary>The arithmetic of Qwen2, Qwen3 and Llama. Results belong to the caller's dispose scope.</summary>
+    /// <summary>Where layers of <see cref="Experts"/> note what they chose, if anybody asks.</summary>
+    public RouteLog? Routes { get; init; }
+}
+
+/// <summary>
+/// A pre-norm decoder, each of whose layers is a <see cref="Mixer"/> and a <see cref="FeedForward"/>. Results belong to
+/// the caller's dispose scope.
+/// </summary>
 internal sealed class Decoder(Weights weights, Operators operators)
 {
     public Weights Weights => weights;
@@ -29,17 +39,19 @@ internal sealed class Decoder(Weights weights, Operators operators)
 
     public Tensor Embed(TokenBatch batch) => weights[WeightLayout.NoLayer, "embedding"].index_select(0, batch.Ids);
 
-    public Tensor Layer(int layer, Tensor hidden, TokenBatch batch)
+    public Tensor Layer(int index, Tensor hidden, TokenBatch batch)
     {
         weights.Device.NoteProgress();
         using var scope = NewDisposeScope();
-        var attended = Attend(layer, Normalize(hidden, layer, "attention-norm"), batch);
-        if (layer == weights.Config.Layers - 1)
-            (hidden, attended) = (hidden.index_select(0, batch.Wanted), attended.index_select(0, batch.Wanted));
+        var (config, layer) = (weights.Config, WeightsOf(index));
+        var mixed = config.MixerOf(index).Mix(layer, layer.Normalize(hidden, "attention-norm"), batch);
+        if (index == config.Layers - 1)
+            (hidden, mixed) = (hidden.index_select(0, batch.Wanted), mixed.index_select(0, batch.Wanted));
 
-        hidden = AddProjection(hidden, attended, layer, "output");
-        var gateAndUp = Project(Normalize(hidden, layer, "feed-forward-norm"), layer, "gate-up").chunk(2, -1);
-        return AddProjection(hidden, nn.functional.silu(gateAndUp[0]) * gateAndUp[1], layer, "down")
+        hidden = layer.AddProjection(hidden, mixed, "output");
+        return config
+            .FeedForwardOf(index)
+            .AddTo(hidden, layer, layer.Normalize(hidden, "feed-forward-norm"), batch)
             .MoveToOuterDisposeScope();
     }
 
@@ -48,75 +60,11 @@ internal sealed class Decoder(Weights weights, Operators operators)
 
     /// <returns>[tokens, vocabulary], in the weights' precision.</returns>
     public Tensor NarrowLogits(Tensor hidden) =>
-        Project(FinalState(hidden), WeightLayout.NoLayer, weights.Config.TiedEmbeddings ? "embedding" : "head");
+        WeightsOf(WeightLayout.NoLayer)
+            .Project(FinalState(hidden), weights.Config.TiedEmbeddings ? "embedding" : "head");
 
     /// <returns>[tokens, width]: what a head reads.</returns>
-    public Tensor FinalState(Tensor hidden) => Normalize(hidden, WeightLayout.NoLayer, "final-norm");
+    public Tensor FinalState(Tensor hidden) => WeightsOf(WeightLayout.NoLayer).Normalize(hidden, "final-norm");
 
-    private Tensor Attend(int layer, Tensor input, TokenBatch batch)
-    {
-        var config = weights.Config;
-        var heads = Project(input, layer, "qkv").view(input.shape[0], -1, config.HeadSize);
-        if (operators == Operators.Plain)
-        {
-            var (query, key, value) = SplitAndNormalize(heads, layer);
-            return batch.Attention.Attend(layer, batch.Rotary.Apply(query), cat([batch.Rotary.Apply(key), value], 1));
-        }
-
-        if (config.NormalizesHeads)
-        {
-            var (query, key, value) = SplitAndNormalize(heads, layer);
-            heads = cat([query, key, value], 1);
-        }
-        var rotated = batch.Rotary.ApplyToAll(heads).split([config.Heads, 2 * config.KvHeads], 1);
-        return batch.Attention.Attend(layer, rotated[0], rotated[1]);
-    }
-
-    private (Tensor Query, Tensor Key, Tensor Value) SplitAndNormalize(Tensor heads, int layer)
-    {
-        var config = weights.Config;
-        var parts = heads.split([config.Heads, config.KvHeads, config.KvHeads], 1);
-        return config.NormalizesHeads
-            ? (Normalize(parts[0], layer, "query-norm"), Normalize(parts[1], layer, "key-norm"), parts[2])
-            : (parts[0], parts[1], parts[2]);
-    }
-
-    private Tensor AddProjection(Tensor hidden, Tensor input, int layer, string role)
-    {
-        var isOneProduct = weights.Config.Lora is null && weights.Find(layer, role + ".bias") is null;
-        return AddsInPlace && isOneProduct
-            ? hidden.alias().addmm_(input, weights[layer, role].t())
-            : hidden.Plus(Project(input, layer, role));
-    }
-
-    private Tensor Project(Tensor input, int layer, string role)
-    {
-        var output = nn.functional.linear(input, weights[layer, role], weights.Find(layer, role + ".bias"));
-        if (weights.Config.Lora is not { } lora || layer == WeightLayout.NoLayer)
-            return output;
-        var narrow = nn
-            .functional.linear(input, weights[layer, role + WeightLayout.LoraA])
-            .Times(lora.Scale)
-            .split(lora.Rank, -1);
-        return output.Plus(
-            cat(
-                [
-                    .. narrow.Zip(weights.Split(layer, role + WeightLayout.LoraB), (part, b) =>
-                        nn.functional.linear(part, b)
-                    ),
-                ],
-                -1
-            )
-        );
-    }
-
-    /// <summary>RMS norm, summed in at least fp32 as in Hugging Face's models.</summary>
-    private Tensor Normalize(Tensor input, int layer, string role)
-    {
-        if (operators == Operators.Fused)
-            return FusedOperators.RmsNorm(input, weights[layer, role], weights.Config.NormEpsilon);
-        var wide = input.Widened();
-        var scale = (wide * wide).mean([-1], keepdim: true).Plus(weights.Config.NormEpsilon).rsqrt();
-        return (wide * scale).to_type(input.dtype) * weights[layer, role];
-    }
+    private LayerWeights WeightsOf(int layer) => new(weights, layer, operators, AddsInPlace);
 }

@@ -51,14 +51,18 @@ public static class PlainForward
                     new Causal(),
                     tensor(positions[from..], device: device)
                 )
+                {
+                    Recurrence = weights.Config.DeltaNet is { } net ? new TokenByToken(net.Taps) : null,
+                }
             )
         );
     }
 
     private sealed class Causal : IAttention
     {
-        public Tensor Attend(int layer, Tensor query, Tensor keysAndValues)
+        public Tensor Attend(int layer, Tensor query, Tensor keysAndValues, int? window)
         {
+            var mask = window is null ? null : CausalMask.Of(query.shape[0], query.shape[0], window, query.device);
             var halves = keysAndValues.chunk(2, 1);
             Tensor HeadsFirst(Tensor heads) =>
                 heads.repeat_interleave(query.shape[1] / heads.shape[1], 1).transpose(0, 1).unsqueeze(0);
@@ -67,11 +71,23 @@ public static class PlainForward
                     HeadsFirst(query),
                     HeadsFirst(halves[0]),
                     HeadsFirst(halves[1]),
-                    is_casual: true
+                    mask,
+                    is_casual: mask is null
                 )
                 .squeeze(0)
                 .transpose(0, 1)
                 .flatten(1);
         }
+    }
+
+    private sealed class TokenByToken(int taps) : IRecurrence
+    {
+        public Tensor[] Earlier(int layer, Tensor inputs)
+        {
+            var padded = nn.functional.pad(inputs, [0, 0, taps - 1, 0]);
+            return [.. Enumerable.Range(0, taps - 1).Select(tap => padded.narrow(0, tap, inputs.shape[0]))];
+        }
+
+        public Tensor Scan(int layer, DeltaInputs inputs) => DeltaRule.Plainly(inputs);
     }
 }

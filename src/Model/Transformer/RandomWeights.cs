@@ -26,13 +26,14 @@ internal sealed class RandomWeights : IDisposable
     {
         using var scope = NewDisposeScope();
         using var noGradient = no_grad();
-        Tensor value;
-        if (block.Role.EndsWith(WeightLayout.LoraA, StringComparison.Ordinal))
-            value = empty(block.Shape).uniform_(-1, 1, generator).Over(Math.Sqrt(block.Shape[1]));
-        else if (block.Shape.Length == 2 && config.Lora is null)
-            value = empty(block.Shape).normal_(0, config.InitializerRange, generator);
-        else
-            value = block.Role.EndsWith("norm", StringComparison.Ordinal) ? ones(block.Shape) : zeros(block.Shape);
+        var value = block.Start switch
+        {
+            StartValue.Uniform => empty(block.Shape).uniform_(-1, 1, generator).Over(Math.Sqrt(block.Shape[1])),
+            StartValue.Normal => empty(block.Shape).normal_(0, config.InitializerRange, generator),
+            StartValue.LogDecayRate => empty(block.Shape).uniform_(0.01, 16, generator).log_(),
+            StartValue.One => ones(block.Shape),
+            _ => zeros(block.Shape),
+        };
         target?.copy_(value);
     }
 

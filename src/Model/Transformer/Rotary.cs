@@ -33,14 +33,15 @@ internal sealed class Rotary
         signedSinesOfAll = ForAllHeads(signedSines, ofValues: 0);
     }
 
-    /// <returns>[positions, 2, head size]: the cosines, and the sines with the sign that each takes.</returns>
+    /// <returns>[positions, 2, rotated size]: the cosines, and the sines with the sign that each takes.</returns>
     public static Tensor Table(Weights weights, long[] positions)
     {
         var device = weights.Device.Torch;
         var wide = weights.Precision.Widened().ToScalarType();
         var angles = outer(tensor(positions).to(wide, device), tensor(Frequencies(weights.Config)).to(wide, device));
-        Tensor cos = angles.cos(),
-            sin = angles.sin();
+        var scale = weights.Config.RopeExtension?.Scale ?? 1;
+        Tensor cos = angles.cos().Times(scale),
+            sin = angles.sin().Times(scale);
         return cat([cos, cos, -sin, sin], -1).view(positions.Length, 2, -1).to_type(weights.Precision.ToScalarType());
     }
 
@@ -54,13 +55,21 @@ internal sealed class Rotary
     public static double[] Frequencies(ModelConfig config) =>
         [
             .. Enumerable
-                .Range(0, config.HeadSize / 2)
-                .Select(pair => Math.Pow(config.RopeTheta, -2.0 * pair / config.HeadSize))
-                .Select(frequency => config.RopeScaling is { } scaling ? Stretch(frequency, scaling) : frequency),
+                .Range(0, config.RotatedSize / 2)
+                .Select(pair => Math.Pow(config.RopeTheta, -2.0 * pair / config.RotatedSize))
+                .Select(frequency => config.RopeScaling is { } scaling ? Stretch(frequency, scaling) : frequency)
+                .Select((frequency, pair) => config.RopeExtension?.Stretch(frequency, pair) ?? frequency),
         ];
 
-    private static Tensor Rotate(Tensor heads, Tensor cosines, Tensor signedSines) =>
-        addcmul(heads * cosines, heads.roll(heads.shape[^1] / 2, -1), signedSines, Scalars.Of(1));
+    /// <summary>Where the table is narrower than a head, the rest of the head stays as it is.</summary>
+    private static Tensor Rotate(Tensor heads, Tensor cosines, Tensor signedSines)
+    {
+        var (size, rotated) = (heads.shape[^1], cosines.shape[^1]);
+        if (rotated == size)
+            return addcmul(heads * cosines, heads.roll(size / 2, -1), signedSines, Scalars.Of(1));
+        var parts = heads.split([rotated, size - rotated], -1);
+        return cat([Rotate(parts[0], cosines, signedSines), parts[1]], -1);
+    }
 
     /// <summary>Fast rotations stay, slow ones are slowed by the factor, and those between are blended.</summary>
     private static double Stretch(double frequency, RopeScaling scaling)

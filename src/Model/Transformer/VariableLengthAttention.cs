@@ -21,7 +21,7 @@ internal sealed record VariableLengthAttention(
     int MostKeys
 )
 {
-    private static readonly ConcurrentDictionary<(string, Precision, int, int, int), bool> Trials = [];
+    private static readonly ConcurrentDictionary<(string, Precision, int, int, int, bool), bool> Trials = [];
 
     /// <summary>
     /// It takes 16-bit numbers, and a GPU from Ampere on. Each device is tried once against plain attention, forwards
@@ -30,8 +30,9 @@ internal sealed record VariableLengthAttention(
     public static bool WorksFor(Weights weights) =>
         weights is { Device.IsCuda: true, Precision: Precision.Bf16 or Precision.Fp16, Config: var config }
         && config.HeadSize % 8 == 0
-        && Trials.GetOrAdd((weights.Device.Name, weights.Precision, config.Heads, config.KvHeads, config.HeadSize), _ =>
-            Try(weights)
+        && Trials.GetOrAdd(
+            (weights.Device.Name, weights.Precision, config.Heads, config.KvHeads, config.HeadSize, config.HasWindows),
+            _ => Try(weights)
         );
 
     /// <returns>0, and then the running totals.</returns>
@@ -43,7 +44,8 @@ internal sealed record VariableLengthAttention(
 
     /// <param name="query">[queries, heads, head size], as is the result.</param>
     /// <param name="keysAndValues">[keys, 2 × KV heads, head size]</param>
-    public Tensor Attend(Tensor query, Tensor keysAndValues)
+    /// <param name="window">As for <see cref="IAttention"/>.</param>
+    public Tensor Attend(Tensor query, Tensor keysAndValues, int? window)
     {
         var halves = keysAndValues.chunk(2, 1);
         return new OperatorCall("aten::_flash_attention_forward")
@@ -58,8 +60,8 @@ internal sealed record VariableLengthAttention(
             .Flag(true) // is_causal
             .Flag(false) // return_debug_mask
             .Absent() // scale
-            .Absent() // window_size_left
-            .Absent() // window_size_right
+            .OptionalWhole(window - 1) // window_size_left
+            .OptionalWhole(window is null ? null : 0) // window_size_right
             .Optional(KeysUsed)
             .Absent() // alibi_slopes
             .RunForFirstOf(results: 5);
@@ -83,16 +85,19 @@ internal sealed record VariableLengthAttention(
         using var withGradient = enable_grad();
         try
         {
-            return Agrees(queries: [150, 9], keys: [150, 40], unused: 0)
-                && Agrees(queries: [150, 9], keys: [150, 40], unused: 7)
-                && Agrees(queries: [1, 1], keys: [600, 40], unused: 7);
+            int?[] windows = config.HasWindows ? [null, 25] : [null];
+            return windows.All(window =>
+                Agrees(queries: [150, 9], keys: [150, 40], unused: 0, window)
+                && Agrees(queries: [150, 9], keys: [150, 40], unused: 7, window)
+                && Agrees(queries: [1, 1], keys: [600, 40], unused: 7, window)
+            );
         }
         catch (ExternalException)
         {
             return false;
         }
 
-        bool Agrees(int[] queries, int[] keys, int unused)
+        bool Agrees(int[] queries, int[] keys, int unused, int? window)
         {
             Tensor Int32(IEnumerable<long> numbers) => tensor(numbers.ToArray(), device: device).to_type(int32);
             Tensor Waves(long rows, long heads) =>
@@ -112,13 +117,14 @@ internal sealed record VariableLengthAttention(
                 keysUsed,
                 queries.Max(),
                 keys.Max()
-            ).Attend(query, keysAndValues);
+            ).Attend(query, keysAndValues, window);
             var expected = cat([
                 .. queries.Select(
                     (count, at) =>
                         Plainly(
                             query.narrow(0, queryStarts[at], count),
-                            keysAndValues.narrow(0, keyStarts[at], keys[at])
+                            keysAndValues.narrow(0, keyStarts[at], keys[at]),
+                            window
                         )
                 ),
             ]);
@@ -139,11 +145,11 @@ internal sealed record VariableLengthAttention(
 
     private static float Wave(int index) => (float)Math.Sin((double)index * index);
 
-    private static Tensor Plainly(Tensor query, Tensor keysAndValues)
+    private static Tensor Plainly(Tensor query, Tensor keysAndValues, int? window)
     {
         var (queries, keys) = (query.shape[0], keysAndValues.shape[0]);
         var halves = keysAndValues.repeat_interleave(2 * query.shape[1] / keysAndValues.shape[1], 1).chunk(2, 1);
-        var isVisible = ones([queries, keys], ScalarType.Bool, query.device).tril(keys - queries);
+        var isVisible = CausalMask.Of(queries, keys, window, query.device);
         return nn
             .functional.scaled_dot_product_attention(
                 query.transpose(0, 1),

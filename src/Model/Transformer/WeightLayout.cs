@@ -8,15 +8,29 @@ internal sealed record WeightPart(string Name, long[] Shape)
     public long Elements => Shape.Aggregate(1L, (a, b) => a * b);
 }
 
+/// <summary>How <see cref="RandomWeights"/> fills a block.</summary>
+internal enum StartValue
+{
+    Zero,
+    One,
+    Normal,
+
+    /// <summary>Within ±1 over the root of its inputs.</summary>
+    Uniform,
+
+    /// <summary>The logarithm of a rate that is uniform up to 16.</summary>
+    LogDecayRate,
+}
+
 /// <summary>A tensor as the decoder holds it: its parts stacked by rows, so that one product serves them all.</summary>
-internal sealed record WeightBlock(int Layer, string Role, WeightPart[] Parts)
+internal sealed record WeightBlock(int Layer, string Role, WeightPart[] Parts, StartValue Start)
 {
     public long[] Shape => [Parts.Sum(part => part.Shape[0]), .. Parts[0].Shape[1..]];
 
     public long Elements => Parts.Sum(part => part.Elements);
 
-    /// <summary>Whether it is one of a layer's matrices, which are what LoRA adapts.</summary>
-    public bool IsProjection => Layer != WeightLayout.NoLayer && Shape.Length == 2;
+    /// <summary>Whether it is made of a layer's linear modules, which are what LoRA adapts.</summary>
+    public bool IsProjection { get; init; }
 
     public long[] PartRows { get; } = [.. Parts.Select(part => part.Shape[0])];
 }
@@ -47,81 +61,44 @@ internal static class WeightLayout
             new(
                 block.Layer,
                 block.Role + LoraA,
-                [.. block.Parts.Select(part => new WeightPart(PeftName(part, "A"), [rank, part.Shape[1]]))]
+                [.. block.Parts.Select(part => new WeightPart(PeftName(part, "A"), [rank, part.Shape[1]]))],
+                StartValue.Uniform
             ),
             new(
                 block.Layer,
                 block.Role + LoraB,
-                [.. block.Parts.Select(part => new WeightPart(PeftName(part, "B"), [part.Shape[0], rank]))]
+                [.. block.Parts.Select(part => new WeightPart(PeftName(part, "B"), [part.Shape[0], rank]))],
+                StartValue.Zero
             ),
         ];
 
+    /// <summary>A norm starts by multiplying by 1.</summary>
+    public static StartValue StartOfNorm(ModelConfig config) => config.NormsAddOne ? StartValue.Zero : StartValue.One;
+
     private static List<WeightBlock> ValueHead(ModelConfig config) =>
         [
-            new(NoLayer, "value", [new("score.weight", [1, config.Width])]),
-            new(NoLayer, "value.bias", [new("score.bias", [1])]),
+            new(NoLayer, "value", [new("score.weight", [1, config.Width])], StartValue.Zero),
+            new(NoLayer, "value.bias", [new("score.bias", [1])], StartValue.Zero),
         ];
 
     private static string PeftName(WeightPart part, string factor) =>
         $"base_model.model.{part.Name[..^".weight".Length]}.lora_{factor}.weight";
 
-    private static List<WeightBlock> Whole(ModelConfig c)
+    private static List<WeightBlock> Whole(ModelConfig config)
     {
-        List<WeightBlock> blocks = [new(NoLayer, "embedding", [new(EmbeddingName, [c.Vocabulary, c.Width])])];
-        for (var layer = 0; layer < c.Layers; layer++)
+        long[] tokenMatrix = [config.Vocabulary, config.Width];
+        List<WeightBlock> blocks = [new(NoLayer, "embedding", [new(EmbeddingName, tokenMatrix)], StartValue.Normal)];
+        for (var layer = 0; layer < config.Layers; layer++)
         {
-            var prefix = $"model.layers.{layer}.";
-            void Norm(string role, string name, int size) =>
-                blocks.Add(new(layer, role, [new($"{prefix}{name}.weight", [size])]));
-            void Linear(string role, int inputs, bool bias, params (string Name, int Outputs)[] parts)
-            {
-                blocks.Add(
-                    new(
-                        layer,
-                        role,
-                        [.. parts.Select(p => new WeightPart($"{prefix}{p.Name}.weight", [p.Outputs, inputs]))]
-                    )
-                );
-                if (bias)
-                    blocks.Add(
-                        new(
-                            layer,
-                            $"{role}.bias",
-                            [.. parts.Select(p => new WeightPart($"{prefix}{p.Name}.bias", [p.Outputs]))]
-                        )
-                    );
-            }
-
-            int queries = c.Heads * c.HeadSize,
-                keys = c.KvHeads * c.HeadSize;
-            Norm("attention-norm", "input_layernorm", c.Width);
-            Linear(
-                "qkv",
-                c.Width,
-                c.QkvBias,
-                ("self_attn.q_proj", queries),
-                ("self_attn.k_proj", keys),
-                ("self_attn.v_proj", keys)
-            );
-            if (c.NormalizesHeads)
-            {
-                Norm("query-norm", "self_attn.q_norm", c.HeadSize);
-                Norm("key-norm", "self_attn.k_norm", c.HeadSize);
-            }
-            Linear("output", queries, c.OutputBias, ("self_attn.o_proj", c.Width));
-            Norm("feed-forward-norm", "post_attention_layernorm", c.Width);
-            Linear(
-                "gate-up",
-                c.Width,
-                c.FeedForwardBias,
-                ("mlp.gate_proj", c.FeedForwardWidth),
-                ("mlp.up_proj", c.FeedForwardWidth)
-            );
-            Linear("down", c.FeedForwardWidth, c.FeedForwardBias, ("mlp.down_proj", c.Width));
+            var layout = new LayerLayout(config, layer, blocks);
+            layout.Norm("attention-norm", "input_layernorm", config.Width);
+            config.MixerOf(layer).AddBlocks(layout, config);
+            layout.Norm("feed-forward-norm", "post_attention_layernorm", config.Width);
+            config.FeedForwardOf(layer).AddBlocks(layout, config);
         }
-        blocks.Add(new(NoLayer, "final-norm", [new("model.norm.weight", [c.Width])]));
-        if (!c.TiedEmbeddings)
-            blocks.Add(new(NoLayer, "head", [new(HeadName, [c.Vocabulary, c.Width])]));
+        blocks.Add(new(NoLayer, "final-norm", [new("model.norm.weight", [config.Width])], StartOfNorm(config)));
+        if (!config.TiedEmbeddings)
+            blocks.Add(new(NoLayer, "head", [new(HeadName, tokenMatrix)], StartValue.Normal));
         return blocks;
     }
 }

@@ -12,6 +12,7 @@ namespace Strata.Model.Transformer;
 public sealed class Weights : IDisposable
 {
     private readonly List<WeightBlock> layout;
+    private readonly Tensor[] blocks;
     private readonly Dictionary<(int Layer, string Role), int> byRole;
 
     /// <param name="blockOf">Makes the block of that index; by default, zeros.</param>
@@ -29,7 +30,7 @@ public sealed class Weights : IDisposable
         using var scope = NewDisposeScope();
         Tensor Zeros(long[] shape) => zeros(shape, precision.ToScalarType(), device.Torch);
         Tensor Held(int index) => blockOf?.Invoke(index) ?? Zeros(layout[index].Shape);
-        Blocks = [.. layout.Select((_, index) => holds?.Invoke(index) == false ? Zeros([0]) : Held(index))];
+        blocks = [.. layout.Select((_, index) => holds?.Invoke(index) == false ? Zeros([0]) : Held(index))];
         // Only now, so that running out of memory half way frees what was had.
         scope.Detach(Blocks.ToArray<IDisposable>());
         byRole = layout.Index().ToDictionary(block => (block.Item.Layer, block.Item.Role), block => block.Index);
@@ -44,7 +45,7 @@ public sealed class Weights : IDisposable
     /// <summary>What adapters stand on; otherwise null.</summary>
     public Weights? Frozen { get; }
 
-    internal IReadOnlyList<Tensor> Blocks { get; }
+    internal IReadOnlyList<Tensor> Blocks => blocks;
 
     internal IEnumerable<Tensor> HeldBlocks => Blocks.Where((_, index) => Holds(index));
 
@@ -99,6 +100,15 @@ public sealed class Weights : IDisposable
         new(Config, Device, Precision, Frozen, holds, index => Blocks[index].detach());
 
     internal bool Holds(int block) => Blocks[block].numel() > 0;
+
+    /// <summary>Frees a block, or makes room for one that it lacks, whose numbers are then left for the caller to fill.</summary>
+    internal void SetHeld(int block, bool isHeld)
+    {
+        if (isHeld == Holds(block))
+            return;
+        using var before = blocks[block];
+        blocks[block] = empty(isHeld ? layout[block].Shape : [0], before.dtype, before.device).DetachFromDisposeScope();
+    }
 
     /// <returns>Null if this shard does not hold the block.</returns>
     internal Tensor? BlockIfHeld(int block) => Holds(block) ? Blocks[block] : null;

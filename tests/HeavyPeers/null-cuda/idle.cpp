@@ -26,6 +26,7 @@ SUCCEEDS(cublasSetMathMode) SUCCEEDS(cublasSetPointerMode_v2)
 SUCCEEDS(cublasSetStream_v2) SUCCEEDS(cublasSetWorkspace_v2)
 SUCCEEDS(cublasSgemm_v2) SUCCEEDS(cublasSgemmEx)
 SUCCEEDS(cublasSgemmStridedBatched) SUCCEEDS(cublasSgemv_v2)
+SUCCEEDS(cublasStrsm_v2) SUCCEEDS(cublasStrsmBatched)
 
 // cuBLASLt
 SUCCEEDS(cublasLtMatmul) SUCCEEDS(cublasLtMatmulDescCreate)

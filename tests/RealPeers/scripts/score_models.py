@@ -11,9 +11,9 @@ import transformers
 
 
 def load_whole(folder):
-    model, loading = transformers.AutoModelForCausalLM.from_pretrained(
-        folder, dtype=torch.float32, output_loading_info=True
-    )
+    has_vision = hasattr(transformers.AutoConfig.from_pretrained(folder), "vision_config")
+    kind = transformers.AutoModelForImageTextToText if has_vision else transformers.AutoModelForCausalLM
+    model, loading = kind.from_pretrained(folder, dtype=torch.float32, output_loading_info=True)
     assert not any(loading.values()), f"{folder}: {loading}"
     return model
 

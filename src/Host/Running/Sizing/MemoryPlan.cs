@@ -20,6 +20,7 @@ internal sealed class MemoryPlan(ModelConfig model, DeviceSet devices, bool lear
     private const string KeptLayers = "memory.kept-layers";
     private const string Cache = "memory.cache-gib";
     private const string Merging = "memory.merge-adapters";
+    private const string ShardingByLayer = "memory.shard-by-layer=true";
 
     /// <summary>
     /// The rest is for what the estimate leaves out: libraries' workspaces, and the allocator's gaps.
@@ -72,6 +73,7 @@ internal sealed class MemoryPlan(ModelConfig model, DeviceSet devices, bool lear
             learns && learner.RecomputeActivations
                 ? $"{Math.Max(0, model.Layers - learner.KeptLayers)} layers recomputed"
                 : null,
+            learns && learner.ShardsByLayer && Ranks > 1 ? "the gradient and the reference sharded by layer" : null,
             generates ? $"a cache of {cachedTokens:N0} tokens" : null,
             generates && engine.MergesAdapters ? "adapters merged for generation" : null,
         ];
@@ -84,13 +86,23 @@ internal sealed class MemoryPlan(ModelConfig model, DeviceSet devices, bool lear
 
     private long? AvailableTo(StrataSettings settings) => settings.Memory.Limit ?? devices.FreeBytes;
 
+    /// <summary>Sharding by layer has every micro-batch wait for an exchange, so it is the last resort.</summary>
+    private StrataSettings Size(StrataSettings settings, long available, int ranks)
+    {
+        var budget = (long)(UsableShare * available);
+        var sized = SizeWithin(settings, budget, ranks);
+        if (!settings.Memory.SizesSharding || Needed(sized, ranks) <= budget)
+            return sized;
+        var sharded = Changed(settings, ShardingByLayer);
+        return Needed(sharded, ranks) < Needed(settings, ranks) ? SizeWithin(sharded, budget, ranks) : sized;
+    }
+
     /// <summary>
     /// In the order of what memory gains: the cache, merged adapters, layers that need not be recomputed, larger
     /// micro-batches.
     /// </summary>
-    private StrataSettings Size(StrataSettings settings, long available, int ranks)
+    private StrataSettings SizeWithin(StrataSettings settings, long budget, int ranks)
     {
-        var budget = (long)(UsableShare * available);
         bool Fits(StrataSettings tried) => Needed(tried, ranks) <= budget;
         var memory = settings.Memory;
         if (memory.SizesMerging && memory.Engine.MergesAdapters && !Fits(WithUsualCache(settings)))
@@ -150,6 +162,7 @@ internal sealed class MemoryPlan(ModelConfig model, DeviceSet devices, bool lear
         [
             "model.precision=bf16",
             "memory.recompute-activations=true",
+            ShardingByLayer,
             "lora.rank=16",
             "loss.kl=0",
             "train.staleness=0",
@@ -183,10 +196,12 @@ internal sealed class MemoryPlan(ModelConfig model, DeviceSet devices, bool lear
         Estimate(settings, ranks).Total + SecondGradient(settings, ranks);
 
     /// <summary>
-    /// Fewer ranks must compute the others' steps again, which takes a second gradient for their shard.
+    /// Fewer ranks must compute the others' steps again, which takes a second gradient for their shard, unless they sum by layer.
     /// </summary>
     private long SecondGradient(StrataSettings settings, int ranks) =>
-        ranks < Ranks ? sizeof(float) * Sharding.LargestShard(model with { Lora = settings.Learning.Lora }, ranks) : 0;
+        ranks < Ranks && !settings.Memory.Learner.ShardsByLayer
+            ? sizeof(float) * Sharding.LargestShard(model with { Lora = settings.Learning.Lora }, ranks)
+            : 0;
 
     private MemoryEstimate Estimate(StrataSettings settings, int ranks) =>
         MemoryEstimate.OfRank(

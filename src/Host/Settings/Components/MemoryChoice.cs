@@ -23,6 +23,9 @@ internal sealed record MemoryChoice(MemorySettings Learner, EngineSettings Engin
     /// <summary>Whether it is auto. Until it has been sized, a run with LoRA merges.</summary>
     public bool SizesMerging { get; private init; }
 
+    /// <summary>Whether it is auto. Until it has been sized, nothing is sharded by layer.</summary>
+    public bool SizesSharding { get; private init; }
+
     public static MemoryChoice Read(SettingSet values, EpisodeSettings episode, bool hasLora)
     {
         var memory = values.Section("memory");
@@ -31,6 +34,7 @@ internal sealed record MemoryChoice(MemorySettings Learner, EngineSettings Engin
         var sizesCache = memory.IsAuto("cache-gib");
         var sizesKeptLayers = memory.IsAuto("kept-layers");
         var sizesMerging = memory.IsAuto("merge-adapters");
+        var sizesSharding = memory.IsAuto("shard-by-layer");
         var isFused = values.Flag("fused-operators");
         return new MemoryChoice(
             Learner: new MemorySettings(
@@ -41,6 +45,7 @@ internal sealed record MemoryChoice(MemorySettings Learner, EngineSettings Engin
                 IsDeterministic = values.Flag("deterministic"),
                 IsFused = isFused,
                 KeptLayers = sizesKeptLayers ? 0 : memory.Whole("kept-layers", min: 0),
+                ShardsByLayer = !sizesSharding && memory.Flag("shard-by-layer"),
             },
             Engine: new EngineSettings(
                 MaxSequenceTokens: episode.SequenceTokens,
@@ -59,6 +64,7 @@ internal sealed record MemoryChoice(MemorySettings Learner, EngineSettings Engin
             SizesCache = sizesCache,
             SizesKeptLayers = sizesKeptLayers,
             SizesMerging = sizesMerging,
+            SizesSharding = sizesSharding,
         };
     }
 

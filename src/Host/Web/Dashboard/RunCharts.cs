@@ -51,7 +51,12 @@ internal sealed record RunCharts(
             }
         }
         bool IsWhole(string name) =>
-            isLive || Charted.Contains(name) || name.StartsWith("strata/", StringComparison.Ordinal);
+            isLive
+            || Charted.Contains(name)
+            || (
+                name.StartsWith("strata/", StringComparison.Ordinal)
+                && !name.EndsWith("/right_in_evidence", StringComparison.Ordinal)
+            );
         var warnings = Enumerable
             .Range(from + 1, steps.Count - from)
             .Reverse()
