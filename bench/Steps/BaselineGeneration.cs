@@ -59,7 +59,7 @@ internal sealed class BaselineGeneration(Weights weights, int slots, int positio
             return new Chunk([], [.. Enumerable.Range(row.Slot * pagesEach, pages)], row.Start, row.Tokens);
         }
         var plan = new BatchPlan(new Dictionary<int, int>(), BatchPlan.InOrder(rows.Select(ChunkOf)));
-        var logits = decoder.Logits(plan, [.. Enumerable.Range(0, rows.Count)]);
+        var logits = decoder.Run(plan, [.. Enumerable.Range(0, rows.Count)]).Logits;
         Sampler.Draw(logits, new Sampling(), [.. rows.Select(_ => 0.5)]);
     }
 }

@@ -83,21 +83,19 @@ public sealed record MemoryEstimate(long State, long Activations, long KvCache)
         long tokens = Math.Max(sequenceTokens, training.Memory.MicroBatchTokens);
         var recomputes = training.Memory.RecomputeActivations;
 
-        // What autograd keeps of one token in each layer. The layer that it is going back through takes as much again.
-        long[] ofLayers =
-        [
-            .. Enumerable
-                .Range(0, config.Layers)
-                .Select(layer =>
-                    config.MixerOf(layer).ActivationBytes(config, size)
-                    + config.FeedForwardOf(layer).ActivationBytes(config, size)
-                ),
-        ];
+        long[] OfLayers(Func<LayerPart, long> bytesOf) =>
+            [
+                .. Enumerable
+                    .Range(0, config.Layers)
+                    .Select(layer => bytesOf(config.MixerOf(layer)) + bytesOf(config.FeedForwardOf(layer))),
+            ];
+        var kept = OfLayers(part => part.ActivationBytes(config, size));
+        var backward = OfLayers(part => part.BackwardBytes(config, size));
         var perToken = recomputes
             ? config.Layers * config.Width * size
-                + ofLayers.TakeLast(training.Memory.KeptLayers).Sum()
-                + 2 * ofLayers.Max()
-            : ofLayers.Sum() + ofLayers.Max();
+                + kept.TakeLast(training.Memory.KeptLayers).Sum()
+                + kept.Zip(backward, (again, back) => again + back).Max()
+            : kept.Sum() + backward.Max();
 
         // Gradients in the policy's own type. A pass that goes by stages frees each stage's, and the head's is largest.
         var unsummed =

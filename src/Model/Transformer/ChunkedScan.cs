@@ -56,7 +56,7 @@ internal sealed class ChunkedScan
     public static long ActivationBytes(DeltaNet net)
     {
         const int chunk = ScanPlan.LongestChunk;
-        long ofValueHead = 5 * net.KeySize + 2 * net.ValueSize + 9 * chunk + net.KeySize * net.ValueSize / chunk;
+        long ofValueHead = 4 * net.KeySize + 2 * net.ValueSize + 6 * chunk + net.KeySize * net.ValueSize / chunk;
         return sizeof(float) * (net.ValueHeads * ofValueHead + net.KeyHeads * (4L * net.KeySize + 2 * chunk));
     }
 
@@ -120,9 +120,7 @@ internal sealed class ChunkedScan
         var decays = sums.Minus(sums.mT).masked_fill_(isLater, Scalars.Of(double.NegativeInfinity)).exp_();
 
         var system = key.matmul(key.mT) * decays * strength.unsqueeze(-1);
-        var identity = eye(size, size, key.dtype, key.device);
-        var solver =
-            linalg.solve_triangular(system, identity, upper: false, unitriangular: true) * strength.unsqueeze(-2);
+        var solver = Triangular.InverseOfUnitLower(system) * strength.unsqueeze(-2);
         var growth = sums.exp();
         Tensor[] all =
         [

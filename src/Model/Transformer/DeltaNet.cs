@@ -43,9 +43,12 @@ internal sealed record DeltaNet(int KeyHeads, int ValueHeads, int KeySize, int V
     }
 
     public override long ActivationBytes(ModelConfig config, long size) =>
-        size * ((Taps + 2L) * Channels + 5L * ValueWidth + 2L * config.Width)
+        size * ((Taps + 2L) * Channels + 3L * ValueWidth + config.Width)
         + 4L * config.Width
         + ChunkedScan.ActivationBytes(this);
+
+    /// <summary>The scan frees what it has kept about as fast as it makes gradients.</summary>
+    public override long BackwardBytes(ModelConfig config, long size) => size * (Taps + 1L) * Channels;
 
     public override Tensor Mix(LayerWeights layer, Tensor input, TokenBatch batch)
     {

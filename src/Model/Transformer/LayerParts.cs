@@ -12,6 +12,9 @@ internal abstract record LayerPart
     /// <summary>What autograd keeps of one token, in bytes.</summary>
     /// <param name="size">The bytes of one number in the precision that the policy computes in.</param>
     public abstract long ActivationBytes(ModelConfig config, long size);
+
+    /// <summary>What the way back through it takes beside that, for one token.</summary>
+    public virtual long BackwardBytes(ModelConfig config, long size) => ActivationBytes(config, size);
 }
 
 /// <summary>The half of a layer in which a token reads the tokens before it. Its last block is "output".</summary>

@@ -31,7 +31,7 @@ internal sealed record SelfAttention(int? Window = null, bool IsGated = false) :
     }
 
     public override long ActivationBytes(ModelConfig config, long size) =>
-        size * (2L * config.Width + (IsGated ? 11L : 7L) * config.Heads * config.HeadSize) + 4L * config.Width;
+        size * (2L * config.Width + 7L * config.Heads * config.HeadSize) + 4L * config.Width;
 
     public override Tensor Mix(LayerWeights layer, Tensor input, TokenBatch batch)
     {

@@ -12,7 +12,7 @@
 
 namespace {
 
-constexpr size_t LARGEST_MESSAGE = 1 << 20;
+constexpr size_t LARGEST_MESSAGE = 3 << 20;
 // Every model in the tests has at least the demo's vocabulary.
 constexpr int TOKENS = 456;
 
