@@ -36,7 +36,7 @@ public sealed class FirstRunTests : IDisposable
     public void Dispose() => scratch.Dispose();
 
     [Fact]
-    public void By_the_estimate_Qwen_7B_trains_in_full_on_eight_80_GB_devices_beside_a_retriever_and_not_on_four()
+    public void By_the_estimate_Qwen_7B_trains_in_full_on_eight_80_GB_devices_beside_a_retriever_on_four_by_layer_and_not_on_two()
     {
         if (!PretendCuda.IsHere)
         {
@@ -49,9 +49,19 @@ public sealed class FirstRunTests : IDisposable
         using var eight = settings.Device.Open();
         var sized = new MemoryPlan(Qwen7B, eight, learns: true, generates: true).Fit(settings);
         Assert.InRange(sized.Memory.Engine.Slots(Qwen7B, Precision.Bf16), 100, 256);
+        Assert.False(sized.Memory.Learner.ShardsByLayer);
 
         using var four = DeviceSet.Open("cuda:0-3");
-        var plan = new MemoryPlan(Qwen7B, four, learns: true, generates: true);
+        var onFour = new MemoryPlan(Qwen7B, four, learns: true, generates: true);
+        Assert.True(onFour.Fit(settings).Memory.Learner.ShardsByLayer);
+        var unsharded = Recipes.Settings("qwen2.5-7b", "memory.shard-by-layer=false");
+        Assert.Contains(
+            "shard-by-layer=true saves",
+            Assert.Throws<InvalidDataException>(() => onFour.Fit(unsharded)).Message
+        );
+
+        using var two = DeviceSet.Open("cuda:0-1");
+        var plan = new MemoryPlan(Qwen7B, two, learns: true, generates: true);
         Assert.Contains(
             "twice as many --devices saves",
             Assert.Throws<InvalidDataException>(() => plan.Fit(settings)).Message

@@ -60,6 +60,33 @@ public sealed class CudaBuildTests : IDisposable
     }
 
     [Fact]
+    public async Task DeltaNets_experts_and_windows_train_in_bf16_sharded_by_layer()
+    {
+        if (!NullCuda.IsHere)
+        {
+            NullCuda.RunThisTest();
+            return;
+        }
+        foreach (var family in (string[])["qwen3_5_moe_text", "mistral"])
+        {
+            var model = TinyModels
+                .Random(scratch, family, TinyModels.Starter.Config.Vocabulary, """{"head_dim": 8}""")
+                .Path;
+            File.Copy(Path.Combine(TinyModels.Starter.Path, "tokenizer.json"), Path.Combine(model, "tokenizer.json"));
+            string[] settings =
+            [
+                $"model.path={model}",
+                "model.random-weights=true",
+                "model.precision=bf16",
+                "memory.shard-by-layer=true",
+            ];
+            await TrainAsync(steps: 2, "cuda:0-3", ranks: 4, settings);
+            Directory.Delete(scratch["run"], recursive: true);
+        }
+        Assert.True(NullCuda.HasLaunched("flash_bwd") && NullCuda.HasLaunched("grouped_gemm"));
+    }
+
+    [Fact]
     public async Task The_program_loads_it_with_no_preloading_and_says_when_the_driver_is_missing()
     {
         string[] train = [.. StrataCli.SmallDemo(scratch["run"], steps: 1), "--devices", "all"];

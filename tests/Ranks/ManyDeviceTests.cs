@@ -38,7 +38,10 @@ public sealed class ManyDeviceTests : IDisposable
     [InlineData("train.staleness=1")]
     [InlineData("lora.rank=2")]
     [InlineData("advantage.estimator=gae")]
-    public async Task A_run_resumes_on_other_numbers_of_devices_and_one_device_replays_it_bit_for_bit(string setting)
+    [InlineData("memory.shard-by-layer=true", "memory.micro-batch-tokens=200")]
+    public async Task A_run_resumes_on_other_numbers_of_devices_and_one_device_replays_it_bit_for_bit(
+        params string[] settings
+    )
     {
         async Task TrainAsync(int steps, string devices, int ranks)
         {
@@ -46,8 +49,7 @@ public sealed class ManyDeviceTests : IDisposable
                 .. StrataCli.SmallDemo(Run, steps),
                 "--devices",
                 devices,
-                "--set",
-                setting,
+                .. StrataCli.Set(settings),
             ]);
             Assert.Equal(ranks, (int)result.Last["ranks"]!);
             Assert.DoesNotContain("other bits", result.Errors);
@@ -62,6 +64,31 @@ public sealed class ManyDeviceTests : IDisposable
         Assert.Equal([3, 3, 2, null], StrataCli.Metrics(Run).Select(line => (int?)line["ranks/count"]));
         var (verdict, _) = await RunFolders.VerifyAsync(Run, "--device", "cpu");
         Assert.True((bool)verdict["identical"]!);
+    }
+
+    [Fact]
+    public async Task A_Qwen35_mixture_trains_on_two_ranks_that_route_as_their_samplers_did_and_one_device_verifies_it()
+    {
+        var model = TinyModels.Random(scratch, "qwen3_5_moe_text", TinyModels.Starter.Config.Vocabulary).Path;
+        File.Copy(Path.Combine(TinyModels.Starter.Path, "tokenizer.json"), Path.Combine(model, "tokenizer.json"));
+        // A random model earns nothing, so it is the entropy that moves it.
+        string[] settings =
+        [
+            "model.random-weights=true",
+            "loss.entropy=0.1",
+            "train.samples=2",
+            "memory.shard-by-layer=true",
+        ];
+        string[] train = [.. StrataCli.SmallDemo(Run, 2), "--model", model, "--devices", "cpu,cpu"];
+        (await StrataCli.RunAsync([.. train, .. StrataCli.Set(settings)])).Succeeded();
+
+        Assert.All(StrataCli.Metrics(Run), step =>
+        {
+            Assert.InRange((double)step["actor/sampler_gap"]!, 0, 1e-4);
+            Assert.InRange((double)step["actor/routing_gap"]!, 0, 0.01);
+            Assert.True((double)step["actor/grad_norm"]! > 0);
+        });
+        Assert.True((bool)(await RunFolders.VerifyAsync(Run, "--device", "cpu")).Item1["identical"]!);
     }
 
     [Fact]

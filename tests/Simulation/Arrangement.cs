@@ -61,6 +61,16 @@ internal sealed record Arrangement(string Name, string TrainRoles, params (strin
         {
             HasCredit = true,
         },
+        new(
+            "two learner nodes that shard by layer",
+            "coordinator,rollout",
+            ("learner-a", "learner"),
+            ("learner-b", "learner")
+        )
+        {
+            LearnerNodes = 2,
+            ShardsByLayer = true,
+        },
     ];
 
     public string Devices { get; init; } = "cpu";
@@ -71,6 +81,8 @@ internal sealed record Arrangement(string Name, string TrainRoles, params (strin
     public bool HasServers { get; init; }
 
     public bool TrainsAdapters { get; init; }
+
+    public bool ShardsByLayer { get; init; }
 
     /// <summary>Whether the reward and the retriever are behind URLs.</summary>
     public bool CallsOutside { get; init; }

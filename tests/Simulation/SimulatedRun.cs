@@ -49,6 +49,7 @@ internal sealed class SimulatedRun : IAsyncDisposable
             $"learner.nodes={arrangement.LearnerNodes}",
             $"lora.rank={(arrangement.TrainsAdapters ? 2 : 0)}",
             "lora.merge=false",
+            $"memory.shard-by-layer={(arrangement.ShardsByLayer ? "true" : "auto")}",
             $"checkpoint.every={checkpointEvery}",
             $"checkpoint.stop-seconds={StopSeconds}",
         ];

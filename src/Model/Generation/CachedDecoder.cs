@@ -44,7 +44,7 @@ internal sealed class CachedDecoder : IDisposable
     {
         if (settings.MergesAdapters && Weights.Config.Lora is not null)
             merged ??= Weights.Merged();
-        var decoder = new Decoder(merged ?? Weights, operators) { AddsInPlace = operators == Operators.Fused };
+        var decoder = new Decoder(merged ?? Weights, operators) { IsGenerating = true };
         List<int> distinct = [.. drawing.Distinct()];
         var rowOfChunk = distinct.Index().ToDictionary(row => row.Item, row => row.Index);
         var indices = new IndexUpload();

@@ -32,12 +32,23 @@ internal static class FusedOperators
         matrices.dtype != ScalarType.Float64 && matrices.shape[1..].All(size => size * matrices.ElementSize % 16 == 0);
 
     /// <summary>Multiplies each group of rows by its own matrix. A GPU from Hopper on does it in one launch.</summary>
-    /// <param name="matrices">[groups, inputs, outputs]</param>
+    /// <param name="matrices">[groups, outputs, inputs]</param>
     /// <param name="ends">Int32: where each group's rows end.</param>
-    public static Tensor GroupedProduct(Tensor rows, Tensor matrices, Tensor ends) =>
+    /// <param name="isGenerating">Whether no gradient will ever be taken of this pass.</param>
+    public static Tensor GroupedProduct(Tensor rows, Tensor matrices, Tensor ends, bool isGenerating)
+    {
+        // In decoding a group has a row or two. MKL is then a quarter faster with the matrix on the left.
+        var isDecodingOnCpu =
+            isGenerating
+            && rows is { device_type: TorchSharp.DeviceType.CPU, dtype: ScalarType.Float32 }
+            && rows.shape[0] <= 2 * matrices.shape[0];
+        return isDecodingOnCpu ? Grouped(matrices, rows.contiguous().t(), ends).t() : Grouped(rows, matrices.mT, ends);
+    }
+
+    private static Tensor Grouped(Tensor left, Tensor right, Tensor ends) =>
         new OperatorCall("aten::_grouped_mm")
-            .Tensor(rows)
-            .Tensor(matrices)
+            .Tensor(left)
+            .Tensor(right)
             .Optional(ends)
             .Absent() // bias
             .Absent() // out_dtype

@@ -11,7 +11,7 @@ namespace Strata.Model.Transformer;
 /// O = e^G Q S + (QKᵀ ⊙ D) U
 /// S ← e^(G_last) S + (e^(G_last − G) K)ᵀ U
 /// </code>
-/// All that does not depend on S is computed for every chunk at once, and only the rest goes level by level. Its
+/// The rest is computed for every chunk at once, and only U and S go level by level. Its
 /// tensors belong to the caller's dispose scope.
 /// </summary>
 internal sealed class ChunkedScan
@@ -56,7 +56,7 @@ internal sealed class ChunkedScan
     public static long ActivationBytes(DeltaNet net)
     {
         const int chunk = ScanPlan.LongestChunk;
-        long ofValueHead = 4 * net.KeySize + 2 * net.ValueSize + 6 * chunk + net.KeySize * net.ValueSize / chunk;
+        long ofValueHead = 4 * net.KeySize + 3 * net.ValueSize + 6 * chunk + 2 * net.KeySize * net.ValueSize / chunk;
         return sizeof(float) * (net.ValueHeads * ofValueHead + net.KeyHeads * (4L * net.KeySize + 2 * chunk));
     }
 
@@ -66,31 +66,44 @@ internal sealed class ChunkedScan
     public Tensor Run(DeltaInputs inputs, Tensor startStates, Tensor? endStates = null)
     {
         using var scope = NewDisposeScope();
-        var terms = TermsOf(inputs);
-        var endingAt = plan.LastChunkOfRun.Index().ToLookup(run => run.Item.Level);
-        var outputs = new List<Tensor>();
-        var states = startStates.alias();
-        foreach (var (level, own) in terms.Index())
-        {
-            using var inner = NewDisposeScope();
-            using var ofLevelBefore = states;
-            var before = (parents[level] is { } places ? states.index_select(0, places) : states).flatten(0, 1);
-            var updates = own.Values.Minus(own.Erased.bmm(before));
-            outputs.Add(own.Scores.bmm(updates).Plus(own.Queries.bmm(before)).MoveToOuterDisposeScope());
-            states = own
-                .Keys.mT.bmm(updates)
-                .addcmul_(before, own.Decay, Scalars.Of(1))
-                .unflatten(0, -1, startStates.shape[1])
-                .MoveToOuterDisposeScope();
-            foreach (var (run, last) in endingAt[level].Where(_ => endStates is not null))
-                endStates![run].copy_(states[last.Place]);
-        }
-        return cat(outputs)
-            .unflatten(0, -1, startStates.shape[1])
+        var (terms, heads) = (TermsOf(inputs), startStates.shape[1]);
+        var (updates, statesBefore) = PassStates(terms, startStates, endStates);
+        return terms
+            .Scores.bmm(updates)
+            .Plus(terms.Queries.bmm(statesBefore))
+            .unflatten(0, -1, heads)
             .transpose(1, 2)
             .flatten(0, 1)
             .index_select(0, rowOfToken)
             .MoveToOuterDisposeScope();
+    }
+
+    /// <summary>A long sequence has hundreds of levels, and a GPU waits for each launch, so this loop does all it must and no more.</summary>
+    /// <returns>U, and S before it, for each head of each chunk.</returns>
+    private (Tensor Updates, Tensor StatesBefore) PassStates(Terms terms, Tensor startStates, Tensor? endStates)
+    {
+        using var scope = NewDisposeScope();
+        var heads = startStates.shape[1];
+        // One split has one gradient, where a slice for each level would each have one of the whole size.
+        Tensor[] ByLevel(Tensor term) => term.split([.. LevelSizes.Select(chunks => chunks * heads)]);
+        var (values, erased) = (ByLevel(terms.Values), ByLevel(terms.Erased));
+        var (keys, decays) = (ByLevel(terms.Keys.mT), ByLevel(terms.Decay));
+        var (updates, before) = (new Tensor[parents.Length], new Tensor[parents.Length]);
+        var endingAt = plan.LastChunkOfRun.Index().Where(_ => endStates is not null).ToLookup(run => run.Item.Level);
+
+        // A copy, since the end states may be written over these.
+        var states = startStates.flatten(0, 1).clone();
+        foreach (var (level, places) in parents.Index())
+        {
+            before[level] = places is null
+                ? states
+                : states.unflatten(0, -1, heads).index_select(0, places).flatten(0, 1);
+            updates[level] = erased[level].bmm(before[level]).add_(values[level], Scalars.Of(1));
+            states = keys[level].bmm(updates[level]).addcmul_(before[level], decays[level], Scalars.Of(1));
+            foreach (var (run, last) in endingAt[level])
+                endStates![run].copy_(states.narrow(0, last.Place * heads, heads));
+        }
+        return scope.MoveToOuter(cat(updates), cat(before));
     }
 
     private bool ContinuesInOrder(int level) =>
@@ -99,8 +112,8 @@ internal sealed class ChunkedScan
             .Select(chunk => chunk.Parent)
             .SequenceEqual(Enumerable.Range(0, plan.Levels[level - 1].Count));
 
-    /// <returns>For each level. Here every tensor is [chunks, key heads, value heads of each, chunk size, …].</returns>
-    private Terms[] TermsOf(DeltaInputs inputs)
+    /// <summary>In here every tensor is [chunks, key heads, value heads of each, chunk size, …].</summary>
+    private Terms TermsOf(DeltaInputs inputs)
     {
         using var scope = NewDisposeScope();
         var (size, keyHeads) = (plan.ChunkSize, inputs.Key.shape[1]);
@@ -122,37 +135,19 @@ internal sealed class ChunkedScan
         var system = key.matmul(key.mT) * decays * strength.unsqueeze(-1);
         var solver = Triangular.InverseOfUnitLower(system) * strength.unsqueeze(-2);
         var growth = sums.exp();
-        Tensor[] all =
-        [
-            solver.matmul(value),
-            solver.matmul(key * growth),
-            query.matmul(key.mT) * decays,
-            query * growth,
-            key * lastSum.Minus(sums).exp(),
-            lastSum.exp(),
-        ];
-        // One split has one gradient, where a slice for each level would each have one of the whole size.
-        long[] rows = [.. LevelSizes.Select(chunks => chunks * inputs.Value.shape[1])];
-        var byLevel = Array.ConvertAll(all, term => term.flatten(0, 2).split(rows));
-        scope.MoveToOuter(byLevel.SelectMany(term => term).ToArray<IDisposable>());
-        return
-        [
-            .. rows.Select(
-                (_, at) =>
-                    new Terms(
-                        byLevel[0][at],
-                        byLevel[1][at],
-                        byLevel[2][at],
-                        byLevel[3][at],
-                        byLevel[4][at],
-                        byLevel[5][at]
-                    )
-            ),
-        ];
+        Tensor Kept(Tensor term) => term.flatten(0, 2).MoveToOuterDisposeScope();
+        return new Terms(
+            Values: Kept(solver.matmul(value)),
+            Erased: Kept(solver.matmul(key * -growth)),
+            Scores: Kept(query.matmul(key.mT) * decays),
+            Queries: Kept(query * growth),
+            Keys: Kept(key * lastSum.Minus(sums).exp()),
+            Decay: Kept(lastSum.exp())
+        );
     }
 
     /// <summary>
-    /// For each head of each chunk of a level: U = Values − Erased S; O = Scores U + Queries S; S ← Decay S + Keysᵀ U.
+    /// For each head of each chunk: U = Values + Erased S; O = Scores U + Queries S; S ← Decay S + Keysᵀ U.
     /// </summary>
     private sealed record Terms(Tensor Values, Tensor Erased, Tensor Scores, Tensor Queries, Tensor Keys, Tensor Decay);
 }

@@ -22,8 +22,8 @@ internal sealed class Decoder(Weights weights, Operators operators)
 {
     public Weights Weights => weights;
 
-    /// <summary>Whether a layer's products add straight into its input, which a gradient does not allow.</summary>
-    public bool AddsInPlace { get; init; }
+    /// <summary>Whether it may take shortcuts that a gradient does not allow, such as adding into a layer's input.</summary>
+    public bool IsGenerating { get; init; }
 
     /// <returns>[wanted tokens, width], before the final norm.</returns>
     public Tensor Forward(TokenBatch batch)
@@ -66,5 +66,5 @@ internal sealed class Decoder(Weights weights, Operators operators)
     /// <returns>[tokens, width]: what a head reads.</returns>
     public Tensor FinalState(Tensor hidden) => WeightsOf(WeightLayout.NoLayer).Normalize(hidden, "final-norm");
 
-    private LayerWeights WeightsOf(int layer) => new(weights, layer, operators, AddsInPlace);
+    private LayerWeights WeightsOf(int layer) => new(weights, layer, operators, IsGenerating);
 }

@@ -47,10 +47,10 @@ internal sealed record Experts(int Count, int Active, int Width, bool Renormaliz
     /// <summary>Multiplies each expert's rows by that expert's matrix.</summary>
     /// <param name="matrices">[experts, outputs, inputs]</param>
     /// <param name="ends">Int32: where each expert's rows end.</param>
-    private static Tensor GroupedProduct(Tensor rows, Tensor matrices, Tensor ends, Operators operators)
+    private static Tensor GroupedProduct(Tensor rows, Tensor matrices, Tensor ends, LayerWeights layer)
     {
-        if (operators == Operators.Fused && FusedOperators.CanGroup(matrices))
-            return FusedOperators.GroupedProduct(rows, matrices.mT, ends);
+        if (layer.Operators == Operators.Fused && FusedOperators.CanGroup(matrices))
+            return FusedOperators.GroupedProduct(rows, matrices, ends, layer.IsGenerating);
         int[] lastRows = [.. ends.cpu().data<int>()];
         long[] counts = [.. lastRows.Zip(lastRows.Prepend(0), (end, start) => end - start)];
         return cat([.. rows.split(counts).Zip(matrices.unbind(), (own, matrix) => nn.functional.linear(own, matrix))]);
@@ -71,9 +71,9 @@ internal sealed record Experts(int Count, int Active, int Width, bool Renormaliz
         var ends = searchsorted(expertOfRow, experts, out_int32: true, right: true);
         var rows = input.index_select(0, choiceOfRow.floor_divide(Scalars.Of((long)Active)));
 
-        var inner = DenseFeedForward.SwiGlu(GroupedProduct(rows, layer["experts-gate-up"], ends, layer.Operators));
+        var inner = DenseFeedForward.SwiGlu(GroupedProduct(rows, layer["experts-gate-up"], ends, layer));
         var shareOfRow = shares.to_type(input.dtype).view(-1, 1).index_select(0, choiceOfRow);
-        return GroupedProduct(inner * shareOfRow, layer["experts-down"], ends, layer.Operators)
+        return GroupedProduct(inner * shareOfRow, layer["experts-down"], ends, layer)
             .index_select(0, choiceOfRow.argsort())
             .view(input.shape[0], Active, -1)
             .sum(1);

@@ -6,8 +6,8 @@ namespace Strata.Model.Transformer;
 
 /// <summary>One layer's weights, and the projections and norms that its parts are made of.</summary>
 /// <param name="Index"><see cref="WeightLayout.NoLayer"/> for the final norm and the head.</param>
-/// <param name="AddsInPlace">Whether products add straight into the layer's input, which a gradient does not allow.</param>
-internal sealed record LayerWeights(Weights Weights, int Index, Operators Operators, bool AddsInPlace)
+/// <param name="IsGenerating">As in <see cref="Decoder"/>.</param>
+internal sealed record LayerWeights(Weights Weights, int Index, Operators Operators, bool IsGenerating)
 {
     public ModelConfig Config => Weights.Config;
 
@@ -29,7 +29,7 @@ internal sealed record LayerWeights(Weights Weights, int Index, Operators Operat
     public Tensor AddProjection(Tensor hidden, Tensor input, string role)
     {
         var isOneProduct = Config.Lora is null && Weights.Find(Index, role + ".bias") is null;
-        return AddsInPlace && isOneProduct
+        return IsGenerating && Operators == Operators.Fused && isOneProduct
             ? hidden.alias().addmm_(input, this[role].t())
             : hidden.Plus(Project(input, role));
     }

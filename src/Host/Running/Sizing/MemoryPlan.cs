@@ -27,6 +27,9 @@ internal sealed class MemoryPlan(ModelConfig model, DeviceSet devices, bool lear
     /// </summary>
     private const double UsableShare = 0.92;
 
+    /// <summary>A run whose least needs are above this share is sharded by layer, if that is left to the plan.</summary>
+    private const double TightestShare = 0.97;
+
     /// <summary>
     /// A CPU gains nothing from more than the usual sizes, and shares its memory with everything else.
     /// </summary>
@@ -91,7 +94,7 @@ internal sealed class MemoryPlan(ModelConfig model, DeviceSet devices, bool lear
     {
         var budget = (long)(UsableShare * available);
         var sized = SizeWithin(settings, budget, ranks);
-        if (!settings.Memory.SizesSharding || Needed(sized, ranks) <= budget)
+        if (!settings.Memory.SizesSharding || Needed(sized, ranks) <= TightestShare * available)
             return sized;
         var sharded = Changed(settings, ShardingByLayer);
         return Needed(sharded, ranks) < Needed(settings, ranks) ? SizeWithin(sharded, budget, ranks) : sized;
