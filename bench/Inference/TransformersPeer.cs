@@ -8,7 +8,7 @@ internal sealed class TransformersPeer(string modelFolder) : IDisposable
 {
     private readonly Process python = Process.Start(
         new ProcessStartInfo(
-            Environment.GetEnvironmentVariable("STRATA_TEST_PYTHON") ?? "python3",
+            Environment.GetEnvironmentVariable("STRATA_BENCH_PYTHON") ?? "python3",
             [Path.Combine(AppContext.BaseDirectory, "transformers_peer.py"), modelFolder, $"{Bench.Threads}"]
         )
         {
@@ -33,7 +33,7 @@ internal sealed class TransformersPeer(string modelFolder) : IDisposable
         return python.StandardOutput.ReadLine() is { } answer
             ? JsonSerializer.Deserialize<float[]>(answer)!
             : throw new InvalidDataException(
-                "transformers did not run. Name a Python with the packages of .ci/conda/torch.txt in STRATA_TEST_PYTHON."
+                "transformers did not run. Name a Python with the packages of .ci/conda/torch.txt in STRATA_BENCH_PYTHON."
             );
     }
 

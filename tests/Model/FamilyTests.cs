@@ -21,7 +21,7 @@ public sealed class FamilyTests : IDisposable
     [MemberData(nameof(Families))]
     public void Cached_turns_with_forks_and_evictions_equal_a_plain_pass(string family)
     {
-        using var weights = Load(family, Precision.Fp64);
+        using var weights = Load(family);
         var config = weights.Config;
         // Room for three states to go on from and three snapshots, and for far fewer pages than the episodes need.
         var states = 6 * EngineSettings.BytesPerState(config, weights.Precision);
@@ -43,7 +43,6 @@ public sealed class FamilyTests : IDisposable
     public void A_trees_gradient_equals_that_of_plain_passes_one_sequence_at_a_time(string family)
     {
         using var trainer = TinyModels.Trainer(TinyModels.Random(scratch, family));
-        TinyModels.SlowDecay(trainer.Policy);
         // Short branches take short chunks, and long ones take several of the longest.
         int[] trunk = Tokens(1, 150);
         int[][] longBranches =
@@ -93,7 +92,7 @@ public sealed class FamilyTests : IDisposable
     [Fact]
     public void A_recurrent_model_reads_a_prompt_once_for_its_group_and_a_rewritten_history_from_where_it_last_changed()
     {
-        using var weights = Load("qwen3_5_text", Precision.Fp64);
+        using var weights = Load("qwen3_5_text");
         using var engine = new Engine(weights, TinyModels.StarterTokenizer, new EngineSettings(1024, MaxEpisodes: 8));
         var context = Tokens(1, 60);
         Generate(engine, [.. Enumerable.Range(0, 8).Select(episode => Request(episode, context, 5))]);
@@ -184,10 +183,5 @@ public sealed class FamilyTests : IDisposable
             .backward();
     }
 
-    private Weights Load(string family, Precision precision)
-    {
-        var weights = TinyModels.Random(scratch, family).Load(TinyModels.Cpu, precision);
-        TinyModels.SlowDecay(weights);
-        return weights;
-    }
+    private Weights Load(string family) => TinyModels.Random(scratch, family).Load(TinyModels.Cpu, Precision.Fp64);
 }

@@ -4,7 +4,6 @@ using Strata.Model.Files;
 using Strata.Model.Learning;
 using Strata.Model.Native;
 using Strata.Model.Text;
-using Strata.Model.Transformer;
 
 namespace Strata.Tests.Support;
 
@@ -102,14 +101,6 @@ internal static class TinyModels
             );
         }
         return examples;
-    }
-
-    /// <summary>Has DeltaNets remember for dozens of tokens. Fresh ones forget at once, which would hide a wrong state.</summary>
-    public static void SlowDecay(Weights weights)
-    {
-        using var noGradient = TorchSharp.torch.no_grad();
-        foreach (var layer in weights.Config.LayersWith<DeltaNet>())
-            weights[layer, "log-decay-rate"].fill_(Scalars.Of(-4.0));
     }
 
     private static string OwnKeys(string family) =>

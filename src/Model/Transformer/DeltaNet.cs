@@ -37,7 +37,7 @@ internal sealed record DeltaNet(int KeyHeads, int ValueHeads, int KeySize, int V
         );
         layout.Tensor("convolution", "linear_attn.conv1d.weight", [Channels, 1, Taps], StartValue.Normal);
         layout.Tensor("log-decay-rate", "linear_attn.A_log", [ValueHeads], StartValue.LogDecayRate);
-        layout.Tensor("decay-bias", "linear_attn.dt_bias", [ValueHeads], StartValue.One);
+        layout.Tensor("decay-bias", "linear_attn.dt_bias", [ValueHeads], StartValue.LogDecayStep);
         layout.Tensor("state-norm", "linear_attn.norm.weight", [ValueSize], StartValue.One);
         layout.Projection("output", ValueWidth, hasBias: false, ("linear_attn.out_proj", config.Width));
     }

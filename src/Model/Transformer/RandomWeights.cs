@@ -31,6 +31,7 @@ internal sealed class RandomWeights : IDisposable
             StartValue.Uniform => empty(block.Shape).uniform_(-1, 1, generator).Over(Math.Sqrt(block.Shape[1])),
             StartValue.Normal => empty(block.Shape).normal_(0, config.InitializerRange, generator),
             StartValue.LogDecayRate => empty(block.Shape).uniform_(0.01, 16, generator).log_(),
+            StartValue.LogDecayStep => empty(block.Shape).uniform_(Math.Log(0.001), Math.Log(0.1), generator),
             StartValue.One => ones(block.Shape),
             _ => zeros(block.Shape),
         };

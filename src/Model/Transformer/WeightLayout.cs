@@ -20,6 +20,12 @@ internal enum StartValue
 
     /// <summary>The logarithm of a rate that is uniform up to 16.</summary>
     LogDecayRate,
+
+    /// <summary>
+    /// The logarithm of a step from 0.001 to 0.1, as in the DeltaNet's own code. Transformers starts with a step over 1,
+    /// with which a state is forgotten within a token or two.
+    /// </summary>
+    LogDecayStep,
 }
 
 /// <summary>A tensor as the decoder holds it: its parts stacked by rows, so that one product serves them all.</summary>
