@@ -14,7 +14,6 @@ namespace Strata.Bench.Inference;
 internal static class FamilyBench
 {
     private const int Vocabulary = 32_000;
-    private const int Steps = 16;
 
     public static async Task RunAsync(Bench bench)
     {
@@ -24,7 +23,7 @@ internal static class FamilyBench
             var model = bench.Name == "experts" ? Shapes.Experts(bench, Vocabulary) : Shapes.Qwen35(bench, Vocabulary);
             using var trainer = new Trainer(model, device, new(Precision.Fp32, new(), new(), KeepsReference: false));
             model.Save(trainer.Policy, bench.PathOf("saved"), Precision.Fp32);
-            using var peer = new TransformersPeer(bench.PathOf("saved"));
+            using var peer = new TransformersPeer(bench.PathOf("saved"), "float32");
             using var engine = new Engine(
                 trainer.Policy,
                 Tokenizer.Load(model),
@@ -47,30 +46,16 @@ internal static class FamilyBench
                 // The first round only warms both sides up.
                 var rounds = Enumerable
                     .Range(0, 1 + (bench.Rounds ?? 5))
-                    .Select(_ => (tokens / ours(rows), tokens / (double)peer.Ask(task, rows, Steps)[0]))
+                    .Select(_ => (tokens / ours(rows), tokens / (double)peer.Ask(task, rows, Decoding.Steps)[0]))
                     .ToList();
                 bench.Report(rounds.Skip(1), "tokens/s", $"{bench.Name}-{task}");
             }
             Compare("prefill", Rows(1, 1024), tokens: 1024, rows =>
-                Bench.Seconds(() => Read(engine, rows, turnTokens: 1))
+                Bench.Seconds(() => Decoding.Read(engine, rows, turnTokens: 1))
             );
-            Compare("decode", Rows(8, 128), tokens: 8, rows => MedianStep(engine, rows));
+            Compare("decode", Rows(8, 128), tokens: 8, rows => Decoding.MedianStep(engine, rows));
             Compare("update", Rows(4, 256), tokens: 1024, rows => Bench.Seconds(() => Update(trainer, rows)));
         });
-    }
-
-    private static void Read(Engine engine, int[][] rows, int turnTokens)
-    {
-        engine.Cancel();
-        foreach (var (episode, row) in rows.Index())
-            engine.Add(new GenerationRequest(episode, row, turnTokens, Sampling.Greedy, Seed: 0, StopStrings: []));
-        engine.Step();
-    }
-
-    private static double MedianStep(Engine engine, int[][] rows)
-    {
-        Read(engine, rows, turnTokens: Steps + 1);
-        return Enumerable.Range(0, Steps).Select(_ => Bench.Seconds(() => engine.Step())).Order().ElementAt(Steps / 2);
     }
 
     private static void Update(Trainer trainer, int[][] rows) =>

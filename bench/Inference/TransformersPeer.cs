@@ -4,19 +4,26 @@ using System.Text.Json;
 namespace Strata.Bench.Inference;
 
 /// <summary>transformers in a process of its own, which is idle between requests. See <c>transformers_peer.py</c>.</summary>
-internal sealed class TransformersPeer(string modelFolder) : IDisposable
+/// <param name="type">PyTorch's name for the type of its weights.</param>
+internal sealed class TransformersPeer(string modelFolder, string type) : IDisposable
 {
     private readonly Process python = Process.Start(
-        new ProcessStartInfo(
+        StartOf("transformers_peer.py", [modelFolder, $"{Bench.Threads}", type])
+    )!;
+
+    public static ProcessStartInfo StartOf(string script, string[] arguments) =>
+        new(
             Environment.GetEnvironmentVariable("STRATA_BENCH_PYTHON") ?? "python3",
-            [Path.Combine(AppContext.BaseDirectory, "transformers_peer.py"), modelFolder, $"{Bench.Threads}"]
+            [Path.Combine(AppContext.BaseDirectory, script), .. arguments]
         )
         {
             RedirectStandardInput = true,
             RedirectStandardOutput = true,
             Environment = { ["HF_HUB_OFFLINE"] = "1" },
-        }
-    )!;
+        };
+
+    public static InvalidDataException Failure() =>
+        new("transformers did not run. Name a Python with the packages of .ci/conda/torch.txt in STRATA_BENCH_PYTHON.");
 
     public float[] Ask(string task, int[][] rows, int steps = 0)
     {
@@ -32,9 +39,7 @@ internal sealed class TransformersPeer(string modelFolder) : IDisposable
         );
         return python.StandardOutput.ReadLine() is { } answer
             ? JsonSerializer.Deserialize<float[]>(answer)!
-            : throw new InvalidDataException(
-                "transformers did not run. Name a Python with the packages of .ci/conda/torch.txt in STRATA_BENCH_PYTHON."
-            );
+            : throw Failure();
     }
 
     public void Dispose()

@@ -1,4 +1,4 @@
-"""Times transformers on a model folder: transformers_peer.py FOLDER THREADS.
+"""Times transformers on a model folder: transformers_peer.py FOLDER THREADS TYPE.
 
 Each line of standard input is a JSON request with a task and rows of token ids, and each is answered with one line.
 """
@@ -21,8 +21,8 @@ def seconds(work: Callable[[], object]) -> float:
 
 
 class Peer:
-    def __init__(self, folder: str) -> None:
-        self.model: Any = transformers.AutoModelForCausalLM.from_pretrained(folder, dtype=torch.float32)
+    def __init__(self, folder: str, dtype: str) -> None:
+        self.model: Any = transformers.AutoModelForCausalLM.from_pretrained(folder, dtype=dtype)
         self.optimizer = torch.optim.AdamW(self.model.parameters(), lr=1e-6, fused=True)
 
     def logits(self, ids: torch.Tensor) -> list[float]:
@@ -74,11 +74,11 @@ class Peer:
         return [self.fastest(tasks[task])]
 
 
-def main(folder: str, threads: str) -> None:
+def main(folder: str, threads: str, dtype: str) -> None:
     torch.set_num_threads(int(threads))
     transformers.logging.set_verbosity_error()
     transformers.logging.disable_progress_bar()
-    peer = Peer(folder)
+    peer = Peer(folder, dtype)
     for line in sys.stdin:
         print(json.dumps(peer.answer(**json.loads(line))), flush=True)
 

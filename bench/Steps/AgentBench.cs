@@ -64,10 +64,7 @@ internal sealed class AgentBench(Bench bench)
     {
         var run = $"run-{runs++}";
         await RunAsync($"train demo-tools --model warm --run {run} --steps {Steps} --set data.eval=[] {flags}");
-        return 1
-            / File.ReadLines(bench.PathOf($"{run}/metrics.jsonl"))
-                .Skip(WarmUp)
-                .Average(line => JsonElement.Parse(line).GetProperty(StepMetrics.Seconds).GetDouble());
+        return 1 / StrataCommand.Metric(bench, run, StepMetrics.Seconds).Skip(WarmUp).Average();
     }
 
     /// <summary>What Strata and its workers have resident while all of a step's episodes are open.</summary>
@@ -90,25 +87,7 @@ internal sealed class AgentBench(Bench bench)
         return bytes / (double)(1 << 30);
     }
 
-    private async Task RunAsync(string command)
-    {
-        using var process = Start(command);
-        await process.StandardOutput.ReadToEndAsync();
-        await process.WaitForExitAsync();
-        if (process.ExitCode != 0)
-            throw new InvalidOperationException($"strata {command} failed.");
-    }
+    private Task<long> RunAsync(string command) => StrataCommand.RunAsync(bench, command, ("SEARCH_URL", searchUrl));
 
-    private Process Start(string command) =>
-        Process.Start(
-            new ProcessStartInfo(
-                "dotnet",
-                [Path.Combine(AppContext.BaseDirectory, "strata.dll"), .. command.Split(' '), "--json"]
-            )
-            {
-                WorkingDirectory = bench.PathOf(""),
-                RedirectStandardOutput = true,
-                Environment = { ["SEARCH_URL"] = searchUrl },
-            }
-        )!;
+    private Process Start(string command) => StrataCommand.Start(bench, command, ("SEARCH_URL", searchUrl));
 }

@@ -2,6 +2,7 @@ using System.Runtime.InteropServices;
 using Strata.Actors.Learning;
 using Strata.Actors.Wire;
 using Strata.Model.Learning;
+using Strata.Model.Native;
 
 namespace Strata.Tests.Actors;
 
@@ -61,6 +62,50 @@ public sealed class PolicyFoldTests
             return asked - 1;
         }
         Assert.Equal([6, 2, 0], ((int[])[0, 2, 3]).Select(ExamplesLeftAfter));
+    }
+
+    [Fact]
+    public void Two_ranks_start_on_finished_groups_at_any_pace_and_end_on_the_same_bits()
+    {
+        using var devices = DeviceSet.Open("cpu,cpu", threads: 1);
+        var settings = Recipes.Settings("demo", "memory.micro-batch-tokens=16", "memory.early-gradient=true");
+        using var fold = new PolicyFold(TinyModels.Starter, devices, settings.LearningOn(devices.First));
+        var groups = Groups(seed: 1);
+        (string Hash, int ExamplesLeft) After(Pace pace, params int[] arrivals)
+        {
+            fold.Reset();
+            Array.ForEach(arrivals, whole => fold.Anticipate(Plan, groups[..whole], () => false, pace));
+            var asked = 0;
+            var applied = fold.TryApply(Plan, groups, original: null, () => Interlocked.Increment(ref asked) < 0)!;
+            Assert.True(applied.DealtInOrder);
+            return (applied.WeightsSha256, asked - 1);
+        }
+
+        var (hash, all) = After(Pace.AtOnce);
+        Assert.Equal(6, all);
+        Assert.Equal((hash, 2), After(Pace.AtOnce, 1, 2));
+        Assert.Equal((hash, 0), After(Pace.BesideGenerationToEnd, 2, 3));
+        Assert.Equal(hash, After(Pace.BesideGeneration, 1, 2, 3).Hash);
+    }
+
+    [Fact]
+    public async Task A_gradient_beside_generation_lets_it_have_the_device_between_examples()
+    {
+        using var device = ComputeDevice.Open("cpu");
+        using var fold = new PolicyFold(TinyModels.Starter, device, Recipes.Settings("demo").LearningOn(device));
+        fold.Reset();
+        // The question is put on the device's thread before each example, and stands in for a turn that arrives then.
+        var (turns, mostWaiting) = (new List<Task>(), 0);
+        bool NoteTurn()
+        {
+            mostWaiting = Math.Max(mostWaiting, turns.Count(turn => !turn.IsCompleted));
+            if (turns.Count < 4)
+                turns.Add(device.Run(() => { }));
+            return false;
+        }
+        fold.Anticipate(Plan, Groups(seed: 1), NoteTurn, Pace.BesideGenerationToEnd);
+        await Task.WhenAll(turns);
+        Assert.Equal((4, 0), (turns.Count, mostWaiting));
     }
 
     [Fact]

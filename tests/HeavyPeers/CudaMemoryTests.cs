@@ -42,7 +42,7 @@ public sealed class CudaMemoryTests : IDisposable
             )
             : Task.Run(() => NullCuda.RunThisTest());
 
-    /// <summary>The shapes are those of the publisher's models, which their numbers of parameters bear out.</summary>
+    /// <summary>The shapes are those of slime's model scripts, with transformers' defaults for the rest.</summary>
     [Fact]
     public Task Qwen3_14B_trains_all_its_weights_at_4K_tokens() =>
         NullCuda.IsHere
@@ -108,7 +108,9 @@ public sealed class CudaMemoryTests : IDisposable
         await generator.LoadAsync(new PolicyRef());
         GenerationRequest TurnOf(int episode) =>
             new(episode, Tokens(episode, sequenceTokens - 4), MaxTokens: 4, new Sampling(), Seed: 1, StopStrings: []);
-        await Task.WhenAll(Enumerable.Range(0, 16).Select(TurnOf).Select(generator.GenerateAsync));
+        await Task.WhenAll(
+            Enumerable.Range(0, Math.Max(2, 65_536 / sequenceTokens)).Select(TurnOf).Select(generator.GenerateAsync)
+        );
     }
 
     private static void Update(RankTeam team, StrataSettings sized)

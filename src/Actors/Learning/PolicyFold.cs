@@ -72,7 +72,8 @@ public sealed class PolicyFold : IDisposable
     /// <summary>
     /// Starts on the gradient of the next step, from its first groups. The weights do not change, nor does the result.
     /// </summary>
-    public void Anticipate(StepPlan plan, IReadOnlyList<ScoredTrajectory[]> groups) => Anticipate(plan, groups, Never);
+    public void Anticipate(StepPlan plan, IReadOnlyList<ScoredTrajectory[]> groups) =>
+        Anticipate(plan, groups, Never, Pace.AtOnce);
 
     /// <summary>Forgets what was anticipated.</summary>
     public void Abandon() => examples.Clear();
@@ -139,16 +140,26 @@ public sealed class PolicyFold : IDisposable
     }
 
     /// <summary>
-    /// It does nothing where an example's place is not known until the whole step is: with several ranks, several
-    /// mini-batches, or a critic.
+    /// It does nothing where <see cref="CanStartEarly"/> is false. Any pace but the first needs the devices' threads,
+    /// so it must be called from another.
     /// </summary>
-    internal void Anticipate(StepPlan plan, IReadOnlyList<ScoredTrajectory[]> groups, Func<bool> isInterrupted)
+    internal void Anticipate(
+        StepPlan plan,
+        IReadOnlyList<ScoredTrajectory[]> groups,
+        Func<bool> isInterrupted,
+        Pace pace = Pace.AtOnce
+    )
     {
         var team = LoadedTeam();
-        if (team.Size > 1 || PromptsPerUpdate(plan) < plan.Prompts || team.Trainer.NeedsWholeStep)
+        if (!CanStartEarly(plan))
             return;
-        var update = team.NewUpdate(plan.LearningRate, plan.KlCoefficient);
-        team.Accumulate(update, MiniBatches(plan, groups, update, settings.CanSkipExactly(plan)), isInterrupted);
+        var update = NewUpdate(plan);
+        team.Accumulate(
+            update,
+            MiniBatches(plan, groups, update, settings.CanSkipExactly(plan)).SingleOrDefault([]),
+            pace,
+            isInterrupted
+        );
     }
 
     /// <param name="isInterrupted">Asked between examples. A step of several updates cannot be interrupted.</param>
@@ -196,6 +207,7 @@ public sealed class PolicyFold : IDisposable
         update.RecomputeActivations = original.RecomputedActivations;
         update.FusedOperators = original.FusedOperators;
         update.ShardByLayer = original.ShardedByLayer;
+        update.DealInOrder = original.DealtInOrder;
         update.Threads = original.Threads;
     }
 
@@ -207,6 +219,22 @@ public sealed class PolicyFold : IDisposable
             Credits = { group.Select(scored => scored.Trajectory.Credit).OfType<Credit>() },
         };
 
+    /// <summary>
+    /// Not with several mini-batches or a critic, where an example's part is known only once the whole step is; nor
+    /// where ranks go in lock step, or have no room for a gradient while they generate.
+    /// </summary>
+    private bool CanStartEarly(StepPlan plan) =>
+        PromptsPerUpdate(plan) >= plan.Prompts
+        && settings.Trainer.Critic is null
+        && Team is { Size: 1 } or { Memory: { StartsGradientEarly: true, ShardsByLayer: false } };
+
+    private UpdateWeights NewUpdate(StepPlan plan)
+    {
+        var update = Team!.NewUpdate(plan.LearningRate, plan.KlCoefficient);
+        update.DealInOrder = Team!.Size > 1 && CanStartEarly(plan);
+        return update;
+    }
+
     private StepApplied? Compute(
         StepPlan plan,
         IReadOnlyList<ScoredTrajectory[]> groups,
@@ -215,7 +243,7 @@ public sealed class PolicyFold : IDisposable
     )
     {
         var team = Team!;
-        var update = team.NewUpdate(plan.LearningRate, plan.KlCoefficient);
+        var update = NewUpdate(plan);
         if (original is not null)
             RepeatOrderOfSums(original, update);
         var skipsExactly = original?.SkippedExactly ?? settings.CanSkipExactly(plan);
@@ -242,6 +270,7 @@ public sealed class PolicyFold : IDisposable
             RecomputedActivations = update.RecomputeActivations,
             FusedOperators = update.FusedOperators,
             ShardedByLayer = update.ShardByLayer,
+            DealtInOrder = update.DealInOrder,
             Threads = update.Threads,
             Ranks = update.Partitions,
         };
@@ -283,7 +312,9 @@ public sealed class PolicyFold : IDisposable
                 .SampleOf(plan, skipsExactly)
                 .Weigh(groups.Select(examples.Of))
                 .Chunk(PromptsPerUpdate(plan))
-                .Select(miniBatch => Balance.Partition(miniBatch, update.Partitions, settings.Objective)),
+                .Select(miniBatch =>
+                    Balance.Partition(miniBatch, update.Partitions, settings.Objective, update.DealInOrder)
+                ),
         ];
 
     /// <summary>A checkpoint whose files are damaged is refused before it overwrites the weights.</summary>

@@ -7,7 +7,7 @@ namespace Strata.Actors.Learning;
 
 /// <summary>
 /// A step's trajectories as the loss sees them. Each is converted once, though it is asked for whenever another group
-/// arrives. That also lets a rank recognise the examples that its <see cref="Ranks.HeadStart"/> already has.
+/// arrives. That also lets a team recognise the examples that its ranks' <see cref="Ranks.HeadStart"/> already has.
 /// </summary>
 internal sealed class StepExamples(Scoring scoring)
 {

@@ -40,6 +40,7 @@ public static class StepMetrics
             : new()
             {
                 [MetricNames.Ranks] = ranks.Count,
+                [MetricNames.BusyShare] = ranks.Average(rank => rank.BusyShare),
                 [MetricNames.BytesExchanged] = ranks.Sum(rank => rank.BytesSent),
                 [MetricNames.IdleShare] = ranks.Sum(rank => rank.IdleSeconds) / ranks.Sum(rank => rank.Seconds),
             };

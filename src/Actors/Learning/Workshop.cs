@@ -115,13 +115,16 @@ public sealed class Workshop : IPolicySource, IDisposable
     internal Task<Accumulated> AccumulateAsync(StepPlan plan, IReadOnlyList<ScoredTrajectory[]> groups) =>
         InTurn(() =>
         {
-            fold.Anticipate(plan, groups, Stop.IsAsked);
+            fold.Anticipate(plan, groups, Stop.IsAsked, Pace.BesideGeneration);
             return new Accumulated();
         });
 
     internal Task<Updated> UpdateAsync(StepPlan plan, IReadOnlyList<ScoredTrajectory[]> groups, long writer) =>
         InTurn(() =>
         {
+            // With staleness, later steps' episodes are under way, and go on while the gradient is computed.
+            if (fold.Ranks.PolicySources[0].GivesCopy)
+                fold.Anticipate(plan, groups, Stop.IsAsked, Pace.BesideGenerationToEnd);
             fold.TryApply(plan, groups, original: null, Stop.IsAsked, writer);
             return new Updated();
         });

@@ -1,30 +1,97 @@
-using Strata.Actors.Wire;
+using System.Diagnostics;
+using System.Runtime.ExceptionServices;
 using Strata.Model.Learning;
+using Strata.Model.Native;
 
 namespace Strata.Actors.Ranks;
 
 /// <summary>
-/// The gradient of an update's first examples, accumulated while its later episodes are still being generated. The
-/// update goes on from it, and adds the same examples in the same order as it would have, so no bit changes.
+/// One rank's gradient of an update's first examples, accumulated while other episodes are still being generated. The
+/// update goes on from it, and adds the same examples in the same order as it would have, so no bit changes. Use it
+/// only on the device's thread.
 /// </summary>
-internal sealed class HeadStart(UpdateWeights update, Backpropagation gradient)
+internal sealed class HeadStart(Backpropagation gradient, ComputeDevice device, int threads)
 {
-    private readonly List<Example> added = [];
+    private readonly Queue<Example> pending = [];
+    private readonly Stopwatch computing = new();
+    private TaskCompletionSource? working;
+    private ExceptionDispatchInfo? failure;
 
-    public Backpropagation Gradient => gradient;
+    /// <summary>The time until which queued jobs go first.</summary>
+    private long generationsTurnEnds;
 
-    public bool IsStartOf(UpdateWeights other, IReadOnlyList<Example> examples) =>
-        update.Equals(other) && added.SequenceEqual(examples.Take(added.Count));
-
-    /// <summary>Those of the update's examples that the gradient does not have yet.</summary>
-    public List<Example> Rest(IReadOnlyList<Example> examples) => [.. examples.Skip(added.Count)];
-
-    public void Extend(IReadOnlyList<Example> examples, Func<bool> isInterrupted)
+    /// <summary>If its computation has failed, that failure is thrown here.</summary>
+    public Backpropagation Gradient
     {
-        foreach (var example in Rest(examples).TakeWhile(_ => !isInterrupted()))
+        get
         {
-            gradient.Add([example]);
-            added.Add(example);
+            failure?.Throw();
+            return gradient;
         }
+    }
+
+    /// <summary>The examples that it has been given, and has not reached.</summary>
+    public IEnumerable<Example> Rest => pending;
+
+    public TimeSpan Elapsed => computing.Elapsed;
+
+    public void Add(IEnumerable<Example> examples)
+    {
+        foreach (var example in examples)
+            pending.Enqueue(example);
+    }
+
+    public void Compute(Func<bool> isInterrupted)
+    {
+        while (HasMore(isInterrupted))
+            ComputeNext();
+    }
+
+    /// <summary>
+    /// Shares the device evenly with generation, for as long as that has work: after each micro-batch it gets as much
+    /// time as the micro-batch took. So an episode whose tool has answered does not wait for a whole gradient.
+    /// </summary>
+    /// <returns>A task that ends when it has no more to do, or is interrupted or paused.</returns>
+    public Task ComputeBesideGenerationAsync(Func<bool> isInterrupted)
+    {
+        var own = working = new TaskCompletionSource(TaskCreationOptions.RunContinuationsAsynchronously);
+        void TakeTurn()
+        {
+            if (working != own || !HasMore(isInterrupted))
+            {
+                own.SetResult();
+                return;
+            }
+            if (!device.HasQueuedJobs || Stopwatch.GetTimestamp() >= generationsTurnEnds)
+            {
+                var started = Stopwatch.GetTimestamp();
+                ComputeNext();
+                generationsTurnEnds = 2 * Stopwatch.GetTimestamp() - started;
+            }
+            if (device.Run(TakeTurn).IsCanceled)
+                own.SetResult();
+        }
+        if (device.Run(TakeTurn).IsCanceled)
+            own.SetResult();
+        return own.Task;
+    }
+
+    public void Pause() => working = null;
+
+    private bool HasMore(Func<bool> isInterrupted) => failure is null && pending.Count > 0 && !isInterrupted();
+
+    private void ComputeNext()
+    {
+        computing.Start();
+        try
+        {
+            using var own = device.UseThreads(threads);
+            gradient.Add([pending.Dequeue()]);
+        }
+        catch (Exception cause)
+        {
+            failure = ExceptionDispatchInfo.Capture(cause);
+        }
+        computing.Stop();
     }
 }

@@ -46,6 +46,7 @@ internal sealed class LearnerNode(ActorSystem system, LocalRanks ranks, TeamSett
             FewestRanks = settings.FewestRanks,
             MicroBatchTokens = ranks.Setup.Trainer.Memory.MicroBatchTokens,
             ShardsByLayer = ranks.Setup.Trainer.Memory.ShardsByLayer,
+            StartsGradientEarly = ranks.Setup.Trainer.Memory.StartsGradientEarly,
             HasNccl = ranks.Devices[0].IsCuda && Nccl.Library is not null,
             IsLeaving = isLeaving(),
             AbandonedTeam = abandoned?.Id ?? "",
@@ -153,6 +154,7 @@ internal sealed class LearnerNode(ActorSystem system, LocalRanks ranks, TeamSett
         {
             MicroBatchTokens = nodes.Min(node => node.MicroBatchTokens),
             ShardsByLayer = nodes.Exists(node => node.ShardsByLayer),
+            StartsGradientEarly = nodes.TrueForAll(node => node.StartsGradientEarly),
         };
         using var overdue = new CancellationTokenSource(TrialPatience);
         using var givingUp = overdue.Token.Register(() =>

@@ -33,9 +33,9 @@ internal sealed class Rank(RankSetup setup, ComputeDevice device, ColocatedPolic
     private Exchange Exchange => exchange ??= open();
 
     /// <summary>
-    /// Call it on the device's thread. All tensor work is done when it returns; only hashing and writing are left.
+    /// Call it on the device's thread. Only hashing, writing and a head start go on after it has returned.
     /// </summary>
-    /// <param name="miniBatches">Given on the first rank only, and only with an order that computes.</param>
+    /// <param name="miniBatches">Given only with an order that computes, and across nodes only on the first rank.</param>
     public async Task<RankReport> StartAsync(
         RankOrder order,
         IReadOnlyList<IReadOnlyList<Example>>? miniBatches,
@@ -50,9 +50,13 @@ internal sealed class Rank(RankSetup setup, ComputeDevice device, ColocatedPolic
                 RankOrder.KindOneofCase.HashByBlocks => await HashWholeAsync(),
                 RankOrder.KindOneofCase.SaveCheckpoint => await SaveCheckpointAsync(order.SaveCheckpoint),
                 RankOrder.KindOneofCase.SaveModel => await SaveModelAsync(order.SaveModel),
-                RankOrder.KindOneofCase.Accumulate => Accumulate(order.Accumulate, miniBatches, isInterrupted),
-                RankOrder.KindOneofCase.Update => Update(order.Update, miniBatches, isInterrupted),
-                RankOrder.KindOneofCase.Score => Score(order.Score, miniBatches),
+                RankOrder.KindOneofCase.Accumulate => await AccumulateAsync(
+                    order,
+                    ExamplesOf(order, miniBatches).SingleOrDefault([]),
+                    isInterrupted
+                ),
+                RankOrder.KindOneofCase.Update => Update(order, miniBatches, isInterrupted),
+                RankOrder.KindOneofCase.Score => Score(order.Score, ExamplesOf(order, miniBatches)[0]),
                 _ => Prepare(order),
             };
         }
@@ -65,6 +69,7 @@ internal sealed class Rank(RankSetup setup, ComputeDevice device, ColocatedPolic
 
     public void Dispose()
     {
+        headStart?.Pause();
         if (trainer is not null)
             device.Reclaim();
         colocated.Forget();
@@ -84,13 +89,13 @@ internal sealed class Rank(RankSetup setup, ComputeDevice device, ColocatedPolic
                 Exchange.Try();
                 break;
             case RankOrder.KindOneofCase.Reset:
-                headStart = null;
+                TakeHeadStart(order);
                 TakeBackWeights();
                 trainer?.Reset();
                 trainer ??= NewTrainer();
                 break;
             case RankOrder.KindOneofCase.Restore:
-                headStart = null;
+                TakeHeadStart(order);
                 TakeBackWeights();
                 Checkpoint.Read(trainer ??= NewTrainer(), order.Restore);
                 break;
@@ -148,43 +153,57 @@ internal sealed class Rank(RankSetup setup, ComputeDevice device, ColocatedPolic
             KlCoefficient = update.KlCoefficient,
         };
 
-    private RankReport Accumulate(
-        UpdateWeights order,
-        IReadOnlyList<IReadOnlyList<Example>>? miniBatches,
+    /// <summary>The ranks of one process are all given the examples. Across nodes, the first rank sends them.</summary>
+    private IReadOnlyList<IReadOnlyList<Example>> ExamplesOf(
+        RankOrder order,
+        IReadOnlyList<IReadOnlyList<Example>>? given
+    ) => order.BroadcastsExamples ? MiniBatchTransfer.Broadcast(Exchange, given) : given!;
+
+    private async Task<RankReport> AccumulateAsync(
+        RankOrder order,
+        IReadOnlyList<Example> examples,
         Func<bool> isInterrupted
     )
     {
-        using var threads = device.UseThreads(order.Threads);
-        Configure(order);
-        var examples = MiniBatchTransfer.Broadcast(Exchange, miniBatches).SingleOrDefault([]);
-        var begun = TakeHeadStart(order, examples) ?? new HeadStart(order, Trainer.Begin(ObjectiveOf(order)));
-        begun.Extend(examples, isInterrupted);
+        Configure(order.Accumulate);
+        var begun = TakeHeadStart(order)
+            ?? new HeadStart(Trainer.Begin(ObjectiveOf(order.Accumulate)), device, order.Accumulate.Threads);
         headStart = begun;
+        begun.Add(examples.Where(example => example.Partition == Exchange.Rank));
+        if (order.Pace == Pace.AtOnce)
+            begun.Compute(isInterrupted);
+        else if (
+            begun.ComputeBesideGenerationAsync(isInterrupted) is var computed
+            && order.Pace == Pace.BesideGenerationToEnd
+        )
+            await computed;
         return new RankReport();
     }
 
-    /// <summary>The rank keeps none meanwhile, so that a gradient whose computation fails is not used again.</summary>
-    private HeadStart? TakeHeadStart(UpdateWeights order, IReadOnlyList<Example> examples)
+    /// <summary>Gives up any head start that the order does not go on from.</summary>
+    private HeadStart? TakeHeadStart(RankOrder order)
     {
         var taken = headStart;
         headStart = null;
-        return taken?.IsStartOf(order, examples) == true ? taken : null;
+        taken?.Pause();
+        return order.ContinuesHeadStart ? taken : null;
     }
 
     private RankReport Update(
-        UpdateWeights order,
+        RankOrder order,
         IReadOnlyList<IReadOnlyList<Example>>? miniBatches,
         Func<bool> isInterrupted
     )
     {
         var clock = Stopwatch.StartNew();
         var (idleBefore, sentBefore, wasCurrent) = (Exchange.Idle, Exchange.BytesSent, colocated.IsCurrent);
-        using var threads = device.UseThreads(order.Threads);
+        using var threads = device.UseThreads(order.Update.Threads);
+        var begun = TakeHeadStart(order);
         TakeBackWeights();
-        Configure(order);
+        Configure(order.Update);
         try
         {
-            Updates = Train(order, miniBatches, isInterrupted);
+            Updates = Train(order.Update, ExamplesOf(order, miniBatches), begun, isInterrupted);
         }
         catch (GradientInterruptedException)
         {
@@ -193,35 +212,40 @@ internal sealed class Rank(RankSetup setup, ComputeDevice device, ColocatedPolic
             colocated.Wake();
             return new RankReport { WasInterrupted = true };
         }
+        var idle = Exchange.Idle - idleBefore;
         var effort = new RankEffort
         {
-            Seconds = clock.Elapsed.TotalSeconds,
-            IdleSeconds = (Exchange.Idle - idleBefore).TotalSeconds,
+            Seconds = (clock.Elapsed + (begun?.Elapsed ?? TimeSpan.Zero)).TotalSeconds,
+            IdleSeconds = idle.TotalSeconds,
             BytesSent = Exchange.BytesSent - sentBefore,
+            BusyShare = device.TakeBusyShare(waited: idle),
         };
         return new RankReport { Efforts = { effort } };
     }
 
     /// <summary>A step of several updates cannot be interrupted.</summary>
     private UpdateReport[] Train(
-        UpdateWeights order,
-        IReadOnlyList<IReadOnlyList<Example>>? miniBatches,
+        UpdateWeights update,
+        IReadOnlyList<IReadOnlyList<Example>> miniBatches,
+        HeadStart? begun,
         Func<bool> isInterrupted
     )
     {
-        var objective = ObjectiveOf(order);
-        var all = MiniBatchTransfer.Broadcast(Exchange, miniBatches);
-        var begun = TakeHeadStart(order, all is [var first, ..] ? first : []);
-        if (all is not [var examples] || Trainer.NeedsWholeStep)
-            return Trainer.Step(all, objective, order.LearningRate);
-        var loss = Trainer.Differentiate(begun?.Rest(examples) ?? examples, objective, isInterrupted, begun?.Gradient);
-        return [Trainer.Apply(loss, order.LearningRate)];
+        var objective = ObjectiveOf(update);
+        if (miniBatches is not [var examples] || Trainer.NeedsWholeStep)
+            return Trainer.Step(miniBatches, objective, update.LearningRate);
+        var loss = Trainer.Differentiate(
+            [.. begun?.Rest ?? [], .. examples],
+            objective,
+            isInterrupted,
+            begun?.Gradient
+        );
+        return [Trainer.Apply(loss, update.LearningRate)];
     }
 
-    private RankReport Score(UpdateWeights order, IReadOnlyList<IReadOnlyList<Example>>? miniBatches)
+    private RankReport Score(UpdateWeights order, IReadOnlyList<Example> examples)
     {
         Configure(order);
-        var examples = MiniBatchTransfer.Broadcast(Exchange, miniBatches)[0];
         return new RankReport
         {
             LogProbability = Trainer.LogProbabilities(examples, temperature: 1).Sum(Enumerable.Sum),

@@ -45,6 +45,9 @@ internal sealed class RankTeam : IDisposable
     /// <summary>How new updates are cut into micro-batches. It must fit on every node.</summary>
     public MemorySettings Memory { get; set; }
 
+    /// <summary>The update that the ranks have a <see cref="HeadStart"/> on, and the examples that they have of it.</summary>
+    public (UpdateWeights Update, IReadOnlyList<Example> Examples)? Begun { get; set; }
+
     public Rank First => ranks[0];
 
     /// <summary>The first rank's.</summary>
@@ -71,6 +74,7 @@ internal sealed class RankTeam : IDisposable
         ThrowIfAbandoned();
         order.Team = Id;
         order.Number = ++orders;
+        order.BroadcastsExamples = Followers.Count > 0;
         isInterrupted ??= () => false;
         var remote = Followers.Select(node => AskAsync(node, order, isInterrupted)).ToList();
         var all = MergeAsync([CarryOutHereAsync(order, miniBatches, isInterrupted), .. remote]);
@@ -90,7 +94,12 @@ internal sealed class RankTeam : IDisposable
         // The first rank is started last: if this is its device's thread, its part runs at once and waits for the rest.
         var parts = new Task<RankReport>[ranks.Length];
         for (var index = ranks.Length - 1; index >= 0; index--)
-            parts[index] = CarryOutAsync(ranks[index], order, index == 0 ? miniBatches : null, isInterrupted);
+            parts[index] = CarryOutAsync(
+                ranks[index],
+                order,
+                index == 0 || !order.BroadcastsExamples ? miniBatches : null,
+                isInterrupted
+            );
         return MergeAsync(parts);
     }
 

@@ -20,19 +20,31 @@ internal static class TeamOrders
     }
 
     /// <summary>Goes back to the initial model.</summary>
-    public static void Reset(this RankTeam team) => team.Order(new RankOrder { Reset = true });
+    public static void Reset(this RankTeam team)
+    {
+        team.Begun = null;
+        team.Order(new RankOrder { Reset = true });
+    }
 
     /// <summary>Only for a checkpoint that has been verified.</summary>
-    public static void Restore(this RankTeam team, string checkpoint) =>
+    public static void Restore(this RankTeam team, string checkpoint)
+    {
+        team.Begun = null;
         team.Order(new RankOrder { Restore = Path.GetFullPath(checkpoint) });
+    }
 
     /// <summary>Gives an update a <see cref="HeadStart"/>. No weight changes.</summary>
     public static void Accumulate(
         this RankTeam team,
         UpdateWeights update,
-        IReadOnlyList<IReadOnlyList<Example>> soFar,
+        IReadOnlyList<Example> soFar,
+        Pace pace,
         Func<bool> isInterrupted
-    ) => team.Order(new RankOrder { Accumulate = update }, soFar, isInterrupted);
+    )
+    {
+        team.OrderWithRest(new RankOrder { Accumulate = update, Pace = pace }, update, [soFar], isInterrupted);
+        team.Begun = (update, soFar);
+    }
 
     /// <returns>Null if it was interrupted. The weights are then as they were.</returns>
     public static TeamUpdate? Update(
@@ -42,7 +54,7 @@ internal static class TeamOrders
         Func<bool> isInterrupted
     )
     {
-        var report = team.Order(new RankOrder { Update = update }, miniBatches, isInterrupted);
+        var report = team.OrderWithRest(new RankOrder { Update = update }, update, miniBatches, isInterrupted);
         return report.WasInterrupted ? null : new TeamUpdate(team.First.Updates, report.Efforts);
     }
 
@@ -95,4 +107,29 @@ internal static class TeamOrders
             ShardByLayer = team.Memory.ShardsByLayer && team.Size > 1,
             Threads = team.First.Device.Threads,
         };
+
+    /// <summary>Sends only the examples that the ranks lack, if what they have is the start of this very update.</summary>
+    private static RankReport OrderWithRest(
+        this RankTeam team,
+        RankOrder order,
+        UpdateWeights update,
+        IReadOnlyList<IReadOnlyList<Example>> miniBatches,
+        Func<bool> isInterrupted
+    )
+    {
+        (var begun, team.Begun) = (team.Begun, null);
+        if (
+            begun is var (earlier, held)
+            && earlier.Equals(update)
+            && miniBatches is [var examples]
+            && held.SequenceEqual(examples.Take(held.Count))
+        )
+            (order.ContinuesHeadStart, miniBatches) = (
+                true,
+                [
+                    [.. examples.Skip(held.Count)],
+                ]
+            );
+        return team.Order(order, miniBatches, isInterrupted);
+    }
 }

@@ -15,6 +15,8 @@ internal sealed class Round(int slots, int window)
 
     public int Slots { get; private set; } = slots;
 
+    public int UnderWay => askedAt.Count;
+
     public bool IsComplete => Done == Slots;
 
     public void MarkDone(int slot)
@@ -49,13 +51,14 @@ internal sealed class Round(int slots, int window)
     /// <summary>
     /// The slots to start now: new ones as far as the window allows and, if asked, those that are overdue.
     /// </summary>
-    public List<int> TakeDue(TimeSpan now, bool repeat)
+    /// <param name="ofOthers">How much of the window earlier rounds are using.</param>
+    public List<int> TakeDue(TimeSpan now, bool repeat, int ofOthers = 0)
     {
         List<int> taken = repeat
             ? [.. askedAt.Where(asked => now - asked.Value >= Patience).Select(asked => asked.Key).Order()]
             : [];
         taken.ForEach(slot => askedAt[slot] = now);
-        for (; next < Slots && askedAt.Count < window; next++)
+        for (; next < Slots && ofOthers + UnderWay < window; next++)
         {
             if (!done.Contains(next) && askedAt.TryAdd(next, now))
                 taken.Add(next);

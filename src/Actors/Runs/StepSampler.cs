@@ -4,8 +4,9 @@ using Strata.Actors.Wire;
 namespace Strata.Actors.Runs;
 
 /// <summary>
-/// Starts each step's prompts, and starts them again until the stratifier has their groups. One step is sampled at a
-/// time. It stays open until the learner has applied it, because a restarted stratifier has lost its groups.
+/// Starts each step's prompts, and starts them again until the stratifier has their groups. A prompt starts as soon as
+/// weights that are new enough exist and there is room, so with staleness a step does not wait for the slowest episodes
+/// of the one before. A step stays open until the learner has applied it, because a restarted stratifier has lost its groups.
 /// </summary>
 internal sealed class StepSampler(
     string run,
@@ -57,11 +58,11 @@ internal sealed class StepSampler(
         foreach (var (plan, _) in open.Values.Where(_ => repeat))
             stratifier.Tell(new CollectStep { Plan = plan }, self);
 
-        var next = Math.Max(Newest, policy.Version) + 1;
-        if (
-            next <= planner.LastStepToSample(state, policy.Version)
-            && open.Values.All(step => step.Round.IsComplete)
-            && FirstSlotOf(next, state) is { } first
+        var last = planner.LastStepToSample(state, policy.Version);
+        for (
+            var next = Math.Max(Newest, policy.Version) + 1;
+            next <= last && FirstSlotOf(next, state) is { } first;
+            next++
         )
         {
             var plan = planner.PlanOf(state, next);
@@ -70,9 +71,12 @@ internal sealed class StepSampler(
             stratifier.Tell(new CollectStep { Plan = plan }, self);
         }
 
+        var underWay = 0;
         foreach (var (plan, round) in open.Values)
         {
-            foreach (var slot in round.TakeDue(now, repeat))
+            var due = round.TakeDue(now, repeat, underWay);
+            underWay += round.UnderWay;
+            foreach (var slot in due)
             {
                 var id = IdOf(plan, slot);
                 prompts.Tell(
@@ -90,13 +94,13 @@ internal sealed class StepSampler(
     }
 
     /// <summary>A step goes on in the stream where the one before it ended.</summary>
-    /// <returns>Null while that one has been applied, but not yet logged.</returns>
+    /// <returns>Null while dynamic sampling is still drawing that one, and while it is applied but not yet logged.</returns>
     private int? FirstSlotOf(int step, RunState state)
     {
         if (setup.Settings.MaxDraws == 0)
             return 0;
         if (open.TryGetValue(step - 1, out var before))
-            return before.Plan.FirstSlot + before.Round.Slots - before.Plan.Prompts;
+            return before.Round.IsComplete ? before.Plan.FirstSlot + before.Round.Slots - before.Plan.Prompts : null;
         return state.Steps.Count == step - 1
             ? Schedule.PassedOver(state.Steps.Select(done => done.Metrics), setup.Settings.Prompts)
             : null;

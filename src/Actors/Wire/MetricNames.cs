@@ -33,6 +33,7 @@ internal static class MetricNames
 
     public const string ZeroAdvantages = "critic/advantages/zero_share";
     public const string SamplerGap = "actor/sampler_gap";
+    public const string BusyShare = "ranks/busy_share";
     public const string RoutingGap = "actor/routing_gap";
     public const string Staleness = "actor/staleness";
     public const string Repetition = "response/repetition";

@@ -23,6 +23,7 @@ internal static class SettingScopes
         ("loss.kl-share", "1"),
         ("loss.importance-weights", "with-staleness"),
         ("memory.shard-by-layer", "false"),
+        ("memory.early-gradient", "false"),
         ("episode.tags-in-thought", "stop"),
         ("context.last-turn-hint", ""),
         (

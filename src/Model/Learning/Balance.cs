@@ -4,12 +4,13 @@ namespace Strata.Model.Learning;
 internal static class Balance
 {
     /// <summary>The largest first, each to the bin that has least so far. Ties go to the earlier.</summary>
+    /// <param name="inOrder">As they come instead. That is less even, but no size's bin depends on those after it.</param>
     /// <returns>The bin of each size.</returns>
-    public static int[] Deal(IReadOnlyList<long> sizes, int bins)
+    public static int[] Deal(IReadOnlyList<long> sizes, int bins, bool inOrder = false)
     {
         var binOf = new int[sizes.Count];
         var loads = new long[bins];
-        foreach (var (index, size) in sizes.Index().OrderByDescending(item => item.Item))
+        foreach (var (index, size) in sizes.Index().OrderByDescending(item => inOrder ? 0 : item.Item))
         {
             binOf[index] = Array.IndexOf(loads, loads.Min());
             loads[binOf[index]] += size;
@@ -19,17 +20,18 @@ internal static class Balance
 
     /// <summary>
     /// Deals a mini-batch's groups into partitions, by the tokens that will be computed. A group stays together, since
-    /// its examples share their prompt. A journal has only the number of partitions, so this rule must never change.
+    /// its examples share their prompt. A journal has only the number of partitions and the order, so this rule must never change.
     /// </summary>
     public static List<Example> Partition(
         IReadOnlyList<IReadOnlyList<Example>> groups,
         int partitions,
-        Objective objective
+        Objective objective,
+        bool inOrder = false
     )
     {
         long TokensOf(IReadOnlyList<Example> group) =>
             group.Where(example => !objective.Skips(example)).Sum(example => (long)example.TokensToCompute);
-        var partitionOf = Deal([.. groups.Select(TokensOf)], partitions);
+        var partitionOf = Deal([.. groups.Select(TokensOf)], partitions, inOrder);
         return
         [
             .. groups.SelectMany(

@@ -19,7 +19,7 @@ internal sealed class DataParallel(Exchange exchange)
 
     /// <summary>Leaves the mean gradient in the <see cref="Trainable.Total"/> of each of the given weights.</summary>
     /// <param name="isInterrupted">Asked between examples, or between micro-batches when summing by layer.</param>
-    /// <param name="begun">A gradient to go on from, which has the examples before these. Only with one partition.</param>
+    /// <param name="begun">A gradient to go on from, which has the examples before these. Only with a partition for each rank.</param>
     /// <exception cref="GradientInterruptedException">It was true on some rank.</exception>
     public LossReport Differentiate(
         IReadOnlyList<Example> examples,

@@ -64,7 +64,8 @@ public sealed record MemoryEstimate(long State, long Activations, long KvCache)
             cache
         )
         {
-            OnlyWhileLearning = ranks > 1 && sharesWeights ? gradient + activations : 0,
+            OnlyWhileLearning =
+                ranks > 1 && sharesWeights && !training.Memory.StartsGradientEarly ? gradient + activations : 0,
         };
     }
 

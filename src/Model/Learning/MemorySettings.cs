@@ -26,6 +26,12 @@ public sealed record MemorySettings(
     /// </summary>
     internal bool ShardsByLayer { get; init; }
 
+    /// <summary>
+    /// Whether several ranks start on a step's gradient before the step is whole, for which each needs room beside its
+    /// KV cache. A lone rank always does.
+    /// </summary>
+    internal bool StartsGradientEarly { get; init; }
+
     internal bool IsFused { get; init; } = true;
 
     internal Operators Operators => IsFused ? FusedOperators.WherePossible : Operators.Plain;

@@ -122,7 +122,11 @@ public sealed class Trainer : IDisposable
         Apply(Differentiate(examples, objective), learningRate);
 
     /// <summary>Starts a mini-batch whose examples will come bit by bit, and abandons any other.</summary>
-    public Backpropagation Begin(Objective objective) => new(PassOf(objective), [Trained]);
+    public Backpropagation Begin(Objective objective)
+    {
+        reference?.Arrange(inShards: false);
+        return new Backpropagation(PassOf(objective), [Trained]);
+    }
 
     public UpdateReport Update(Backpropagation gradient, double learningRate) =>
         Apply(Differentiate([], new Objective(), begun: gradient), learningRate);

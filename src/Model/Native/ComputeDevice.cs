@@ -1,4 +1,5 @@
 using System.Collections.Concurrent;
+using System.Diagnostics;
 using TorchSharp;
 
 namespace Strata.Model.Native;
@@ -14,6 +15,8 @@ public sealed class ComputeDevice : IDisposable
     private readonly BlockingCollection<Action> work = [];
     private readonly Task serving;
     private readonly long? gpuBytes;
+    private readonly Stopwatch busy = new();
+    private readonly Stopwatch sinceAsked = Stopwatch.StartNew();
     private int servingThread;
     private long progress;
     private volatile bool isWorking;
@@ -68,6 +71,8 @@ public sealed class ComputeDevice : IDisposable
 
     /// <summary>A count that grows for as long as it gets work done; null while it has none.</summary>
     internal long? Progress => isWorking ? Interlocked.Read(ref progress) : null;
+
+    internal bool HasQueuedJobs => work.Count > 0;
 
     /// <param name="name"><c>auto</c>, <c>cpu</c>, <c>cuda</c> or <c>cuda:N</c>.</param>
     /// <param name="threads">CPU threads for each operation; 0 leaves the choice to libtorch.</param>
@@ -160,6 +165,16 @@ public sealed class ComputeDevice : IDisposable
     /// <summary>A long job calls this as it goes, so that it is not taken for a hang.</summary>
     internal void NoteProgress() => Interlocked.Increment(ref progress);
 
+    /// <summary>From within a job: the share of the time since it was last asked in which it had work.</summary>
+    /// <param name="waited">Time that its jobs spent waiting, which does not count.</param>
+    internal double TakeBusyShare(TimeSpan waited)
+    {
+        var share = (busy.Elapsed - waited) / sinceAsked.Elapsed;
+        busy.Restart();
+        sinceAsked.Restart();
+        return share;
+    }
+
     internal void Warn(string text) => Warned?.Invoke(text);
 
     private void Serve()
@@ -170,7 +185,9 @@ public sealed class ComputeDevice : IDisposable
         {
             NoteProgress();
             isWorking = true;
+            busy.Start();
             job();
+            busy.Stop();
             isWorking = false;
         }
         Volatile.Write(ref servingThread, 0);

@@ -1,4 +1,4 @@
-"""Saves a small random model of each newer family, with its logits and gradient: save_families.py TOKENIZER OUT SEQUENCES.
+"""Saves a random model of each newer family, with its logits and gradient: save_families.py TOKENIZER OUT SEQUENCES.
 
 Beside each NAME are NAME.logits, for the first sequence, and NAME-gradient, a model whose weights are the gradient of
 the mean cross-entropy. Sequences go through one at a time, since packing them would leak a DeltaNet's state.
@@ -69,7 +69,9 @@ def random_model(family, options):
         )
         model = transformers.AutoModelForImageTextToText.from_config(config)
     else:
-        model = transformers.AutoModelForCausalLM.from_config(transformers.AutoConfig.for_model(family, **SIZES | options))
+        model = transformers.AutoModelForCausalLM.from_config(
+            transformers.AutoConfig.for_model(family, **SIZES | options)
+        )
     with torch.no_grad():
         for name, weight in model.named_parameters():
             weight.add_(0.15 * torch.randn_like(weight))

@@ -20,6 +20,7 @@ internal sealed class MemoryPlan(ModelConfig model, DeviceSet devices, bool lear
     private const string KeptLayers = "memory.kept-layers";
     private const string Cache = "memory.cache-gib";
     private const string Merging = "memory.merge-adapters";
+    private const string EarlyGradient = "memory.early-gradient=true";
     private const string ShardingByLayer = "memory.shard-by-layer=true";
 
     /// <summary>
@@ -77,6 +78,7 @@ internal sealed class MemoryPlan(ModelConfig model, DeviceSet devices, bool lear
                 ? $"{Math.Max(0, model.Layers - learner.KeptLayers)} layers recomputed"
                 : null,
             learns && learner.ShardsByLayer && Ranks > 1 ? "the gradient and the reference sharded by layer" : null,
+            learns && learner.StartsGradientEarly && Ranks > 1 ? "the gradient begun early" : null,
             generates ? $"a cache of {cachedTokens:N0} tokens" : null,
             generates && engine.MergesAdapters ? "adapters merged for generation" : null,
         ];
@@ -95,9 +97,27 @@ internal sealed class MemoryPlan(ModelConfig model, DeviceSet devices, bool lear
         var budget = (long)(UsableShare * available);
         var sized = SizeWithin(settings, budget, ranks);
         if (!settings.Memory.SizesSharding || Needed(sized, ranks) <= TightestShare * available)
-            return sized;
+            return WithEarlyGradient(settings, sized, budget, ranks) ?? sized;
         var sharded = Changed(settings, ShardingByLayer);
         return Needed(sharded, ranks) < Needed(settings, ranks) ? SizeWithin(sharded, budget, ranks) : sized;
+    }
+
+    /// <summary>
+    /// It gains most where episodes wait for something outside, since a device that is still decoding has no time for a
+    /// gradient. Only there is it worth the memory of layers that would not have been recomputed.
+    /// </summary>
+    /// <returns>Null if the run is not to have one.</returns>
+    private StrataSettings? WithEarlyGradient(StrataSettings settings, StrataSettings sized, long budget, int ranks)
+    {
+        var isOneUpdate = settings is { Learning.MiniBatchPrompts: 0, HasCritic: false };
+        if (!settings.Memory.SizesEarlyGradient || !isOneUpdate || settings.Memory.Learner.ShardsByLayer || Ranks == 1)
+            return null;
+        var inSpareRoom = Changed(sized, EarlyGradient);
+        if (Needed(inSpareRoom, ranks) <= Math.Max(budget, Needed(sized, ranks)))
+            return inSpareRoom;
+        var early = Changed(settings, EarlyGradient);
+        var waitsOutside = settings.Agent.Outside is not null || settings.Tools.Files.Count > 0;
+        return waitsOutside && Needed(WithUsualCache(early), ranks) <= budget ? SizeWithin(early, budget, ranks) : null;
     }
 
     /// <summary>

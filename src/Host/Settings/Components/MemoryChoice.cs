@@ -26,6 +26,9 @@ internal sealed record MemoryChoice(MemorySettings Learner, EngineSettings Engin
     /// <summary>Whether it is auto. Until it has been sized, nothing is sharded by layer.</summary>
     public bool SizesSharding { get; private init; }
 
+    /// <summary>Whether it is auto. Until it has been sized, several ranks wait for the whole step.</summary>
+    public bool SizesEarlyGradient { get; private init; }
+
     public static MemoryChoice Read(SettingSet values, EpisodeSettings episode, bool hasLora)
     {
         var memory = values.Section("memory");
@@ -35,6 +38,7 @@ internal sealed record MemoryChoice(MemorySettings Learner, EngineSettings Engin
         var sizesKeptLayers = memory.IsAuto("kept-layers");
         var sizesMerging = memory.IsAuto("merge-adapters");
         var sizesSharding = memory.IsAuto("shard-by-layer");
+        var sizesEarlyGradient = memory.IsAuto("early-gradient");
         var isFused = values.Flag("fused-operators");
         return new MemoryChoice(
             Learner: new MemorySettings(
@@ -46,6 +50,7 @@ internal sealed record MemoryChoice(MemorySettings Learner, EngineSettings Engin
                 IsFused = isFused,
                 KeptLayers = sizesKeptLayers ? 0 : memory.Whole("kept-layers", min: 0),
                 ShardsByLayer = !sizesSharding && memory.Flag("shard-by-layer"),
+                StartsGradientEarly = !sizesEarlyGradient && memory.Flag("early-gradient"),
             },
             Engine: new EngineSettings(
                 MaxSequenceTokens: episode.SequenceTokens,
@@ -65,6 +70,7 @@ internal sealed record MemoryChoice(MemorySettings Learner, EngineSettings Engin
             SizesKeptLayers = sizesKeptLayers,
             SizesMerging = sizesMerging,
             SizesSharding = sizesSharding,
+            SizesEarlyGradient = sizesEarlyGradient,
         };
     }
 
