@@ -43,7 +43,7 @@ internal static class TailBench
             // The last steps have no later ones to fill their gaps, so two more are taken than are timed.
             var command =
                 $"{ScriptedTask.Train} --run {run} --devices cpu,cpu --steps {Steps + 2} --seed {seed} --set {setting}";
-            await StrataCommand.RunAsync(bench, command, ("RESULT_WORDS", "30"), ("GO_ON", "0.75"), ("DELAY", "0.05"));
+            await StrataCommand.RunAsync(bench, command, ("RESULT_WORDS", "30"), ("GO_ON", "0.75"), ("DELAY", "0.065"));
             var seconds = StrataCommand.Metric(bench, run, StepMetrics.Seconds)[WarmUp..Steps];
             var busy = StrataCommand.Metric(bench, run, MetricNames.BusyShare)[WarmUp..Steps];
             bench.Terminal.Note(
