@@ -3,7 +3,6 @@ using System.Text.Json.Nodes;
 using Strata.Model.Files;
 using Strata.Model.Native;
 using Strata.Model.Transformer;
-using Strata.Tests.Support;
 using static TorchSharp.torch;
 
 namespace Strata.Bench.Steps;

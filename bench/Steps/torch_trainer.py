@@ -58,7 +58,6 @@ class Generation:
         self.mask = self.mask[rows]
 
 
-@torch.inference_mode()
 def generate(model: Any, episodes: list[Episode]) -> None:
     scripts = [turns_of(episode) for episode in episodes]
     batch = Generation(model, len(scripts))
@@ -83,7 +82,8 @@ def update(
     policy: Any, reference: Any, optimizer: torch.optim.Optimizer, episodes: list[Episode], tokens: int
 ) -> float:
     for episode in episodes:
-        ids, places = list(episode["prompt_ids"]), []
+        ids = list(episode["prompt_ids"])
+        places: list[int] = []
         for segment in episode["segments"]:
             if is_turn(segment):
                 places += range(len(ids), len(ids) + len(segment["ids"]))
@@ -122,7 +122,8 @@ def main(folder: str, exported: str, threads: str, trains: str) -> None:
     policy.load_state_dict(reference.state_dict())
 
     started = time.perf_counter()
-    generate(sampler, episodes)
+    with torch.inference_mode():
+        generate(sampler, episodes)
     generated = time.perf_counter()
     trained = [episode for episode in episodes if trains == "all" or episode["advantage"] != 0]
     norm = update(policy, reference, optimizer, trained, tokens)

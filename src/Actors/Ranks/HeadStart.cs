@@ -48,11 +48,15 @@ internal sealed class HeadStart(Backpropagation gradient, ComputeDevice device, 
     }
 
     /// <summary>
-    /// Shares the device evenly with generation, for as long as that has work: after each micro-batch it gets as much
-    /// time as the micro-batch took. So an episode whose tool has answered does not wait for a whole gradient.
+    /// Computes a micro-batch at a time between generation's jobs, so that an episode whose tool has answered does not
+    /// wait for a whole gradient.
     /// </summary>
+    /// <param name="isUrgent">
+    /// Whether the update waits for nothing else. Generation then gets only as much time as each micro-batch took.
+    /// Otherwise it always goes first, since the step is waiting for its episodes.
+    /// </param>
     /// <returns>A task that ends when it has no more to do, or is interrupted or paused.</returns>
-    public Task ComputeBesideGenerationAsync(Func<bool> isInterrupted)
+    public Task ComputeBesideGenerationAsync(bool isUrgent, Func<bool> isInterrupted)
     {
         var own = working = new TaskCompletionSource(TaskCreationOptions.RunContinuationsAsynchronously);
         void TakeTurn()
@@ -62,7 +66,7 @@ internal sealed class HeadStart(Backpropagation gradient, ComputeDevice device, 
                 own.SetResult();
                 return;
             }
-            if (!device.HasQueuedJobs || Stopwatch.GetTimestamp() >= generationsTurnEnds)
+            if (!device.HasQueuedJobs || (isUrgent && Stopwatch.GetTimestamp() >= generationsTurnEnds))
             {
                 var started = Stopwatch.GetTimestamp();
                 ComputeNext();

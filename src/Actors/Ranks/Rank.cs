@@ -172,11 +172,10 @@ internal sealed class Rank(RankSetup setup, ComputeDevice device, ColocatedPolic
         begun.Add(examples.Where(example => example.Partition == Exchange.Rank));
         if (order.Pace == Pace.AtOnce)
             begun.Compute(isInterrupted);
-        else if (
-            begun.ComputeBesideGenerationAsync(isInterrupted) is var computed
-            && order.Pace == Pace.BesideGenerationToEnd
-        )
-            await computed;
+        else if (order.Pace == Pace.BesideGeneration)
+            _ = begun.ComputeBesideGenerationAsync(isUrgent: false, isInterrupted);
+        else
+            await begun.ComputeBesideGenerationAsync(isUrgent: true, isInterrupted);
         return new RankReport();
     }
 
