@@ -232,6 +232,7 @@ internal sealed partial class Simulation : IAsyncDisposable
                 code == 2 && (run.Services is not null || run.Servers.Count > 0) && ServerAway().IsMatch(process.Errors)
             )
             || (run.Arrangement.TrainsAdapters && process.Errors.Contains("holds the weights of another run"))
+            || (code == 2 && run.Code is not null && KilledWhileLoading().IsMatch(process.Errors))
             || run.AsksToTakeOver(process);
         Assert.True(isExpected && !process.Errors.Contains("   at "), $"{name} ended with {code}:\n{process.Errors}");
 
@@ -270,4 +271,8 @@ internal sealed partial class Simulation : IAsyncDisposable
     /// <summary>A run does not begin while a server that it needs is down.</summary>
     [GeneratedRegex("Start the (retrieval )?server|The reward was being tried")]
     private static partial Regex ServerAway();
+
+    /// <summary>Nor does it begin if the user's file cannot be loaded. Later on, that is an outage and a warning.</summary>
+    [GeneratedRegex(@"\A[^\n]*Loading \S+ lost its Python process\.\s*\z")]
+    private static partial Regex KilledWhileLoading();
 }
