@@ -87,6 +87,8 @@ internal sealed class StepTorchBench(Bench bench)
             [
                 .. Enumerable.Range(0, batch).Select(_ => (int[])[.. Shapes.Tokens(random, 255, Vocabulary), .. start]),
             ];
+            // The first steps compile code and make the kernels' plans.
+            Decoding.MedianStep(engine, rows[..1]);
             var rounds = Enumerable
                 .Range(0, bench.Rounds ?? 3)
                 .Select(_ =>

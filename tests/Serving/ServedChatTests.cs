@@ -14,7 +14,9 @@ public class ServedChatTests
         var model = scratch.CopyFolder(DemoFiles.PathOf(DemoFiles.ToolStarter), "model");
         File.AppendAllText(Path.Combine(model, "chat_template.jinja"), "{{ lead | default('') }}");
         var address = $"127.0.0.1:{Tools.FreePort()}";
-        using var server = new StrataProcess(["serve", "--model", model, "--listen", address, "--set", "threads=1"]);
+        // The peer computes in fp32, and some CPUs would be given bf16.
+        var settings = StrataCli.Set("threads=1", "model.precision=fp32");
+        using var server = new StrataProcess(["serve", "--model", model, "--listen", address, .. settings]);
         await server.UntilAsync(() => server.Output.Contains("Serving", StringComparison.Ordinal));
 
         var seen = PeerScript.Run("chat_with_tools.py", $"http://{address}/v1", model);

@@ -63,7 +63,7 @@ internal sealed record Experts(int Count, int Active, int Width, bool Renormaliz
         batch.Routes?.Note(layer.Index, chosen);
         var shares = probabilities.gather(1, chosen);
         if (Renormalizes)
-            shares /= shares.sum(-1, keepdim: true);
+            shares = shares.div(shares.sum(-1, keepdim: true));
 
         // A row for each choice of each token, in the order of the experts.
         var (expertOfRow, choiceOfRow) = chosen.flatten().sort(stable: true);
