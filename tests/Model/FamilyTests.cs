@@ -137,6 +137,19 @@ public sealed class FamilyTests : IDisposable
     }
 
     [Fact]
+    public void A_few_rows_that_are_decoded_with_a_large_matrix_on_the_left_equal_a_plain_pass()
+    {
+        var model = TinyModels.Random(
+            scratch,
+            "llama",
+            changes: """{"intermediate_size": 32768, "initializer_range": 0.1}"""
+        );
+        using var weights = model.Load(TinyModels.Cpu, Precision.Fp32);
+        using var engine = EngineOf(weights);
+        AssertPlain(weights, Play(engine, count: 6, new Sampling()), temperature: 1, tolerance: 1e-4);
+    }
+
+    [Fact]
     public void Yarn_lets_a_model_read_its_factor_times_the_original_positions()
     {
         const string yarn =

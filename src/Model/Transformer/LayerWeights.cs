@@ -16,7 +16,11 @@ internal sealed record LayerWeights(Weights Weights, int Index, Operators Operat
     /// <summary>With its bias and its LoRA adapters, where it has them.</summary>
     public Tensor Project(Tensor input, string role)
     {
-        var output = nn.functional.linear(input, this[role], Weights.Find(Index, role + ".bias"));
+        var (matrix, bias) = (this[role], Weights.Find(Index, role + ".bias"));
+        var output =
+            bias is null && IsFasterTransposed(input, matrix)
+                ? matrix.mm(input.t()).t().contiguous()
+                : nn.functional.linear(input, matrix, bias);
         if (Config.Lora is not { } lora || Index == WeightLayout.NoLayer)
             return output;
         var narrow = nn.functional.linear(input, this[role + WeightLayout.LoraA]).Times(lora.Scale);
@@ -49,4 +53,12 @@ internal sealed record LayerWeights(Weights Weights, int Index, Operators Operat
         var inverseRoot = (wide * wide).mean([-1], keepdim: true).Plus(Config.NormEpsilon).rsqrt();
         return (wide * inverseRoot).to_type(input.dtype) * scale;
     }
+
+    /// <summary>When a CPU decodes a few rows in fp32, MKL is up to a quarter faster with a large matrix on the left.</summary>
+    private bool IsFasterTransposed(Tensor input, Tensor matrix) =>
+        IsGenerating
+        && Operators == Operators.Fused
+        && Weights is { Precision: Precision.Fp32, Device.IsCuda: false }
+        && input.shape[0] is >= 4 and <= 16
+        && matrix.numel() >= 1 << 20;
 }
