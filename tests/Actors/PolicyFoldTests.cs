@@ -117,6 +117,7 @@ public sealed class PolicyFoldTests
 
         var unknownToken = Groups(seed: 1);
         unknownToken[2][0].Trajectory.PromptTokens[0] = 1_000_000;
+        Assert.Throws<ExternalException>(() => fold.Anticipate(Plan, unknownToken));
         Assert.Throws<ExternalException>(() => fold.Apply(Plan, unknownToken));
         Assert.Equal(before, fold.Held);
 

@@ -41,10 +41,12 @@ internal sealed class HeadStart(Backpropagation gradient, ComputeDevice device, 
             pending.Enqueue(example);
     }
 
+    /// <summary>Its caller waits, so a failure is thrown at once.</summary>
     public void Compute(Func<bool> isInterrupted)
     {
         while (HasMore(isInterrupted))
             ComputeNext();
+        failure?.Throw();
     }
 
     /// <summary>

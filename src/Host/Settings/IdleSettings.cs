@@ -101,8 +101,6 @@ internal static class IdleSettings
     {
         var estimator = settings.Values.Text("advantage.estimator").ToLowerInvariant();
         var objective = settings.Learning.Objective;
-        var updatesOnce =
-            settings.Learning.MiniBatchPrompts == 0 || settings.Learning.MiniBatchPrompts >= settings.Run.Prompts;
         return
         [
             // An extension's estimator is given α, and nothing else of the blend.
@@ -142,7 +140,7 @@ internal static class IdleSettings
             new(["critic."], !settings.HasCritic, "that takes advantage.estimator=gae"),
             new(
                 ["loss.clip", "loss.clip-low", "loss.clip-high", "loss.dual-clip", "loss.policy"],
-                updatesOnce,
+                settings.UpdatesOnce,
                 "nothing is clipped with one update a step. Set train.mini-batch"
             ),
         ];

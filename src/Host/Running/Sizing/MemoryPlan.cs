@@ -109,7 +109,7 @@ internal sealed class MemoryPlan(ModelConfig model, DeviceSet devices, bool lear
     /// <returns>Null if the run is not to have one.</returns>
     private StrataSettings? WithEarlyGradient(StrataSettings settings, StrataSettings sized, long budget, int ranks)
     {
-        var isOneUpdate = settings is { Learning.MiniBatchPrompts: 0, HasCritic: false };
+        var isOneUpdate = settings is { UpdatesOnce: true, HasCritic: false };
         if (!settings.Memory.SizesEarlyGradient || !isOneUpdate || settings.Memory.Learner.ShardsByLayer || Ranks == 1)
             return null;
         var inSpareRoom = Changed(sized, EarlyGradient);
