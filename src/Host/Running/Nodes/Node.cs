@@ -19,7 +19,12 @@ internal sealed class Node(Invocation call, NodePlace place, StrataSettings own,
 {
     private static readonly TimeSpan Poll = TimeSpan.FromMilliseconds(100);
     private static readonly TimeSpan JoinPatience = TimeSpan.FromSeconds(15);
-    private static readonly TimeSpan LearnerPatience = TimeSpan.FromSeconds(6);
+
+    /// <summary>
+    /// How long a standby waits for the learner that has the weights. A busy node may need several tries to join, and
+    /// waiting costs less than computing even one step again.
+    /// </summary>
+    private static readonly TimeSpan LearnerPatience = TimeSpan.FromSeconds(30);
     private readonly NodeJournal journal = new(call.Terminal);
     private bool isKnownToWait;
     private bool wasStandby;
