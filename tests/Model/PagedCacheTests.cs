@@ -2,6 +2,7 @@ using Strata.Model.Generation;
 using Strata.Model.Native;
 using Strata.Model.Transformer;
 using static Strata.Tests.Model.EngineTests;
+using static TorchSharp.torch;
 
 namespace Strata.Tests.Model;
 
@@ -39,6 +40,41 @@ public sealed class PagedCacheTests : IDisposable
         );
         Assert.Equal(0, roomy.TokensEvicted);
         Assert.True(tight.TokensEvicted > 0);
+    }
+
+    [Theory]
+    [InlineData("qwen2")]
+    [InlineData("mistral")]
+    [InlineData("qwen3_5_text")]
+    public void Pages_that_are_read_in_place_give_the_log_probabilities_of_a_plain_pass(string family)
+    {
+        using var weights = TinyModels
+            .Random(scratch, family, changes: """{"head_dim": 32}""")
+            .Load(TinyModels.Cpu, Precision.Fp32);
+        Assert.True(PagedRead.WorksFor(weights));
+        using var engine = EngineOf(weights, pages: 40, prefillTokens: 7);
+        AssertPlain(weights, Play(engine, count: 14, new Sampling()), temperature: 1, tolerance: 1e-4);
+    }
+
+    [Fact]
+    public void In_bf16_reading_pages_in_place_gives_what_libtorch_gives_for_a_copy_of_them()
+    {
+        using var weights = TinyModels
+            .Random(scratch, changes: """{"head_dim": 48}""")
+            .Load(TinyModels.Cpu, Precision.Bf16);
+        using var scope = NewDisposeScope();
+        using var cache = new KvCache(weights, pages: 6);
+        var random = new Generator(seed: 1);
+        cache.Layer(1).normal_(generator: random);
+        var query = randn([3, 4, 48], bfloat16, generator: random);
+        Chunk[] chunks = [new([], [5, 0, 3], 47, [0]), new([], [5, 2], 16, [0]), new([], [4], 0, [0])];
+
+        var indices = new IndexUpload();
+        var gathering = new MaskedRead(chunks, indices);
+        indices.Send(CPU);
+        gathering.Prepare(indices, weights);
+        float[] Through(CacheRead read) => [.. read.Attend(query, cache, 1, null).to_type(float32).data<float>()];
+        Assert.Equal(Through(gathering), Through(new PagedRead(chunks)), (a, b) => Math.Abs(a - b) < 0.02);
     }
 
     [Fact]

@@ -20,6 +20,18 @@ internal readonly record struct Chunk(
     public int End => Start + Length;
 
     public bool IsLast => End == Sequences[0].Tokens.Length;
+
+    /// <returns>The cache's rows of the prefix's tokens, from that position to the chunk's end.</returns>
+    public int[] RowsFrom(int first)
+    {
+        var rows = new int[End - first];
+        for (var position = first; position < End; position++)
+        {
+            var (page, offset) = Math.DivRem(position, PagePool.PageTokens);
+            rows[position - first] = Pages[page] * PagePool.PageTokens + offset;
+        }
+        return rows;
+    }
 }
 
 /// <param name="Copies">For a page, the one that it starts as a copy of. All are read before any is written.</param>

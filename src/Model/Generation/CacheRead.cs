@@ -4,20 +4,17 @@ using static TorchSharp.torch;
 
 namespace Strata.Model.Generation;
 
-/// <summary>Some chunks of a step, whose pages are gathered and attended to at once.</summary>
+/// <summary>Some chunks of a step, which attend to their contexts in one call.</summary>
 internal abstract class CacheRead(IReadOnlyList<Chunk> chunks)
 {
     public int Queries { get; } = chunks.Sum(chunk => chunk.Length);
 
-    public Tensor Pages { get; protected set; } = null!;
-
     /// <summary>Makes its tensors, once the indices have been sent.</summary>
-    public abstract void Prepare(IndexUpload indices, Weights weights);
+    public virtual void Prepare(IndexUpload indices, Weights weights) { }
 
     /// <param name="query">[queries, heads, head size]</param>
-    /// <param name="gathered">[the pages' tokens, 2 × KV heads, head size]</param>
     /// <returns>[queries, heads × head size]</returns>
-    public abstract Tensor Attend(Tensor query, Tensor gathered, int? window);
+    public abstract Tensor Attend(Tensor query, KvCache cache, int layer, int? window);
 
     protected static IEnumerable<int> PagesOf(Chunk chunk) => chunk.Pages.Take(PagePool.PagesFor(chunk.End));
 }
@@ -35,16 +32,17 @@ internal sealed class VariableLengthRead(IReadOnlyList<Chunk> chunks, IndexUploa
     private readonly int mostQueries = chunks.Max(chunk => chunk.Length);
     private readonly int mostKeys = chunks.Max(chunk => chunk.End);
     private VariableLengthAttention attention = null!;
+    private Tensor sentPages = null!;
 
     public override void Prepare(IndexUpload indices, Weights weights)
     {
-        Pages = indices[pages];
+        sentPages = indices[pages];
         var parts = indices[bounds].to_type(int32).split([count + 1, count + 1, count]);
         attention = new VariableLengthAttention(parts[0], parts[1], parts[2], mostQueries, mostKeys);
     }
 
-    public override Tensor Attend(Tensor query, Tensor gathered, int? window) =>
-        attention.Attend(query, gathered, window).flatten(1);
+    public override Tensor Attend(Tensor query, KvCache cache, int layer, int? window) =>
+        attention.Attend(query, cache.Gather(layer, sentPages), window).flatten(1);
 }
 
 /// <summary>
@@ -59,6 +57,7 @@ internal sealed class MaskedRead : CacheRead
 
     /// <summary>For each window that the layers have; 0 stands for none.</summary>
     private readonly Dictionary<int, Tensor> masks = [];
+    private Tensor sentPages = null!;
 
     public MaskedRead(IReadOnlyList<Chunk> chunks, IndexUpload upload)
         : base(chunks)
@@ -76,7 +75,7 @@ internal sealed class MaskedRead : CacheRead
 
     public override void Prepare(IndexUpload indices, Weights weights)
     {
-        Pages = indices[pages];
+        sentPages = indices[pages];
         var device = weights.Device.Torch;
         var headsPerKv = weights.Config.Heads / weights.Config.KvHeads;
         var (keys, own) = (arange(Scalars.Of(length), device: device), indices[positions].view(count, 1, -1, 1, 1));
@@ -92,8 +91,9 @@ internal sealed class MaskedRead : CacheRead
     }
 
     /// <summary>Query heads that share a KV head become query rows, so no head is copied.</summary>
-    public override Tensor Attend(Tensor query, Tensor gathered, int? window)
+    public override Tensor Attend(Tensor query, KvCache cache, int layer, int? window)
     {
+        var gathered = cache.Gather(layer, sentPages);
         var (kvHeads, headSize) = (gathered.shape[1] / 2, gathered.shape[2]);
         var rows = query.view(count, Queries / count, kvHeads, -1, headSize).transpose(1, 2).flatten(2, 3);
         var halves = gathered.view(count, length, -1, headSize).transpose(1, 2).chunk(2, 1);

@@ -12,15 +12,26 @@ internal sealed class CachedAttention : IAttention
     private readonly List<CacheRead> reads;
 
     /// <param name="chunks">In the order of <see cref="BatchPlan.Chunks"/>.</param>
-    public CachedAttention(KvCache cache, IReadOnlyList<Chunk> chunks, IndexUpload indices, bool isVariableLength)
+    /// <param name="isVariableLength">Whether the device has <see cref="VariableLengthAttention"/>.</param>
+    /// <param name="isPaged">Whether single tokens are to use <see cref="PagedRead"/>.</param>
+    public CachedAttention(
+        KvCache cache,
+        IReadOnlyList<Chunk> chunks,
+        IndexUpload indices,
+        bool isVariableLength,
+        bool isPaged
+    )
     {
         this.cache = cache;
         this.indices = indices;
-        rows = indices.Add(chunks.SelectMany(RowsOf));
-        reads = Batches(chunks, KvCache.GatheredAtOnce * cache.Pages, isVariableLength)
+        rows = indices.Add(chunks.SelectMany(chunk => chunk.RowsFrom(chunk.Start)));
+        List<Chunk> inPlace = [.. chunks.TakeWhile(chunk => isPaged && chunk.Length == 1)];
+        reads = Batches(chunks.Skip(inPlace.Count), KvCache.GatheredAtOnce * cache.Pages, isVariableLength)
             .ConvertAll<CacheRead>(batch =>
                 isVariableLength ? new VariableLengthRead(batch, indices) : new MaskedRead(batch, indices)
             );
+        if (inPlace.Count > 0)
+            reads.Insert(0, new PagedRead(inPlace));
     }
 
     /// <summary>Call it once the indices have been sent.</summary>
@@ -34,22 +45,15 @@ internal sealed class CachedAttention : IAttention
         foreach (var read in reads)
         {
             using var scope = NewDisposeScope();
-            var output = read.Attend(query.narrow(0, offset, read.Queries), cache.Gather(layer, read.Pages), window);
+            var output = read.Attend(query.narrow(0, offset, read.Queries), cache, layer, window);
             outputs.Add(output.MoveToOuterDisposeScope());
             offset += read.Queries;
         }
         return outputs is [var only] ? only : cat(outputs);
     }
 
-    private static IEnumerable<int> RowsOf(Chunk chunk) =>
-        Enumerable
-            .Range(chunk.Start, chunk.Length)
-            .Select(position =>
-                chunk.Pages[position / PagePool.PageTokens] * PagePool.PageTokens + position % PagePool.PageTokens
-            );
-
     /// <summary>Decoding is kept apart from longer chunks, since the kernels have a faster way for it.</summary>
-    private static List<List<Chunk>> Batches(IReadOnlyList<Chunk> chunks, int mostPages, bool isVariableLength)
+    private static List<List<Chunk>> Batches(IEnumerable<Chunk> chunks, int mostPages, bool isVariableLength)
     {
         var batches = new List<List<Chunk>>();
         var gathered = 0;

@@ -86,7 +86,8 @@ internal sealed class CachedDecoder : IDisposable
         var (statesFrom, statesTo) = (indices.Add(plan.StateCopies.Values), indices.Add(plan.StateCopies.Keys));
         var recurrence = states is null ? null : new CachedRecurrence(states, chunks, indices);
         var isVariableLength = operators == Operators.Fused && VariableLengthAttention.WorksFor(Weights);
-        var attention = new CachedAttention(cache, chunks, indices, isVariableLength);
+        var isPaged = operators == Operators.Fused && settings.ReadsPagesInPlace && PagedRead.WorksFor(Weights);
+        var attention = new CachedAttention(cache, chunks, indices, isVariableLength, isPaged);
         indices.Send(Weights.Device.Torch);
 
         attention.Prepare(Weights);

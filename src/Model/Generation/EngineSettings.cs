@@ -19,6 +19,9 @@ public sealed record EngineSettings(
 
     internal bool IsFused { get; init; } = true;
 
+    /// <summary>Without it a CPU gathers pages as a GPU does, so that a GPU's operations can be counted on a CPU.</summary>
+    internal bool ReadsPagesInPlace { get; init; } = true;
+
     /// <summary>
     /// Whether LoRA's adapters are added to a copy of the projections, which then need one product each.
     /// </summary>

@@ -10,8 +10,8 @@ namespace Strata.Model.Generation;
 internal sealed class KvCache : IDisposable
 {
     /// <summary>
-    /// libtorch has no attention over pages, so a layer gathers those that it reads. Padding and sharing can make them
-    /// more than there are, and it gathers at most so many times the pages that there are.
+    /// libtorch has no attention over pages, so its kernels are given a copy of those that a layer reads. Padding and
+    /// sharing can make them more than there are, and a layer gathers at most so many times the pages that there are.
     /// </summary>
     public const int GatheredAtOnce = 2;
 
@@ -55,6 +55,9 @@ internal sealed class KvCache : IDisposable
     /// <param name="keysAndValues">[rows, 2 × KV heads, head size]</param>
     public void Write(int layer, Tensor rows, Tensor keysAndValues) =>
         layers[layer].flatten(0, 1).index_copy_(0, rows, keysAndValues);
+
+    /// <returns>[pages, tokens of a page, 2 × KV heads, head size], with no copy.</returns>
+    public Tensor Layer(int layer) => layers[layer];
 
     /// <returns>[the pages' tokens, 2 × KV heads, head size]</returns>
     public Tensor Gather(int layer, Tensor pages) => layers[layer].index_select(0, pages).flatten(0, 1);
