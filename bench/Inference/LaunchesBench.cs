@@ -23,7 +23,7 @@ internal static class LaunchesBench
             var ours = new EngineSettings(MaxSequenceTokens: 256, Episodes, PrefillTokens: 1 << 16)
             {
                 MergesAdapters = true,
-                ReadsPagesInPlace = false,
+                UsesCpuKernels = false,
             };
             var plain = ours with { IsFused = false, MergesAdapters = false };
             int Most(string family, EngineSettings settings, string name)

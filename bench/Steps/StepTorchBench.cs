@@ -87,8 +87,10 @@ internal sealed class StepTorchBench(Bench bench)
             [
                 .. Enumerable.Range(0, batch).Select(_ => (int[])[.. Shapes.Tokens(random, 255, Vocabulary), .. start]),
             ];
-            // The first steps compile code and make the kernels' plans.
-            Decoding.MedianStep(engine, rows[..1]);
+            // Python takes one of the two cores while it loads, and so does the runtime while it optimises code.
+            peer.Ask("decode", rows[..1], Decoding.Steps);
+            for (var warming = Stopwatch.StartNew(); warming.Elapsed.TotalSeconds < 3; )
+                Decoding.MedianStep(engine, rows[..1]);
             var rounds = Enumerable
                 .Range(0, bench.Rounds ?? 3)
                 .Select(_ =>

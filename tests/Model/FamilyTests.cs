@@ -137,15 +137,16 @@ public sealed class FamilyTests : IDisposable
     }
 
     [Fact]
-    public void A_few_rows_that_are_decoded_with_a_large_matrix_on_the_left_equal_a_plain_pass()
+    public void Packed_matrices_give_a_plain_pass_and_follow_a_change_of_the_weights()
     {
-        var model = TinyModels.Random(
-            scratch,
-            "llama",
-            changes: """{"intermediate_size": 32768, "initializer_range": 0.1}"""
-        );
-        using var weights = model.Load(TinyModels.Cpu, Precision.Fp32);
+        const string wide = """{"intermediate_size": 8192, "initializer_range": 0.1, "mlp_bias": true}""";
+        using var weights = TinyModels.Random(scratch, "llama", changes: wide).Load(TinyModels.Cpu, Precision.Fp32);
+        TestSetup.Require(PackedMatrices.WorkFor(weights), "This processor has no AVX2.");
         using var engine = EngineOf(weights);
+        AssertPlain(weights, Play(engine, count: 6, new Sampling()), temperature: 1, tolerance: 1e-4);
+
+        weights.Randomize(seed: 8);
+        engine.Use(weights);
         AssertPlain(weights, Play(engine, count: 6, new Sampling()), temperature: 1, tolerance: 1e-4);
     }
 

@@ -12,6 +12,8 @@ internal sealed class CachedDecoder : IDisposable
     private readonly KvCache cache;
     private readonly StateCache? states;
     private readonly Tensor rotations;
+    private readonly PackedMatrices? packed;
+    private readonly bool isPaged;
     private Weights? merged;
 
     public CachedDecoder(Weights weights, EngineSettings settings)
@@ -19,6 +21,9 @@ internal sealed class CachedDecoder : IDisposable
         this.settings = settings;
         Weights = weights;
         operators = settings.IsFused ? FusedOperators.WherePossible : Operators.Plain;
+        var usesCpuKernels = operators == Operators.Fused && settings.UsesCpuKernels;
+        packed = usesCpuKernels && PackedMatrices.WorkFor(weights) ? new PackedMatrices() : null;
+        isPaged = usesCpuKernels && PagedRead.WorksFor(weights);
         using var scope = NewDisposeScope();
         var table = Rotary.Table(weights, [.. Enumerable.Range(0, settings.MaxSequenceTokens)]);
         cache = new KvCache(weights, settings.Pages(weights.Config, weights.Precision));
@@ -44,7 +49,11 @@ internal sealed class CachedDecoder : IDisposable
     {
         if (settings.MergesAdapters && Weights.Config.Lora is not null)
             merged ??= Weights.Merged();
-        var decoder = new Decoder(merged ?? Weights, operators) { IsGenerating = true };
+        var decoder = new Decoder(merged ?? Weights, operators)
+        {
+            IsGenerating = true,
+            Packed = plan.Chunks[0].Length == 1 ? packed : null,
+        };
         List<int> distinct = [.. drawing.Distinct()];
         var rowOfChunk = distinct.Index().ToDictionary(row => row.Item, row => row.Index);
         var indices = new IndexUpload();
@@ -62,6 +71,7 @@ internal sealed class CachedDecoder : IDisposable
     public void Clear()
     {
         cache.Clear();
+        packed?.Dispose();
         merged?.Dispose();
         merged = null;
     }
@@ -86,7 +96,6 @@ internal sealed class CachedDecoder : IDisposable
         var (statesFrom, statesTo) = (indices.Add(plan.StateCopies.Values), indices.Add(plan.StateCopies.Keys));
         var recurrence = states is null ? null : new CachedRecurrence(states, chunks, indices);
         var isVariableLength = operators == Operators.Fused && VariableLengthAttention.WorksFor(Weights);
-        var isPaged = operators == Operators.Fused && settings.ReadsPagesInPlace && PagedRead.WorksFor(Weights);
         var attention = new CachedAttention(cache, chunks, indices, isVariableLength, isPaged);
         indices.Send(Weights.Device.Torch);
 

@@ -19,8 +19,8 @@ public sealed record EngineSettings(
 
     internal bool IsFused { get; init; } = true;
 
-    /// <summary>Without it a CPU gathers pages as a GPU does, so that a GPU's operations can be counted on a CPU.</summary>
-    internal bool ReadsPagesInPlace { get; init; } = true;
+    /// <summary>Without them a CPU decodes with a GPU's operations, so that those can be counted on a CPU.</summary>
+    internal bool UsesCpuKernels { get; init; } = true;
 
     /// <summary>
     /// Whether LoRA's adapters are added to a copy of the projections, which then need one product each.

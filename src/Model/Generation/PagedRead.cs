@@ -1,6 +1,7 @@
 using System.Buffers;
 using System.Runtime.CompilerServices;
 using System.Runtime.Intrinsics;
+using System.Runtime.Intrinsics.X86;
 using Strata.Model.Native;
 using Strata.Model.Transformer;
 using static TorchSharp.torch;
@@ -15,6 +16,7 @@ namespace Strata.Model.Generation;
 internal sealed unsafe class PagedRead(IReadOnlyList<Chunk> chunks) : CacheRead(chunks)
 {
     private const int Lanes = 16;
+    private const int RowsAhead = 16;
 
     /// <summary>For each chunk, the cache's rows that hold its context, in order.</summary>
     private readonly int[][] contexts = [.. chunks.Select(chunk => chunk.RowsFrom(0))];
@@ -73,6 +75,8 @@ internal sealed unsafe class PagedRead(IReadOnlyList<Chunk> chunks) : CacheRead(
             for (var at = 0; at < rows.Length; at++)
             {
                 var key = keys + 2L * keysInRow * rows[at];
+                Prefetch(keys + 2L * keysInRow * rows[Math.Min(at + RowsAhead, rows.Length - 1)]);
+                Prefetch(key + keysInRow);
                 for (var head = 0; head < heads; head++)
                     scores[head * rows.Length + at] = scale * Dot(queries + head * size, key);
             }
@@ -102,6 +106,16 @@ internal sealed unsafe class PagedRead(IReadOnlyList<Chunk> chunks) : CacheRead(
                 ? Vector512.Load((float*)numbers)
                 : (Vector512.WidenLower(Vector256.Load((ushort*)numbers).ToVector512Unsafe()) << 16).AsSingle();
 
+        /// <summary>One head's keys lie too far apart for the processor to foresee.</summary>
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
+        private void Prefetch<T>(T* head)
+            where T : unmanaged
+        {
+            const int cacheLine = 64;
+            for (var offset = 0; Sse.IsSupported && offset < size * sizeof(T); offset += cacheLine)
+                Sse.Prefetch0((byte*)head + offset);
+        }
+
         [MethodImpl(MethodImplOptions.AggressiveInlining)]
         private float Dot<T>(float* query, T* key)
             where T : unmanaged
@@ -109,7 +123,8 @@ internal sealed unsafe class PagedRead(IReadOnlyList<Chunk> chunks) : CacheRead(
             var sum = Vector512<float>.Zero;
             for (var lane = 0; lane < size; lane += Lanes)
                 sum = Vector512.MultiplyAddEstimate(Vector512.Load(query + lane), Load(key + lane), sum);
-            return Vector512.Sum(sum);
+            var half = sum.GetLower() + sum.GetUpper();
+            return Vector128.Sum(half.GetLower() + half.GetUpper());
         }
 
         [MethodImpl(MethodImplOptions.AggressiveInlining)]

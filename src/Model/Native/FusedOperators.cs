@@ -12,7 +12,7 @@ internal enum Operators
     Fused,
 }
 
-/// <summary>The fused operators that every device has. Gradients flow through them as through any other.</summary>
+/// <summary>Operators that TorchSharp does not bind. Unless one says otherwise, every device has it, with its gradient.</summary>
 internal static class FusedOperators
 {
     /// <summary>They can be reached only where Strata loads libtorch itself, which is on Linux.</summary>
@@ -25,6 +25,24 @@ internal static class FusedOperators
             .Shape(weight.shape[0])
             .Optional(weight)
             .Optional(epsilon)
+            .RunForFirstOf(results: 1);
+
+    /// <summary>On a CPU, a copy of a matrix that is good only for <see cref="PackedLinear"/>.</summary>
+    public static Tensor Pack(Tensor matrix) =>
+        new OperatorCall("mkldnn::_reorder_linear_weight")
+            .Tensor(matrix)
+            .OptionalWhole(8) // the rows to expect
+            .RunForFirstOf(results: 1);
+
+    /// <summary>No gradient flows through this one.</summary>
+    public static Tensor PackedLinear(Tensor input, Tensor packed, Tensor? bias) =>
+        new OperatorCall("mkldnn::_linear_pointwise")
+            .Tensor(input)
+            .Tensor(packed)
+            .Optional(bias)
+            .Text("none") // the activation
+            .EmptyList() // its parameters
+            .Absent() // its algorithm
             .RunForFirstOf(results: 1);
 
     /// <summary>Whether <see cref="GroupedProduct"/> takes them: it has no fp64, and wants rows of whole 16 bytes.</summary>

@@ -36,6 +36,17 @@ internal sealed unsafe class OperatorCall(string name)
 
     public OperatorCall Shape(long size) => List([(ulong)size]);
 
+    public OperatorCall EmptyList() => List([]);
+
+    public OperatorCall Text(string value)
+    {
+        ulong text;
+        var bytes = Encoding.UTF8.GetBytes(value);
+        fixed (byte* first = bytes)
+            _ = Exports.NewString(first, (nuint)bytes.Length, &text);
+        return Push(text);
+    }
+
     /// <summary>For an operator that changes its arguments, and returns nothing.</summary>
     public void Run() => Dispatch();
 
@@ -120,6 +131,13 @@ internal sealed unsafe class OperatorCall(string name)
             ulong*,
             int>)
             TorchBindings.Export("torch_new_list_reserve_size");
+
+        public static readonly delegate* unmanaged<byte*, nuint, ulong*, int> NewString = (delegate* unmanaged<
+            byte*,
+            nuint,
+            ulong*,
+            int>)
+            TorchBindings.Export("torch_new_string_handle");
 
         public static readonly delegate* unmanaged<ulong, ulong, int> AddToList = (delegate* unmanaged<
             ulong,

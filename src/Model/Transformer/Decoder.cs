@@ -25,6 +25,9 @@ internal sealed class Decoder(Weights weights, Operators operators)
     /// <summary>Whether it may take shortcuts that a gradient does not allow, such as adding into a layer's input.</summary>
     public bool IsGenerating { get; init; }
 
+    /// <summary>Copies of the weights to multiply by, where that is faster.</summary>
+    public PackedMatrices? Packed { get; init; }
+
     /// <returns>[wanted tokens, width], before the final norm.</returns>
     public Tensor Forward(TokenBatch batch)
     {
@@ -66,5 +69,5 @@ internal sealed class Decoder(Weights weights, Operators operators)
     /// <returns>[tokens, width]: what a head reads.</returns>
     public Tensor FinalState(Tensor hidden) => WeightsOf(WeightLayout.NoLayer).Normalize(hidden, "final-norm");
 
-    private LayerWeights WeightsOf(int layer) => new(weights, layer, operators, IsGenerating);
+    private LayerWeights WeightsOf(int layer) => new(weights, layer, operators, IsGenerating) { Packed = Packed };
 }

@@ -9,6 +9,9 @@ namespace Strata.Model.Transformer;
 /// <param name="IsGenerating">As in <see cref="Decoder"/>.</param>
 internal sealed record LayerWeights(Weights Weights, int Index, Operators Operators, bool IsGenerating)
 {
+    /// <inheritdoc cref="Decoder.Packed"/>
+    public PackedMatrices? Packed { get; init; }
+
     public ModelConfig Config => Weights.Config;
 
     public Tensor this[string role] => Weights[Index, role];
@@ -17,10 +20,7 @@ internal sealed record LayerWeights(Weights Weights, int Index, Operators Operat
     public Tensor Project(Tensor input, string role)
     {
         var (matrix, bias) = (this[role], Weights.Find(Index, role + ".bias"));
-        var output =
-            bias is null && IsFasterTransposed(input, matrix)
-                ? matrix.mm(input.t()).t().contiguous()
-                : nn.functional.linear(input, matrix, bias);
+        var output = Packed?.Linear(input, matrix, bias, (Index, role)) ?? nn.functional.linear(input, matrix, bias);
         if (Config.Lora is not { } lora || Index == WeightLayout.NoLayer)
             return output;
         var narrow = nn.functional.linear(input, this[role + WeightLayout.LoraA]).Times(lora.Scale);
@@ -33,7 +33,7 @@ internal sealed record LayerWeights(Weights Weights, int Index, Operators Operat
     public Tensor AddProjection(Tensor hidden, Tensor input, string role)
     {
         var isOneProduct = Config.Lora is null && Weights.Find(Index, role + ".bias") is null;
-        return IsGenerating && Operators == Operators.Fused && isOneProduct
+        return IsGenerating && Operators == Operators.Fused && isOneProduct && Packed is null
             ? hidden.alias().addmm_(input, this[role].t())
             : hidden.Plus(Project(input, role));
     }
@@ -53,12 +53,4 @@ internal sealed record LayerWeights(Weights Weights, int Index, Operators Operat
         var inverseRoot = (wide * wide).mean([-1], keepdim: true).Plus(Config.NormEpsilon).rsqrt();
         return (wide * inverseRoot).to_type(input.dtype) * scale;
     }
-
-    /// <summary>When a CPU decodes a few rows in fp32, MKL is up to a quarter faster with a large matrix on the left.</summary>
-    private bool IsFasterTransposed(Tensor input, Tensor matrix) =>
-        IsGenerating
-        && Operators == Operators.Fused
-        && Weights is { Precision: Precision.Fp32, Device.IsCuda: false }
-        && input.shape[0] is >= 4 and <= 16
-        && matrix.numel() >= 1 << 20;
 }

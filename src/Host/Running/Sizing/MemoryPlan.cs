@@ -142,8 +142,10 @@ internal sealed class MemoryPlan(ModelConfig model, DeviceSet devices, bool lear
                 settings,
                 EpisodesThatFit(settings, budget - SecondGradient(settings, ranks), ranks)
             );
-        if (!learns || !devices.First.IsCuda)
+        if (!learns)
             return settings;
+        if (!devices.First.IsCuda)
+            return memory.SizesMicroBatch ? WithModestMicroBatch(settings) : settings;
         if (memory.SizesKeptLayers && memory.Learner.RecomputeActivations)
         {
             var mostFirst = Enumerable.Range(1, model.Layers).Reverse();
@@ -154,6 +156,15 @@ internal sealed class MemoryPlan(ModelConfig model, DeviceSet devices, bool lear
                 .Select(tokens => With(settings, MicroBatch, tokens))
                 .FirstOrDefault(Fits, settings);
         return settings;
+    }
+
+    /// <summary>A CPU is as fast with half the usual micro-batch, unless the model is tiny.</summary>
+    private StrataSettings WithModestMicroBatch(StrataSettings settings)
+    {
+        const int half = 2048;
+        var halved = With(settings, MicroBatch, Math.Min(half, settings.Memory.Learner.MicroBatchTokens));
+        long ActivationsOf(StrataSettings tried) => Estimate(tried, Ranks, sequenceTokens: 1).Activations;
+        return ActivationsOf(settings) - ActivationsOf(halved) > 1L << 30 ? halved : settings;
     }
 
     /// <summary>Where a GPU's cache is auto, one for all the episodes at a quarter of the greatest length.</summary>
@@ -226,13 +237,13 @@ internal sealed class MemoryPlan(ModelConfig model, DeviceSet devices, bool lear
             ? sizeof(float) * Sharding.LargestShard(model with { Lora = settings.Learning.Lora }, ranks)
             : 0;
 
-    private MemoryEstimate Estimate(StrataSettings settings, int ranks) =>
+    private MemoryEstimate Estimate(StrataSettings settings, int ranks, int? sequenceTokens = null) =>
         MemoryEstimate.OfRank(
             model,
             settings.PrecisionOn(devices.First),
             learns ? settings.LearningOn(devices.First).Trainer : null,
             generates ? settings.Memory.Engine : null,
-            settings.Episode.SequenceTokens,
+            sequenceTokens ?? settings.Episode.SequenceTokens,
             sharesWeights: settings.Run.Staleness == 0,
             ranks
         );
