@@ -133,7 +133,9 @@ internal sealed unsafe class PagedRead(IReadOnlyList<Chunk> chunks) : CacheRead(
         {
             var weights = Vector512.Create(weight);
             for (var lane = 0; lane < size; lane += Lanes)
-                Vector512.MultiplyAddEstimate(weights, Load(value + lane), Vector512.Load(sum + lane)).Store(sum + lane);
+                Vector512
+                    .MultiplyAddEstimate(weights, Load(value + lane), Vector512.Load(sum + lane))
+                    .Store(sum + lane);
         }
     }
 }
