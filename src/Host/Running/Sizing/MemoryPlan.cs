@@ -158,7 +158,7 @@ internal sealed class MemoryPlan(ModelConfig model, DeviceSet devices, bool lear
         return settings;
     }
 
-    /// <summary>A CPU is as fast with half the usual micro-batch, unless the model is tiny.</summary>
+    /// <summary>A CPU is about as fast with half the usual micro-batch, unless the model is tiny.</summary>
     private StrataSettings WithModestMicroBatch(StrataSettings settings)
     {
         const int half = 2048;
