@@ -51,8 +51,8 @@ public sealed class SearcherTests : IAsyncDisposable
         retriever.Gate = new TaskCompletionSource();
         var asked = AskAsync(
             system.ActorOf(
-                SearcherActor.Props(retriever, new SearcherSettings(1, SlowSeconds: 0.1), text =>
-                    notice.TrySetResult(text)
+                SearcherActor.Props(retriever, new SearcherSettings(1, SlowSeconds: 0.1), warning =>
+                    notice.TrySetResult(warning.Text)
                 )
             ),
             "a"

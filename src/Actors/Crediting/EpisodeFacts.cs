@@ -2,7 +2,6 @@ using System.Text.Json;
 using System.Text.Json.Nodes;
 using Strata.Actors.Rollouts;
 using Strata.Actors.Wire;
-using Strata.Search.Protocol;
 using Strata.Search.Questions;
 
 namespace Strata.Actors.Crediting;
@@ -24,7 +23,7 @@ internal static class EpisodeFacts
                 ["text"] = written.Text,
                 ["tokens"] = written.Tokens.Count,
                 ["calls"] = new JsonArray([.. FirstRules.For(question, () => CallsOf(written, replies, tags))]),
-                ["results"] = JsonSerializer.SerializeToNode(replies.SelectMany(reply => ResultsIn(reply, tags))),
+                ["results"] = JsonSerializer.SerializeToNode(replies.SelectMany(reply => TurnCalls.ResultsIn(reply, tags))),
                 ["reward"] =
                     result.TurnRewards.Count > 0 ? result.TurnRewards[turn]
                     : turn == turns.Count - 2 ? result.Reward
@@ -49,22 +48,12 @@ internal static class EpisodeFacts
         };
     }
 
-    /// <summary>A search by tag in a local corpus has no record, and nor has any call of format 2.</summary>
-    private static List<JsonNode> CallsOf(Segment turn, List<Segment> replies, Tags tags)
-    {
-        var information = replies.Find(reply => reply.Kind == SegmentKind.Information);
-        List<(string Name, string Arguments)> calls =
-        [
-            .. turn.CallRecords.Concat(information?.CallRecords ?? []).Select(call => (call.Tool, call.Arguments)),
-        ];
-        if (calls.Count == 0 && information is { Calls: > 0 })
-            calls.AddRange(CallSyntax.Take(turn.Text).Calls.Select(call => (call.Name, call.Arguments)));
-        else if (calls.Count == 0 && information is not null && tags.Parse(turn.Text) is (ActionKind.Search, var query))
-            calls.Add((SearchTool.OfTags.Name, ToolCall.Searching(query).Arguments));
-        return calls.ConvertAll(
-            JsonNode (call) => new JsonObject { ["name"] = call.Name, ["arguments"] = ArgumentsIn(call.Arguments) }
-        );
-    }
+    private static List<JsonNode> CallsOf(Segment turn, List<Segment> replies, Tags tags) =>
+        TurnCalls
+            .Of(turn, replies, tags)
+            .ConvertAll(
+                JsonNode (call) => new JsonObject { ["name"] = call.Tool, ["arguments"] = ArgumentsIn(call.Arguments) }
+            );
 
     private static JsonNode ArgumentsIn(string json)
     {
@@ -78,15 +67,4 @@ internal static class EpisodeFacts
             return new JsonObject();
         }
     }
-
-    private static string[] ResultsIn(Segment reply, Tags tags) =>
-        reply switch
-        {
-            { Kind: SegmentKind.Information, Calls: 0 } => [tags.HitsIn(reply.Text)],
-            { Kind: SegmentKind.Information } => reply.Text.Split(
-                ToolMessages.BetweenCalls,
-                Math.Max(reply.Calls, reply.CallRecords.Count)
-            ),
-            _ => Episode.ObservedIn(reply) is [_, ..] observed ? [observed] : [],
-        };
 }

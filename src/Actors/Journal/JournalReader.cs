@@ -105,18 +105,19 @@ public sealed class JournalReader
         return [.. trained.Samples.Select(EpisodeOf)];
     }
 
-    /// <summary>The episodes that ended, each with its question's row. An evaluation of a sample has only some rows.</summary>
+    /// <summary>The rows of the questions that an evaluation asked, in order. One of a sample has only some.</summary>
+    internal async Task<List<int>> RowsOfAsync(Evaluated evaluation)
+    {
+        var start = PersistenceIds.PromptsOf(IdOf(evaluation));
+        var streams = await Task.Run(() => location.Value.Table.StreamsBeginningWith(start));
+        return [.. streams.Select(PersistenceIds.SlotOf).Order()];
+    }
+
+    /// <summary>The episodes that ended, each with its question's row.</summary>
     internal async IAsyncEnumerable<(Episode Episode, Trajectory Trajectory)> EpisodesOfAsync(Evaluated evaluation)
     {
-        var id = new PromptId
-        {
-            Run = run,
-            Step = evaluation.Step,
-            Branch = evaluation.Branch,
-            Evaluation = true,
-        };
-        var streams = await Task.Run(() => location.Value.Table.StreamsBeginningWith(PersistenceIds.PromptsOf(id)));
-        foreach (var slot in streams.Select(PersistenceIds.SlotOf).Order())
+        var id = IdOf(evaluation);
+        foreach (var slot in await RowsOfAsync(evaluation))
         {
             if (
                 await PromptAsync(id.Step, slot, id.Branch, evaluation: true) is
@@ -161,6 +162,15 @@ public sealed class JournalReader
             return rollback?.Branch > learner.Branch ? history.UpTo(rollback.Step) : history;
         }
     }
+
+    private PromptId IdOf(Evaluated evaluation) =>
+        new()
+        {
+            Run = run,
+            Step = evaluation.Step,
+            Branch = evaluation.Branch,
+            Evaluation = true,
+        };
 
     private void WarnOfRepeats(string stream, int count, string things)
     {

@@ -142,7 +142,7 @@ public static class StepMetrics
         if (!isFromFunction && scoring.SplitOf(plan, outcomes, advantages) is { } terms)
         {
             metrics[MetricNames.FromSan] = terms.San;
-            metrics["strata/from_gn"] = terms.Gn;
+            metrics[MetricNames.FromGn] = terms.Gn;
         }
         if (scoring.EstimatorOf(plan) is OneSidedBlend)
             metrics[MetricNames.FavoursDepth] = outcomes.Average(group => OneSidedBlend.FavoursDepth(group) ? 1.0 : 0);

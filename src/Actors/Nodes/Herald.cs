@@ -12,12 +12,13 @@ public sealed class Herald
     private readonly TaskCompletionSource<RunOffer> first = new(TaskCreationOptions.RunContinuationsAsynchronously);
     private readonly TaskCompletionSource ended = new(TaskCreationOptions.RunContinuationsAsynchronously);
     private volatile RunOffer? latest;
+    private volatile RunStatus? lastStatus;
     private volatile bool wasWithdrawn;
     private long offersHeard;
 
     public Herald(ActorSystem system) =>
         actor = system.ActorOf(
-            Props.Create<RunOfferActor>((Action<RunOffer>)Hear, (Action)HearWithdrawal),
+            Props.Create<RunOfferActor>((Action<RunOffer>)Hear, (Action<RunStatus>)(last => lastStatus = last), (Action)HearWithdrawal),
             RunOfferActor.Name
         );
 
@@ -32,12 +33,17 @@ public sealed class Herald
     /// <summary>Whether the run has finished, failed or been stopped, as against being started anew.</summary>
     internal bool WasWithdrawn => wasWithdrawn;
 
+    /// <summary>How a withdrawn run ended, with its last steps; null if that was not said.</summary>
+    internal RunStatus? LastStatus => lastStatus;
+
     /// <summary>It grows for as long as another coordinator is alive and means to stay.</summary>
     internal long OffersHeard => Interlocked.Read(ref offersHeard);
 
     public void Proclaim(RunOffer offer) => actor.Tell(new RunOfferActor.Proclaim(offer));
 
-    public Task WithdrawAsync() => actor.Ask(new RunOfferActor.Withdraw(), TimeSpan.FromSeconds(5));
+    public Task WithdrawAsync() => WithdrawAsync(last: null);
+
+    internal Task WithdrawAsync(RunStatus? last) => actor.Ask(new RunOfferActor.Withdraw(last), TimeSpan.FromSeconds(5));
 
     /// <summary>This node offers the run no more, but does not end it.</summary>
     internal void FallSilent() => actor.Tell(new RunOfferActor.FallSilent());

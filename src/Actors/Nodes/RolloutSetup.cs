@@ -5,6 +5,7 @@ using Strata.Actors.Generation.Servers;
 using Strata.Actors.Rollouts;
 using Strata.Actors.Searching;
 using Strata.Model.Generation;
+using Strata.Search.Remote;
 using Strata.Search.Retrieval;
 using Strata.Search.Rewards;
 using Strata.Search.Rewards.Outside;
@@ -31,7 +32,7 @@ public sealed record RolloutSetup(
     internal Toolbox Tools { get; init; } = Toolbox.Empty;
 
     /// <param name="notify">Passes on the warnings about outside services.</param>
-    internal RolloutServices Start(IActorRefFactory parent, Action<string>? notify = null)
+    internal RolloutServices Start(IActorRefFactory parent, Action<ServiceWarning>? notify = null)
     {
         Rewarder?.Health.Notify = notify;
         foreach (var service in Tools.Healths.Concat((Generator as ServerGenerator)?.Healths ?? []))

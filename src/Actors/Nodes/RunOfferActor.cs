@@ -12,7 +12,7 @@ internal sealed class RunOfferActor : ReceiveActor, IWithTimers
     public const string Name = "herald";
     private RunOffer? offer;
 
-    public RunOfferActor(Action<RunOffer> heard, Action ended)
+    public RunOfferActor(Action<RunOffer> heard, Action<RunStatus> heardLast, Action ended)
     {
         Receive<Proclaim>(own =>
         {
@@ -20,15 +20,18 @@ internal sealed class RunOfferActor : ReceiveActor, IWithTimers
             Timers!.StartPeriodicTimer(nameof(Tick), new Tick(), TimeSpan.Zero, TimeSpan.FromSeconds(0.5));
         });
         Receive<Tick>(_ => ToOthers(offer!));
-        Receive<Withdraw>(_ =>
+        Receive<Withdraw>(order =>
         {
             Timers!.CancelAll();
+            if (order.Last is not null)
+                ToOthers(order.Last);
             ToOthers(new RunWithdrawn());
             Sender.Tell(Akka.Done.Instance);
         });
         Receive<FallSilent>(_ => Timers!.CancelAll());
         // A node that was put out may still speak, and to a new process at a member's old address.
         Receive<RunOffer>(_ => IsFromMember(), heard);
+        Receive<RunStatus>(_ => IsFromMember(), heardLast);
         Receive<RunWithdrawn>(_ => IsFromMember(), _ => ended());
     }
 
@@ -52,7 +55,7 @@ internal sealed class RunOfferActor : ReceiveActor, IWithTimers
 
     internal sealed record Proclaim(RunOffer Offer);
 
-    internal sealed record Withdraw;
+    internal sealed record Withdraw(RunStatus? Last);
 
     internal sealed record FallSilent;
 

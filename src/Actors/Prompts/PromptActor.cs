@@ -143,9 +143,17 @@ internal sealed class PromptActor : JournaledActor
             Spawn(failed.Sample);
             return;
         }
-        // Not journaled: after a resume, perhaps with the cause removed, the episode gets another chance.
+        // Only the cause is journaled: after a resume, perhaps with that removed, the episode gets another chance.
         abandoned[failed.Sample] =
             $"{failed.Cause.GetType().Name}: {failed.Cause.Message[..Math.Min(500, failed.Cause.Message.Length)]}";
+        unwritten.Rollouts.Add(
+            new RolloutProgressed
+            {
+                Sample = failed.Sample,
+                Position = state!.Episodes[failed.Sample].Segments.Count,
+                Failure = abandoned[failed.Sample],
+            }
+        );
         WriteOrReport();
     }
 

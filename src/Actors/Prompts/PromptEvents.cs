@@ -1,3 +1,4 @@
+using System.Collections.Immutable;
 using Strata.Actors.Wire;
 
 namespace Strata.Actors.Prompts;
@@ -10,12 +11,13 @@ internal sealed class PromptEvents
     private const int OldWritersRemembered = 10;
     private readonly Queue<string> oldWriters = [];
     private EpisodeEvents[] episodes = [];
+    private ImmutableDictionary<int, string> failures = [];
     private string? newestWriter;
     private string? previousWriter;
     private int segmentsRead;
 
     /// <summary>Null if the prompt was never started.</summary>
-    public PromptState? State => episodes.Length == 0 ? null : new([.. episodes.Select(episode => episode.Standing)]);
+    public PromptState? State => episodes.Length == 0 ? null : new([.. episodes.Select(episode => episode.Standing)]) { Failures = failures };
 
     public int RepeatedSegments => segmentsRead - episodes.Sum(episode => episode.Standing.Segments.Count);
 
@@ -37,7 +39,9 @@ internal sealed class PromptEvents
             {
                 // What an episode gave up when it started again is no repeat.
                 segmentsRead += progress.Segments.Count - (progress.Restarts ? progress.Position : 0);
-                if (progress.HasPosition)
+                if (progress.Failure.Length > 0)
+                    failures = failures.SetItem(progress.Sample, progress.Failure);
+                else if (progress.HasPosition)
                     episodes[progress.Sample].Apply(progress);
                 else
                     episodes[progress.Sample].ApplyFormat1(progress, writer, wasOverlooked);

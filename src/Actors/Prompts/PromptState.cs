@@ -7,6 +7,9 @@ namespace Strata.Actors.Prompts;
 /// <summary>A prompt's episodes, as its events tell them.</summary>
 public sealed record PromptState(ImmutableArray<Episode> Episodes)
 {
+    /// <summary>By sample, why an episode was last given up. Only a state that is read from the journal has them.</summary>
+    internal ImmutableDictionary<int, string> Failures { get; init; } = [];
+
     public static PromptState From(PromptStarted started) =>
         new([.. Enumerable.Repeat(new Episode(started.Question.ToQuestion(), started.Tokens, []), started.Samples)]);
 

@@ -84,7 +84,7 @@ public sealed record GroupView(
     /// <summary>
     /// Only what the model wrote is searched for tags, so a passage cannot pass itself off as an answer.
     /// </summary>
-    private static IEnumerable<TranscriptPart> PartsOf(Segment segment, Tags tags) =>
+    internal static IEnumerable<TranscriptPart> PartsOf(Segment segment, Tags tags) =>
         segment.Kind switch
         {
             SegmentKind.Information => [new("retrieved", tags.HitsIn(segment.Text))],

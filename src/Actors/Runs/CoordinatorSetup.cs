@@ -1,4 +1,5 @@
 using Strata.Actors.Stratifying;
+using Strata.Actors.Wire;
 using Strata.Search.Questions;
 
 namespace Strata.Actors.Runs;
@@ -18,4 +19,7 @@ public sealed record CoordinatorSetup(
 
     /// <summary>Whether the best step is the one with the highest reward, as against exact match.</summary>
     internal bool RanksByReward { get; init; }
+
+    /// <summary>Asked as a coordinator takes over, for the warnings that were given before.</summary>
+    internal Func<IEnumerable<Notice>> EarlierNotices { get; init; } = () => [];
 }

@@ -17,12 +17,11 @@ internal sealed class RunActor : JournaledActor, IWithTimers
 {
     private const int StepsPerStatus = 250;
     private const int EvaluationsPerStatus = 2000;
-    private const int NoticesKept = 20;
 
     private readonly ILoggingAdapter log = Context.GetLogger();
     private readonly Stopwatch clock = Stopwatch.StartNew();
     private readonly Stopwatch stepTime = new();
-    private readonly List<Notice> notices = [];
+    private readonly Notices notices;
     private readonly LearnerWatch learner = new(Cluster.Get(Context.System));
     private readonly string run;
     private readonly CoordinatorSetup setup;
@@ -60,6 +59,7 @@ internal sealed class RunActor : JournaledActor, IWithTimers
         this.term = term;
         this.peers = peers;
         this.prompts = prompts;
+        notices = new Notices(setup.EarlierNotices());
         planner = new RunPlanner(setup.Settings, setup.EvaluationQuestions.Count > 0);
         sampler = new StepSampler(run, setup, prompts, peers.Stratifier, Self);
 
@@ -327,12 +327,12 @@ internal sealed class RunActor : JournaledActor, IWithTimers
     {
         if (Sender.Path.Address.HasGlobalScope)
             log.Warning("On {0}:{1}: {2}", Sender.Path.Address.Host, Sender.Path.Address.Port, notice.Text);
-        notices.Add(new Notice(notice) { Step = state.Steps.Count + 1 });
-        notices.RemoveRange(0, Math.Max(0, notices.Count - NoticesKept));
+        notices.Add(new Notice(notice) { Step = state.Steps.Count + 1 }, Sender.Path.Address);
     }
 
     private RunStatus Status(GetStatus query)
     {
+        notices.KeepNodes(learner.IsMember);
         var done = state.Steps.Count;
         var from = Math.Min(query.StepsAfter, done);
         var isIdle = sampler.Newest == 0 && goal is Goal.Train;
@@ -354,7 +354,7 @@ internal sealed class RunActor : JournaledActor, IWithTimers
             WeightsSha256 = WeightsSha256(),
             Checkpoints = { Learner?.Checkpoints ?? [] },
             NextPlan = state.Started is null ? null : planner.PlanOf(state, (Planned() ?? Begun()) + 1),
-            Notices = { notices },
+            Notices = { notices.All },
             Marks = { query.WithEvaluations ? RunMarks.Of(state) : [] },
         };
     }

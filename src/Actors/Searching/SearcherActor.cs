@@ -33,10 +33,12 @@ internal sealed class SearcherActor : ReceiveActor, IWithTimers, IDisposable
     private readonly OutsideService service;
     private readonly CancellationTokenSource stopped = new();
     private DateTimeOffset slowWarnedAt;
+    private bool isSlowCall;
+    private bool isKnownAsSlow;
     private bool calling;
     private int batchSize;
 
-    public SearcherActor(IRetriever retriever, SearcherSettings settings, Action<string> notify)
+    public SearcherActor(IRetriever retriever, SearcherSettings settings, Action<ServiceWarning> notify)
     {
         var log = Context.GetLogger();
         service = new OutsideService("the retriever", settings.Patience, text => log.Warning("{0}", text))
@@ -59,6 +61,11 @@ internal sealed class SearcherActor : ReceiveActor, IWithTimers, IDisposable
         {
             foreach (var (query, hits) in queue.Zip(answer.Hits))
                 cache.Add(query, hits);
+            if (isKnownAsSlow && !isSlowCall)
+            {
+                isKnownAsSlow = false;
+                service.Health.EndTrouble("The retriever answers in time again.");
+            }
             batchSize = Math.Min(settings.BatchSize, 2 * (answer.WasHalved ? answer.Hits.Count : batchSize));
             Deliver([.. queue.Zip(answer.Hits, (query, hits) => new Retrieved(query, hits))]);
         });
@@ -68,7 +75,7 @@ internal sealed class SearcherActor : ReceiveActor, IWithTimers, IDisposable
 
     public ITimerScheduler Timers { get; set; } = null!;
 
-    public static Props Props(IRetriever retriever, SearcherSettings settings, Action<string>? notify = null) =>
+    public static Props Props(IRetriever retriever, SearcherSettings settings, Action<ServiceWarning>? notify = null) =>
         Akka.Actor.Props.Create<SearcherActor>(retriever, settings, notify ?? (_ => { }));
 
     /// <summary>Akka calls this once the actor has stopped.</summary>
@@ -144,17 +151,18 @@ internal sealed class SearcherActor : ReceiveActor, IWithTimers, IDisposable
         }
         queue.RemoveRange(0, replies.Length);
         Timers.Cancel(nameof(Slow));
-        calling = false;
+        (calling, isSlowCall) = (false, false);
         CallIfIdle();
     }
 
-    /// <summary>A retriever that is always slow is not worth hearing of at every call.</summary>
+    /// <summary>A retriever that is always slow is not worth hearing of at every call, and an outage has its own warning.</summary>
     private void WarnOfSlowness()
     {
-        if (Context.System.Scheduler.Now - slowWarnedAt < TimeSpan.FromMinutes(10))
+        isSlowCall = true;
+        if (service.Health.IsInOutage || Context.System.Scheduler.Now - slowWarnedAt < TimeSpan.FromMinutes(10))
             return;
-        slowWarnedAt = Context.System.Scheduler.Now;
-        service.Health.Warn(
+        (slowWarnedAt, isKnownAsSlow) = (Context.System.Scheduler.Now, true);
+        service.Health.BeginTrouble(
             $"Slow retriever: {retriever.Description} has taken over {settings.SlowSeconds} s on one call, with "
                 + $"{queue.Count} queries waiting."
         );

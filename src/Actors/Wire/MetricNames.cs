@@ -23,6 +23,7 @@ internal static class MetricNames
 
     /// <summary>Only the steps of a blend have it.</summary>
     public const string FromSan = "strata/from_san";
+    public const string FromGn = "strata/from_gn";
 
     /// <summary>Only the steps of the recommended method have it.</summary>
     public const string FavoursDepth = "strata/favours_depth";

@@ -2,9 +2,12 @@ using System.CommandLine;
 using Strata.Host.Inputs;
 using Strata.Host.Running.Folders;
 using Strata.Host.Running.Replaying;
+using Strata.Host.Running.Reporting;
 using Strata.Host.Settings;
+using Strata.Host.Settings.Components;
 using Strata.Host.Terminal;
 using Strata.Host.Web.Dashboard;
+using Strata.Host.Web.Dashboard.Explorer;
 
 namespace Strata.Host.Commands;
 
@@ -23,7 +26,7 @@ internal static class ReportCommand
             HelpName = "FILE",
             Required = true,
         };
-        var command = new Command("report", "Write the dashboard's views of finished runs as one file.")
+        var command = new Command("report", "Write the dashboard's views of one or more runs as one file.")
         {
             folders,
             output,
@@ -42,7 +45,8 @@ internal static class ReportCommand
             foreach (var (path, run) in paths.Zip(saved))
             {
                 OwnFiles.RequireNoInput(call.Get(output)!, run.Settings);
-                runs.Add(await RunReport.ViewAsync(run, namesDiffer ? run.Folder.Name : path, saved));
+                var view = await ViewOfAsync(run, namesDiffer ? run.Folder.Name : path, call.Terminal);
+                runs.Add(view with { Settings = SettingDifferences.Of(run, saved) });
             }
 
             using var file = new OutputFile(call.Get(output)!);
@@ -50,5 +54,12 @@ internal static class ReportCommand
             file.Commit();
             call.Terminal.Result(new { Report = call.Get(output), Runs = runs.Count }, $"Wrote {call.Get(output)}.");
         });
+    }
+
+    private static async Task<RunView> ViewOfAsync(SavedRun run, string name, TerminalOutput terminal)
+    {
+        var method = new MethodName(run.Settings.Scoring, run.Record.Settings.Text(CreditChoice.Key));
+        var view = await new RunReport(name, run.Journal, run.Settings, method).ReadAsync();
+        return RunReport.With(view, RunStanding.Read(run.Folder, run.Record.Id, terminal.Warn)?.AsItIsNow(run.Folder));
     }
 }

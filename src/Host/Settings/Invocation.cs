@@ -33,7 +33,7 @@ internal sealed record Invocation(
             device.Warned += Terminal.Warn;
         void GiveUp(ComputeDevice device)
         {
-            Stop.Cause =
+            Stop.Failure =
                 $"{device.Name} has finished nothing for {choice.Silence.TotalSeconds} s, and is taken to hang. "
                 + "Check the machine, or raise device-silence-seconds.";
             Stop.Expire();

@@ -22,8 +22,11 @@ internal sealed class StopSignal : IDisposable
     /// <summary>Whether a person asked, as against a scheduler.</summary>
     public bool IsCtrlC { get; private set; }
 
+    /// <summary>What went wrong, if it was a failure that raised the signal.</summary>
+    public string? Failure { get; set; }
+
     /// <summary>Why the process has to be ended, if it comes to that.</summary>
-    public string Cause { get; set; } = "checkpoint.stop-seconds ran out.";
+    public string Cause => Failure ?? "checkpoint.stop-seconds ran out.";
 
     /// <summary>What to say if the process has to be ended.</summary>
     public Func<string> LastWords { get; set; } = () => "";

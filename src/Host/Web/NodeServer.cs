@@ -34,6 +34,8 @@ internal sealed class NodeServer : IAsyncDisposable
     /// <summary>Null while the node has no run.</summary>
     public ServedRun? Run { get; set; }
 
+    public OpenPages Pages { get; } = new();
+
     /// <param name="listen">The node's address in the cluster.</param>
     public static async Task<NodeServer> StartAsync(HostPort http, HostPort listen, Protection protection)
     {
@@ -86,7 +88,11 @@ internal sealed class NodeServer : IAsyncDisposable
         routes.MapPost("/open", ForMembers(OpenRoute.Handler(() => Run?.Retriever)));
 
         routes.MapGet("/", () => Results.Content(DashboardPage.Render(runs: null), "text/html; charset=utf-8"));
-        routes.MapGet("/api/run", ForViewers(DashboardRoutes.RunAsync));
+        routes.MapGet(
+            "/api/run",
+            ForViewers(DashboardRoutes.RunAsync, tryFirst: context => DashboardRoutes.TryTellEndAsync(context, Pages))
+        );
+        routes.MapGet("/api/episodes", ForViewers(DashboardRoutes.EpisodesAsync));
         routes.MapGet("/api/group", ForViewers(DashboardRoutes.GroupAsync));
         routes.MapPost("/admin", ForViewers(AdminRoute.HandleAsync));
         routes.UseOpenTelemetryPrometheusScrapingEndpoint(
@@ -111,7 +117,11 @@ internal sealed class NodeServer : IAsyncDisposable
     /// Looking needs the token only with certificates. On loopback the request must name a loopback host, or a web page
     /// could read the run by pointing a name of its own here.
     /// </summary>
-    private RequestDelegate ForViewers(Func<HttpContext, ServedRun, Task> handler)
+    /// <param name="tryFirst">May answer in the handler's place, even if the node has no run.</param>
+    private RequestDelegate ForViewers(
+        Func<HttpContext, ServedRun, Task> handler,
+        Func<HttpContext, Task<bool>>? tryFirst = null
+    )
     {
         async Task ServeAsync(HttpContext context)
         {
@@ -122,6 +132,8 @@ internal sealed class NodeServer : IAsyncDisposable
                         StatusCodes.Status403Forbidden,
                         "Ask for this node as localhost or by its address."
                     );
+                else if (tryFirst is not null && await tryFirst(context))
+                    return;
                 else if (Run is { } run)
                     await handler(context, run);
                 else

@@ -31,7 +31,7 @@ internal sealed class ServiceHealth(string name, TimeSpan patience, Action<strin
     private bool hasWorked;
 
     /// <summary>Passes the warnings on to the run, which may be on another node.</summary>
-    public Action<string>? Notify { get; set; }
+    public Action<ServiceWarning>? Notify { get; set; }
 
     /// <summary>
     /// A shorter patience for as long as no call has worked, when a wrong set-up is the likely cause.
@@ -71,7 +71,7 @@ internal sealed class ServiceHealth(string name, TimeSpan patience, Action<strin
                 return;
             outage = null;
             if (isShown)
-                Warn($"No longer waiting for {name}, after {(clock.GetUtcNow() - since).TotalSeconds:0} s.");
+                EndTrouble($"No longer waiting for {name}, after {(clock.GetUtcNow() - since).TotalSeconds:0} s.");
         }
     }
 
@@ -90,11 +90,12 @@ internal sealed class ServiceHealth(string name, TimeSpan patience, Action<strin
         }
     }
 
-    public void Warn(string text)
-    {
-        warn(text);
-        Notify?.Invoke(text);
-    }
+    public void Warn(string text) => Announce(new ServiceWarning(text));
+
+    /// <summary>A warning that the dashboard shows until <see cref="EndTrouble"/>.</summary>
+    public void BeginTrouble(string text) => Announce(new ServiceWarning(text, name));
+
+    public void EndTrouble(string text) => Announce(new ServiceWarning(text, name, HasPassed: true));
 
     /// <summary>Once for each place in the user's code, since thousands of calls may fail alike.</summary>
     public void ShowTraceback(CallFailedException failure)
@@ -103,6 +104,12 @@ internal sealed class ServiceHealth(string name, TimeSpan patience, Action<strin
         var place = string.Concat(frames);
         if (place.Length > 0 && placesShown.Count < TracebacksShown && placesShown.TryAdd(place, true))
             Warn(failure.WithTraceback);
+    }
+
+    private void Announce(ServiceWarning warning)
+    {
+        warn(warning.Text);
+        Notify?.Invoke(warning);
     }
 
     private TimeSpan TimeUntilWelcome()
@@ -127,7 +134,7 @@ internal sealed class ServiceHealth(string name, TimeSpan patience, Action<strin
         if (!isShown && (now - lastShown > BetweenBriefOutagesShown || now - since > Brief || welcomeAt - now > Brief))
         {
             (isShown, lastShown) = (true, now);
-            Warn($"Waiting for {name}: {failure.WithTraceback}");
+            BeginTrouble($"Waiting for {name}: {failure.WithTraceback}");
         }
         outage = (since, isShown);
 

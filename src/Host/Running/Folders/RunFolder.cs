@@ -56,6 +56,11 @@ internal sealed class RunFolder(string root)
 
     public string Model => Path.Combine(root, "model");
 
+    public string Report => Path.Combine(root, "report.html");
+
+    /// <summary>How the run last stood, and its warnings.</summary>
+    public string Status => Path.Combine(root, "status.json");
+
     public string Logs => Path.Combine(root, "logs");
 
     /// <param name="url">Empty for SQLite in this folder.</param>

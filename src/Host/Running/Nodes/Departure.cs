@@ -51,19 +51,25 @@ internal sealed class Departure(Invocation call, HostedRun run, ResidentLearner 
     }
 
     /// <param name="look">Fetches the run's status; null if no coordinator answers.</param>
-    public async Task StopRunAsync(Func<Task<RunStatus?>> look)
+    /// <returns>What the run said as it ended; null if it has not said so in time.</returns>
+    public async Task<RunStatus?> StopRunAsync(Func<Task<RunStatus?>> look)
     {
+        RunStatus? ended = null;
         for (var silence = Stopwatch.StartNew(); silence.Elapsed < CoordinatorPatience && !IsCutShort; )
         {
             run.Peers.Run.Tell(new StopRun());
             var status = await look();
             if (status is not null && status.HasEnded())
+            {
+                ended = status;
                 break;
+            }
             if (status is not null)
                 silence.Restart();
             await Task.Delay(Poll);
         }
-        await Membership.WithdrawRunAsync();
+        await Membership.WithdrawRunAsync(run.Peers, ended);
+        return ended;
     }
 
     private async Task<bool> WaitAsync(TimeSpan longest, Func<bool> condition)

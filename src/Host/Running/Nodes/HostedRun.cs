@@ -7,8 +7,10 @@ using Strata.Actors.Nodes;
 using Strata.Actors.Runs;
 using Strata.Actors.Wire;
 using Strata.Host.Inputs;
+using Strata.Host.Running.Reporting;
 using Strata.Host.Settings;
 using Strata.Host.Web;
+using Strata.Host.Web.Dashboard.Explorer;
 using Strata.Model.Native;
 using Strata.Search.Files;
 
@@ -43,7 +45,7 @@ internal sealed class HostedRun : IAsyncDisposable
         Peers = RunActors.Start(
             membership.System,
             record.Id,
-            place.Has(Roles.Coordinator) ? Coordinator() : null,
+            place.Has(Roles.Coordinator) ? Coordinator(call.Terminal.Warn) : null,
             learner,
             place.Has(Roles.Rollout) ? Rollouts(devices, place, learner, call.Substitutes) : null
         );
@@ -60,8 +62,12 @@ internal sealed class HostedRun : IAsyncDisposable
 #if PETABRIDGE_CMD
         PetabridgeAdapter.Start(membership.System, admin);
 #endif
+        server.Pages.Last = null;
         server.Run = new ServedRun(record.Id, resources.Folder.Name, Token, context, admin)
         {
+            Method = resources.Method,
+            Prompts = new PromptReader(context.Journal, settings, resources.Method),
+            Report = Path.GetFullPath(resources.Folder.Report),
             ModelFiles = Policy.Folder.DescriptionFiles,
             WeightFiles = learner?.WeightFiles,
             Retriever = resources.Retriever,
@@ -96,6 +102,8 @@ internal sealed class HostedRun : IAsyncDisposable
     {
         // Nothing may be taken from under actors that are still at work.
         await Membership.DisposeAsync();
+        if (Membership.Offers.LastStatus is { } last && server.Run?.Feed.EndedWith(last) is { } ended)
+            server.Pages.Last ??= server.Run.ViewOf(ended, from: 0) with { Groups = [] };
         server.Run = null;
         if (presence is not null)
             await presence.DisposeAsync();
@@ -103,7 +111,7 @@ internal sealed class HostedRun : IAsyncDisposable
         await Task.WhenAny(Task.Run(owned.Dispose), Task.Delay(TimeSpan.FromSeconds(2)));
     }
 
-    private CoordinatorSetup Coordinator()
+    private CoordinatorSetup Coordinator(Action<string> warn)
     {
         var settings = resources.Settings;
         var inputs = resources.Inputs!;
@@ -117,6 +125,8 @@ internal sealed class HostedRun : IAsyncDisposable
         {
             Claim = resources.Claim,
             RanksByReward = settings.Reward.IsOutside,
+            EarlierNotices = () =>
+                RunStanding.Read(resources.Folder, resources.Record.Id, warn)?.Notices.Select(view => view.ToNotice()) ?? [],
         };
     }
 

@@ -3,6 +3,7 @@ using Akka.Actor;
 using Akka.Cluster;
 using Strata.Actors.Journal;
 using Strata.Actors.Nodes;
+using Strata.Actors.Wire;
 using Strata.Host.Settings;
 using Strata.Host.Settings.Components;
 
@@ -13,6 +14,9 @@ namespace Strata.Host.Running.Nodes;
 /// </summary>
 internal sealed class Membership : IAsyncDisposable
 {
+    /// <summary>More than an open page can be behind.</summary>
+    private const int LastStepsTold = 20;
+
     private static readonly TimeSpan LeavingPatience = TimeSpan.FromSeconds(15);
     private readonly CancellationTokenSource over = new();
     private readonly NodePlace place;
@@ -94,12 +98,18 @@ internal sealed class Membership : IAsyncDisposable
         await Task.WhenAny(left, Offers.Ended, Task.Delay(LeavingPatience, cancellation));
     }
 
-    /// <summary>Tells the other nodes that the run has ended.</summary>
-    public async Task WithdrawRunAsync()
+    /// <summary>Tells the other nodes that the run has ended, and how, for the pages that they serve.</summary>
+    /// <param name="ended">What the run said as it ended; null if it has not said so.</param>
+    public async Task WithdrawRunAsync(Peers peers, RunStatus? ended)
     {
         if (!place.IsCluster || Over.IsCancellationRequested)
             return;
-        await Offers.WithdrawAsync().ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        var last = ended is null
+            ? null
+            : await peers.TryStatusAsync(
+                new GetStatus { StepsAfter = Math.Max(0, ended.Step - LastStepsTold), WithEvaluations = true }
+            );
+        await Offers.WithdrawAsync(last).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         // Time for the message to leave before the connections close.
         await Task.Delay(300);
     }

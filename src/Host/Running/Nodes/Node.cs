@@ -200,13 +200,14 @@ internal sealed class Node(Invocation call, NodePlace place, StrataSettings own,
             $"Hosting run {resources.Record.Id}."
         );
 
-        var isRunOver = await WatchAsync(run, resources.Folder, ending);
+        var deputy = isCoordinator ? new TrainsDeputy(call, run, resources, server.Pages) : null;
+        var isRunOver = await WatchAsync(run, deputy, ending);
         if (call.Stop.LeavesTime)
-            await DepartAsync(run, learner);
+            await DepartAsync(run, deputy, learner);
         return isRunOver;
     }
 
-    private async Task<bool> WatchAsync(HostedRun run, RunFolder folder, CancellationToken ending)
+    private async Task<bool> WatchAsync(HostedRun run, TrainsDeputy? deputy, CancellationToken ending)
     {
         var membership = run.Membership;
         for (
@@ -228,34 +229,18 @@ internal sealed class Node(Invocation call, NodePlace place, StrataSettings own,
                 && learners.Contains(membership.Cluster.SelfAddress)
             )
                 wasStandby = active != membership.Cluster.SelfAddress;
-            if (place.Has(Roles.Coordinator) && await TryEndWithoutTrainAsync(run, folder))
+            if (deputy is not null && await deputy.TryEndAsync())
                 return true;
         }
         return false;
     }
 
-    /// <summary>Ending a run is the work of <c>train</c>, for as long as there is one.</summary>
-    private async Task<bool> TryEndWithoutTrainAsync(HostedRun run, RunFolder folder)
-    {
-        var status = await LookAsync(run);
-        if (status is null || !status.HasEnded() || folder.HasTrain)
-            return false;
-        var ending =
-            status.Phase == RunPhase.Failed ? $"failed: {status.Activity}" : $"{status.Phase}.".ToLowerInvariant();
-        call.Terminal.Note($"The run has {ending} {status.Step} of {status.Steps} steps are done.");
-        await run.Membership.WithdrawRunAsync();
-        return true;
-    }
-
-    private async Task DepartAsync(HostedRun run, ResidentLearner learner)
+    private async Task DepartAsync(HostedRun run, TrainsDeputy? deputy, ResidentLearner learner)
     {
         var departure = new Departure(call, run, learner);
-        if (place.Has(Roles.Coordinator) && await departure.IsLastCoordinatorAsync())
-            await departure.StopRunAsync(() => LookAsync(run));
+        if (deputy is not null && await departure.IsLastCoordinatorAsync())
+            await deputy.StopAsync(departure);
         else
             await departure.HandOverAsync();
     }
-
-    private static Task<RunStatus?> LookAsync(HostedRun run) =>
-        run.Peers.TryStatusAsync(new GetStatus { StepsAfter = int.MaxValue });
 }

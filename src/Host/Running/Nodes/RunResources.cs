@@ -3,7 +3,10 @@ using Strata.Actors.Journal;
 using Strata.Host.Inputs;
 using Strata.Host.Running.Agents;
 using Strata.Host.Running.Folders;
+using Strata.Host.Running.Reporting;
 using Strata.Host.Settings;
+using Strata.Host.Settings.Components;
+using Strata.Host.Web.Dashboard.Explorer;
 using Strata.Search.Retrieval;
 using Strata.Search.Rewards.Outside;
 
@@ -35,4 +38,13 @@ internal sealed record RunResources(
 
     /// <summary>Null unless the agent is an outside one and this node may play episodes.</summary>
     public AgentHost? Agent { get; init; }
+
+    public MethodName Method => new(Settings.Scoring, Record.Settings.Text(CreditChoice.Key));
+
+    /// <summary>For a node that coordinates, and so has the run's folder.</summary>
+    public RunReporter NewReporter(Action<string> warn)
+    {
+        var journal = new JournalReader(Journal, Record.Id, warn: _ => { });
+        return new RunReporter(Record.Id, Folder, new RunReport(Folder.Name, journal, Settings, Method), warn);
+    }
 }

@@ -5,16 +5,16 @@ using Strata.Actors.Runs;
 using Strata.Actors.Wire;
 using Strata.Host.Inputs;
 using Strata.Host.Running.Nodes;
+using Strata.Host.Running.Reporting;
 using Strata.Host.Settings;
 using Strata.Host.Terminal;
 
 namespace Strata.Host.Running.Training;
 
 /// <summary>Follows a run as a client of the run actor, and shows how it goes.</summary>
-internal sealed class RunProgress(TerminalOutput terminal, StrataSettings settings, WandbLog? wandb)
+internal sealed class RunProgress(TerminalOutput terminal, StrataSettings settings, RunReporter reporter, WandbLog? wandb)
 {
-    private const int StepsAveraged = 10;
-    private readonly Queue<double> recentSeconds = new();
+    private readonly Queue<StepCompleted> recentSteps = new();
     private int? shown;
     private int evaluationShown = -1;
     private string missingShown = "";
@@ -53,6 +53,7 @@ internal sealed class RunProgress(TerminalOutput terminal, StrataSettings settin
             return null;
         }
         Show(status);
+        reporter.Follow(status);
         wandb?.Follow(status);
         return Latest = status;
     }
@@ -83,7 +84,7 @@ internal sealed class RunProgress(TerminalOutput terminal, StrataSettings settin
         foreach (var step in status.Completed)
         {
             ShowEvaluation(status.LastEvaluation, upTo: step.Step - 1);
-            terminal.Note(ProgressLines.OfStep(step, status.Steps, TimeLeft(step, status.Steps)));
+            terminal.Note(ProgressLines.OfStep(step, status.Steps, TimeLeftAfter(step, status.Steps)));
             terminal.Result(MetricsFiles.ToJson(step), text: null);
             ShowEarlySigns(step);
             shown = step.Step;
@@ -104,16 +105,15 @@ internal sealed class RunProgress(TerminalOutput terminal, StrataSettings settin
     }
 
     /// <summary>Null for a step that was begun before a restart, whose time is not known.</summary>
-    private TimeSpan? TimeLeft(StepCompleted step, int last)
+    private TimeSpan? TimeLeftAfter(StepCompleted step, int last)
     {
-        var seconds = step.Metrics[StepMetrics.Seconds];
-        if (!double.IsFinite(seconds))
+        if (!double.IsFinite(step.Metrics[StepMetrics.Seconds]))
             return null;
         speed = $"{step.Metrics[StepMetrics.TokensPerSecond]:N0} tokens/s  ";
-        recentSeconds.Enqueue(seconds);
-        if (recentSeconds.Count > StepsAveraged)
-            recentSeconds.Dequeue();
-        return TimeSpan.FromSeconds(recentSeconds.Average() * (last - step.Step));
+        recentSteps.Enqueue(step);
+        if (recentSteps.Count > TimeLeft.StepsAveraged)
+            recentSteps.Dequeue();
+        return TimeLeft.After(recentSteps, last);
     }
 
     private void ShowEvaluation(Evaluated? evaluation, int upTo)

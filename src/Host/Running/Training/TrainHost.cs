@@ -6,6 +6,7 @@ using Strata.Actors.Runs;
 using Strata.Actors.Wire;
 using Strata.Host.Running.Folders;
 using Strata.Host.Running.Nodes;
+using Strata.Host.Running.Reporting;
 using Strata.Host.Settings;
 using Strata.Host.Settings.Security;
 using Strata.Host.Terminal;
@@ -19,6 +20,7 @@ namespace Strata.Host.Running.Training;
 internal sealed class TrainHost(
     Invocation call,
     RunResources resources,
+    RunReporter reporter,
     NodePlace place,
     NodeDevices devices,
     NodeServer server,
@@ -27,7 +29,7 @@ internal sealed class TrainHost(
 {
     private static readonly TimeSpan JoinPatience = TimeSpan.FromSeconds(15);
     private readonly ResidentLearner learner = new(call, place.IsCluster ? server.WeightsAddress : null);
-    private readonly RunProgress progress = new(call.Terminal, resources.Settings, wandb);
+    private readonly RunProgress progress = new(call.Terminal, resources.Settings, reporter, wandb);
 
     private enum Ending
     {
@@ -45,14 +47,22 @@ internal sealed class TrainHost(
     {
         call.Stop.LastWords = () => $"{LastKnown}";
         var ending = Ending.JoinAgain;
+        var failure = (string?)null;
         try
         {
             while (ending == Ending.JoinAgain)
                 ending = call.Interrupted.IsCancellationRequested ? Ending.Interrupted : await LiveAsync();
         }
+        catch (Exception error) when (error is not OperationCanceledException)
+        {
+            failure = error.Message;
+            throw;
+        }
         finally
         {
-            await learner.ReleaseAsync();
+            // Side by side, since a checkpoint may use up the time that is left, or a device may hang.
+            var reporting = ending == Ending.HandedOver ? Task.CompletedTask : Task.Run(() => ReportEndAsync(failure));
+            await Task.WhenAll(learner.ReleaseAsync(), reporting);
             call.Terminal.Status("");
         }
         if (ending == Ending.HandedOver)
@@ -63,6 +73,20 @@ internal sealed class TrainHost(
             );
         }
         return await ConcludeAsync(progress.Latest, wasInterrupted: ending == Ending.Interrupted);
+    }
+
+    /// <param name="failure">Of this process, where the run itself has said nothing of it.</param>
+    private async Task ReportEndAsync(string? failure)
+    {
+        var ended = progress.Latest.Clone();
+        if (!ended.HasEnded() && (failure ?? call.Stop.Failure) is { } cause)
+            (ended.Phase, ended.Activity) = (RunPhase.Failed, cause);
+        else if (!ended.HasEnded())
+            ended.Phase = RunPhase.Stopped;
+        server.Pages.Last = await reporter.EndAsync(ended, call.Stop.Overdue);
+        if (server.Pages.Last.Report is not null)
+            call.Terminal.Note($"Report: {Folder.Report}");
+        await server.Pages.UntilAllAreToldAsync(call.Stop.Overdue);
     }
 
     private async Task<Ending> LiveAsync()
@@ -123,7 +147,7 @@ internal sealed class TrainHost(
 
         if (await progress.FollowAsync(run.Peers, membership, call.Interrupted))
         {
-            await membership.WithdrawRunAsync();
+            await membership.WithdrawRunAsync(run.Peers, progress.Latest);
             return call.Interrupted.IsCancellationRequested ? Ending.Interrupted : Ending.RunEnded;
         }
         if (call.Interrupted.IsCancellationRequested)

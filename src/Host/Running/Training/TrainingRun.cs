@@ -139,7 +139,8 @@ internal sealed class TrainingRun(Invocation call, StrataSettings settings, RunF
             Agent = agent,
             Credit = credit,
         };
-        return await new TrainHost(call, resources, place, fitted, server, wandb).RunAsync();
+        var reporter = resources.NewReporter(call.Terminal.Warn);
+        return await new TrainHost(call, resources, reporter, place, fitted, server, wandb).RunAsync();
     }
 
     /// <summary>A run that has begun may need less than that, and loses nothing if it does run out.</summary>

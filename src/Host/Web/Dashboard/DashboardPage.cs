@@ -19,15 +19,23 @@ internal static class DashboardPage
     private static readonly string Library = Assets("echarts.js");
     private static readonly string Script = Assets(
         "dom.js",
+        "view.js",
         "plot.js",
+        "lines.js",
+        "gestures.js",
         "charts.js",
         "tables.js",
+        "status.js",
+        "episode.js",
+        "group.js",
+        "sources.js",
         "explorer.js",
+        "filter.js",
         "main.js"
     );
     private static readonly string Style = Assets("dashboard.css");
 
-    /// <param name="runs">Finished runs for a report; null for a page that asks its node.</param>
+    /// <param name="runs">Each a <see cref="RunView"/>, for a report; null for a page that asks its node.</param>
     public static string Render(IReadOnlyList<object>? runs)
     {
         static string Hash(string text) =>

@@ -30,6 +30,11 @@ internal sealed record RunCharts(
         StepMetrics.Entropy,
         StepMetrics.GradientNorm,
         StepMetrics.TokensPerSecond,
+        StepMetrics.Between,
+        StepMetrics.Within,
+        MetricNames.FromSan,
+        MetricNames.FromGn,
+        MetricNames.NoSignal,
     ];
 
     /// <summary>
@@ -50,19 +55,18 @@ internal sealed record RunCharts(
                 column[index - from] = (float)value;
             }
         }
-        bool IsWhole(string name) =>
-            isLive
-            || Charted.Contains(name)
-            || (
-                name.StartsWith("strata/", StringComparison.Ordinal)
-                && !name.EndsWith("/right_in_evidence", StringComparison.Ordinal)
-            );
+        var strata = steps.Skip(from).SelectMany(step => StepMetrics.Strata(step.Metrics)).Distinct();
+        HashSet<string> charted =
+        [
+            .. Charted,
+            .. strata.SelectMany(stratum => new[] { StepMetrics.StratumShare(stratum), StepMetrics.StratumReward(stratum) }),
+        ];
         var warnings = Enumerable
             .Range(from + 1, steps.Count - from)
             .Reverse()
             .Take(2000)
             .SelectMany(step => RunWarnings.At(steps, step).Select(text => new StepWarning(step, text)));
-        var whole = columns.Where(column => IsWhole(column.Key)).ToDictionary();
+        var whole = columns.Where(column => isLive || charted.Contains(column.Key)).ToDictionary();
         return new RunCharts(from, steps.Count - from, whole, [.. warnings.Take(100).Reverse()])
         {
             Others = columns
@@ -85,9 +89,6 @@ internal sealed record RunCharts(
                 Rewards = evaluation.RankedByReward ? BySource(source => source.Reward) : null,
             };
         });
-
-    public static IEnumerable<StepWarning> Notes(IEnumerable<Notice> notices) =>
-        notices.Select(notice => new StepWarning(notice.Step, notice.Text));
 
     private static ThinColumn Thinned(float?[] values)
     {

@@ -26,5 +26,15 @@ internal sealed class RunFeed(Peers peers)
         }
     }
 
+    /// <param name="last">The run's last status, with its last few steps.</param>
+    /// <returns>Null if nobody has looked lately, so that steps are missing in between.</returns>
+    public Snapshot? EndedWith(RunStatus last)
+    {
+        if (latest is not var (status, known) || status.Branch != last.Branch)
+            return null;
+        var steps = known.AddRange(last.Completed.Where(step => step.Step > known.Length));
+        return steps.Length == last.Step ? new Snapshot(last, steps) : null;
+    }
+
     internal sealed record Snapshot(RunStatus Status, ImmutableArray<StepCompleted> Steps);
 }

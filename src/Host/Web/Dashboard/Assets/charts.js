@@ -1,117 +1,117 @@
-// A chart's lines are functions of all the runs and of the one whose details are shown.
+// The charts' figures, their legends and their controls.
 
-// An evaluation may end after its step has reached the page, and step 0 has nothing else.
-const isOfEvaluations = metric => metric.startsWith("val/");
+let charts = usualCharts;
 
-const metricsOf = run => [run.columns, run.others, ...run.evaluations.map(evaluation => evaluation.metrics)].flatMap(Object.keys);
+// Hiding a run hides it in every chart.
+const keyOf = (chart, line) => line.run ? line.label : `${chart.title}: ${line.label}`;
 
-function pointsOf(run, metric) {
-  if (isOfEvaluations(metric)) {
-    return run.evaluations.filter(evaluation => metric in evaluation.metrics).map(evaluation => [evaluation.step, evaluation.metrics[metric]]);
-  }
-  const { stride, values } = run.others[metric] ?? { stride: 1, values: run.columns[metric] ?? [] };
-  return Array.from(values, (value, index) => [Math.min(run.count, (index + 1) * stride), value]).filter(([, value]) => value != null);
+const isShown = (chart, line) => !view.list("hide").includes(keyOf(chart, line));
+
+const shownLines = chart => chart.drawn.filter(line => isShown(chart, line));
+
+const stepsOfLines = chart => shownLines(chart).map(line => line.points.map(([step]) => step));
+
+// Every figure under a chart is of one step. With no cursor, that is the last that all of its runs have reached.
+function stepToRead(chart) {
+  const { cursor } = timeline;
+  if (!chart.isSparse) return cursor ?? Math.min(timeline.shown[1], ...shownLines(chart).map(line => (line.run ?? page.run).count));
+  if (cursor == null) return lastInCommon(stepsOfLines(chart).map(steps => steps.filter(step => step <= timeline.shown[1])));
+  return ascending(stepsOfLines(chart).flat()).sort((a, b) => Math.abs(a - cursor) - Math.abs(b - cursor))[0];
 }
-
-const labelOf = (run, runs) => runs.length > 1 ? run.name : "latest";
-
-const eachRun = metric => runs => runs.map(run => ({ label: labelOf(run, runs), points: pointsOf(run, metric) }));
-
-// A stratum that a step lacks has a share of 0 there, and no reward.
-const eachStratum = kind => (_, run) => Object.keys(run.columns)
-  .map(name => name.match(`^strata/(-?\\d+)/${kind}$`))
-  .filter(Boolean)
-  .sort((a, b) => a[1] - b[1])
-  .map(([name, stratum]) => ({
-    label: `${stratum}:`,
-    color: Math.abs(stratum),
-    points: kind === "share" ? Array.from({ length: run.count }, (_, index) => [index + 1, run.columns[name][index] ?? 0]) : pointsOf(run, name),
-  }));
-
-const eachVariance = (_, run) => ["between", "within"]
-  .map(kind => ({ label: `${kind} strata`, points: pointsOf(run, `strata/variance_${kind}`) }));
-
-const eachSource = (_, run) => [["from SAN", "from_san"], ["from GN", "from_gn"], ["silent strata", "no_signal"]]
-  .map(([label, name]) => ({ label, points: pointsOf(run, `strata/${name}`) }));
-
-const eachRunEvaluated = field => runs => runs.map(run => ({
-  label: labelOf(run, runs),
-  points: run.evaluations.filter(evaluation => evaluation[field]).map(evaluation => [evaluation.step, mean(Object.values(evaluation[field]))]),
-}));
-
-function eachBenchmark(_, run) {
-  const names = new Set(run.evaluations.flatMap(evaluation => Object.keys(evaluation.scores)));
-  return [...names].map(label => ({ label, points: run.evaluations.map(evaluation => [evaluation.step, evaluation.scores[label]]) }));
-}
-
-const charts = [
-  { title: "Reward", into: "headline", lines: eachRun("critic/rewards/mean") },
-  { title: "Searches a question", into: "headline", lines: eachRun("env/number_of_valid_search") },
-  { title: "Evaluation: exact match", into: "headline", lines: eachRunEvaluated("scores"), isSparse: true },
-  { title: "Exact match by benchmark", into: "headline", lines: eachBenchmark, ofOneRun: true, isSparse: true },
-  { title: "Evaluation: reward", into: "headline", lines: eachRunEvaluated("rewards"), isSparse: true },
-  { title: "Share of each stratum", lines: eachStratum("share"), ofOneRun: true },
-  { title: "Reward in each stratum", lines: eachStratum("reward"), ofOneRun: true },
-  { title: "Reward variance", lines: eachVariance, ofOneRun: true },
-  { title: "Share of the advantages", lines: eachSource, ofOneRun: true },
-  { title: "KL from the reference", lines: eachRun("actor/kl_loss") },
-  { title: "Entropy", lines: eachRun("actor/entropy_loss") },
-  { title: "Gradient norm", lines: eachRun("actor/grad_norm") },
-  { title: "Tokens a second", lines: eachRun("tokens/per_second") },
-];
 
 function addFigure(chart) {
-  const area = element("div", { className: "plot" });
+  const drawing = element("div");
+  chart.cursor = element("div", { className: "cursor", hidden: true });
+  chart.area = element("div", { className: "plot", tabIndex: 0, role: "application", ariaLabel: `${chart.title}, a chart` }, drawing, chart.cursor);
+  chart.area.setAttribute("aria-describedby", "chart-help");
   chart.heading = element("h2");
-  chart.legend = element("p", { className: "legend" });
-  chart.figure = element("figure", {}, chart.heading, area, chart.legend);
-  if (chart.isRequested) chart.figure.prepend(element("button", { type: "button", onclick: () => removeChart(chart) }, "Remove"));
+  chart.legend = element("p", { className: "legend", onclick: event => toggle("hide", event.target.closest("button")?.value) });
+  const remove = chart.isRequested && element("button", { type: "button", onclick: () => toggle("chart", chart.title) }, "Remove");
+  chart.figure = element("figure", {}, remove, chart.heading, chart.area, chart.legend);
   byId(chart.into ?? "details").append(chart.figure);
-  chart.plot = createPlot(area);
+  chart.plot = createPlot(drawing);
+  followPointer(chart);
+  followKeys(chart);
 }
 
-function removeChart(chart) {
-  charts.splice(charts.indexOf(chart), 1);
-  chart.plot.dispose();
-  chart.figure.remove();
+function toggle(list, value) {
+  if (value == null) return;
+  view.toggle(list, value);
+  drawCharts();
 }
 
-function legendEntry(line, index) {
-  const swatch = element("i");
-  swatch.style.background = colorOf(line, index);
-  return element("span", {}, swatch, `${line.label} `, element("b", {}, short(line.points.at(-1)?.[1])));
+function legendEntry(chart, line, step) {
+  const isAlone = line.run && page.runs.length === 1;
+  const content = [
+    element("i", { className: `color-${line.color % 8}` }),
+    isAlone ? "" : `${line.label} `,
+    line.stride > 1 && `mean of ${line.stride} steps `,
+    element("b", {}, short(valueAt(line, step))),
+  ];
+  return isAlone
+    ? element("span", {}, ...content)
+    : element("button", { type: "button", value: keyOf(chart, line), ariaPressed: String(isShown(chart, line)) }, ...content);
 }
 
-// The list is left alone while it stays the same, since changing it would close it under the pointer.
-function offerMetrics(runs, redraw) {
-  const names = [...new Set(runs.flatMap(metricsOf))].sort();
-  const select = byId("metric");
-  if (select.length !== names.length + 1) select.replaceChildren(select.options[0], ...names.map(name => element("option", { value: name }, name)));
-  select.onchange = () => {
-    const metric = select.value;
-    select.selectedIndex = 0;
-    if (!charts.some(chart => chart.title === metric)) {
-      charts.push({ title: metric, into: "requested", lines: eachRun(metric), isRequested: true, isSparse: isOfEvaluations(metric) });
-    }
-    redraw();
-  };
+function showReadings() {
+  for (const chart of charts.filter(chart => chart.figure)) {
+    const step = stepToRead(chart);
+    patch(chart.legend, [element("span", {}, `step ${step ?? "–"}`), ...chart.drawn.map(line => legendEntry(chart, line, step))]);
+    chart.cursor.hidden = timeline.cursor == null || step == null;
+    if (!chart.cursor.hidden) chart.cursor.style.left = `${pixelOf(step, chart.area)}px`;
+  }
 }
 
-function drawCharts(runs, run) {
-  const redraw = () => drawCharts(runs, run);
-  byId("smoothing").oninput = redraw;
-  offerMetrics(runs, redraw);
-  const marksOfRun = (marked, index) => marked.marks.map(mark => ({ ...mark, color: runs.length > 1 ? colorOf({}, index) : themeColor("--faint") }));
+function followRequestedCharts() {
+  const wanted = distinct(view.list("chart")).map(metric => charts.find(chart => chart.isRequested && chart.title === metric) ?? chartOfMetric(metric));
+  for (const chart of charts.filter(chart => chart.isRequested && !wanted.includes(chart))) {
+    chart.plot?.dispose();
+    chart.figure?.remove();
+  }
+  charts = [...usualCharts, ...wanted];
+}
+
+const smoothing = () => Math.min(0.98, Math.max(0, view.number("smoothing") ?? 0.6));
+
+function showControls() {
+  const metrics = distinct(page.runs.flatMap(metricsOf)).sort();
+  patch(byId("metric"), [element("option", { value: "" }, "A metric…"), ...metrics.map(name => element("option", { value: name }, name))]);
+  byId("smoothing").value = smoothing();
+  for (const [id, end] of [["from", 0], ["to", timeline.last]]) {
+    if (document.activeElement !== byId(id)) byId(id).value = view.text(id);
+    byId(id).placeholder = end;
+  }
+  byId("all-steps").disabled = view.text("from") === "" && view.text("to") === "";
+}
+
+function drawCharts() {
+  const { runs, run } = page;
+  timeline.last = Math.max(1, ...runs.map(one => one.count));
+  followRequestedCharts();
+  showControls();
+  const marksOfRun = (marked, index) => marked.marks.map(mark => ({ ...mark, color: runs.length > 1 ? colorOf(index) : themeColor("--faint") }));
   for (const chart of charts) {
-    const lines = chart.lines(runs, run);
-    const isEmpty = Boolean(chart.isSparse) && lines.every(line => line.points.length === 0);
+    chart.drawn = chart.lines(runs, run).map((line, index) => ({ color: index, ...line, index }));
+    const isEmpty = Boolean(chart.isSparse) && !chart.isRequested && chart.drawn.every(line => line.points.length === 0);
     if (!chart.figure && isEmpty) continue;
     if (!chart.figure) addFigure(chart);
     chart.figure.hidden = isEmpty;
     chart.figure.style.order = charts.indexOf(chart);
-    chart.heading.textContent = chart.title + (chart.ofOneRun && runs.length > 1 ? ` · ${run.name}` : "");
-    chart.legend.replaceChildren(...lines.map(legendEntry));
+    patch(chart.heading, [chart.title + (chart.ofOneRun && runs.length > 1 ? ` · ${run.name}` : "")]);
     const marks = runs.flatMap((marked, index) => chart.ofOneRun && marked !== run ? [] : marksOfRun(marked, index));
-    drawPlot(chart, lines, marks, +byId("smoothing").value);
+    drawPlot(chart, shownLines(chart), marks, smoothing(), timeline.shown);
   }
+  showReadings();
 }
+
+for (const id of ["smoothing", "from", "to"]) {
+  byId(id).oninput = () => {
+    view.change({ [id]: byId(id).value });
+    if (page.run) drawCharts();
+  };
+}
+byId("all-steps").onclick = () => timeline.zoom(0, Infinity);
+byId("add").onclick = () => {
+  const metric = byId("metric").value;
+  if (metric !== "" && !view.list("chart").includes(metric)) toggle("chart", metric);
+};

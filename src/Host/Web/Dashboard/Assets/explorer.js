@@ -1,68 +1,81 @@
-function figureOf(label, value) {
-  const rounded = Math.abs(value) < 0.005 ? 0 : value;
-  return element("span", { className: rounded > 0 ? "up" : rounded < 0 ? "down" : "" }, `${label} ${rounded > 0 ? "+" : ""}${rounded.toFixed(2)}`);
-}
+// Choosing what the explorer shows. What is shown stays as the run goes on, so that it can be read.
 
-const rolloutOf = (rollout, index) => element("details", { open: index === 0 },
-  element("summary", {},
-    element("span", {}, `reward ${short(rollout.reward)}`), " ", figureOf("GN", rollout.gn), " ", figureOf("SAN", rollout.san), " ",
-    element("b", {}, figureOf("advantage", rollout.advantage))),
-  ...rollout.parts.map(part => element("div", { className: `part ${part.kind}` }, element("small", {}, part.kind), element("span", {}, part.text))));
+const mostEvaluationsShown = 12;
 
-function showGroup(group) {
-  if (!group) {
-    byId("question").textContent = "No step is done yet.";
-    byId("strata").replaceChildren();
-    return;
+const explorer = {
+  source: null,
+  shown: [],
+  asked: 0,
+
+  // A held-out question is shown at every evaluation, and looked for in the latest.
+  get place() {
+    const isHeldOut = view.text("set") === "held-out";
+    const steps = this.source.steps(isHeldOut);
+    const step = !isHeldOut && steps.includes(view.number("step")) ? view.number("step") : steps.at(-1);
+    const prompts = this.source.prompts?.(isHeldOut, step);
+    const prompt = view.number("prompt") ?? 0;
+    return { isHeldOut, step, prompt: !prompts || prompts.includes(prompt) ? prompt : prompts[0] };
+  },
+};
+
+// At most so many, evenly spaced, with the first and the last.
+const spread = (all, most) => all.length <= most ? all : Array.from({ length: most }, (_, at) => all[Math.floor(at * (all.length - 1) / (most - 1))]);
+
+// A node has every step and prompt, so their numbers are typed. A report has a few, which are listed.
+function useSource(source) {
+  explorer.source = source;
+  for (const [id, min] of [["step", 1], ["prompt", 0]]) {
+    const choose = () => {
+      if (byId(id).value === "" || !byId(id).checkValidity()) return null;
+      view.change({ [id]: byId(id).value, sample: null });
+      return explore();
+    };
+    byId(`${id}-choice`).replaceChildren(source.isWhole ? element("input", { id, type: "number", min, oninput: choose }) : element("select", { id, onchange: choose }));
   }
-  byId("question").replaceChildren(element("b", {}, group.question), ` Expected: ${group.answers.join(" | ")} · α ${group.alpha}`);
-  const strata = [...new Set(group.rollouts.map(rollout => rollout.stratum))].sort((a, b) => a - b);
-  byId("strata").replaceChildren(...strata.map(stratum => {
-    const members = group.rollouts.filter(rollout => rollout.stratum === stratum);
-    const reward = mean(members.map(rollout => rollout.reward));
-    return element("div", { className: "stratum" },
-      element("h3", {}, `Stratum ${stratum} · ${members.length} of ${group.rollouts.length} rollouts · mean reward ${short(reward)}`), ...members.map(rolloutOf));
-  }));
+  showChoice();
 }
 
-// A report holds a few groups, and offers those.
-function exploreSaved(groups) {
-  const choice = (id, values) => {
-    const select = element("select", { id, onchange: show }, ...[...new Set(values)].map(value => element("option", {}, String(value))));
-    byId(`${id}-choice`).replaceChildren(select);
-    return select;
-  };
-  const step = choice("step", groups.map(group => group.step));
-  const prompt = choice("prompt", groups.map(group => group.slot));
-  function show() {
-    showGroup(groups.find(group => group.step === +step.value && group.slot === +prompt.value));
+function showChoice() {
+  const { source, place, shown } = explorer;
+  byId("set").value = place.isHeldOut ? "held-out" : "training";
+  byId("step-label").hidden = place.isHeldOut;
+  if (source.isWhole) {
+    byId("step").max = page.run.count;
+  } else {
+    const optionsOf = numbers => numbers.map(number => element("option", {}, String(number)));
+    patch(byId("step"), optionsOf(source.steps(place.isHeldOut)));
+    patch(byId("prompt"), optionsOf(source.prompts(place.isHeldOut, place.step)));
   }
-  byId("latest").onclick = () => {
-    step.selectedIndex = step.length - 1;
-    show();
-  };
-  show();
+  for (const id of ["step", "prompt"]) {
+    if (document.activeElement !== byId(id)) byId(id).value = place[id] ?? "";
+  }
+  const [group] = shown;
+  const passedOver = group && !group.is_held_out && group.prompts > group.trained && `Dynamic sampling passed over those from ${group.trained} on.`;
+  const sample = !source.isWhole && "A report holds a sample of them; “strata replay” has them all.";
+  patch(byId("extent"), [[group && `There are ${counted(group.prompts, "prompt")}.`, passedOver, sample].filter(Boolean).join(" ")]);
 }
 
-// Returns what to call when the run has moved on. The group stays as it is, so that it can be read.
-function exploreLive(ask) {
-  const [step, prompt] = [["step", 1], ["prompt", 0]].map(([id, min]) =>
-    byId(`${id}-choice`).appendChild(element("input", { id, type: "number", min, value: id === "step" ? "" : 0, oninput: show })));
-  let asked = 0;
-  async function show() {
-    const mine = ++asked;
-    const group = await ask(`api/group?step=${step.value}&prompt=${prompt.value}`).catch(error => error);
-    if (mine !== asked) return;
-    showGroup(group instanceof Error ? null : group);
-    if (group instanceof Error) byId("question").textContent = group.message;
-  }
-  byId("latest").onclick = () => {
-    step.value = step.max;
-    show();
-  };
-  showGroup(null);
-  return run => {
-    [step.max, prompt.max] = [run.count, run.prompts - 1];
-    if (run.count > 0 && (asked === 0 || +step.value > run.count)) byId("latest").click();
-  };
+async function explore() {
+  const { source, place } = explorer;
+  const mine = ++explorer.asked;
+  if (!place.isHeldOut && place.step != null) view.change({ step: place.step });
+  const steps = place.isHeldOut ? spread(source.steps(true), mostEvaluationsShown) : [place.step].filter(step => step != null);
+  const answer = await Promise.all(steps.map(step => source.group({ ...place, step }))).catch(error => error);
+  if (mine !== explorer.asked) return;
+  explorer.shown = answer instanceof Error ? [] : answer.filter(Boolean);
+  showChoice();
+  if (answer instanceof Error) showNoGroup(answer.message);
+  else if (explorer.shown.length === 0) showNoGroup(place.isHeldOut ? "There is no evaluation to show." : "There is no step to show.");
+  else if (place.isHeldOut) showHeldOut(explorer.shown);
+  else showGroup(explorer.shown[0], view.number("sample"));
 }
+
+byId("set").onchange = () => {
+  view.change({ set: byId("set").value, prompt: null, sample: null });
+  forgetFound();
+  explore();
+};
+byId("latest").onclick = () => {
+  view.change({ step: null, sample: null });
+  explore();
+};

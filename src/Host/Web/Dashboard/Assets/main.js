@@ -1,8 +1,12 @@
+// runs are all that the page compares, and run is the one whose details it shows.
+const page = { runs: [], run: null, heardAt: null };
+
 // Adds newly arrived steps to a run.
 function absorb(run, news) {
   const { from, count, columns, others, warnings } = news.charts;
   const merged = {
     marks: [],
+    notices: [],
     ...news,
     others,
     columns: from > 0 ? run.columns : {},
@@ -18,63 +22,85 @@ function absorb(run, news) {
 
 // A live page asks every second, and a step may take a quarter of an hour.
 let drawn = "";
-function drawIfChanged(runs, run) {
-  const state = JSON.stringify([runs.indexOf(run), run.epoch, run.count, run.evaluations.length, run.marks, themeColor("--text")]);
-  if (state !== drawn) drawCharts(runs, run);
+function drawIfChanged({ runs, run }) {
+  const state = JSON.stringify([runs.indexOf(run), run.epoch, run.count, run.evaluations.length, run.marks]);
+  if (state !== drawn) drawCharts();
   drawn = state;
 }
 
 function show(runs, run) {
-  document.title = `${run.name} · Strata`;
-  byId("status").textContent =
-    [run.name, run.state, `step ${run.count} of ${run.steps}`, run.alpha != null && `α ${run.alpha}`, run.activity !== run.state && run.activity].filter(Boolean).join(" · ");
-  const warnings = [...run.warnings, ...(run.notices ?? [])].sort((a, b) => b.step - a.step);
-  byId("warnings").hidden = warnings.length === 0;
-  byId("warnings").replaceChildren(...warnings.map(warning => element("li", {}, `Step ${warning.step}: ${warning.text}`)));
-  drawIfChanged(runs, run);
+  Object.assign(page, { runs, run });
+  showStatus(run, null);
+  drawIfChanged(page);
   showScores(runs);
   showDifferences(runs);
   showMarks(runs);
   showNodes(run.nodes);
 }
 
+async function startExploring(source) {
+  useSource(source);
+  await explore();
+  if (byId("finder").open) find();
+}
+
 function showReport(saved) {
   const runs = saved.map(run => absorb(null, run));
-  const chosen = () => runs[byId("run").selectedIndex];
-  byId("picker").hidden = runs.length < 2;
-  byId("run").append(...runs.map(run => element("option", {}, run.name)));
-  byId("run").onchange = () => {
-    show(runs, chosen());
-    exploreSaved(chosen().groups);
+  const showChosen = () => {
+    const run = runs.find(one => one.name === view.text("run")) ?? runs[0];
+    byId("run").value = run.name;
+    show(runs, run);
+    startExploring(savedSource(run.groups));
   };
-  matchMedia("(prefers-color-scheme: dark)").onchange = () => show(runs, chosen());
-  byId("run").onchange();
+  byId("picker").hidden = runs.length < 2;
+  byId("run").append(...runs.map(run => element("option", { value: run.name }, run.name)));
+  byId("run").onchange = () => {
+    view.change({ run: byId("run").value });
+    showChosen();
+  };
+  showChosen();
 }
 
-async function ask(path) {
-  // A token stands after the # of the page's address, which a browser never sends anywhere.
-  const token = new URLSearchParams(location.hash.slice(1)).get("token");
-  const response = await fetch(path, { headers: token ? { Authorization: `Bearer ${token}` } : {} })
-    .catch(() => { throw new Error("The node does not answer; the run may have ended."); });
-  if (response.status === 401) throw new Error("Add #token= and the cluster's token to this page's address.");
-  const body = await response.json();
-  if (!response.ok) throw new Error(body.detail);
-  return body;
+// A node's last word is the run's report. If that could not read the journal, the page may know more steps itself.
+function withEnding(known, last) {
+  const { state, activity, notices, report, groups, is_last } = last;
+  return last.lack && known ? { ...known, state, activity, notices, report, groups, is_last, nodes: null } : absorb(null, last);
 }
 
-async function followLive() {
-  const moved = exploreLive(ask);
-  for (let run = null; ; await new Promise(resume => setTimeout(resume, 1000))) {
-    try {
-      run = absorb(run, await ask(`api/run?after=${run?.count ?? 0}&epoch=${run?.epoch ?? ""}`));
-      show([run], run);
-      moved(run);
-    } catch (error) {
-      byId("status").textContent = error.message;
-    }
+function showNews(news) {
+  const before = page.run;
+  if (news.is_last && before?.is_last) return;
+  const run = news.is_last ? withEnding(before, news) : absorb(before, news);
+  page.heardAt = Date.now();
+  show([run], run);
+  if (run.is_last && before) {
+    useSource(savedSource([...explorer.shown, ...run.groups]));
+    if (explorer.shown.length === 0) explore();
+  } else if (run.is_last || run.epoch !== before?.epoch) {
+    startExploring(run.is_last ? savedSource(run.groups) : liveSource);
+  } else if (explorer.shown.length === 0 && (run.count !== before.count || run.evaluations.length !== before.evaluations.length)) {
+    explore();
+  } else {
+    showChoice();
   }
 }
 
-byId("choice").onsubmit = event => event.preventDefault();
+// The node holds each request for a second, so no timer is needed, which a hidden tab would slow. After an ending the page
+// goes on asking now and then, in case the run is resumed at the same address.
+async function followLive() {
+  const name = Math.random().toString(36).slice(2);
+  for (let again = ""; ; again = "&again=1") {
+    const known = page.run?.is_last ? null : page.run;
+    const news = await ask(`api/run?page=${name}&after=${known?.count ?? 0}&epoch=${known?.epoch ?? ""}${again}`).catch(error => error);
+    if (!(news instanceof Error)) showNews(news);
+    else if (page.run) showStatus(page.run, news.message);
+    else patch(byId("status"), [news.message]);
+    const isPaced = news instanceof Error ? news.status === 503 : !news.is_last;
+    if (!isPaced) await new Promise(resume => setTimeout(resume, page.run?.is_last ? 15000 : 2000));
+  }
+}
+
+document.onsubmit = event => event.preventDefault();
+matchMedia("(prefers-color-scheme: dark)").onchange = () => page.run && drawCharts();
 const report = JSON.parse(byId("report").textContent);
 if (report) showReport(report); else followLive();

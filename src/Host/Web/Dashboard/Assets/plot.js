@@ -1,4 +1,6 @@
-// A line is { label, points: [[step, value], …] }, with an optional colour number. All that knows ECharts is here.
+// Draws lines. All that knows ECharts is here, and it only draws: no event reaches it, and no name is ever given to it as HTML.
+
+const plotMargins = { left: 48, right: 12, top: 8, bottom: 22 };
 
 // An exponential average, divided by its total weight so that the first points are not drawn towards zero.
 function smoothed(points, weight) {
@@ -12,9 +14,9 @@ function smoothed(points, weight) {
 }
 
 // A line that is flat, or flat but for rounding, gets a range around its level in place of a magnified one.
-function rangeOf(lines) {
+function rangeOf(points) {
   let [low, high] = [Infinity, -Infinity];
-  for (const [, value] of lines.flatMap(line => line.points)) {
+  for (const [, value] of points) {
     [low, high] = [Math.min(low, value), Math.max(high, value)];
   }
   if (low > high) return { min: 0, max: 1 };
@@ -24,26 +26,33 @@ function rangeOf(lines) {
   return { min: Math.min(0, 2 * level), max: Math.max(0, 2 * level), interval: Math.abs(level) };
 }
 
-const colorOf = (line, index) => themeColor(`--c${(line.color ?? index) % 8}`);
+// With the point on either side, so that a line runs on to the chart's edge.
+function within(points, [from, to]) {
+  const first = points.findLastIndex(([step]) => step <= from);
+  const last = points.findIndex(([step]) => step >= to);
+  return points.slice(Math.max(0, first), last < 0 ? points.length : last + 1);
+}
 
-function seriesOf(line, index, chart, smoothing) {
-  const color = colorOf(line, index);
+const colorOf = number => themeColor(`--c${number % 8}`);
+
+function seriesOf(line, chart, smoothing, steps) {
   const isSparse = chart.isSparse || line.points.length < 3;
   const plain = {
     type: "line",
     name: line.label,
-    color,
+    color: colorOf(line.color),
     showSymbol: isSparse,
     symbol: "circle",
     symbolSize: 5,
-    emphasis: { disabled: true },
+    silent: true,
     // Of the points that share a pixel, only the extremes are drawn.
     sampling: "minmax",
+    data: within(line.points, steps),
   };
-  const main = { ...plain, id: `line ${index}`, lineStyle: { width: 1.5 }, data: line.points };
+  const main = { ...plain, id: `line ${line.index}`, lineStyle: { width: 1.5 } };
   if (isSparse || smoothing === 0) return [main];
-  const raw = { ...plain, id: `raw ${index}`, lineStyle: { width: 1, opacity: 0.3 }, tooltip: { show: false }, data: line.points };
-  return [{ ...main, data: smoothed(line.points, smoothing) }, raw];
+  const raw = { ...plain, id: `raw ${line.index}`, lineStyle: { width: 1, opacity: 0.3 } };
+  return [{ ...main, data: within(smoothed(line.points, smoothing), steps) }, raw];
 }
 
 function marksOf(marks) {
@@ -51,25 +60,14 @@ function marksOf(marks) {
   return { type: "line", id: "marks", data: [], markLine: { silent: true, symbol: "none", label: { show: false }, data } };
 }
 
-// It is drawn on the canvas, so that no name is ever parsed as HTML.
-const tooltipOption = () => ({
-  trigger: "axis",
-  renderMode: "richText",
-  confine: true,
-  backgroundColor: themeColor("--card"),
-  borderColor: themeColor("--line"),
-  textStyle: { color: themeColor("--text"), fontSize: 12 },
-  formatter: items => [`step ${items[0].value[0]}`, ...items.map(item => `${item.seriesName}  ${short(item.value[1])}`)].join("\n"),
-});
-
 function createPlot(area) {
   const plot = echarts.init(area);
-  new ResizeObserver(() => plot.resize()).observe(area);
-  area.ondblclick = () => plot.dispatchAction({ type: "dataZoom", start: 0, end: 100 });
+  new ResizeObserver(() => plot.isDisposed() || plot.resize()).observe(area);
   return plot;
 }
 
-function drawPlot(chart, lines, marks, smoothing) {
+// steps is [first, last].
+function drawPlot(chart, lines, marks, smoothing, steps) {
   const axis = {
     type: "value",
     axisLine: { show: false },
@@ -77,16 +75,13 @@ function drawPlot(chart, lines, marks, smoothing) {
     splitLine: { lineStyle: { color: themeColor("--line") } },
   };
   const labels = { color: themeColor("--faint"), fontSize: 11, hideOverlap: true };
-  const unbounded = { min: null, max: null, interval: null };
+  const series = lines.flatMap(line => seriesOf(line, chart, smoothing, steps));
+  const range = { min: null, max: null, interval: null, ...rangeOf(series.flatMap(one => one.data)) };
   chart.plot.setOption({
     animation: false,
-    grid: { left: 44, right: 12, top: 8, bottom: 22 },
-    xAxis: { ...axis, min: 0, max: "dataMax", minInterval: 1, splitNumber: 4, axisLabel: { ...labels, formatter: String } },
-    yAxis: { ...axis, ...unbounded, ...rangeOf(lines), scale: true, splitNumber: chart.into ? 5 : 2, axisLabel: { ...labels, formatter: short } },
-    // Dragging across a chart zooms in. The tool's own icons stand out of sight.
-    toolbox: { top: -100, feature: { dataZoom: { yAxisIndex: "none" } } },
-    tooltip: tooltipOption(),
-    series: [...lines.flatMap((line, index) => seriesOf(line, index, chart, smoothing)), marksOf(marks)],
+    grid: plotMargins,
+    xAxis: { ...axis, min: steps[0], max: steps[1], minInterval: 1, splitNumber: 4, axisLabel: { ...labels, formatter: String } },
+    yAxis: { ...axis, ...range, scale: true, splitNumber: chart.into ? 5 : 2, axisLabel: { ...labels, formatter: short } },
+    series: [...series, marksOf(marks)],
   }, { replaceMerge: "series" });
-  chart.plot.dispatchAction({ type: "takeGlobalCursor", key: "dataZoomSelect", dataZoomSelectActive: true });
 }

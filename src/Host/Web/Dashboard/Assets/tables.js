@@ -1,20 +1,23 @@
-// Each run's first and last evaluation. The first may be of a sample, so each score has its number of questions.
+// Each run's first and last evaluation, and the last that all of them have, side by side.
+// The first may be of a sample, so each score has its number of questions.
 function showScores(runs) {
-  const ends = evaluations => evaluations.length > 1 ? [evaluations[0], evaluations.at(-1)] : evaluations;
-  const rows = runs.flatMap(run => ends(run.evaluations).map(evaluation => ({ run, ...evaluation })));
-  const names = [...new Set(rows.flatMap(row => Object.keys(row.scores)))];
+  const stepsOfRuns = runs.map(run => run.evaluations.map(evaluation => evaluation.step));
+  const steps = ascending([...stepsOfRuns.flatMap(own => [own[0], own.at(-1)]), lastInCommon(stepsOfRuns)].filter(step => step != null));
+  const rows = steps.flatMap(step => runs.flatMap(run =>
+    run.evaluations.filter(evaluation => evaluation.step === step).map(evaluation => ({ run, ...evaluation }))));
+  const names = distinct(rows.flatMap(row => Object.keys(row.scores)));
   const cell = (score, count) => score == null ? "–" : `${(100 * score).toFixed(1)} (${count})`;
   byId("evaluation").hidden = rows.length === 0;
-  fillTable(byId("scores"), ["Run", "Step", ...names, "Avg."], rows.map(({ run, step, scores, counts }) => [
-    run.name,
+  fillTable(byId("scores"), ["Step", "Run", ...names, "Avg."], rows.map(({ run, step, scores, counts }) => [
     step,
+    run.name,
     ...names.map(name => cell(scores[name], counts[name])),
     cell(mean(Object.values(scores)), sum(Object.values(counts))),
   ]));
 }
 
 function showDifferences(runs) {
-  const keys = [...new Set(runs.flatMap(run => Object.keys(run.settings ?? {})))];
+  const keys = distinct(runs.flatMap(run => Object.keys(run.settings ?? {})));
   byId("differences").hidden = runs.length < 2;
   const rows = keys.map(key => [key, ...runs.map(run => run.settings[key] ?? "–")]);
   fillTable(byId("settings"), ["Setting", ...runs.map(run => run.name)], rows.length > 0 ? rows : [["None"]]);
@@ -22,7 +25,7 @@ function showDifferences(runs) {
 
 function showMarks(runs) {
   const textOf = (run, mark) => `${runs.length > 1 ? `${run.name}, step` : "Step"} ${mark.step}: ${mark.text}`;
-  byId("marks").textContent = runs.flatMap(run => run.marks.map(mark => textOf(run, mark))).join(" · ");
+  patch(byId("marks"), [runs.flatMap(run => run.marks.map(mark => textOf(run, mark))).join(" · ")].filter(Boolean));
 }
 
 function showNodes(nodes) {
