@@ -37,7 +37,7 @@ public class DashboardTests
         await page.Mouse.MoveAsync(plot.X + plot.Width - 20, plot.Y + 50, new() { Steps = 5 });
         await page.Mouse.UpAsync();
         await page.FillAsync("#smoothing", "0.8");
-        const string firstStepShown = "charts[0].plot.convertFromPixel('grid', [44, 50])[0]";
+        const string firstStepShown = "charts[0].plot.convertFromPixel('grid', [plotMargins.left, 50])[0]";
         Assert.InRange(await page.EvaluateAsync<double>(firstStepShown), 0.3 * step, 0.6 * step);
         await page.Locator(".plot").First.DblClickAsync();
         Assert.Equal(0, await page.EvaluateAsync<double>(firstStepShown), 0.05 * step);
@@ -46,6 +46,7 @@ public class DashboardTests
             "#metric",
             new SelectOptionValue { Index = await page.Locator("#metric option").CountAsync() - 1 }
         );
+        await page.ClickAsync("#add");
         Assert.StartsWith("val/test_score/", await page.InnerTextAsync("#requested h2"));
         Assert.Equal(0, await page.EvaluateAsync<int>(PointsOf("charts.at(-1)", "line 0") + "[0][0]"));
 
@@ -60,7 +61,7 @@ public class DashboardTests
         Assert.Equal(
             episodes
                 .OrderBy(episode => (int)episode["stratum"]!)
-                .Select(episode => $"advantage {(double)episode["advantage"]!:+0.00;-0.00;0.00}"),
+                .Select(episode => $"advantage {(double)episode["advantage"]!:+0.000;−0.000;0.000}"),
             await page.Locator("summary b").AllTextContentsAsync()
         );
         await AssertOnlyTextAsync(chromium);
@@ -105,6 +106,7 @@ public class DashboardTests
 
         // A flat line stands in the middle of an axis from zero.
         await page.SelectOptionAsync("#metric", "actor/kl_coef");
+        await page.ClickAsync("#add");
         var range = await page.EvaluateAsync<double[]>(
             "charts.at(-1).plot.getOption().yAxis.flatMap(axis => [axis.min, axis.max])"
         );
@@ -183,7 +185,7 @@ public class DashboardTests
                 slot
             );
             questions += await chromium.Page.TextContentAsync("#question");
-            passages += string.Concat(await chromium.Page.Locator(".part.retrieved").AllTextContentsAsync());
+            passages += string.Concat(await chromium.Page.Locator(".part.result").AllTextContentsAsync());
             Assert.True(
                 await chromium.Page.EvaluateAsync<bool>(
                     "window.hacked === undefined && document.querySelectorAll('img, main script').length === 0"

@@ -241,6 +241,7 @@ internal sealed partial class Simulation : IAsyncDisposable
             var result = now.Streams["run"].OfType<RunFinished>().Last().WeightsSha256;
             Assert.Equal(result, FolderAudit.HashOfWeights(Path.Combine(run.Folder, "model")));
             Assert.Contains(result, process.Output);
+            Assert.Contains("\"state\":\"finished\"", File.ReadAllText(Path.Combine(run.Folder, "report.html")));
             Assert.Equal(
                 Enumerable.Range(1, run.Steps),
                 StrataCli.Metrics(run.Folder).Select(line => (int)line["step"]!)

@@ -23,7 +23,9 @@ internal static class EpisodeFacts
                 ["text"] = written.Text,
                 ["tokens"] = written.Tokens.Count,
                 ["calls"] = new JsonArray([.. FirstRules.For(question, () => CallsOf(written, replies, tags))]),
-                ["results"] = JsonSerializer.SerializeToNode(replies.SelectMany(reply => TurnCalls.ResultsIn(reply, tags))),
+                ["results"] = JsonSerializer.SerializeToNode(
+                    replies.SelectMany(reply => TurnCalls.ResultsIn(reply, tags))
+                ),
                 ["reward"] =
                     result.TurnRewards.Count > 0 ? result.TurnRewards[turn]
                     : turn == turns.Count - 2 ? result.Reward

@@ -18,7 +18,11 @@ public sealed class Herald
 
     public Herald(ActorSystem system) =>
         actor = system.ActorOf(
-            Props.Create<RunOfferActor>((Action<RunOffer>)Hear, (Action<RunStatus>)(last => lastStatus = last), (Action)HearWithdrawal),
+            Props.Create<RunOfferActor>(
+                (Action<RunOffer>)Hear,
+                (Action<RunStatus>)(last => lastStatus = last),
+                (Action)HearWithdrawal
+            ),
             RunOfferActor.Name
         );
 
@@ -43,7 +47,8 @@ public sealed class Herald
 
     public Task WithdrawAsync() => WithdrawAsync(last: null);
 
-    internal Task WithdrawAsync(RunStatus? last) => actor.Ask(new RunOfferActor.Withdraw(last), TimeSpan.FromSeconds(5));
+    internal Task WithdrawAsync(RunStatus? last) =>
+        actor.Ask(new RunOfferActor.Withdraw(last), TimeSpan.FromSeconds(5));
 
     /// <summary>This node offers the run no more, but does not end it.</summary>
     internal void FallSilent() => actor.Tell(new RunOfferActor.FallSilent());

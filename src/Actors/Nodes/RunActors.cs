@@ -33,7 +33,14 @@ public static class RunActors
     {
         var peers = Peers.Start(system);
         var singletons = new Singletons(peers.Run, peers.Stratifier, peers.Learner);
-        var services = rollout?.Start(system, warning => peers.Run.Tell(new Notice { Text = warning.Text, Service = warning.Service, HasPassed = warning.HasPassed }));
+        var services = rollout?.Start(system, warning => peers.Run.Tell(
+                new Notice
+                {
+                    Text = warning.Text,
+                    Service = warning.Service,
+                    HasPassed = warning.HasPassed,
+                }
+            ));
         var prompts = rollout is null
             ? null
             : PromptRegion.Host(

@@ -17,7 +17,8 @@ internal sealed class PromptEvents
     private int segmentsRead;
 
     /// <summary>Null if the prompt was never started.</summary>
-    public PromptState? State => episodes.Length == 0 ? null : new([.. episodes.Select(episode => episode.Standing)]) { Failures = failures };
+    public PromptState? State =>
+        episodes.Length == 0 ? null : new([.. episodes.Select(episode => episode.Standing)]) { Failures = failures };
 
     public int RepeatedSegments => segmentsRead - episodes.Sum(episode => episode.Standing.Segments.Count);
 

@@ -69,8 +69,7 @@ internal static class DashboardRoutes
     {
         var evaluations = (run.Feed.Latest ?? await run.Feed.LookAsync()).Status.Evaluations;
         var step = Query(context).Whole("step", 0);
-        var asked =
-            evaluations.FirstOrDefault(evaluation => evaluation.Step == step)
+        var asked = evaluations.FirstOrDefault(evaluation => evaluation.Step == step)
             ?? throw new InvalidDataException($"There is no evaluation after step {step}.");
         var rows = await run.Prompts.HeldOutRowsAsync(evaluations[0]);
         return await run.Prompts.OfEvaluationAsync(asked, rows, PlaceAmong(rows.Count, context));

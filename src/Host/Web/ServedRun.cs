@@ -31,5 +31,8 @@ internal sealed record ServedRun(string Id, string Name, string Token, AdminCont
     public bool IsUp => Cluster.Get(Context.System).SelfMember.Status == MemberStatus.Up;
 
     public RunView ViewOf(RunFeed.Snapshot snapshot, int from) =>
-        RunView.Of(Name, snapshot, from, Method) with { Report = Report };
+        RunView.Of(Name, snapshot, from, Method) with
+        {
+            Report = Report,
+        };
 }

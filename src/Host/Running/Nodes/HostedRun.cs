@@ -126,7 +126,8 @@ internal sealed class HostedRun : IAsyncDisposable
             Claim = resources.Claim,
             RanksByReward = settings.Reward.IsOutside,
             EarlierNotices = () =>
-                RunStanding.Read(resources.Folder, resources.Record.Id, warn)?.Notices.Select(view => view.ToNotice()) ?? [],
+                RunStanding.Read(resources.Folder, resources.Record.Id, warn)?.Notices.Select(view => view.ToNotice())
+                ?? [],
         };
     }
 

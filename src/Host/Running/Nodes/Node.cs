@@ -1,7 +1,6 @@
 using System.Diagnostics;
 using Strata.Actors.Journal;
 using Strata.Actors.Nodes;
-using Strata.Actors.Wire;
 using Strata.Host.Running.Folders;
 using Strata.Host.Settings;
 using Strata.Host.Settings.Recipes;

@@ -34,10 +34,5 @@ internal sealed class RunReport(string name, JournalReader journal, StrataSettin
     public static RunView With(RunView view, RunStanding? standing) =>
         standing is null ? view
         : view.State == "finished" ? view with { Notices = standing.Notices }
-        : view with
-        {
-            State = standing.State,
-            Activity = standing.Cause,
-            Notices = standing.Notices,
-        };
+        : view with { State = standing.State, Activity = standing.Cause, Notices = standing.Notices };
 }

@@ -81,9 +81,8 @@ internal sealed class RunReporter(string run, RunFolder folder, RunReport report
             var view = await ReadAsync(overdue);
             var rest = RestForWork * (clock.Elapsed - started);
             nextReport = clock.Elapsed + (rest > BetweenReports ? rest : BetweenReports);
-            UnlessOutdated(
-                standing,
-                () => Replace(folder.Report, DashboardPage.Render([RunReport.With(read = view, standing)]))
+            UnlessOutdated(standing, () =>
+                Replace(folder.Report, DashboardPage.Render([RunReport.With(read = view, standing)]))
             );
             return true;
         }

@@ -12,7 +12,12 @@ using Strata.Host.Terminal;
 namespace Strata.Host.Running.Training;
 
 /// <summary>Follows a run as a client of the run actor, and shows how it goes.</summary>
-internal sealed class RunProgress(TerminalOutput terminal, StrataSettings settings, RunReporter reporter, WandbLog? wandb)
+internal sealed class RunProgress(
+    TerminalOutput terminal,
+    StrataSettings settings,
+    RunReporter reporter,
+    WandbLog? wandb
+)
 {
     private readonly Queue<StepCompleted> recentSteps = new();
     private int? shown;

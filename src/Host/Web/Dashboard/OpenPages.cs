@@ -31,7 +31,8 @@ internal sealed class OpenPages
     {
         ForgetClosed();
         lastHeard[page] = Stopwatch.GetTimestamp();
-        await Task.Delay(isPaced ? BetweenLooks : TimeSpan.Zero, closed).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        await Task.Delay(isPaced ? BetweenLooks : TimeSpan.Zero, closed)
+            .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         if (closed.IsCancellationRequested)
             Forget(page);
     }

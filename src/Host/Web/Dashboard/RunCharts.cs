@@ -59,7 +59,9 @@ internal sealed record RunCharts(
         HashSet<string> charted =
         [
             .. Charted,
-            .. strata.SelectMany(stratum => new[] { StepMetrics.StratumShare(stratum), StepMetrics.StratumReward(stratum) }),
+            .. strata.SelectMany(stratum =>
+                new[] { StepMetrics.StratumShare(stratum), StepMetrics.StratumReward(stratum) }
+            ),
         ];
         var warnings = Enumerable
             .Range(from + 1, steps.Count - from)

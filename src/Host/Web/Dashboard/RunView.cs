@@ -69,7 +69,13 @@ internal sealed record RunView(string Name, string State, string Activity, int S
     {
         var (status, steps) = run;
         var left = status.HasEnded() ? null : Terminal.TimeLeft.After(steps, status.Steps);
-        return new RunView(name, StateOf(status.Phase), status.Activity, status.Steps, RunCharts.Of(steps, from, isLive: true))
+        return new RunView(
+            name,
+            StateOf(status.Phase),
+            status.Activity,
+            status.Steps,
+            RunCharts.Of(steps, from, isLive: true)
+        )
         {
             Method = status.NextPlan is { } plan ? method.Of(plan) : null,
             Alpha = status.NextPlan?.Alpha,

@@ -14,7 +14,8 @@ const stepsOfLines = chart => shownLines(chart).map(line => line.points.map(([st
 // Every figure under a chart is of one step. With no cursor, that is the last that all of its runs have reached.
 function stepToRead(chart) {
   const { cursor } = timeline;
-  if (!chart.isSparse) return cursor ?? Math.min(timeline.shown[1], ...shownLines(chart).map(line => (line.run ?? page.run).count));
+  const reached = shownLines(chart).map(line => (line.run ?? page.run).count).filter(count => count > 0);
+  if (!chart.isSparse) return cursor ?? Math.min(timeline.shown[1], Math.max(...page.runs.map(run => run.count)), ...reached);
   if (cursor == null) return lastInCommon(stepsOfLines(chart).map(steps => steps.filter(step => step <= timeline.shown[1])));
   return ascending(stepsOfLines(chart).flat()).sort((a, b) => Math.abs(a - cursor) - Math.abs(b - cursor))[0];
 }

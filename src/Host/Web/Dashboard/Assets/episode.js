@@ -71,12 +71,14 @@ function noteOfPlace({ branch, after, cause }, index) {
   return after !== index && `It goes on from ${from}.`;
 }
 
+const turnsDiffer = episode => episode.turns.some(turn => turn.advantage !== episode.turns[0].advantage);
+
 function turnOf(turn, index, episode) {
   const hasBranches = episode.turns.some(other => other.place.branch > 1);
   const summary = element("summary", {},
     element("span", {}, `Turn ${index + 1}`),
     hasBranches && element("span", { className: "branch" }, `branch ${turn.place.branch}`),
-    turn.advantage != null && signed("", turn.advantage),
+    turnsDiffer(episode) && signed("", turn.advantage),
     element("span", { className: "gist" }, gistOf(turn)));
   const notes = [
     noteOfPlace(turn.place, index),
@@ -112,6 +114,7 @@ function episodeOf(episode, isOpen) {
     return [
       episode.failure && element("p", { className: "failure down" }, episode.failure),
       element("p", { className: "facts note" }, factsOf(episode)),
+      turnsDiffer(episode) && element("p", { className: "note" }, "Each turn has an advantage of its own, which stands beside it."),
       episode.turns.length > mostTurnsOpen && element("p", {},
         element("button", { type: "button", onclick: setAll(true) }, "Open all turns"), " ",
         element("button", { type: "button", onclick: setAll(false) }, "Close all turns")),

@@ -54,7 +54,9 @@ function showGroup(group, sample) {
 
 // groups has one for each evaluation, of one episode or none.
 function showHeldOut(groups) {
-  showQuestion(groups.findLast(group => group.rollouts.length > 0) ?? groups[0], []);
+  showQuestion(groups.findLast(group => group.rollouts.length > 0) ?? groups[0], [
+    `${groups.length} of ${counted(page.run.evaluations.length, "evaluation")}, from left to right.`,
+  ]);
   byId("strata").className = "side-by-side";
   byId("strata").replaceChildren(...groups.map(group => element("div", { className: "evaluated" },
     element("h3", {}, group.step === 0 ? "Before training" : `After step ${group.step}`),

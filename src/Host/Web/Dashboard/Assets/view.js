@@ -22,7 +22,11 @@ const view = {
       this.choices.delete(name);
       [values].flat().filter(value => value != null && value !== "").forEach(value => this.choices.append(name, value));
     }
-    history.replaceState(null, "", `#${this.choices}`);
+    try {
+      history.replaceState(null, "", `#${this.choices}`);
+    } catch {
+      // A browser may refuse many changes in a row, as a slider makes. The next change carries this one too.
+    }
   },
 
   toggle(name, value) {

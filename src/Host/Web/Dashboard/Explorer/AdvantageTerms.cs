@@ -24,10 +24,7 @@ internal static class AdvantageTerms
     )
     {
         var estimated = group is [var first, ..] ? Of(scoring.EstimatorOf(first.Plan), batch, own) : [];
-        return
-        [
-            .. group.Zip(estimated, (scored, terms) =>
-                Completed(
+        return [.. group.Zip(estimated, (scored, terms) => Completed(
                     scored.Trajectory.Credit is { HasAdvantage: true } given
                         ? [new("your function", given.Advantage)]
                         : terms,
@@ -35,9 +32,7 @@ internal static class AdvantageTerms
                     scoring.Overlong.IsMasked(scored.Trajectory) ? "masked"
                         : scoring.Overlong.Penalty > 0 ? "length penalty"
                         : "other"
-                )
-            ),
-        ];
+                ))];
     }
 
     private static List<List<AdvantageTerm>> Of(

@@ -23,9 +23,16 @@ internal sealed class PromptReader(JournalReader journal, StrataSettings setting
         var (plan, isTrained) = (step.Plan, place < step.Groups.Count);
         var slot = isTrained
             ? step.PromptAt(place, run: "").Slot
-            : Enumerable.Range(plan.FirstSlot, PromptsOf(step)).Except(plan.Drawn.Slots).ElementAt(place - step.Groups.Count);
+            : Enumerable
+                .Range(plan.FirstSlot, PromptsOf(step))
+                .Except(plan.Drawn.Slots)
+                .ElementAt(place - step.Groups.Count);
         var prompt = await journal.PromptAsync(plan.Step, slot, plan.Branch);
-        var view = ViewOf(prompt, plan.Step, place, PromptsOf(step)) with { Method = method.Of(plan), Trained = step.Groups.Count };
+        var view = ViewOf(prompt, plan.Step, place, PromptsOf(step)) with
+        {
+            Method = method.Of(plan),
+            Trained = step.Groups.Count,
+        };
         return isTrained ? await WithAdvantagesAsync(view, prompt, step) : view;
     }
 

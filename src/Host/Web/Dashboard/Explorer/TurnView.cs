@@ -76,7 +76,9 @@ internal sealed record TurnView(TurnPlace Place, int Tokens, bool IsCut, List<Pa
         }
         foreach (var result in isPaired ? [] : results)
             yield return new PartView("result", result);
-        foreach (var hint in replies.Where(reply => reply.Kind is not (SegmentKind.Information or SegmentKind.Messages)))
+        foreach (
+            var hint in replies.Where(reply => reply.Kind is not (SegmentKind.Information or SegmentKind.Messages))
+        )
             yield return new PartView("hint", hint.Text.Trim());
     }
 
