@@ -1,4 +1,3 @@
-using Microsoft.Playwright;
 using Strata.Actors.Learning;
 using Strata.Actors.Wire;
 using Strata.Host.Web.Dashboard;
@@ -58,7 +57,7 @@ public sealed class ChartTests : IDisposable
                 );
             await TouchAsync("touchEnd");
         }
-        await page.WaitForFunctionAsync("scrollY > 50");
+        await page.WaitForFunctionAsync("() => scrollY > 50");
         Assert.Equal(["0-20"], (await page.EvaluateAsync<string[]>(Shown)).Distinct());
         Assert.True(await page.EvaluateAsync<bool>("document.documentElement.scrollWidth <= 390"));
     }

@@ -180,7 +180,7 @@ public sealed partial class ExplorerTests : IDisposable
         await page.SelectOptionAsync("#step", "1");
         await AssertShownAsync(chromium, (id, value) => page.SelectOptionAsync(id, value));
         await page.SetViewportSizeAsync(360, 700);
-        await page.WaitForFunctionAsync("document.documentElement.scrollWidth <= 360");
+        await page.WaitForFunctionAsync("() => document.documentElement.scrollWidth <= 360");
     }
 
     [Fact]

@@ -108,7 +108,7 @@ function drawCharts() {
 for (const id of ["smoothing", "from", "to"]) {
   byId(id).oninput = () => {
     view.change({ [id]: byId(id).value });
-    if (page.run) drawCharts();
+    drawCharts();
   };
 }
 byId("all-steps").onclick = () => timeline.zoom(0, Infinity);

@@ -62,7 +62,7 @@ async function findFrom(source, place, read) {
 
 function find() {
   forgetFound();
-  if (!explorer.source || explorer.place.step == null) return;
+  if (explorer.place.step == null) return;
   const { source, place } = explorer;
   findFrom(source, { ...place, prompt: source.prompts?.(place.isHeldOut, place.step)[0] ?? 0 }, 0);
 }

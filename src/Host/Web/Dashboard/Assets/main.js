@@ -30,6 +30,7 @@ function drawIfChanged({ runs, run }) {
 
 function show(runs, run) {
   Object.assign(page, { runs, run });
+  byId("main").hidden = false;
   showStatus(run, null);
   drawIfChanged(page);
   showScores(runs);
