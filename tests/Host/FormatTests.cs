@@ -46,6 +46,20 @@ public sealed class FormatTests : IDisposable
         Assert.StartsWith(stored, File.ReadAllText(Path.Combine(run, "metrics.jsonl")));
     }
 
+    [Theory]
+    [InlineData("v1/run", "finished")]
+    [InlineData("v1/half-way", "unfinished")]
+    [InlineData("v2/run", "finished")]
+    public async Task A_released_run_has_a_report_whose_terms_explain_its_advantages(string fixture, string state)
+    {
+        var run = scratch.CopyFolder(Path.Combine(TestSetup.Repository, "tests", "Fixtures", fixture), "reported");
+        (await StrataCli.RunAsync("report", run, "--out", scratch["report.html"])).Succeeded();
+        var page = File.ReadAllText(scratch["report.html"]);
+        Assert.Contains($"\"state\":\"{state}\"", page);
+        Assert.Contains("\"name\":\"GN\"", page);
+        Assert.DoesNotContain("\"name\":\"other\"", page);
+    }
+
     [Fact]
     public async Task A_run_that_format_1_stopped_half_way_resumes_with_the_same_command_and_verifies()
     {

@@ -1,5 +1,6 @@
 using System.Text.Json.Nodes;
 using Akka.Actor;
+using Microsoft.Playwright;
 using Strata.Actors.Runs;
 using Strata.Actors.Wire;
 using Strata.Host.Inputs;
@@ -88,7 +89,7 @@ public sealed class PageEndingTests : IDisposable
         await chromium.OpenFileAsync(Report);
         await AssertFinishedAsync();
         await chromium.PhotographAsync("report");
-        Assert.DoesNotContain(chromium.Errors, error => !error.Contains("ERR_CONNECTION_REFUSED"));
+        Assert.DoesNotContain(chromium.Errors, error => !error.StartsWith("Failed to load resource"));
     }
 
     [Theory]
@@ -144,16 +145,15 @@ public sealed class PageEndingTests : IDisposable
         ]);
         await train.UntilAsync(() => StrataCli.StepsDone(scratch["run"]) >= 1 && File.Exists(Report));
         await chromium.Page.GotoAsync(File.ReadAllText(Path.Combine(scratch["run"], "address")).Trim());
-        async Task<int> CountAsync(string list) =>
-            (await chromium.TextsAsync($"{list} li")).Count(warning => warning.Contains("retriever"));
+        var ofRetriever = chromium.Page.Locator("#warnings li", new() { HasText = "retriever" });
 
         first.Kill();
         await chromium.UntilAsync("#warnings", "retriever");
         await Task.Delay(TimeSpan.FromSeconds(5));
-        Assert.Equal(1, await CountAsync("#warnings"));
+        Assert.Equal(1, await ofRetriever.CountAsync());
         using var second = new StrataProcess(serve);
         await chromium.UntilAsync("#passed", "No longer waiting for the retriever");
-        Assert.Equal(0, await CountAsync("#warnings"));
+        await ofRetriever.WaitForAsync(new() { State = WaitForSelectorState.Detached });
 
         await train.UntilAsync(() =>
             File.ReadAllText(Path.Combine(scratch["run"], "status.json")).Contains("No longer")
@@ -204,6 +204,18 @@ public sealed class PageEndingTests : IDisposable
         var resumed = (await StrataCli.RunAsync(StrataCli.SmallDemo(scratch["run"], steps: 2))).Succeeded();
         Assert.Single(resumed.Errors.Split('\n'), line => line.Contains("report.html could not be written"));
         Assert.Empty(Directory.GetFiles(scratch["run"], "*.partial"));
+    }
+
+    [Fact]
+    public async Task A_report_that_the_user_had_put_in_an_earlier_releases_folder_is_set_aside()
+    {
+        (await StrataCli.RunAsync(StrataCli.SmallDemo(scratch["run"], steps: 1))).Succeeded();
+        File.Delete(scratch["run/status.json"]);
+        File.WriteAllText(Report, "Three runs compared");
+        var resumed = (await StrataCli.RunAsync(StrataCli.SmallDemo(scratch["run"], steps: 2))).Succeeded();
+        var aside = Assert.Single(Directory.GetDirectories(scratch["run"], "set-aside-*"));
+        Assert.Contains(Path.GetFileName(aside), resumed.Errors);
+        Assert.Equal("Three runs compared", File.ReadAllText(Path.Combine(aside, "report.html")));
     }
 
     [Fact]

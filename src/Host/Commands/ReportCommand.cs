@@ -59,7 +59,7 @@ internal static class ReportCommand
     private static async Task<RunView> ViewOfAsync(SavedRun run, string name, TerminalOutput terminal)
     {
         var method = new MethodName(run.Settings.Scoring, run.Record.Settings.Text(CreditChoice.Key));
-        var view = await new RunReport(name, run.Journal, run.Settings, method).ReadAsync();
+        var view = await new RunReport(name, run.Journal, run.Settings, method).ReadAsync(hasTime: () => true);
         return RunReport.With(view, RunStanding.Read(run.Folder, run.Record.Id, terminal.Warn)?.AsItIsNow(run.Folder));
     }
 }

@@ -104,7 +104,7 @@ internal static partial class OwnFiles
     }
 
     [GeneratedRegex(
-        @"\A(run\.\w+|journal\.db.*|(metrics|evaluations)\.jsonl|address|token|(owner|position)\.json"
+        @"\A(run\.\w+|journal\.db.*|(metrics|evaluations)\.jsonl|address|token|(owner|position|status)\.json"
             + @"|(checkpoints|best|logs|coordinators|tensorboard)/.*)\z"
     )]
     private static partial Regex RunParts();

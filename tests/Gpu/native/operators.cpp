@@ -39,6 +39,10 @@ int torch_new_list_reserve_size(long size, long *list) {
   return reinterpret_cast<int (*)(long, long *)>(real_function("torch_new_list_reserve_size"))(size, list);
 }
 
+int torch_new_string_handle(const char *text, long length, long *handle) {
+  return reinterpret_cast<int (*)(const char *, long, long *)>(real_function("torch_new_string_handle"))(text, length, handle);
+}
+
 int torch_list_push_back(long list, long item) {
   return reinterpret_cast<int (*)(long, long)>(real_function("torch_list_push_back"))(list, item);
 }

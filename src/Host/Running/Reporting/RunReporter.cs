@@ -11,14 +11,16 @@ namespace Strata.Host.Running.Reporting;
 /// </summary>
 internal sealed class RunReporter(string run, RunFolder folder, RunReport report, Action<string> warn)
 {
-    private static readonly TimeSpan BetweenReports = TimeSpan.FromSeconds(30);
+    /// <summary>A report is put off for this many times as long as the last one took, within the two limits below.</summary>
+    private const int RestForWork = 50;
+    private const int LeastRestSeconds = 30;
+    private const int MostRestSeconds = 600;
+
+    private static readonly TimeSpan TimeForEpisodes = TimeSpan.FromSeconds(10);
     private static readonly TimeSpan JournalPatience = TimeSpan.FromSeconds(20);
 
     /// <summary>Within the grace that a process has once its time for stopping is up.</summary>
     private static readonly TimeSpan LastPatience = TimeSpan.FromSeconds(3);
-
-    /// <summary>A report is put off for this many times as long as the last one took.</summary>
-    private const int RestForWork = 50;
 
     private readonly Stopwatch clock = Stopwatch.StartNew();
     private readonly Lock files = new();
@@ -43,7 +45,13 @@ internal sealed class RunReporter(string run, RunFolder folder, RunReport report
         if (!isReportDue && now.Status == writtenStatus)
             return;
         (newest, writtenStatus) = (standing, now.Status);
-        writing = Task.Run(() => WriteAsync(standing, isReportDue, CancellationToken.None));
+        writing = Task.Run(async () =>
+        {
+            TryWriteStatus(standing);
+            // An earlier start's report is better than one with no steps.
+            if (isReportDue && await ReadAsync(status, CancellationToken.None) is { Lack: null } view)
+                TryWriteReport(view, standing);
+        });
     }
 
     /// <param name="overdue">Cuts the wait for the journal short. The report then has the steps that the one before had.</param>
@@ -51,8 +59,10 @@ internal sealed class RunReporter(string run, RunFolder folder, RunReport report
     public async Task<RunView> EndAsync(RunStatus ended, CancellationToken overdue)
     {
         var standing = newest = RunStanding.Of(run, ended);
-        var isWritten = await WriteAsync(standing, withReport: true, overdue);
-        return RunReport.With(read, standing) with { Report = isWritten ? Path.GetFullPath(folder.Report) : null };
+        TryWriteStatus(standing);
+        var view = await ReadAsync(ended, overdue);
+        var path = TryWriteReport(view, standing) ? Path.GetFullPath(folder.Report) : null;
+        return RunReport.With(view, standing) with { Report = path };
     }
 
     /// <summary>Coordinators on several machines may write at once, so each has a partial file of its own.</summary>
@@ -70,58 +80,66 @@ internal sealed class RunReporter(string run, RunFolder folder, RunReport report
         }
     }
 
-    private async Task<bool> WriteAsync(RunStanding standing, bool withReport, CancellationToken overdue)
-    {
-        try
+    private void TryWriteStatus(RunStanding standing) => TryWrite(standing, () =>
         {
-            UnlessOutdated(standing, () => Replace(folder.Status, standing.ToJson()));
-            if (!withReport)
-                return true;
-            var started = clock.Elapsed;
-            var view = await ReadAsync(overdue);
-            var rest = RestForWork * (clock.Elapsed - started);
-            nextReport = clock.Elapsed + (rest > BetweenReports ? rest : BetweenReports);
-            UnlessOutdated(standing, () =>
-                Replace(folder.Report, DashboardPage.Render([RunReport.With(read = view, standing)]))
-            );
-            return true;
-        }
-        catch (Exception failure)
-        {
-            WarnOnce($"{folder.Report} could not be written: {failure.Message}");
-            return false;
-        }
-    }
+            // Earlier releases wrote neither file, so a report with no status beside it is the user's own.
+            if (!File.Exists(folder.Status) && File.Exists(folder.Report))
+            {
+                var aside = Directory.CreateDirectory(Path.Combine(folder.Root, RunFolder.NewSetAsideName()));
+                File.Move(folder.Report, Path.Combine(aside.FullName, Path.GetFileName(folder.Report)));
+                warn($"{folder.Report} is now written by the run itself. The one that was there is in {aside.Name}.");
+            }
+            Replace(folder.Status, standing.ToJson());
+        });
 
-    /// <summary>A report that was begun before the run ended must not replace the last one.</summary>
-    private void UnlessOutdated(RunStanding standing, Action write)
+    private bool TryWriteReport(RunView view, RunStanding standing) =>
+        File.Exists(folder.Status)
+        && TryWrite(standing, () => Replace(folder.Report, DashboardPage.Render([RunReport.With(view, standing)])));
+
+    /// <summary>It writes nothing of an older standing, as when a report was begun just before the run ended.</summary>
+    private bool TryWrite(RunStanding standing, Action write)
     {
         lock (files)
         {
-            if (ReferenceEquals(standing, newest))
-                write();
+            try
+            {
+                if (ReferenceEquals(standing, newest))
+                    write();
+                return true;
+            }
+            catch (Exception failure)
+            {
+                if (!hasWarned)
+                    warn(
+                        $"{folder.Report} could not be written: {failure.Message} \"strata report\" makes it from the journal."
+                    );
+                hasWarned = true;
+                return false;
+            }
         }
     }
 
-    private async Task<RunView> ReadAsync(CancellationToken overdue)
+    /// <returns>If the journal cannot be read, what was last read, marked as lacking.</returns>
+    private async Task<RunView> ReadAsync(RunStatus status, CancellationToken overdue)
     {
+        var started = clock.Elapsed;
         using var patience = new CancellationTokenSource(JournalPatience);
         await using var shortening = overdue.Register(() => patience.CancelAfter(LastPatience));
         try
         {
-            return await report.ReadAsync().WaitAsync(patience.Token);
+            bool HasTime() => clock.Elapsed - started < TimeForEpisodes && !overdue.IsCancellationRequested;
+            return read = await report.ReadAsync(HasTime).WaitAsync(patience.Token);
         }
         catch (Exception failure)
         {
+            reported = default;
             var cause = failure is OperationCanceledException ? "The journal did not answer in time." : failure.Message;
-            return read with { Lack = $"The latest steps may be missing. {cause}" };
+            return read with { Done = status.Step, Lack = $"The charts may lack the latest steps. {cause}" };
         }
-    }
-
-    private void WarnOnce(string text)
-    {
-        if (!hasWarned)
-            warn($"{text} \"strata report\" makes it from the journal.");
-        hasWarned = true;
+        finally
+        {
+            var rest = RestForWork * (clock.Elapsed - started).TotalSeconds;
+            nextReport = clock.Elapsed + TimeSpan.FromSeconds(Math.Clamp(rest, LeastRestSeconds, MostRestSeconds));
+        }
     }
 }

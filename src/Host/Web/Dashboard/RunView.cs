@@ -37,6 +37,9 @@ internal sealed record RunView(string Name, string State, string Activity, int S
     /// <summary>Why a report may lack the run's latest steps.</summary>
     public string? Lack { get; init; }
 
+    /// <summary>With a <see cref="Lack"/>, how many steps the run last said it had done.</summary>
+    public int? Done { get; init; }
+
     /// <summary>The path of the report in the run's folder.</summary>
     public string? Report { get; init; }
 

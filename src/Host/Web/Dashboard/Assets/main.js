@@ -64,8 +64,8 @@ function showReport(saved) {
 
 // A node's last word is the run's report. If that could not read the journal, the page may know more steps itself.
 function withEnding(known, last) {
-  const { state, activity, notices, report, groups, is_last } = last;
-  return last.lack && known ? { ...known, state, activity, notices, report, groups, is_last, nodes: null } : absorb(null, last);
+  const { state, activity, notices, report, groups, done, is_last } = last;
+  return last.lack && known ? { ...known, state, activity, notices, report, groups, done, is_last, nodes: null } : absorb(null, last);
 }
 
 function showNews(news) {

@@ -1,11 +1,14 @@
 // How the run stands, how it has ended, and its warnings.
 
+// A report that could not read the journal has fewer steps than were done.
+const stepsDone = run => Math.max(run.count, run.done ?? 0);
+
 const endings = {
-  finished: run => `Finished after step ${run.count}.`,
-  stopped: run => `Stopped after step ${run.count} of ${run.steps}. The same command resumes.`,
-  failed: run => `Failed after step ${run.count} of ${run.steps}.`,
-  killed: run => `Killed, or crashed, after step ${run.count} of ${run.steps}. The same command resumes.`,
-  unfinished: run => `Not finished: ${run.count} of ${run.steps} steps are done.`,
+  finished: run => `Finished after step ${stepsDone(run)}.`,
+  stopped: run => `Stopped after step ${stepsDone(run)} of ${run.steps}. The same command resumes.`,
+  failed: run => `Failed after step ${stepsDone(run)} of ${run.steps}.`,
+  killed: run => `Killed, or crashed, after step ${stepsDone(run)} of ${run.steps}. The same command resumes.`,
+  unfinished: run => `Not finished: ${stepsDone(run)} of ${run.steps} steps are done.`,
 };
 
 const hasEnded = run => Object.hasOwn(endings, run.state);
@@ -18,7 +21,7 @@ function showStatus(run, trouble) {
   const isCurrent = !hasEnded(run) && !trouble;
   const parts = [
     run.name,
-    `${trouble && !hasEnded(run) ? "last seen " : ""}${run.state} · step ${run.count} of ${run.steps}`,
+    `${trouble && !hasEnded(run) ? "last seen " : ""}${run.state} · step ${stepsDone(run)} of ${run.steps}`,
     run.method,
     isCurrent && run.time_left && `about ${run.time_left} left`,
     isCurrent && run.activity !== run.state && run.activity,

@@ -1,3 +1,4 @@
+using System.Collections.Concurrent;
 using Strata.Actors.Journal;
 using Strata.Actors.Prompts;
 using Strata.Actors.Wire;
@@ -9,8 +10,10 @@ namespace Strata.Host.Web.Dashboard.Explorer;
 /// <summary>Reads what the explorer shows from the journal.</summary>
 internal sealed class PromptReader(JournalReader journal, StrataSettings settings, MethodName method)
 {
-    // A filter asks for one prompt after another, and each would read these again.
-    private volatile Tuple<StepApplied, List<IReadOnlyList<Outcome>>>? latestBatch;
+    private const int MostBatchesKept = 32;
+
+    // A filter or a report asks for one prompt after another, and each would read these again.
+    private readonly ConcurrentDictionary<(int Branch, int Step), List<IReadOnlyList<Outcome>>> batches = [];
     private volatile Tuple<Evaluated, List<int>>? firstRows;
 
     /// <summary>Those that the step drew, whether or not it trained on them.</summary>
@@ -107,15 +110,17 @@ internal sealed class PromptReader(JournalReader journal, StrataSettings setting
 
     private async Task<List<IReadOnlyList<Outcome>>> BatchOfAsync(StepApplied step)
     {
-        if (latestBatch is { } known && known.Item1.Plan.Equals(step.Plan))
-            return known.Item2;
+        var key = (step.Plan.Branch, step.Plan.Step);
+        if (batches.TryGetValue(key, out var known))
+            return known;
         var batch = new List<IReadOnlyList<Outcome>>();
         for (var place = 0; place < step.Groups.Count; place++)
         {
             var group = await journal.GroupAsync(step, place);
             batch.Add(settings.Scoring.OutcomesOf(group.Select(trained => trained.Scored.Trajectory)));
         }
-        latestBatch = Tuple.Create(step, batch);
-        return batch;
+        if (batches.Count >= MostBatchesKept)
+            batches.Clear();
+        return batches[key] = batch;
     }
 }

@@ -16,7 +16,8 @@ internal static class PromptSample
     public static async Task<List<PromptView>> ReadAsync(
         PromptReader reader,
         IReadOnlyList<StepApplied> steps,
-        IReadOnlyList<Evaluated> evaluations
+        IReadOnlyList<Evaluated> evaluations,
+        Func<bool> hasTime
     )
     {
         // Each step gets its first prompt before any gets its second, the last step first, in case there is no room for all.
@@ -30,7 +31,11 @@ internal static class PromptSample
             from place in Spread([.. Enumerable.Range(0, rows.Count)], HeldOutQuestions)
             from evaluation in Spread(evaluations, Evaluations).Reverse()
             select (Func<Task<PromptView>>)(() => reader.OfEvaluationAsync(evaluation, rows, place));
-        return [.. await WhileThereIsRoomAsync(trained), .. await WhileThereIsRoomAsync(heldOut)];
+        return
+        [
+            .. await WhileThereIsRoomAsync(heldOut.TakeWhile(_ => hasTime())),
+            .. await WhileThereIsRoomAsync(trained.TakeWhile(_ => hasTime())),
+        ];
     }
 
     /// <summary>At most so many, evenly spaced, with the first and the last.</summary>
