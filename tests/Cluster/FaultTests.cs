@@ -33,6 +33,8 @@ public sealed class FaultTests
             ("the learner dies", c => SurviveAsync(c, ActiveLearner(c))),
             ("the learner freezes, then wakes", c => FreezeAsync(c, c[ActiveLearner(c)])),
             ("the learner freezes inside a checkpoint", FreezeWhileSavingAsync),
+            ("the learner freezes inside a write", c => FreezeWhileWritingAsync(c, [ActiveLearner(c)])),
+            ("a rollout node freezes inside a write", c => FreezeWhileWritingAsync(c, Rollouts)),
             ("both learners die, checkpoint damaged", DamageCheckpointAsync),
             ("the coordinator dies", c => RestartAsync(c, [Train])),
             ("every process dies", c => RestartAsync(c, [.. c.Names])),
@@ -178,6 +180,19 @@ public sealed class FaultTests
             return false;
         });
         await FreezeAsync(cluster, learner);
+    }
+
+    /// <summary>Its successor must write the very sequence number that it has inserted and not committed.</summary>
+    private static async Task FreezeWhileWritingAsync(LocalCluster cluster, string[] candidates)
+    {
+        StrataProcess writer;
+        using (var held = new HeldWrites(cluster.Database, candidates))
+        {
+            await cluster.UntilAsync(() => held.Writer is not null);
+            writer = cluster[held.Writer!];
+            writer.Signal("STOP");
+        }
+        await FreezeAsync(cluster, writer);
     }
 
     private static async Task DamageCheckpointAsync(LocalCluster cluster)

@@ -80,7 +80,9 @@ internal sealed class LocalCluster : IDisposable
         foreach (var name in names)
         {
             processes.GetValueOrDefault(name)?.Dispose();
-            processes[name] = new StrataProcess(commands[name].Command, commands[name].Wrapper);
+            // The database then knows each connection by its process's name.
+            string[] wrapper = [.. commands[name].Wrapper ?? [], "env", $"PGAPPNAME={name}"];
+            processes[name] = new StrataProcess(commands[name].Command, wrapper);
         }
     }
 

@@ -1,3 +1,5 @@
+using Strata.Actors.Journal;
+
 namespace Strata.Tests.Recovery;
 
 /// <summary>PostgreSQL as people have it: other users, limits, and every address that <c>psql</c> takes.</summary>
@@ -95,6 +97,28 @@ public sealed class PostgresSetupTests : IDisposable
         result.AssertRefused(cause);
         Assert.DoesNotContain("password", result.Errors);
         Assert.DoesNotContain(Postgres.Password, result.Errors);
+    }
+
+    [Theory]
+    [InlineData("", "10s")]
+    [InlineData("?options=-c%20idle_in_transaction_session_timeout%3D5min", "5min")]
+    public void An_unfinished_write_has_a_deadline_which_the_address_can_change(string suffix, string deadline)
+    {
+        var journal = WriteDeadline.Set(JournalLocation.Postgres(database.Url + suffix), Assert.Fail);
+        using var connection = journal.Connect();
+        Assert.Equal(deadline, connection.Scalar("SHOW idle_in_transaction_session_timeout"));
+    }
+
+    [Fact]
+    public async Task Through_a_pooler_a_run_trains_and_names_the_statement_that_sets_the_deadline()
+    {
+        const string cure = "ALTER ROLE strata SET idle_in_transaction_session_timeout = '10s';";
+        using (var pooler = new PgBouncer(database))
+            Assert.Contains(cure, (await TrainAsync("first", pooler.Url)).Succeeded().Errors);
+
+        database.Query(cure);
+        using var restarted = new PgBouncer(database);
+        Assert.DoesNotContain("pooler", (await TrainAsync("second", restarted.Url)).Succeeded().Errors);
     }
 
     private void AddGuest()

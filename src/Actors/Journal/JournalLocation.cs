@@ -108,6 +108,14 @@ public sealed class JournalLocation
         return new JournalLocation(builder.ConnectionString, Name, IsShared);
     }
 
+    /// <summary>The user's own, from the address or <c>PGOPTIONS</c>, come after these and so override them.</summary>
+    internal JournalLocation WithServerOptions(string options)
+    {
+        var builder = new NpgsqlConnectionStringBuilder(connectionString);
+        builder.Options = $"{options} {builder.Options ?? Environment.GetEnvironmentVariable("PGOPTIONS")}";
+        return new JournalLocation(builder.ConnectionString, Name, IsShared);
+    }
+
     internal JournalLocation WithoutCommandTimeout() => new($"{connectionString};Command Timeout=0", Name, IsShared);
 
     /// <param name="pooled">Whether it may be one of the connections that Akka's plugin uses.</param>

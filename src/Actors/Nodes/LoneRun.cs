@@ -1,6 +1,7 @@
 using Akka.Actor;
 using Akka.Cluster;
 using Akka.Configuration;
+using Akka.Event;
 using Strata.Actors.Journal;
 using Strata.Actors.Learning;
 using Strata.Actors.Runs;
@@ -24,6 +25,7 @@ public static class LoneRun
         CancellationToken cancellation = default
     )
     {
+        var warnings = new List<string>();
         var system = ActorSystem.Create(
             "strata",
             ConfigurationFactory
@@ -34,8 +36,9 @@ public static class LoneRun
                     """
                 )
                 .WithFallback(RunActors.Defaults)
-                .WithFallback(journal.Prepare().ToConfig(createsTables: false))
+                .WithFallback(WriteDeadline.Set(journal.Prepare(), warnings.Add).ToConfig(createsTables: false))
         );
+        warnings.ForEach(text => system.Log.Warning("{0}", text));
         try
         {
             await Cluster.Get(system).JoinAsync(Cluster.Get(system).SelfAddress, cancellation);

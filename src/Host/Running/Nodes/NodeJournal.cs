@@ -22,6 +22,7 @@ internal sealed class NodeJournal(TerminalOutput terminal)
     private JournalLocation Check(JournalLocation journal) =>
         journal.Explained(() =>
         {
+            journal = WriteDeadline.Set(journal, terminal.Warn);
             try
             {
                 PostgresCheck.RequireWritable(journal);

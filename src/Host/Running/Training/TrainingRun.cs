@@ -171,6 +171,7 @@ internal sealed class TrainingRun(Invocation call, StrataSettings settings, RunF
 
     private JournalLocation PrepareShared(JournalLocation journal)
     {
+        journal = WriteDeadline.Set(journal, call.Terminal.Warn);
         if (!GapGuard.IsInstalled(journal.Prepare()))
             call.Terminal.Warn(
                 "The table journal lacks the trigger that refuses gaps, and this user may not add it. A failover of the "
