@@ -215,7 +215,8 @@ public sealed class FaultTests
 
     private static async Task CrashDatabaseAsync(LocalCluster cluster)
     {
-        int Warnings() => cluster.Names.Sum(name => cluster[name].Errors.Split("Waiting for the journal").Length);
+        // Whichever node meets the outage, the terminal that the user watches must say so.
+        int Warnings() => cluster[Train].Errors.Split("Waiting for the journal").Length;
         var before = Warnings();
         cluster.Database.Crash();
         await cluster.UntilAsync(() => Warnings() > before);

@@ -30,6 +30,7 @@ internal sealed class LearnerActor : JournaledActor, IWithTimers
     private LearnerJob job = LearnerJob.None;
 
     public LearnerActor(string run, Workshop workshop, Singletons peers)
+        : base(peers)
     {
         PersistenceId = PersistenceIds.Learner(run);
         this.workshop = workshop;

@@ -8,9 +8,9 @@ namespace Strata.Actors.Plumbing;
 /// A persistent actor that stops whenever a read or write of the journal fails. Its supervisor starts it again from
 /// what the journal really holds. That is right after an outage, and also when another writer came first.
 /// </summary>
-internal abstract class JournaledActor : ReceivePersistentActor
+internal abstract class JournaledActor(Singletons peers) : ReceivePersistentActor
 {
-    private static long lastWarning;
+    private readonly JournalTrouble trouble = JournalTrouble.Of(Context.System);
 
     /// <summary>The actor system that wrote the event being recovered.</summary>
     protected string ReplayedWriter { get; private set; } = "";
@@ -19,6 +19,8 @@ internal abstract class JournaledActor : ReceivePersistentActor
     {
         if (message is ReplayedMessage replayed)
             ReplayedWriter = replayed.Persistent.WriterGuid ?? "";
+        else if (message is WriteMessageSuccess)
+            trouble.NoteWrite(peers.Run);
         return base.AroundReceive(receive, message);
     }
 
@@ -32,16 +34,5 @@ internal abstract class JournaledActor : ReceivePersistentActor
         Context.Stop(Self);
     }
 
-    /// <summary>An outage fails hundreds of actors at once; a warning every few seconds is enough.</summary>
-    private static void Warn(Exception cause)
-    {
-        var now = Environment.TickCount64;
-        if (cause is Akka.Pattern.OpenCircuitException || now - Interlocked.Read(ref lastWarning) < 5000)
-            return;
-        Interlocked.Exchange(ref lastWarning, now);
-        if (DatabaseErrors.IsSecondWriter(cause))
-            Context.GetLogger().Info("Another writer came first. Reading the journal again.");
-        else
-            Context.GetLogger().Warning("Waiting for the journal: {0}", DatabaseErrors.Describe(cause));
-    }
+    private void Warn(Exception cause) => trouble.NoteFailure(cause, Context.GetLogger(), peers.Run);
 }

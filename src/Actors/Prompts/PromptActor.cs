@@ -36,6 +36,7 @@ internal sealed class PromptActor : JournaledActor
     private bool isReporting;
 
     public PromptActor(string entityId, PromptServices services)
+        : base(services.Peers)
     {
         PersistenceId = entityId;
         this.services = services;

@@ -53,6 +53,7 @@ internal sealed class RunActor : JournaledActor, IWithTimers
     private int lastApplied;
 
     public RunActor(string run, CoordinatorSetup setup, CoordinatorTerm term, Singletons peers, IActorRef prompts)
+        : base(peers)
     {
         this.run = run;
         this.setup = setup;
