@@ -1,7 +1,9 @@
+using System.Threading.Channels;
 using Akka.Actor;
 using Strata.Actors.Searching;
 using Strata.Host.Running.Nodes;
 using Strata.Search.Corpus;
+using Strata.Search.Remote;
 using Strata.Search.Retrieval;
 
 namespace Strata.Tests.Actors;
@@ -60,6 +62,33 @@ public sealed class SearcherTests : IAsyncDisposable
         Assert.StartsWith("Slow retriever", await notice.Task.WaitAsync(TimeSpan.FromMinutes(1)));
         retriever.Gate.SetResult();
         Assert.Single((await asked).Hits);
+    }
+
+    [Fact]
+    public async Task A_retriever_that_is_slow_again_is_reported_again_and_one_quick_call_no_longer_clears_that()
+    {
+        var warnings = Channel.CreateUnbounded<ServiceWarning>();
+        var searcher = system.ActorOf(
+            SearcherActor.Props(retriever, new SearcherSettings(1, SlowSeconds: 2), warning =>
+                warnings.Writer.TryWrite(warning)
+            )
+        );
+        async Task<bool> NextHasPassedAsync() =>
+            (await warnings.Reader.ReadAsync().AsTask().WaitAsync(TimeSpan.FromMinutes(1))).HasPassed;
+        async Task AskSlowlyThenQuicklyAsync(string query)
+        {
+            retriever.Gate = new TaskCompletionSource();
+            var asked = AskAsync(searcher, query);
+            Assert.False(await NextHasPassedAsync());
+            retriever.Gate.SetResult();
+            await asked;
+            await AskAsync(searcher, $"after {query}");
+        }
+
+        await AskSlowlyThenQuicklyAsync("first");
+        Assert.True(await NextHasPassedAsync());
+        await AskSlowlyThenQuicklyAsync("second");
+        Assert.False(warnings.Reader.TryRead(out _));
     }
 
     private static Task<Retrieved> AskAsync(IActorRef searcher, string query) =>

@@ -25,6 +25,7 @@ internal sealed record Retrieved(string Query, IReadOnlyList<Hit> Hits);
 /// </summary>
 internal sealed class SearcherActor : ReceiveActor, IWithTimers, IDisposable
 {
+    private static readonly TimeSpan Relapse = TimeSpan.FromMinutes(10);
     private readonly IRetriever retriever;
     private readonly SearcherSettings settings;
     private readonly HitCache cache;
@@ -32,7 +33,8 @@ internal sealed class SearcherActor : ReceiveActor, IWithTimers, IDisposable
     private readonly List<string> queue = [];
     private readonly OutsideService service;
     private readonly CancellationTokenSource stopped = new();
-    private DateTimeOffset slowWarnedAt;
+    private DateTimeOffset lastSlowAt;
+    private bool hasRelapsed;
     private bool isSlowCall;
     private bool isKnownAsSlow;
     private bool calling;
@@ -61,7 +63,7 @@ internal sealed class SearcherActor : ReceiveActor, IWithTimers, IDisposable
         {
             foreach (var (query, hits) in queue.Zip(answer.Hits))
                 cache.Add(query, hits);
-            if (isKnownAsSlow && !isSlowCall)
+            if (isKnownAsSlow && !isSlowCall && !(hasRelapsed && WasSlowLately))
             {
                 isKnownAsSlow = false;
                 service.Health.EndTrouble("The retriever answers in time again.");
@@ -74,6 +76,8 @@ internal sealed class SearcherActor : ReceiveActor, IWithTimers, IDisposable
     }
 
     public ITimerScheduler Timers { get; set; } = null!;
+
+    private bool WasSlowLately => Context.System.Scheduler.Now - lastSlowAt < Relapse;
 
     public static Props Props(IRetriever retriever, SearcherSettings settings, Action<ServiceWarning>? notify = null) =>
         Akka.Actor.Props.Create<SearcherActor>(retriever, settings, notify ?? (_ => { }));
@@ -155,13 +159,20 @@ internal sealed class SearcherActor : ReceiveActor, IWithTimers, IDisposable
         CallIfIdle();
     }
 
-    /// <summary>A retriever that is always slow is not worth hearing of at every call, and an outage has its own warning.</summary>
+    /// <summary>
+    /// An outage has its own warning. That of a retriever which is slow again soon after it recovered stays until it has
+    /// been quick for a while, so that one which is slow now and then does not fill the terminal.
+    /// </summary>
     private void WarnOfSlowness()
     {
         isSlowCall = true;
-        if (service.Health.IsInOutage || Context.System.Scheduler.Now - slowWarnedAt < TimeSpan.FromMinutes(10))
+        if (service.Health.IsInOutage)
             return;
-        (slowWarnedAt, isKnownAsSlow) = (Context.System.Scheduler.Now, true);
+        var isRelapse = WasSlowLately;
+        lastSlowAt = Context.System.Scheduler.Now;
+        if (isKnownAsSlow)
+            return;
+        (isKnownAsSlow, hasRelapsed) = (true, isRelapse);
         service.Health.BeginTrouble(
             $"Slow retriever: {retriever.Description} has taken over {settings.SlowSeconds} s on one call, with "
                 + $"{queue.Count} queries waiting."
