@@ -182,11 +182,17 @@ internal sealed class RunFolder(string root)
             ? this
             : throw new InvalidDataException($"{root}: no {SettingsName}. Give a run's folder.");
 
-    public FileStream Lock() =>
-        FileLock.Try(Path.Combine(root, LockName))
-        ?? throw new InvalidDataException(
-            $"{root}: another process is running this run. Stop it first, or choose another folder with --run."
-        );
+    /// <summary>Whoever asks <see cref="HasTrain"/> holds the lock for a moment too, and is waited for.</summary>
+    public FileStream Lock()
+    {
+        FileStream? held = null;
+        bool IsDecided() => (held = FileLock.Try(Path.Combine(root, LockName))) is not null || HasTrain;
+        SpinWait.SpinUntil(IsDecided, TimeSpan.FromSeconds(10));
+        return held
+            ?? throw new InvalidDataException(
+                $"{root}: another process is running this run. Stop it first, or choose another folder with --run."
+            );
+    }
 
     public void Write(RunRecord record) => WholeFile.Write(Settings, record.ToHocon());
 }
