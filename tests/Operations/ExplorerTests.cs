@@ -1,5 +1,7 @@
 using System.Globalization;
 using System.Text.RegularExpressions;
+using Strata.Actors.Rollouts;
+using Strata.Actors.Stratifying;
 using Strata.Actors.Wire;
 using Strata.Host.Inputs;
 using Strata.Host.Web.Dashboard.Explorer;
@@ -128,6 +130,39 @@ public sealed partial class ExplorerTests : IDisposable
         }
         Assert.Equal([new("SAN", 0, 0.75), new("GN", 0, 0.25), new("search cost", 0.5)], FirstTermsOf((1, 1), (1, 3)));
         Assert.Equal([("GN", 1)], FirstTermsOf((0, 1), (1, 3)).Select(term => (term.Name, term.Weight)));
+    }
+
+    [Fact]
+    public void What_a_journaled_advantage_has_beyond_the_length_penalty_is_not_called_that()
+    {
+        var scoring = Recipes.Settings("demo", "advantage.estimator=rloo").Scoring with
+        {
+            Overlong = new Overlong(
+                new EpisodeLimits(MaxTurns: 4, SequenceTokens: 10),
+                Masks: false,
+                Penalty: 1,
+                Buffer: 4
+            ),
+        };
+        List<Trajectory> group =
+        [
+            new()
+            {
+                PromptTokens = { new int[8] },
+                Segments =
+                {
+                    new Segment { Kind = SegmentKind.Generated, Tokens = { 1 } },
+                },
+                Result = new() { Reward = 1 },
+            },
+            new() { Result = new() },
+        ];
+        var scored = scoring.Score(new StepPlan(), [group])[0];
+        scored[0].Advantage += 2;
+        Assert.Equal(
+            [new("reward", 1), new("length penalty", -0.75), new("other", 2)],
+            AdvantageTerms.Of(scored, scoring, [scoring.OutcomesOf(group)], own: 0)[0]
+        );
     }
 
     [Fact]

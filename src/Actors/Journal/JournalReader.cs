@@ -81,8 +81,14 @@ public sealed class JournalReader
     /// <param name="slot">The group's place in its step.</param>
     public async Task<TrainedEpisode[]> GroupAsync(StepApplied step, int slot)
     {
+        var id = step.PromptAt(slot, run);
+        return GroupOf(step, slot, await PromptAsync(id.Step, id.Slot, id.Branch));
+    }
+
+    /// <summary>As <see cref="GroupAsync"/>, for a caller that has read the group's prompt.</summary>
+    internal TrainedEpisode[] GroupOf(StepApplied step, int slot, PromptState? prompt)
+    {
         var (trained, id) = (step.Groups[slot], step.PromptAt(slot, run));
-        var prompt = await PromptAsync(id.Step, id.Slot, id.Branch);
         if (prompt is null || trained.Samples.Any(sample => prompt.Episodes[sample].Result is null))
         {
             throw new InvalidDataException(

@@ -51,7 +51,7 @@ function showChoice() {
   }
   const [group] = shown;
   const passedOver = group && !group.is_held_out && group.prompts > group.trained && `Dynamic sampling passed over those from ${group.trained} on.`;
-  const sample = !source.isWhole && "A report holds a sample of them; “strata replay” has them all.";
+  const sample = !source.isWhole && "A report holds a sample of them; “strata replay” has every episode that was trained on or evaluated.";
   patch(byId("extent"), [[group && `There are ${counted(group.prompts, "prompt")}.`, passedOver, sample].filter(Boolean).join(" ")]);
 }
 

@@ -24,16 +24,29 @@ internal static class AdvantageTerms
     )
     {
         var estimated = group is [var first, ..] ? Of(scoring.EstimatorOf(first.Plan), batch, own) : [];
-        return [.. group.Zip(estimated, (scored, terms) => Completed(
-                    scored.Trajectory.Credit is { HasAdvantage: true } given
-                        ? [new("your function", given.Advantage)]
-                        : terms,
-                    scored.Advantage,
-                    scoring.Overlong.IsMasked(scored.Trajectory) ? "masked"
-                        : scoring.Overlong.Penalty > 0 ? "length penalty"
-                        : "other"
-                ))];
+        return [.. group.Zip(estimated, (scored, terms) => AsJournaled(scored, terms, scoring.Overlong))];
     }
+
+    /// <summary>Whatever the settings do not account for is "other", so that it cannot pass for a known term.</summary>
+    private static List<AdvantageTerm> AsJournaled(
+        ScoredTrajectory scored,
+        List<AdvantageTerm> estimated,
+        Overlong overlong
+    )
+    {
+        var trajectory = scored.Trajectory;
+        var terms = trajectory.Credit is { HasAdvantage: true } given
+            ? [new("your function", given.Advantage)]
+            : estimated;
+        var adjusted = Completed(
+            terms,
+            overlong.Adjust(SumOf(terms), trajectory),
+            overlong.IsMasked(trajectory) ? "masked" : "length penalty"
+        );
+        return Completed(adjusted, scored.Advantage, "other");
+    }
+
+    private static double SumOf(List<AdvantageTerm> terms) => terms.Sum(term => term.Weight * term.Value);
 
     private static List<List<AdvantageTerm>> Of(
         IAdvantageEstimator estimator,
@@ -81,7 +94,7 @@ internal static class AdvantageTerms
     /// <param name="rest">The name of whatever the terms lack of the total.</param>
     private static List<AdvantageTerm> Completed(List<AdvantageTerm> terms, double total, string rest)
     {
-        var lacking = total - terms.Sum(term => term.Weight * term.Value);
+        var lacking = total - SumOf(terms);
         return Math.Abs(lacking) > Rounding ? [.. terms, new(rest, lacking)] : terms;
     }
 }

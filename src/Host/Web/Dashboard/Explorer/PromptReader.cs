@@ -83,7 +83,7 @@ internal sealed class PromptReader(JournalReader journal, StrataSettings setting
     private async Task<PromptView> WithAdvantagesAsync(PromptView view, PromptState? prompt, StepApplied step)
     {
         var scoring = settings.Scoring;
-        var group = Array.ConvertAll(await journal.GroupAsync(step, view.Prompt), trained => trained.Scored);
+        var group = Array.ConvertAll(journal.GroupOf(step, view.Prompt, prompt), trained => trained.Scored);
         var terms = scoring.EstimatorOf(step.Plan).NeedsWholeBatch
             ? AdvantageTerms.Of(group, scoring, await BatchOfAsync(step), view.Prompt)
             : AdvantageTerms.Of(group, scoring, [scoring.OutcomesOf(group.Select(one => one.Trajectory))], own: 0);
