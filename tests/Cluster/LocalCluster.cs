@@ -160,7 +160,8 @@ internal sealed class LocalCluster : IDisposable
             Files.Dispose();
     }
 
-    private static string Tail(string text) => string.Join('\n', text.TrimEnd().Split('\n').TakeLast(6));
+    private static string Tail(string text) =>
+        string.Join('\n', text.TrimEnd().Split('\n').TakeLast(4).Select(line => line[..Math.Min(line.Length, 200)]));
 
     private async Task CommandAsync(string command) =>
         (await StrataCli.RunAsync("admin", "--run", Run, "--journal", Database.Url, "run", command)).Succeeded();
