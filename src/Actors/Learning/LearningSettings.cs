@@ -28,6 +28,10 @@ public sealed record LearningSettings(
     /// </summary>
     internal GradientSample Sample { get; init; } = new(ZeroAdvantageShare: 1, KlShare: 1, Seed: 0);
 
+    /// <summary>Whether a step of so many prompts has them all in one mini-batch.</summary>
+    internal static bool UpdatesOnce(int prompts, int miniBatchPrompts) =>
+        miniBatchPrompts == 0 || miniBatchPrompts >= prompts;
+
     /// <summary>
     /// Whether a trajectory with no advantage has a gradient of exactly zero. It has not with a KL or entropy term, nor
     /// with a critic, which makes advantages of its own.

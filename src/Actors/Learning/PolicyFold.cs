@@ -224,7 +224,7 @@ public sealed class PolicyFold : IDisposable
     /// where ranks go in lock step, or have no room for a gradient while they generate.
     /// </summary>
     private bool CanStartEarly(StepPlan plan) =>
-        PromptsPerUpdate(plan) >= plan.Prompts
+        LearningSettings.UpdatesOnce(plan.Prompts, settings.MiniBatchPrompts)
         && settings.Trainer.Critic is null
         && Team is { Size: 1 } or { Memory: { StartsGradientEarly: true, ShardsByLayer: false } };
 

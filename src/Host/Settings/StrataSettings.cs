@@ -94,8 +94,8 @@ internal sealed class StrataSettings
 
     public bool HasCritic => Scoring.HasCritic;
 
-    /// <summary>Whether a step's prompts all go into one mini-batch.</summary>
-    internal bool UpdatesOnce => Learning.MiniBatchPrompts == 0 || Learning.MiniBatchPrompts >= Run.Prompts;
+    /// <inheritdoc cref="LearningSettings.UpdatesOnce"/>
+    internal bool UpdatesOnce => LearningSettings.UpdatesOnce(Run.Prompts, Learning.MiniBatchPrompts);
 
     /// <summary>A copy, changed and checked again.</summary>
     public StrataSettings With(Action<SettingSet> change)

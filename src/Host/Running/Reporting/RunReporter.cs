@@ -2,12 +2,13 @@ using System.Diagnostics;
 using Strata.Actors.Wire;
 using Strata.Host.Running.Folders;
 using Strata.Host.Web.Dashboard;
+using Strata.Search.Files;
 
 namespace Strata.Host.Running.Reporting;
 
 /// <summary>
 /// Keeps <c>report.html</c> and <c>status.json</c> in the run's folder. They are renewed as the run goes, so that even a
-/// run that is killed leaves them. No failure here may harm the run.
+/// run that is killed leaves them. Coordinators on several machines may write them at once. No failure here may harm the run.
 /// </summary>
 internal sealed class RunReporter(string run, RunFolder folder, RunReport report, Action<string> warn)
 {
@@ -65,21 +66,6 @@ internal sealed class RunReporter(string run, RunFolder folder, RunReport report
         return RunReport.With(view, standing) with { Report = path };
     }
 
-    /// <summary>Coordinators on several machines may write at once, so each has a partial file of its own.</summary>
-    private static void Replace(string path, string text)
-    {
-        var partial = $"{path}.{Guid.NewGuid():N}.partial";
-        try
-        {
-            File.WriteAllText(partial, text);
-            File.Move(partial, path, overwrite: true);
-        }
-        finally
-        {
-            File.Delete(partial);
-        }
-    }
-
     private void TryWriteStatus(RunStanding standing) => TryWrite(standing, () =>
         {
             // Earlier releases wrote neither file, so a report with no status beside it is the user's own.
@@ -89,12 +75,14 @@ internal sealed class RunReporter(string run, RunFolder folder, RunReport report
                 File.Move(folder.Report, Path.Combine(aside.FullName, Path.GetFileName(folder.Report)));
                 warn($"{folder.Report} is now written by the run itself. The one that was there is in {aside.Name}.");
             }
-            Replace(folder.Status, standing.ToJson());
+            WholeFile.WriteBesideOthers(folder.Status, standing.ToJson());
         });
 
     private bool TryWriteReport(RunView view, RunStanding standing) =>
         File.Exists(folder.Status)
-        && TryWrite(standing, () => Replace(folder.Report, DashboardPage.Render([RunReport.With(view, standing)])));
+        && TryWrite(standing, () =>
+            WholeFile.WriteBesideOthers(folder.Report, DashboardPage.Render([RunReport.With(view, standing)]))
+        );
 
     /// <summary>It writes nothing of an older standing, as when a report was begun just before the run ended.</summary>
     private bool TryWrite(RunStanding standing, Action write)
