@@ -19,6 +19,7 @@ internal sealed class Rank(RankSetup setup, ComputeDevice device, ColocatedPolic
     private Exchange? exchange;
     private Trainer? trainer;
     private HeadStart? headStart;
+    private TimeSpan idleAtLastStep;
 
     public RankSetup Setup => setup;
 
@@ -217,8 +218,10 @@ internal sealed class Rank(RankSetup setup, ComputeDevice device, ColocatedPolic
             Seconds = (clock.Elapsed + (begun?.Elapsed ?? TimeSpan.Zero)).TotalSeconds,
             IdleSeconds = idle.TotalSeconds,
             BytesSent = Exchange.BytesSent - sentBefore,
-            BusyShare = device.TakeBusyShare(waited: idle),
+            // Across nodes it has also waited between updates, for each head start's examples.
+            BusyShare = device.TakeBusyShare(waited: Exchange.Idle - idleAtLastStep),
         };
+        idleAtLastStep = Exchange.Idle;
         return new RankReport { Efforts = { effort } };
     }
 
