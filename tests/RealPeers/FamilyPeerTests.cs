@@ -1,6 +1,7 @@
 using System.Numerics.Tensors;
 using System.Runtime.InteropServices;
 using System.Text.Json;
+using Strata.Host.Running.Sizing;
 using Strata.Model.Files;
 using Strata.Model.Learning;
 using Strata.Model.Native;
@@ -50,6 +51,35 @@ public sealed class FamilyPeerTests : IDisposable
         AssertCarried(from: "delta-vision", to: "delta-vision-trained");
         AssertCarried(from: "delta-vision", to: "from-adapters");
         AssertCarried(from: "delta-moe-vision-fused", to: "merged");
+        await AssertCarriedThroughAResumeAsync("delta-vision");
+    }
+
+    private async Task AssertCarriedThroughAResumeAsync(string model)
+    {
+        foreach (var steps in (int[])[1, 2])
+        {
+            var trained = await StrataCli.RunAsync([
+                .. StrataCli.SmallDemo(scratch["run"], steps),
+                "--model",
+                scratch[model],
+            ]);
+            Assert.DoesNotContain("Passing over", trained.Succeeded().Errors);
+        }
+        var checkpoint = Directory.GetDirectories(scratch["run/checkpoints"], "step-*").Max()!;
+        AssertCarried(model, to: checkpoint);
+        AssertCarried(model, to: "run/model");
+
+        var tensorBytes = Directory.GetFiles(checkpoint, "*.safetensors").Sum(BytesAfterHeader);
+        Assert.Equal(
+            tensorBytes,
+            DiskCheck.CheckpointBytes(Recipes.Settings("demo"), ModelFolder.Open(scratch[model]))
+        );
+    }
+
+    private static long BytesAfterHeader(string safetensors)
+    {
+        var bytes = File.ReadAllBytes(safetensors);
+        return bytes.Length - sizeof(long) - BitConverter.ToInt64(bytes);
     }
 
     private static int[] Tokens(int seed, int count) => new Random(seed).GetItems([.. Enumerable.Range(0, 450)], count);

@@ -201,7 +201,12 @@ public sealed class ModelFolder
     /// <param name="saved">This model's configuration, or that of adapters on it.</param>
     /// <param name="owners">The rank that writes each block; by default, the first writes all.</param>
     internal WeightWriter WriterOf(ModelConfig saved, Precision precision, IReadOnlyList<int>? owners = null) =>
-        new(saved, precision, WeightFiles.StemOf(saved), owners) { Carried = saved.Lora is null ? OtherModules : [] };
+        new(saved, precision, WeightFiles.StemOf(saved), owners) { Carried = CarriedWith(saved) };
+
+    /// <summary>What a save copies unchanged, such as a vision tower.</summary>
+    internal long BytesCarriedWith(ModelConfig saved) => CarriedWith(saved).Sum(tensor => tensor.Bytes);
+
+    private List<StoredTensor> CarriedWith(ModelConfig saved) => saved.Lora is null ? OtherModules : [];
 
     /// <summary>Fills the blocks that these weights hold.</summary>
     internal void LoadInto(Weights weights)

@@ -14,7 +14,7 @@ internal static class DiskCheck
     /// <returns>
     /// Null if there is room for the checkpoints and the result; otherwise what is lacking, and the cure.
     /// </returns>
-    public static string? LackForRun(StrataSettings settings, ModelConfig model, string checkpoints, string result)
+    public static string? LackForRun(StrataSettings settings, ModelFolder model, string checkpoints, string result)
     {
         // The best stays beside the newest, and an old one goes only once its successor is whole.
         var best = settings.Data.Evaluation.Count > 0 ? 1 : 0;
@@ -25,7 +25,7 @@ internal static class DiskCheck
     /// <inheritdoc cref="LackForRun"/>
     public static string? LackForCheckpoints(
         StrataSettings settings,
-        ModelConfig model,
+        ModelFolder model,
         int count,
         string checkpoints,
         string result
@@ -43,19 +43,25 @@ internal static class DiskCheck
     }
 
     /// <inheritdoc cref="LackForRun"/>
-    public static string? LackForModel(StrataSettings settings, ModelConfig model, string folder) =>
+    public static string? LackForModel(StrataSettings settings, ModelFolder model, string folder) =>
         Lack(folder, ResultBytes(settings, model), "the model");
 
-    public static long CheckpointBytes(StrataSettings settings, ModelConfig model)
+    public static long CheckpointBytes(StrataSettings settings, ModelFolder model)
     {
         var models = settings.HasCritic ? 2 : 1;
-        return models * CheckpointBytesPerParameter * (model with { Lora = settings.Learning.Lora }).Parameters;
+        var trained = model.Config with { Lora = settings.Learning.Lora };
+        return models * CheckpointBytesPerParameter * trained.Parameters + model.BytesCarriedWith(trained);
     }
 
-    private static long ResultBytes(StrataSettings settings, ModelConfig model)
+    private static long ResultBytes(StrataSettings settings, ModelFolder model)
     {
-        var saved = settings.Learning.MergesAdapters ? model : model with { Lora = settings.Learning.Lora };
-        return saved.Parameters * settings.Model.SavePrecision.Bytes();
+        var saved = settings.Learning.MergesAdapters
+            ? model.Config
+            : model.Config with
+            {
+                Lora = settings.Learning.Lora,
+            };
+        return saved.Parameters * settings.Model.SavePrecision.Bytes() + model.BytesCarriedWith(saved);
     }
 
     private static string? Lack(string folder, long needed, string what)

@@ -33,7 +33,7 @@ internal sealed class SupervisedCheckpoints
 
     public SupervisedCheckpoints(
         StrataSettings settings,
-        ModelConfig model,
+        ModelFolder model,
         SupervisedProgress progress,
         Action<string> warn
     )

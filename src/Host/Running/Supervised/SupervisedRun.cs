@@ -32,7 +32,7 @@ internal sealed class SupervisedRun(Invocation call, StrataSettings settings, Su
     {
         var model = policy.Folder;
         using var progress = new SupervisedProgress(output, plan.Identity(settings, policy, call.Interrupted));
-        if (DiskCheck.LackForModel(settings, model.Config, output) is { } lack)
+        if (DiskCheck.LackForModel(settings, model, output) is { } lack)
             throw new InvalidDataException(lack);
         using var devices = call.OpenDevices(settings.Device);
         var memory = new MemoryPlan(model.Config, devices, learns: true, generates: false);
@@ -42,7 +42,7 @@ internal sealed class SupervisedRun(Invocation call, StrataSettings settings, Su
             new RankSetup(model, trainer, Objective.Supervised, memory.DryRunOf(sized)),
             devices
         );
-        var checkpoints = new SupervisedCheckpoints(sized, model.Config, progress, call.Terminal.Warn);
+        var checkpoints = new SupervisedCheckpoints(sized, model, progress, call.Terminal.Warn);
         await Blocking.Run(() => new SupervisedRun(call, settings, plan, ranks.FormTeam()).Run(progress, checkpoints));
     }
 

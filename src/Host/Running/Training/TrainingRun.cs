@@ -146,10 +146,7 @@ internal sealed class TrainingRun(Invocation call, StrataSettings settings, RunF
     /// <summary>A run that has begun may need less than that, and loses nothing if it does run out.</summary>
     private void CheckDisk(RunInputs inputs)
     {
-        if (
-            DiskCheck.LackForRun(settings, inputs.Policy.Folder.Config, folder.Checkpoints, folder.Model)
-            is not { } lack
-        )
+        if (DiskCheck.LackForRun(settings, inputs.Policy.Folder, folder.Checkpoints, folder.Model) is not { } lack)
             return;
         if (!File.Exists(folder.Settings))
             throw new InvalidDataException(lack);
