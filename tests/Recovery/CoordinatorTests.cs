@@ -47,6 +47,9 @@ public class CoordinatorTests
         (await StrataCli.RunAsync("admin", "--run", cluster.Run, "run", "stop")).Succeeded();
         await cluster.UntilAsync(() => !Others.Any(cluster.IsHosting));
         Assert.Equal(cluster.Steps, RunFolders.Checkpoints(cluster.Run)[^1]);
+        // With no train, a coordinator node has written how the run ended.
+        Assert.Contains("\"state\":\"stopped\"", File.ReadAllText(Path.Combine(cluster.Run, "status.json")));
+        Assert.Contains("\"state\":\"stopped\"", File.ReadAllText(Path.Combine(cluster.Run, "report.html")));
         await cluster.AuditAsync();
     }
 
