@@ -21,6 +21,7 @@ internal enum Fault
     ServiceOutage,
     WorkersDie,
     DatabaseGoesBack,
+    StrayHandOver,
 }
 
 /// <summary>
@@ -54,35 +55,46 @@ internal sealed class Faults(SimulatedRun run, Random random)
         [Fault.DatabaseGoesBack] = [Fault.Kill, Fault.Restart],
     };
 
+    private static readonly string[] SingletonManagers =
+    [
+        "/user/learner",
+        "/system/sharding/promptsCoordinator",
+        "/user/stratifier",
+        "/user/run",
+    ];
+
+    private int strayHandOvers;
+
     /// <summary>Sequences that are known to have damaged a run. Their arrangements begin with them.</summary>
-    private readonly Queue<List<Fault>> openings = new(
-        run.Arrangement switch
-        {
-            { Name: "a role each" } =>
-            [
-                [Fault.Join, Fault.Leave, Fault.KillCoordinator],
-                [Fault.FreezeLearner, Fault.Rollback],
-            ],
-            { TrainsAdapters: true } =>
-            [
-                [Fault.ServerOtherWeights, Fault.Restart],
-            ],
-            { HasServers: true } =>
-            [
-                [Fault.ServerBusy, Fault.ServerBusy, Fault.ServerBusy],
-            ],
-            { DatabaseGoesBack: true } =>
-            [
-                [Fault.DatabaseGoesBack, Fault.Set],
-            ],
-            { HasTool: true } or { HasAgent: true } =>
-            [
-                [Fault.ServiceOutage, Fault.WorkersDie],
-                [Fault.WorkersDie, Fault.Kill],
-            ],
-            _ => (List<Fault>[])[],
-        }
-    );
+    public Queue<List<Fault>> Openings { get; } =
+        new(
+            run.Arrangement switch
+            {
+                { Name: "a role each" } =>
+                [
+                    [Fault.Join, Fault.Leave, Fault.KillCoordinator],
+                    [Fault.FreezeLearner, Fault.Rollback],
+                ],
+                { TrainsAdapters: true } =>
+                [
+                    [Fault.ServerOtherWeights, Fault.Restart],
+                ],
+                { HasServers: true } =>
+                [
+                    [Fault.ServerBusy, Fault.ServerBusy, Fault.ServerBusy],
+                ],
+                { DatabaseGoesBack: true } =>
+                [
+                    [Fault.DatabaseGoesBack, Fault.Set],
+                ],
+                { HasTool: true } or { HasAgent: true } =>
+                [
+                    [Fault.ServiceOutage, Fault.WorkersDie],
+                    [Fault.WorkersDie, Fault.Kill],
+                ],
+                _ => (List<Fault>[])[],
+            }
+        );
 
     public OutsideFaults Outside { get; } = new(run);
 
@@ -94,7 +106,7 @@ internal sealed class Faults(SimulatedRun run, Random random)
     /// <returns>The faults, and whether they strike during an update, as against during sampling.</returns>
     public (List<Fault> Faults, bool InUpdate) DrawSequence()
     {
-        if (openings.TryDequeue(out var opening))
+        if (Openings.TryDequeue(out var opening))
             return (opening, InUpdate: false);
         var kinds = Kinds();
         // What is special about an arrangement is in every second sequence at the least.
@@ -129,6 +141,7 @@ internal sealed class Faults(SimulatedRun run, Random random)
             Fault.Set => Command(ChangeOf(dice.Next(100))),
             Fault.Stop => await StopAsync(dice),
             Fault.OtherBits => await RecomputeWithOtherBitsAsync(damagesCheckpoint: dice.Next(3) == 0),
+            Fault.StrayHandOver => AskForHandOver(SingletonManagers[strayHandOvers++ % SingletonManagers.Length]),
             _ => await Outside.InflictAsync(fault, dice),
         };
     }
@@ -198,6 +211,13 @@ internal sealed class Faults(SimulatedRun run, Random random)
         await run[name].KillAsync();
         run.StartUnlessRunning(name);
         return $"{name} is restarted";
+    }
+
+    /// <summary>Only the node that has the singleton heeds it.</summary>
+    private string AskForHandOver(string manager)
+    {
+        run.Running().ForEach(name => run[name].AskForHandOver(manager));
+        return $"a node of an earlier cluster asks {manager} to hand over";
     }
 
     private string ToggleDatabase()

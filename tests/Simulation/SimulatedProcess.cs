@@ -1,5 +1,7 @@
 using System.Diagnostics;
+using System.Runtime.CompilerServices;
 using Akka.Actor;
+using Akka.Cluster.Tools.Singleton;
 using Akka.Configuration;
 using Akka.Event;
 using Strata.Host;
@@ -82,6 +84,13 @@ internal sealed class SimulatedProcess : IDisposable
     public void Freeze() => freezer.Freeze();
 
     public void Thaw() => freezer.Thaw();
+
+    /// <summary>As a node would that knew this one's address from its last life. Akka keeps the message to itself.</summary>
+    public void AskForHandOver(string manager)
+    {
+        var request = typeof(ClusterSingletonManager).Assembly.GetType("Akka.Cluster.Tools.Singleton.HandOverToMe")!;
+        system?.ActorSelection(manager).Tell(RuntimeHelpers.GetUninitializedObject(request), system.DeadLetters);
+    }
 
     /// <summary>As SIGTERM or SIGUSR1.</summary>
     public void Terminate()

@@ -43,6 +43,14 @@ internal sealed partial class Simulation : IAsyncDisposable
     /// <summary>The faults that struck in the same step as another, with nothing mended between them.</summary>
     public int Overlapping => struck.GroupBy(place => place).Where(same => same.Count() > 1).Sum(same => same.Count());
 
+    /// <summary>Inflicts these in place of any others, and mends and audits after each.</summary>
+    public Task RunAsync(List<Fault> chosen)
+    {
+        faults.Openings.Clear();
+        chosen.ForEach(fault => faults.Openings.Enqueue([fault]));
+        return RunAsync(chosen.Count);
+    }
+
     public async Task RunAsync(int faultsWanted)
     {
         try

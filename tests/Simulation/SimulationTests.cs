@@ -39,6 +39,16 @@ public class SimulationTests
         Assert.True(3 * overlapping >= faults);
     }
 
+    [Fact]
+    public async Task The_run_goes_on_after_each_singleton_was_handed_to_a_node_of_an_earlier_cluster()
+    {
+        using var database = new Postgres();
+        var seed = Arrangement.All.Index().Single(arrangement => arrangement.Item.Name == "a role each").Index;
+        await using var simulation = new Simulation(seed, database);
+        await simulation.RunAsync([.. Enumerable.Repeat(Fault.StrayHandOver, 4)]);
+        Assert.Equal(4, simulation.Faults);
+    }
+
     private static int? Setting(string name) =>
         Environment.GetEnvironmentVariable(name) is { } text ? int.Parse(text, CultureInfo.InvariantCulture) : null;
 

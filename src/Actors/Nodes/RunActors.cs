@@ -68,7 +68,20 @@ public static class RunActors
         learner?.Team.Enlist(system);
         if (learner is not null)
             Peers.LearnerSingleton.Host(system, Props.Create<LearnerActor>(run, learner, singletons));
+        WatchSingletons(system);
         return peers;
+    }
+
+    private static void WatchSingletons(ActorSystem system)
+    {
+        string[] managers =
+        [
+            Peers.RunSingleton.ManagerPath,
+            Peers.StratifierSingleton.ManagerPath,
+            Peers.LearnerSingleton.ManagerPath,
+            PromptRegion.CoordinatorManagerPath,
+        ];
+        system.ActorOf(Props.Create(() => new SingletonWatchActor(managers)));
     }
 
     private static JournalWitness WitnessOf(ActorSystem system, string run)

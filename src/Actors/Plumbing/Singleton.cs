@@ -7,9 +7,11 @@ namespace Strata.Actors.Plumbing;
 /// <summary>An actor that runs once in a cluster, on the oldest node with the role.</summary>
 internal sealed record Singleton(string Name, string Role)
 {
+    public string ManagerPath => $"/user/{Name}";
+
     public IActorRef Proxy(ActorSystem system) =>
         system.ActorOf(
-            ClusterSingletonProxy.Props($"/user/{Name}", ClusterSingletonProxySettings.Create(system).WithRole(Role)),
+            ClusterSingletonProxy.Props(ManagerPath, ClusterSingletonProxySettings.Create(system).WithRole(Role)),
             $"{Name}-proxy"
         );
 

@@ -13,6 +13,10 @@ namespace Strata.Actors.Prompts;
 internal sealed class PromptRegion : IMessageExtractor
 {
     public const string Name = "prompts";
+
+    /// <summary>Akka's singleton, which gives each shard its node.</summary>
+    public const string CoordinatorManagerPath = $"/system/sharding/{Name}Coordinator";
+
     private const int Shards = 64;
 
     public static IActorRef Host(ActorSystem system, PromptServices services)
