@@ -38,6 +38,8 @@ internal sealed partial class Simulation : IAsyncDisposable
 
     public string Title { get; }
 
+    public string LogPath => run.LogPath;
+
     public int Faults => struck.Count;
 
     /// <summary>The faults that struck in the same step as another, with nothing mended between them.</summary>

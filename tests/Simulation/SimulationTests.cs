@@ -46,7 +46,10 @@ public class SimulationTests
         var seed = Arrangement.All.Index().Single(arrangement => arrangement.Item.Name == "a role each").Index;
         await using var simulation = new Simulation(seed, database);
         await simulation.RunAsync([.. Enumerable.Repeat(Fault.StrayHandOver, 4)]);
-        Assert.Equal(4, simulation.Faults);
+        var log = await File.ReadAllTextAsync(simulation.LogPath);
+        Assert.All(["learner", "promptsCoordinator", "stratifier", "run"], singleton =>
+            Assert.Contains($"has taken {singleton} from this one", log)
+        );
     }
 
     private static int? Setting(string name) =>
