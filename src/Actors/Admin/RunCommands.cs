@@ -132,7 +132,7 @@ internal static class RunCommands
 
     private static AdminReply Reply(RunStatus status, string news)
     {
-        var state = status.Phase.ToString().ToLowerInvariant();
+        var state = status.Phase.Name();
         var plan = status.NextPlan;
         var evaluation = status.LastEvaluation;
         var exactMatch = evaluation?.ExactMatch();

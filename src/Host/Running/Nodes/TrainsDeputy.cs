@@ -22,8 +22,7 @@ internal sealed class TrainsDeputy(Invocation call, HostedRun run, RunResources 
         if (!status.HasEnded())
             return false;
         await ReportAsync(status);
-        var ending =
-            status.Phase == RunPhase.Failed ? $"failed: {status.Activity}" : $"{status.Phase}.".ToLowerInvariant();
+        var ending = status.Phase == RunPhase.Failed ? $"failed: {status.Activity}" : $"{status.Phase.Name()}.";
         call.Terminal.Note($"The run has {ending} {status.Step} of {status.Steps} steps are done.");
         await run.Membership.WithdrawRunAsync(run.Peers, status);
         return true;

@@ -27,7 +27,7 @@ internal sealed record RunStanding(string Run, string State, string Cause, IRead
     public static RunStanding Of(string run, RunStatus status) =>
         new(
             run,
-            RunView.StateOf(status.Phase),
+            status.Phase.Name(),
             status.Phase == RunPhase.Failed ? status.Activity : "",
             [.. status.Notices.Select(NoticeView.Of)]
         );

@@ -40,7 +40,7 @@ internal sealed class PrometheusMetrics : IDisposable
         Gauge("step", "Steps completed.", run => [new(run.Status.Step)]);
         Gauge("state", "1 for the state that the run is in.", run =>
             Enum.GetValues<RunPhase>()
-                .Select(phase => Labelled(phase == run.Status.Phase ? 1 : 0, "state", RunView.StateOf(phase)))
+                .Select(phase => Labelled(phase == run.Status.Phase ? 1 : 0, "state", phase.Name()))
         );
         foreach (var (name, metric, description) in OfTheStep)
             Gauge(name, description, run =>

@@ -65,8 +65,6 @@ internal sealed record RunView(string Name, string State, string Activity, int S
     /// <summary>Null while the page can ask a node for any.</summary>
     public List<PromptView>? Groups { get; init; }
 
-    public static string StateOf(RunPhase phase) => phase.ToString().ToLowerInvariant();
-
     /// <param name="from">How many steps the page has already.</param>
     public static RunView Of(string name, RunFeed.Snapshot run, int from, MethodName method)
     {
@@ -74,7 +72,7 @@ internal sealed record RunView(string Name, string State, string Activity, int S
         var left = status.HasEnded() ? null : Terminal.TimeLeft.After(steps, status.Steps);
         return new RunView(
             name,
-            StateOf(status.Phase),
+            status.Phase.Name(),
             status.Activity,
             status.Steps,
             RunCharts.Of(steps, from, isLive: true)
